@@ -1,0 +1,59 @@
+//! The link between long work and whoever watches it: progress out, a stop request in.
+
+use crate::{Error, ErrorKind, Result};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Instant;
+
+/// How far the current stage has come.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// The stage's name.
+    pub stage: &'static str,
+    /// Units of work done.
+    pub done: u64,
+    /// Units of work in the stage.
+    pub total: u64,
+    /// When the stage began.
+    pub since: Instant,
+}
+
+/// Shared by the workers and their watcher. Clones refer to the same work.
+#[derive(Clone, Debug, Default)]
+pub struct Control {
+    stop: Arc<AtomicBool>,
+    progress: Arc<Mutex<Option<Progress>>>,
+}
+
+impl Control {
+    /// The flag that stops the work once set.
+    pub fn stop_flag(&self) -> Arc<AtomicBool> {
+        self.stop.clone()
+    }
+
+    /// Fails once a stop has been asked for. Long work calls this at least every second.
+    pub fn check(&self) -> Result<()> {
+        if self.stop.load(Relaxed) { Err(Error::new(ErrorKind::Interrupted, "stopped on request")) } else { Ok(()) }
+    }
+
+    /// Starts a stage of `total` units of work.
+    pub fn begin(&self, stage: &'static str, total: u64) {
+        *self.lock() = Some(Progress { stage, done: 0, total, since: Instant::now() });
+    }
+
+    /// Counts units of work as done.
+    pub fn advance(&self, units: u64) {
+        if let Some(progress) = &mut *self.lock() {
+            progress.done += units;
+        }
+    }
+
+    /// The current stage, if one has begun.
+    pub fn progress(&self) -> Option<Progress> {
+        *self.lock()
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Option<Progress>> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,101 @@
+//! The one error type, whose kind decides the exit code.
+
+use std::{fmt, io, path::Path};
+
+/// What a caller can do about an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Bad usage or bad input: the same call will fail again.
+    Input,
+    /// The work failed, on a full disk for instance.
+    Failed,
+    /// The work was asked to stop.
+    Interrupted,
+    /// The reader of the output went away.
+    ClosedPipe,
+}
+
+/// A failure, with a message that names the file, the cause and the remedy.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// A result whose error is an [`Error`].
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+impl Error {
+    /// An error of any kind.
+    #[doc(hidden)]
+    pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
+        Self { kind, message: message.to_string() }
+    }
+
+    /// Bad usage or bad input.
+    #[doc(hidden)]
+    pub fn input(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Input, message)
+    }
+
+    /// Bad input in the file at `path`.
+    #[doc(hidden)]
+    pub fn in_file(path: &Path, message: impl fmt::Display) -> Self {
+        Self::input(format_args!("{}: {message}", path.display()))
+    }
+
+    /// A failure that is not the input's fault.
+    #[doc(hidden)]
+    pub fn failed(message: impl fmt::Display) -> Self {
+        Self::new(ErrorKind::Failed, message)
+    }
+
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Names the file in an I/O error.
+pub trait Context<T> {
+    /// The file is one the user gave: a failure is bad input.
+    fn reading(self, path: &Path) -> Result<T>;
+    /// The file is being written: a bad place is bad usage, anything else a failure.
+    fn writing(self, path: &Path) -> Result<T>;
+}
+
+impl<T> Context<T> for io::Result<T> {
+    fn reading(self, path: &Path) -> Result<T> {
+        self.map_err(|cause| Error::in_file(path, format_args!("cannot read: {cause}; check the path and the file")))
+    }
+
+    fn writing(self, path: &Path) -> Result<T> {
+        use io::ErrorKind as Io;
+        self.map_err(|cause| {
+            let (kind, remedy) = match cause.kind() {
+                Io::BrokenPipe => (ErrorKind::ClosedPipe, "its reader went away"),
+                Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => {
+                    (ErrorKind::Failed, "free some disk space, then run the same command again")
+                }
+                Io::NotFound
+                | Io::PermissionDenied
+                | Io::ReadOnlyFilesystem
+                | Io::NotADirectory
+                | Io::IsADirectory
+                | Io::AlreadyExists
+                | Io::InvalidFilename => (ErrorKind::Input, "choose a place in a folder that exists and is writable"),
+                _ => (ErrorKind::Failed, "check the file system, then run the same command again"),
+            };
+            Error::new(kind, format_args!("{}: cannot write: {cause}; {remedy}", path.display()))
+        })
+    }
+}

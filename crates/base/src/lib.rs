@@ -1,0 +1,22 @@
+//! Internal to voxtile, with no stable API: errors, boxes, value types, resources and output files.
+
+#[cfg(not(all(unix, target_pointer_width = "64", target_endian = "little")))]
+compile_error!("voxtile needs a 64-bit little-endian Unix");
+
+mod control;
+mod dtype;
+mod error;
+mod filtration;
+mod output;
+mod parallel;
+mod region;
+mod resources;
+
+pub use control::{Control, Progress};
+pub use dtype::Dtype;
+pub use error::{Context, Error, ErrorKind, Result};
+pub use filtration::{Construction, Filtration, Nan};
+pub use output::{Destination, OutputFile};
+pub use parallel::map_in_order;
+pub use region::{Region, Shape, parse_shape};
+pub use resources::{Resources, format_size, parse_size, peak_resident_bytes};

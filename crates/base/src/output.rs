@@ -1,0 +1,111 @@
+//! Output files that appear whole or not at all, and never in place of an input.
+
+use crate::{Context, Error, Result};
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use tempfile::{NamedTempFile, TempPath};
+
+/// A place that has been checked to take an output.
+#[derive(Clone, Debug)]
+pub struct Destination {
+    path: PathBuf,
+    force: bool,
+}
+
+impl Destination {
+    /// Checks, before any long work, that `path` can be written, is none of `inputs`, and is new
+    /// unless `force` is set.
+    pub fn check(path: &Path, force: bool, inputs: &[PathBuf]) -> Result<Self> {
+        if let Ok(existing) = fs::metadata(path) {
+            let same =
+                |input| fs::metadata(input).is_ok_and(|m| (m.dev(), m.ino()) == (existing.dev(), existing.ino()));
+            if inputs.iter().any(same) {
+                return Err(Error::in_file(path, "the output would overwrite an input; choose another name"));
+            }
+            if !existing.is_file() {
+                return Err(Error::in_file(path, "exists and is not a plain file; choose another name"));
+            }
+        }
+        if !force && fs::symlink_metadata(path).is_ok() {
+            return Err(Self::exists(path));
+        }
+        let destination = Self { path: path.to_owned(), force };
+        destination.create()?;
+        Ok(destination)
+    }
+
+    /// Where the output will appear.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The folder that will hold the output.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    }
+
+    /// Starts the output under a temporary name, which is removed unless it is committed.
+    pub fn create(&self) -> Result<OutputFile> {
+        let file = tempfile::Builder::new()
+            .prefix(".voxtile-")
+            .suffix(".partial")
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(self.folder())
+            // The temporary name in the message would only confuse.
+            .map_err(|cause| io::Error::from(cause.kind()))
+            .writing(&self.path)?;
+        Ok(OutputFile { file, destination: self.clone() })
+    }
+
+    /// Gives a complete file in the same folder the output's name. On failure the file stays.
+    pub fn adopt(&self, complete: &Path) -> Result<()> {
+        let mut complete = TempPath::try_from_path(complete).writing(&self.path)?;
+        complete.disable_cleanup(true);
+        self.rename(complete)
+    }
+
+    fn rename(&self, complete: TempPath) -> Result<()> {
+        let renamed = if self.force { complete.persist(&self.path) } else { complete.persist_noclobber(&self.path) };
+        match renamed.map_err(|failure| failure.error) {
+            Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Err(Self::exists(&self.path)),
+            other => other.writing(&self.path),
+        }
+    }
+
+    fn exists(path: &Path) -> Error {
+        Error::in_file(path, "already exists; add --force to replace it")
+    }
+}
+
+/// An output being written.
+#[derive(Debug)]
+pub struct OutputFile {
+    file: NamedTempFile,
+    destination: Destination,
+}
+
+impl OutputFile {
+    /// The open file, for seeking and positioned writes.
+    pub fn file(&self) -> &File {
+        self.file.as_file()
+    }
+
+    /// Puts the finished file in place.
+    pub fn commit(self) -> Result<()> {
+        // Network file systems report a full disk only now.
+        self.file().sync_data().writing(&self.destination.path)?;
+        self.destination.rename(self.file.into_temp_path())
+    }
+}
+
+impl Write for OutputFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,161 @@
+//! Threads and memory: what the user asked for, or what the allocation gives.
+
+use std::path::Path;
+use std::{env, fs, thread};
+
+/// What a command may use.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Resources {
+    /// Worker threads, at least one.
+    pub threads: usize,
+    /// The bound on peak resident memory in bytes, mapped pages included.
+    pub memory: u64,
+}
+
+impl Resources {
+    /// Memory set aside for the program's code, stacks and small buffers.
+    pub const OVERHEAD: u64 = 24 << 20;
+
+    /// Fills in what is not given from the Slurm allocation, the cgroup, the CPU affinity and the
+    /// machine, whichever is least.
+    pub fn detect(threads: Option<usize>, memory: Option<u64>) -> Self {
+        let host = Host { variable: &|name| env::var(name).ok(), file: &|path| fs::read_to_string(path).ok() };
+        // This knows the affinity mask and the cgroup's CPU quota.
+        let cpus = thread::available_parallelism().map_or(1, usize::from);
+        Self {
+            threads: threads.unwrap_or_else(|| host.threads(cpus)).max(1),
+            memory: memory.unwrap_or_else(|| host.memory()),
+        }
+    }
+}
+
+struct Host<'a> {
+    variable: &'a dyn Fn(&str) -> Option<String>,
+    file: &'a dyn Fn(&Path) -> Option<String>,
+}
+
+impl Host<'_> {
+    /// Slurm writes 0 for "all of the node".
+    fn slurm(&self, name: &str) -> Option<u64> {
+        (self.variable)(name)?.trim().parse().ok().filter(|&n| n > 0)
+    }
+
+    fn slurm_cpus(&self) -> Option<u64> {
+        self.slurm("SLURM_CPUS_PER_TASK").or_else(|| self.slurm("SLURM_CPUS_ON_NODE"))
+    }
+
+    fn threads(&self, cpus: usize) -> usize {
+        self.slurm_cpus().map_or(cpus, |granted| cpus.min(granted as usize))
+    }
+
+    fn memory(&self) -> u64 {
+        let per_cpu = || Some(self.slurm("SLURM_MEM_PER_CPU")?.saturating_mul(self.slurm_cpus().unwrap_or(1)));
+        let slurm = self.slurm("SLURM_MEM_PER_NODE").or_else(per_cpu).map(|mib| mib.saturating_mul(1 << 20));
+        // An allocation also pays for the job's shell and for dirty pages.
+        let granted = [slurm, self.cgroup_limit()].into_iter().flatten().min().map(|bytes| bytes / 10 * 9);
+        let total = (self.file)(Path::new("/proc/meminfo")).and_then(|text| kib_field(&text, "MemTotal:"));
+        match (granted, total) {
+            (Some(granted), Some(total)) if granted < total => granted,
+            // Without an allocation the machine is shared with other programs.
+            (_, Some(total)) => total / 2,
+            (granted, None) => granted.unwrap_or(2 << 30),
+        }
+    }
+
+    /// The least limit on this process's cgroup and its ancestors, version 1 or 2.
+    fn cgroup_limit(&self) -> Option<u64> {
+        let groups = (self.file)(Path::new("/proc/self/cgroup"))?;
+        let limit = |line: &str| {
+            let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+            let (root, name) = match controllers {
+                "" => ("/sys/fs/cgroup", "memory.max"),
+                _ if controllers.split(',').any(|c| c == "memory") => {
+                    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes")
+                }
+                _ => return None,
+            };
+            let folders = Path::new(group.trim_start_matches('/')).ancestors();
+            folders
+                .filter_map(|folder| (self.file)(&Path::new(root).join(folder).join(name))?.trim().parse().ok())
+                .min()
+        };
+        groups.lines().filter_map(limit).min()
+    }
+}
+
+fn kib_field(text: &str, name: &str) -> Option<u64> {
+    let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
+    Some(rest.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+}
+
+/// The most memory this process has had resident, where the system tells.
+pub fn peak_resident_bytes() -> Option<u64> {
+    kib_field(&fs::read_to_string("/proc/self/status").ok()?, "VmHWM:")
+}
+
+/// Reads a size like `512M`, `1.5G` or `2GiB`. Units are powers of 1024, as in Slurm.
+pub fn parse_size(text: &str) -> Result<u64, String> {
+    let upper = text.trim().to_ascii_uppercase();
+    let (number, unit) = upper.split_at(upper.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(upper.len()));
+    let unit = unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(unit);
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number > 0.0 => Ok((number * 1024f64.powi(power as i32)) as u64),
+        _ => Err("expected a positive size like 512M or 2G".into()),
+    }
+}
+
+/// A size for people, rounded up, that [`parse_size`] reads back.
+pub fn format_size(bytes: u64) -> String {
+    match bytes {
+        ..0x10_0000 => format!("{}K", bytes.div_ceil(1 << 10)),
+        0x10_0000..0x4000_0000 => format!("{}M", bytes.div_ceil(1 << 20)),
+        _ => format!("{}G", (bytes as f64 * 10.0 / f64::from(1 << 30)).ceil() / 10.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const GIB: u64 = 1 << 30;
+
+    fn detect(facts: &[(&str, &str)]) -> (usize, u64) {
+        let machine = [("/proc/meminfo", "MemTotal:  67108864 kB\n")];
+        let find = |name: &str| facts.iter().chain(&machine).find(|fact| fact.0 == name).map(|fact| fact.1.to_owned());
+        let host = Host { variable: &find, file: &|path| find(path.to_str()?) };
+        (host.threads(16), host.memory())
+    }
+
+    #[test]
+    fn defaults_follow_the_tightest_limit() {
+        assert_eq!(detect(&[]), (16, 32 * GIB));
+        assert_eq!(detect(&[("SLURM_CPUS_PER_TASK", "4"), ("SLURM_MEM_PER_CPU", "2560")]), (4, 9 * GIB));
+        assert_eq!(detect(&[("SLURM_CPUS_ON_NODE", "64"), ("SLURM_MEM_PER_NODE", "0")]), (16, 32 * GIB));
+        let v2 = [
+            ("SLURM_MEM_PER_NODE", "20480"),
+            ("/proc/self/cgroup", "0::/job/step\n"),
+            ("/sys/fs/cgroup/job/step/memory.max", "max\n"),
+            ("/sys/fs/cgroup/job/memory.max", "10737418240\n"),
+        ];
+        assert_eq!(detect(&v2).1, 9 * GIB);
+        let v1 = |limit| {
+            detect(&[
+                ("/proc/self/cgroup", "3:cpu,memory:/a\n"),
+                ("/sys/fs/cgroup/memory/a/memory.limit_in_bytes", limit),
+            ])
+        };
+        assert_eq!(v1("10737418240").1, 9 * GIB);
+        assert_eq!(v1("9223372036854771712").1, 32 * GIB);
+    }
+
+    #[test]
+    fn a_printed_size_is_enough() {
+        assert_eq!(parse_size("1.5 GiB"), Ok(3 << 29));
+        assert_eq!(parse_size("512m"), Ok(512 << 20));
+        assert!(["", "G", "-1G", "2X", "0", "nan"].iter().all(|text| parse_size(text).is_err()));
+        for bytes in [1, 5000, (1 << 20) + 1, GIB - 1, GIB + 1, 77 * GIB + 12345] {
+            assert!(parse_size(&format_size(bytes)).unwrap() >= bytes);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Internal to voxtile, with no stable API: the command line.
+
+mod complexes;
+mod jobs;
+mod options;
+mod pairs;
+mod progress;
+mod signals;
+mod volumes;
+
+use clap::{Parser, Subcommand};
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::Path;
+use voxtile_base::{Context, Control, ErrorKind, Result};
+
+/// Exact persistent homology of 3D images far larger than memory.
+#[derive(Parser)]
+#[command(name = "voxtile", version, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print only warnings and errors.
+    #[arg(short, long, global = true, display_order = 900)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    #[command(flatten)]
+    Job(jobs::Command),
+    #[command(flatten)]
+    Volume(volumes::Command),
+    #[command(flatten)]
+    Pairs(pairs::Command),
+    #[command(flatten)]
+    Complex(complexes::Command),
+}
+
+/// Runs the command line `args`, program name first, and returns its exit code.
+pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
+    let cli = match Cli::try_parse_from(args) {
+        Ok(cli) => cli,
+        Err(usage) => {
+            let _ = usage.print();
+            return usage.exit_code() as u8;
+        }
+    };
+    let control = Control::default();
+    let outcome = progress::show(&control, cli.quiet, || match cli.command {
+        Command::Job(command) => command.run(&control),
+        Command::Volume(command) => command.run(&control),
+        Command::Pairs(command) => command.run(&control),
+        Command::Complex(command) => command.run(&control),
+    });
+    let Err(error) = outcome else { return 0 };
+    let code = match error.kind() {
+        ErrorKind::ClosedPipe => return 0,
+        ErrorKind::Input => 2,
+        ErrorKind::Interrupted => 75,
+        _ => 1,
+    };
+    let _ = writeln!(io::stderr(), "voxtile: {error}");
+    code
+}
+
+/// Writes a result to standard output. Unlike `print!`, this does not panic on a closed pipe.
+fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(text.as_bytes()).and_then(|()| out.flush()).writing(Path::new("standard output"))
+}

@@ -1,0 +1,12 @@
+//! Commands on pairs files.
+
+use voxtile_base::{Control, Result};
+
+#[derive(clap::Subcommand)]
+pub enum Command {}
+
+impl Command {
+    pub fn run(self, _control: &Control) -> Result<()> {
+        match self {}
+    }
+}

@@ -1,0 +1,1 @@
+//! Internal to voxtile, with no stable API: reductions of any filtered complex.

@@ -1,0 +1,1 @@
+//! Internal to voxtile, with no stable API: persistence pairs, their files, statistics and pictures.

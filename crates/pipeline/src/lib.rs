@@ -1,0 +1,1 @@
+//! Internal to voxtile, with no stable API: the tile tree, memory budget, workers and checkpoints.

@@ -1,0 +1,1 @@
+//! Exact persistent homology of 3D images far larger than memory.

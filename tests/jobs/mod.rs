@@ -1,0 +1,1 @@
+//! Commands that compute pairs, at once or in stages.

@@ -1,0 +1,7 @@
+//! End-to-end tests of the `voxtile` command and the public API.
+
+mod complexes;
+mod jobs;
+mod pairs;
+mod sandbox;
+mod volumes;
