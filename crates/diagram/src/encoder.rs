@@ -1,0 +1,98 @@
+//! Pairs to bytes. A file is a header, then chunks in order, then a footer.
+
+use crate::forms::{dipha, npy, parquet, text};
+use crate::{Description, Form, Pair};
+use voxtile_base::{Dtype, Error, Result};
+
+/// Encodes the chunks of one file, on any number of threads at once.
+pub struct Encoder {
+    form: Form,
+    dtype: Dtype,
+    /// The last value to enter, if known.
+    last: Option<f64>,
+    never: f64,
+    parquet: parquet::Writer,
+}
+
+impl Encoder {
+    /// An encoder for the result that `description` describes.
+    pub fn new(form: Form, description: &Description) -> Self {
+        let Description { dtype, filtration, range, .. } = description;
+        Self {
+            form,
+            dtype: *dtype,
+            last: range.map(|[least, greatest]| if filtration.superlevel { least } else { greatest }),
+            never: filtration.never(),
+            parquet: parquet::Writer::new(Some(description)),
+        }
+    }
+
+    /// How many pairs a chunk should hold at most.
+    pub fn chunk_pairs(&self) -> usize {
+        if self.form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 12 }
+    }
+
+    /// A bound on the memory that encoding such a chunk takes, its pairs and its bytes included.
+    pub fn chunk_memory(&self) -> u64 {
+        let (bytes, buffers) = match self.form {
+            Form::Csv | Form::Pers => (text::LONGEST_LINE, 0),
+            Form::Npy => (npy::ROW_BYTES, 0),
+            Form::Dipha => (dipha::ROW_BYTES, 0),
+            // Two values that do not compress, and six steps across a long axis.
+            Form::Parquet => (2 * self.dtype.size().clamp(3, 8) + 18, 3 << 20),
+        };
+        // The bytes exist twice while a buffer grows or columns are put together.
+        (self.chunk_pairs() * (size_of::<Pair>() + 2 * bytes) + buffers) as u64
+    }
+
+    /// Roughly how many bytes of the file a pair takes.
+    pub fn bytes_per_pair(&self) -> f64 {
+        let digits = match self.dtype {
+            Dtype::U8 | Dtype::I8 => 3.0,
+            Dtype::U16 | Dtype::I16 => 5.0,
+            Dtype::U32 | Dtype::I32 | Dtype::F32 => 10.0,
+            Dtype::F64 => 19.0,
+        };
+        match self.form {
+            Form::Csv => 30.0 + 2.0 * digits,
+            Form::Pers => 4.0 + 2.0 * digits,
+            Form::Npy => npy::ROW_BYTES as f64,
+            Form::Dipha => dipha::ROW_BYTES as f64,
+            Form::Parquet => 5.5 + 1.7 * self.dtype.size() as f64,
+        }
+    }
+
+    /// The start of a file of `pairs` pairs. Its length does not depend on their number.
+    pub fn header(&self, pairs: u64) -> Vec<u8> {
+        match self.form {
+            Form::Csv => text::csv_header(),
+            Form::Pers => Vec::new(),
+            Form::Npy => npy::header(pairs),
+            Form::Dipha => dipha::header(pairs),
+            Form::Parquet => parquet::MAGIC.to_vec(),
+        }
+    }
+
+    /// Appends one chunk's bytes, which do not depend on its place in the file, and returns a
+    /// small note for the footer.
+    pub fn chunk(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
+        let single = self.dtype == Dtype::F32;
+        match self.form {
+            Form::Csv => text::encode::<true>(pairs, single, out),
+            Form::Pers => text::encode::<false>(pairs, single, out),
+            Form::Npy => npy::encode(pairs, out),
+            Form::Dipha => dipha::encode(pairs, self.last.unwrap_or(self.never), out),
+            Form::Parquet => return self.parquet.row_group(pairs, out).map_err(unencodable),
+        }
+        Ok(Vec::new())
+    }
+
+    /// The end of a file whose chunks gave these notes, in order. Empty notes may be left out.
+    pub fn footer(&self, notes: &[Vec<u64>]) -> Result<Vec<u8>> {
+        if self.form == Form::Parquet { self.parquet.footer(notes).map_err(unencodable) } else { Ok(Vec::new()) }
+    }
+}
+
+fn unencodable(cause: impl std::fmt::Display) -> Error {
+    Error::failed(format_args!("cannot encode the pairs: {cause}"))
+}

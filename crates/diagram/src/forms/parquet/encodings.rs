@@ -1,0 +1,88 @@
+//! Two of Parquet's value encodings, a page at a time.
+//!
+//! The parquet crate's own take one value at a time, and its pages carry no checksum.
+
+const BLOCK: usize = 128;
+const MINIBLOCK: usize = 32;
+
+/// BYTE_STREAM_SPLIT: the first byte of every value, then the second, and so on.
+pub fn split_bytes(values: &[i64], out: &mut Vec<u8>) {
+    let start = out.len();
+    out.resize(start + 8 * values.len(), 0);
+    let used = values.iter().fold(0, |bits, value| bits | value);
+    for (byte, plane) in out[start..].chunks_exact_mut(values.len()).enumerate() {
+        // Voxel values leave most bytes of a double zero.
+        if (used >> (8 * byte)) as u8 != 0 {
+            plane.iter_mut().zip(values).for_each(|(to, value)| *to = (value >> (8 * byte)) as u8);
+        }
+    }
+}
+
+/// DELTA_BINARY_PACKED, for a column of 64-bit integers if `wide`, else of 32-bit ones.
+pub fn pack_deltas(values: &[i64], wide: bool, out: &mut Vec<u8>) {
+    for number in [BLOCK as u64, (BLOCK / MINIBLOCK) as u64, values.len() as u64, zigzag(values[0])] {
+        varint(number, out);
+    }
+    for (before, after) in values.chunks(BLOCK).zip(values[1..].chunks(BLOCK)) {
+        let mut deltas = [0; BLOCK];
+        let mut least = i64::MAX;
+        for (delta, (before, after)) in deltas.iter_mut().zip(before.iter().zip(after)) {
+            let step = after.wrapping_sub(*before);
+            *delta = if wide { step } else { i64::from(step as i32) };
+            least = least.min(*delta);
+        }
+        deltas[after.len()..].fill(least);
+        varint(zigzag(least), out);
+        let widths = out.len();
+        out.extend([0; BLOCK / MINIBLOCK]);
+        let miniblocks = &deltas.as_chunks::<MINIBLOCK>().0[..after.len().div_ceil(MINIBLOCK)];
+        for (index, miniblock) in miniblocks.iter().enumerate() {
+            out[widths + index] = pack(&miniblock.map(|delta| delta.wrapping_sub(least) as u64), out);
+        }
+    }
+}
+
+/// Appends the numbers at the least width in bits that holds them all, and returns that width.
+#[inline]
+fn pack(numbers: &[u64; MINIBLOCK], out: &mut Vec<u8>) -> u8 {
+    let width = (u64::BITS - numbers.iter().fold(0, |bits, number| bits | number).leading_zeros()) as usize;
+    let end = out.len() + MINIBLOCK * width / 8;
+    match width {
+        0 => {}
+        // Steps within a tile: eight of them fit a word.
+        1..=8 => {
+            let mut bytes = [0; MINIBLOCK + 8];
+            for (index, eight) in numbers.as_chunks::<8>().0.iter().enumerate() {
+                let word = eight.iter().rev().fold(0, |word, number| word << width | number);
+                bytes[index * width..][..8].copy_from_slice(&word.to_le_bytes());
+            }
+            out.extend_from_slice(&bytes);
+        }
+        _ => {
+            let (mut pending, mut bits) = (0u128, 0);
+            for &number in numbers {
+                pending |= u128::from(number) << bits;
+                bits += width;
+                if bits >= 64 {
+                    out.extend_from_slice(&(pending as u64).to_le_bytes());
+                    (pending, bits) = (pending >> 64, bits - 64);
+                }
+            }
+            out.extend_from_slice(&(pending as u64).to_le_bytes());
+        }
+    }
+    out.truncate(end);
+    width as u8
+}
+
+fn zigzag(n: i64) -> u64 {
+    (n << 1 ^ n >> 63) as u64
+}
+
+fn varint(mut n: u64, out: &mut Vec<u8>) {
+    while n >= 0x80 {
+        out.push(n as u8 | 0x80);
+        n >>= 7;
+    }
+    out.push(n as u8);
+}

@@ -1,0 +1,20 @@
+//! Parquet: a row group for each chunk, and the run's options in the metadata.
+
+mod encodings;
+mod write;
+
+pub use write::{GROUP_PAIRS, MAGIC, Writer};
+
+use crate::Description;
+use serde::{Deserialize, Serialize};
+
+/// The metadata key under which [`Stored`] is kept as JSON.
+const KEY: &str = "voxtile";
+const VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Stored {
+    version: u32,
+    #[serde(flatten)]
+    description: Option<Description>,
+}

@@ -1,0 +1,91 @@
+//! A row of a result, and what a result is a result of.
+
+use serde::{Deserialize, Serialize};
+use voxtile_base::{Dtype, Filtration, Shape};
+
+/// The columns of a result, in order.
+pub const COLUMNS: [&str; 9] =
+    ["dim", "birth", "death", "birth_z", "birth_y", "birth_x", "death_z", "death_y", "death_x"];
+
+/// The life of one homology class.
+///
+/// Values are the input's own, so in a superlevel result `birth` is above `death`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Pair {
+    /// 0 for a component, 1 for a loop, 2 for a cavity.
+    pub dim: u8,
+    /// The value at which the class appears.
+    pub birth: f64,
+    /// The value at which it dies. If it never does, +∞, or −∞ in a superlevel result.
+    pub death: f64,
+    /// The z, y and x of the voxel that holds `birth`.
+    pub birth_at: [i64; 3],
+    /// The z, y and x of the voxel that holds `death`, or `[-1; 3]` if the class never dies.
+    pub death_at: [i64; 3],
+}
+
+impl Pair {
+    /// Stands for a location that does not exist or is not known.
+    #[doc(hidden)]
+    pub const NOWHERE: [i64; 3] = [-1; 3];
+
+    #[doc(hidden)]
+    #[inline]
+    pub fn new(dim: u8, birth: f64, death: f64, birth_at: [i64; 3], death_at: [i64; 3]) -> Self {
+        Self { dim, birth, death, birth_at, death_at }
+    }
+
+    /// |death − birth|, which is infinite for a class that never dies.
+    #[inline]
+    pub fn persistence(&self) -> f64 {
+        (self.death - self.birth).abs()
+    }
+
+    /// Whether the class lasts to the end of the filtration.
+    #[inline]
+    pub fn never_dies(&self) -> bool {
+        self.death.is_infinite()
+    }
+
+    /// The pair as a row of the (n, 9) array.
+    #[doc(hidden)]
+    #[inline]
+    pub fn row(&self) -> [f64; 9] {
+        let ([a, b, c], [d, e, f]) = (self.birth_at.map(|n| n as f64), self.death_at.map(|n| n as f64));
+        [f64::from(self.dim), self.birth, self.death, a, b, c, d, e, f]
+    }
+}
+
+/// What a result is a result of.
+///
+/// Parquet files store this, so a new field needs a default. It holds nothing that varies with
+/// threads, paths or time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Description {
+    /// The extents of the whole volume, before any crop.
+    pub shape: Shape,
+    /// The type of its values.
+    pub dtype: Dtype,
+    /// The options that decided the rows.
+    pub filtration: Filtration,
+    /// Whether a mask was given.
+    pub masked: bool,
+    /// The least and greatest value that enters, where known.
+    #[serde(default, with = "range")]
+    pub range: Option<[f64; 2]>,
+}
+
+/// JSON has no infinities, and one of them can enter: each is stored as null.
+mod range {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(range: &Option<[f64; 2]>, to: S) -> Result<S::Ok, S::Error> {
+        range.map(|ends| ends.map(|end| end.is_finite().then_some(end))).serialize(to)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(from: D) -> Result<Option<[f64; 2]>, D::Error> {
+        let range = Option::<[Option<f64>; 2]>::deserialize(from)?;
+        Ok(range.map(|[least, greatest]| [least.unwrap_or(f64::NEG_INFINITY), greatest.unwrap_or(f64::INFINITY)]))
+    }
+}
