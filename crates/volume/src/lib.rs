@@ -1,1 +1,27 @@
 //! Internal to voxtile, with no stable API: boxes of voxels from and to files.
+//!
+//! A module of `formats` reads a header and says where the values are. From there on all formats
+//! share one path: a `Source` lays the stored values out as a `Grid` of strided arrays, a box is
+//! copied out of those, and its `Encoding` turns stored values into real ones.
+
+/// Returns bad input in the file at `$path`.
+macro_rules! refuse {
+    ($path:expr, $($message:tt)+) => {
+        return Err(voxtile_base::Error::in_file($path, format_args!($($message)+)))
+    };
+}
+
+mod axes;
+mod boxes;
+mod encoding;
+mod formats;
+mod grid;
+mod map;
+mod strided;
+mod synth;
+mod volume;
+mod write;
+
+pub use synth::{Kind, Synthetic};
+pub use volume::{Info, ReadOptions, Reader, Volume};
+pub use write::{Output, Voxels};

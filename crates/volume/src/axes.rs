@@ -1,0 +1,111 @@
+//! Picks one volume out of an array that may have more axes.
+
+use crate::ReadOptions;
+use crate::strided::Place;
+use std::path::Path;
+use voxtile_base::{Result, Shape};
+
+/// The most values in an array.
+const MOST_VALUES: u64 = 1 << 48;
+
+/// What an axis runs over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Space,
+    Channel,
+    Time,
+}
+
+/// A volume inside an array.
+#[derive(Clone, Debug)]
+pub struct View {
+    /// The array's extents, slowest first.
+    pub extents: Vec<usize>,
+    /// The array's axes that are z, y and x.
+    pub space: [Option<usize>; 3],
+    /// The array's index of the volume's first voxel.
+    pub origin: Vec<usize>,
+    /// What was picked, for people.
+    pub notes: Vec<String>,
+}
+
+impl View {
+    /// The volume that `options` choose in an array with these axes, slowest first.
+    pub fn new(path: &Path, axes: &[(Role, u64)], options: &ReadOptions) -> Result<Self> {
+        let extents: Vec<usize> = axes.iter().map(|axis| axis.1 as usize).collect();
+        match axes.iter().try_fold(1u64, |values, axis| values.checked_mul(axis.1)) {
+            Some(0) => refuse!(path, "the shape {extents:?} has no voxels; check how the file was saved"),
+            Some(..=MOST_VALUES) => {}
+            _ => refuse!(path, "the shape {extents:?} is beyond the limit of 2^48 values; check the header"),
+        }
+        let with_role = |role| (0..axes.len()).filter(move |&axis| axes[axis].0 == role);
+        let mut space: Vec<usize> = with_role(Role::Space).collect();
+        while space.len() > 3 {
+            let Some(flat) = space.iter().position(|&axis| extents[axis] == 1) else {
+                refuse!(path, "the shape {extents:?} has more than three spatial axes; save one volume from it");
+            };
+            space.remove(flat);
+        }
+        let (mut origin, mut notes) = (vec![0; axes.len()], Vec::new());
+        for (role, chosen, flag, name) in [
+            (Role::Channel, options.channel, "--channel", "channel"),
+            (Role::Time, options.time, "--time", "time point"),
+        ] {
+            let count: usize = with_role(role).map(|axis| extents[axis]).product();
+            let last = count - 1;
+            let mut index = match chosen {
+                None if count > 1 => {
+                    refuse!(path, "has {count} {name}s (shape {extents:?}); choose one with {flag} N, from 0 to {last}")
+                }
+                Some(index) if index > last => refuse!(path, "has no {name} {index}; {flag} goes from 0 to {last}"),
+                _ => chosen.unwrap_or(0),
+            };
+            if count > 1 {
+                notes.push(format!("{name} {index} of 0 to {last}, in an array of shape {extents:?}"));
+            }
+            for axis in with_role(role).rev() {
+                (origin[axis], index) = (index % extents[axis], index / extents[axis]);
+            }
+        }
+        let space = [3, 2, 1].map(|back| space.len().checked_sub(back).map(|index| space[index]));
+        Ok(Self { extents, space, origin, notes })
+    }
+
+    /// Likewise for an array whose axes have no names. Beyond three, they are taken as time, channel,
+    /// z, y, x, unless the last is as short as a colour's.
+    pub fn unnamed(path: &Path, extents: &[u64], options: &ReadOptions) -> Result<Self> {
+        let mut axes: Vec<_> = extents.iter().map(|&extent| (Role::Space, extent)).collect();
+        let long: Vec<usize> = (0..extents.len()).filter(|&axis| extents[axis] > 1).collect();
+        let either = if options.time.is_some() && options.channel.is_none() { Role::Time } else { Role::Channel };
+        match long[..] {
+            [first, _, _, last] if extents[last] <= 4 && extents[first] > 4 => axes[last].0 = either,
+            [first, _, _, _] => axes[first].0 = either,
+            [time, channel, _, _, _] => (axes[time].0, axes[channel].0) = (Role::Time, Role::Channel),
+            _ => {}
+        }
+        Self::new(path, &axes, options)
+    }
+
+    /// For z, y and x, what `of` gives for that axis of the array, or `flat` if there is none.
+    pub fn along<T: Copy>(&self, flat: T, of: impl Fn(usize) -> T) -> [T; 3] {
+        self.space.map(|axis| axis.map_or(flat, &of))
+    }
+
+    pub fn shape(&self) -> Shape {
+        self.along(1, |axis| self.extents[axis])
+    }
+
+    /// Values in the whole array.
+    pub fn values(&self) -> usize {
+        self.extents.iter().product()
+    }
+
+    /// Where the volume lies if the array is dense, with values of `size` bytes, in C or Fortran order.
+    pub fn place(&self, size: usize, fortran: bool) -> Place {
+        let stride = |axis: usize| {
+            size * if fortran { &self.extents[..axis] } else { &self.extents[axis + 1..] }.iter().product::<usize>()
+        };
+        let offset = self.origin.iter().enumerate().map(|(axis, index)| index * stride(axis)).sum();
+        Place { offset, strides: self.along(0, |axis| stride(axis) as isize) }
+    }
+}

@@ -1,0 +1,26 @@
+//! Arithmetic on boxes.
+
+use std::array;
+use voxtile_base::{Region, Shape};
+
+/// The byte strides of a C-ordered array.
+pub fn c_strides(shape: Shape, size: usize) -> [isize; 3] {
+    [shape[1] * shape[2] * size, shape[2] * size, size].map(|stride| stride as isize)
+}
+
+/// The byte of `voxel` in an array whose voxel `origin` is at byte `offset`.
+pub fn byte_of(voxel: [usize; 3], origin: [usize; 3], offset: usize, strides: [isize; 3]) -> usize {
+    offset.wrapping_add_signed((0..3).map(|axis| (voxel[axis] - origin[axis]) as isize * strides[axis]).sum())
+}
+
+/// The cells of the lattice of `cell`-shaped boxes that meet `region`, in C order: each one's index
+/// and the part of `region` in it.
+pub fn cells(region: Region, cell: Shape) -> impl Iterator<Item = ([usize; 3], Region)> {
+    let range = move |axis: usize| region.start[axis] / cell[axis]..region.end[axis].div_ceil(cell[axis]);
+    let indices = range(0).flat_map(move |z| range(1).flat_map(move |y| range(2).map(move |x| [z, y, x])));
+    indices.filter_map(move |index| {
+        let start: [usize; 3] = array::from_fn(|axis| index[axis] * cell[axis]);
+        let end = array::from_fn(|axis| start[axis] + cell[axis]);
+        Some((index, region.intersect(&Region { start, end })?))
+    })
+}

@@ -1,0 +1,59 @@
+//! NumPy's `.npy`, versions 1 to 3.
+
+use super::dense::Dense;
+use super::{LONGEST_HEADER, head};
+use crate::axes::View;
+use crate::encoding::Encoding;
+use crate::{ReadOptions, Volume};
+use std::path::Path;
+use voxtile_base::{Dtype, Result, Shape};
+
+pub const MAGIC: &[u8] = b"\x93NUMPY";
+
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
+    let (start, length) = match head(path, 12)?.strip_prefix(MAGIC) {
+        Some(&[1, _, a, b, ..]) => (10, u16::from_le_bytes([a, b]) as usize),
+        Some(&[2 | 3, _, a, b, c, d]) => (12, u32::from_le_bytes([a, b, c, d]) as usize),
+        Some(&[0 | 4.., ..]) => refuse!(path, "is of an unknown NPY version; save it again with numpy.save"),
+        Some(_) => refuse!(path, "the NPY header is truncated; copy the file again"),
+        None => refuse!(path, "does not start with an NPY header; save it with numpy.save, or name it .raw"),
+    };
+    if length > LONGEST_HEADER {
+        refuse!(path, "the NPY header of {length} bytes is beyond the limit of 16 MiB; the file is damaged");
+    }
+    let bytes = head(path, start + length)?;
+    if bytes.len() < start + length {
+        refuse!(path, "the NPY header is truncated; copy the file again");
+    }
+    let text = String::from_utf8_lossy(&bytes[start..]).replace('"', "'");
+    let Some((descr, fortran, extents)) = fields(&text) else {
+        refuse!(path, "the NPY header does not describe a plain array of numbers; save one with numpy.save");
+    };
+    let Some(encoding) = Encoding::from_numpy(descr) else {
+        refuse!(path, "the value type {descr:?} is not a real number; convert the array with astype");
+    };
+    let view = View::unnamed(path, &extents, options)?;
+    Dense { format: "npy", view, encoding, fortran }.mapped(path, bytes.len() as u64)
+}
+
+fn fields(text: &str) -> Option<(&str, bool, Vec<u64>)> {
+    let value = |key: &str| Some(text.split_once(key)?.1.trim_start().strip_prefix(':')?.trim_start());
+    let descr = value("'descr'")?.strip_prefix('\'')?.split_once('\'')?.0;
+    let order = value("'fortran_order'")?;
+    let fortran = ["False", "True"].iter().position(|word| order.starts_with(word))? == 1;
+    let shape = value("'shape'")?.strip_prefix('(')?.split_once(')')?.0.trim();
+    // Python 2 wrote an L after a long integer.
+    let extents = shape.split_terminator(',').map(|extent| extent.trim().trim_end_matches('L').parse().ok());
+    Some((descr, fortran, extents.collect::<Option<_>>().filter(|extents: &Vec<_>| extents.len() <= 64)?))
+}
+
+/// NumPy's string for a little-endian type.
+pub fn type_string(dtype: Dtype) -> String {
+    format!("{}{}{}", if dtype.size() == 1 { '|' } else { '<' }, &dtype.name()[..1], dtype.size())
+}
+
+pub fn header([z, y, x]: Shape, dtype: Dtype) -> Vec<u8> {
+    let fields = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({z}, {y}, {x}), }}", type_string(dtype));
+    let width = (fields.len() + 11).next_multiple_of(64) - 11;
+    [MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes(), format!("{fields:width$}\n").as_bytes()].concat()
+}

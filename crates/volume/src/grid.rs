@@ -1,0 +1,67 @@
+//! Stored values that are ready to be read in any order.
+
+use crate::boxes::{byte_of, c_strides, cells};
+use crate::map::Bytes;
+use crate::strided::{Place, Transfer};
+use std::collections::HashMap;
+use std::path::Path;
+use std::sync::Arc;
+use voxtile_base::{Control, Error, Region, Resources, Result, Shape};
+
+/// Where a volume's stored values come from.
+pub trait Source<'a>: Send + Sync {
+    /// Lays out at least the union of `regions`, in an unlinked file in `scratch` if need be.
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>>;
+
+    /// The size of that file.
+    fn scratch_bytes(&self, regions: &[Region]) -> u64;
+}
+
+/// A box of the volume as one strided array.
+pub struct Piece<'a> {
+    pub region: Region,
+    pub bytes: Bytes<'a>,
+    pub place: Place,
+}
+
+/// At most one piece in each cell of a lattice.
+#[derive(Clone)]
+pub struct Grid<'a> {
+    cell: Shape,
+    size: usize,
+    pieces: Arc<HashMap<[usize; 3], Piece<'a>>>,
+}
+
+impl<'a> Grid<'a> {
+    /// Pieces that hold values of `size` bytes, each inside one `cell` and inside its bytes.
+    pub fn new(cell: Shape, size: usize, pieces: impl IntoIterator<Item = Piece<'a>>) -> Self {
+        let indexed = |piece: Piece<'a>| ([0, 1, 2].map(|axis| piece.region.start[axis] / cell[axis]), piece);
+        Self { cell, size, pieces: Arc::new(pieces.into_iter().map(indexed).collect()) }
+    }
+
+    /// Copies a box to the front of `out`, in C order.
+    pub fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let strides = c_strides(region.shape(), self.size);
+        for (index, part) in cells(*region, self.cell) {
+            let Some(piece) = self.pieces.get(&index).filter(|piece| piece.region.hull(&part) == piece.region) else {
+                return Err(Error::failed(format_args!("the box {region} is outside what was made ready to read")));
+            };
+            let offset = byte_of(part.start, piece.region.start, piece.place.offset, piece.place.strides);
+            let to = Place { offset: byte_of(part.start, region.start, 0, strides), strides };
+            let from = Place { offset, ..piece.place };
+            Transfer { shape: part.shape(), size: self.size, from, to }.run(&piece.bytes, out);
+        }
+        Ok(())
+    }
+}
+
+/// Plain arrays are read in place.
+impl<'a> Source<'a> for Grid<'a> {
+    fn stage(&self, _: &[Region], _: &Path, _: Resources, _: &Control) -> Result<Self> {
+        Ok(self.clone())
+    }
+
+    fn scratch_bytes(&self, _: &[Region]) -> u64 {
+        0
+    }
+}

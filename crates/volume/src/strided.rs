@@ -1,0 +1,135 @@
+//! Copies of boxes between strided arrays.
+
+use crate::boxes::c_strides;
+use crate::map::{Bytes, STRETCH, Window};
+use std::cmp::Reverse;
+use std::ops::Range;
+use voxtile_base::Shape;
+
+/// Bytes that are transposed at once: few enough to stay in the second-level cache.
+pub const TRANSPOSED: usize = 256 << 10;
+
+/// Where a box lies in an array: the byte of its first voxel, and strides in bytes.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    pub offset: usize,
+    pub strides: [isize; 3],
+}
+
+impl Place {
+    /// The axes, slowest first. Those of extent 1 have no stride to speak of, and come first.
+    pub fn axis_order(&self, shape: Shape) -> [usize; 3] {
+        let mut order = [0, 1, 2];
+        order.sort_by_key(|&axis| (shape[axis] > 1, Reverse(self.strides[axis].unsigned_abs())));
+        order
+    }
+
+    /// The bytes from a box's lowest to its highest, unless they leave the address space.
+    pub fn span(&self, shape: Shape, size: usize) -> Option<Range<usize>> {
+        let mut span = self.offset..self.offset.checked_add(size)?;
+        for (extent, stride) in shape.into_iter().zip(self.strides) {
+            let reach = (extent - 1).checked_mul(stride.unsigned_abs())?;
+            if stride < 0 {
+                span.start = span.start.checked_sub(reach)?;
+            } else {
+                span.end = span.end.checked_add(reach)?;
+            }
+        }
+        Some(span)
+    }
+
+    fn step(self, axis: usize, steps: usize) -> Self {
+        Self { offset: self.offset.wrapping_add_signed(steps as isize * self.strides[axis]), ..self }
+    }
+}
+
+/// A box of values of `size` bytes, on its way from one array to another.
+#[derive(Clone, Copy)]
+pub struct Transfer {
+    pub shape: Shape,
+    pub size: usize,
+    pub from: Place,
+    pub to: Place,
+}
+
+impl Transfer {
+    /// Copies the box to a C-ordered `target`, reading `source` in its own order.
+    pub fn run(self, source: &Bytes, target: &mut [u8]) {
+        self.by_stretches(&mut |_, span| source.prefetch(span));
+        let window = &mut Window::new(source);
+        if self.shape[2] == 1 || self.from.axis_order(self.shape)[2] == 2 {
+            self.by_stretches(&mut |part, span| part.copy(window.touch(span), target));
+        } else {
+            self.transpose(window, &mut Vec::new(), target);
+        }
+    }
+
+    /// Writing each stored line straight to the target would touch a cache line for every value. So
+    /// a few stored planes are gathered as they are, and turned once they are in the cache.
+    fn transpose(self, window: &mut Window, gathered: &mut Vec<u8>, target: &mut [u8]) {
+        let order = self.from.axis_order(self.shape);
+        let bytes = self.shape.iter().product::<usize>() * self.size;
+        if bytes > TRANSPOSED {
+            let axis = order.into_iter().find(|&axis| self.shape[axis] > if axis == 2 { 32 } else { 1 });
+            for half in self.halves(axis.unwrap_or(2)) {
+                half.transpose(window, gathered, target);
+            }
+            return;
+        }
+        gathered.resize(bytes, 0);
+        let shape = order.map(|axis| self.shape[axis]);
+        let from = Place { offset: self.from.offset, strides: order.map(|axis| self.from.strides[axis]) };
+        let mut between = Place { offset: 0, strides: c_strides(shape, self.size) };
+        let gather = Self { shape, from, to: between, ..self };
+        gather.by_stretches(&mut |part, span| part.copy(window.touch(span), gathered));
+        for (axis, stride) in order.into_iter().zip(gather.to.strides) {
+            between.strides[axis] = stride;
+        }
+        Self { from: between, ..self }.copy(gathered, target);
+    }
+
+    /// Visits the box in parts whose source spans at most a stretch.
+    fn by_stretches(self, visit: &mut impl FnMut(Self, Range<usize>)) {
+        let span = self.from.span(self.shape, self.size).expect("the box is inside its array");
+        if span.len() <= STRETCH {
+            return visit(self, span);
+        }
+        let slowest = self.from.axis_order(self.shape).into_iter().find(|&axis| self.shape[axis] > 1);
+        for half in self.halves(slowest.expect("one value is shorter than a stretch")) {
+            half.by_stretches(visit);
+        }
+    }
+
+    fn halves(self, axis: usize) -> [Self; 2] {
+        let half = self.shape[axis] / 2;
+        let mut halves = [self, Self { from: self.from.step(axis, half), to: self.to.step(axis, half), ..self }];
+        halves[0].shape[axis] = half;
+        halves[1].shape[axis] -= half;
+        halves
+    }
+
+    /// Copies row by row. The target's rows are contiguous.
+    pub fn copy(self, source: &[u8], target: &mut [u8]) {
+        let (length, stride) = (self.shape[2] * self.size, self.from.strides[2]);
+        for z in 0..self.shape[0] {
+            for y in 0..self.shape[1] {
+                let from = self.from.step(0, z).step(1, y).offset;
+                let row = &mut target[self.to.step(0, z).step(1, y).offset..][..length];
+                match self.size {
+                    size if stride == size as isize => row.copy_from_slice(&source[from..from + length]),
+                    1 => gather::<1>(source, from, stride, row),
+                    2 => gather::<2>(source, from, stride, row),
+                    4 => gather::<4>(source, from, stride, row),
+                    _ => gather::<8>(source, from, stride, row),
+                }
+            }
+        }
+    }
+}
+
+fn gather<const SIZE: usize>(source: &[u8], mut from: usize, stride: isize, row: &mut [u8]) {
+    for value in row.as_chunks_mut::<SIZE>().0 {
+        value.copy_from_slice(&source[from..from + SIZE]);
+        from = from.wrapping_add_signed(stride);
+    }
+}

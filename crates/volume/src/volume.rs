@@ -1,0 +1,209 @@
+//! The one interface to every format.
+
+use crate::axes::View;
+use crate::encoding::{Encoding, Stored};
+use crate::grid::{Grid, Piece, Source};
+use crate::map::{Bytes, STRETCH, STRETCHES};
+use crate::strided::{Place, TRANSPOSED};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+use voxtile_base::{Control, Dtype, Error, Region, Resources, Result, Shape};
+
+/// What a file does not say about itself, or leaves open.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ReadOptions {
+    /// A headerless file's extents.
+    pub shape: Option<Shape>,
+    /// A headerless file's value type.
+    pub dtype: Option<Dtype>,
+    /// A headerless file's byte order.
+    pub big_endian: Option<bool>,
+    /// Bytes before a headerless file's first value.
+    pub offset: Option<u64>,
+    /// The array to read in a file that holds several.
+    pub dataset: Option<String>,
+    /// The channel to read, from 0.
+    pub channel: Option<usize>,
+    /// The time point to read, from 0.
+    pub time: Option<usize>,
+}
+
+/// What was understood of a volume.
+#[derive(Clone, Debug)]
+pub struct Info {
+    /// The format's name.
+    pub format: &'static str,
+    /// Extents along z, y and x.
+    pub shape: Shape,
+    /// The type of the values that [`Reader::read`] gives.
+    pub dtype: Dtype,
+    /// Every file or folder that the values come from.
+    pub files: Vec<PathBuf>,
+    /// The axes in the order of storage, slowest first.
+    pub axis_order: [usize; 3],
+    /// A voxel's extents along z, y and x, where the file tells.
+    pub voxel_size: Option<[f64; 3]>,
+    /// The unit of those extents, where the file tells.
+    pub unit: Option<String>,
+    /// Choices made in reading, for people.
+    pub notes: Vec<String>,
+}
+
+/// A volume whose headers have been read.
+pub struct Volume<'a> {
+    pub(crate) info: Info,
+    pub(crate) encoding: Encoding,
+    source: Box<dyn Source<'a> + 'a>,
+}
+
+impl Volume<'static> {
+    /// Reads the headers of a file, a folder or a pattern of slices.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        crate::formats::open(path, options)
+    }
+}
+
+impl<'a> Volume<'a> {
+    /// A volume in borrowed memory. `offset` is the byte of voxel (0, 0, 0), and `strides` are in
+    /// bytes; they may be negative or zero.
+    pub fn from_memory(
+        bytes: &'a [u8],
+        offset: usize,
+        shape: Shape,
+        strides: [isize; 3],
+        dtype: Dtype,
+        big_endian: bool,
+    ) -> Result<Self> {
+        let (name, place) = (Path::new("the array"), Place { offset, strides });
+        let view = View::unnamed(name, &shape.map(|extent| extent as u64), &ReadOptions::default())?;
+        if place.span(shape, dtype.size()).is_none_or(|span| span.end > bytes.len()) {
+            refuse!(name, "{shape:?} values of {dtype} with strides {strides:?} leave its {} bytes", bytes.len());
+        }
+        let encoding = Encoding::new(Stored::Plain(dtype), big_endian);
+        Ok(Self::plain("memory", view, encoding, Bytes::Borrowed(bytes), place))
+    }
+
+    pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source<'a> + 'a) -> Self {
+        let info = Info {
+            format,
+            shape: view.shape(),
+            dtype: encoding.dtype(),
+            files: Vec::new(),
+            axis_order: [0, 1, 2],
+            voxel_size: None,
+            unit: None,
+            notes: view.notes,
+        };
+        Self { info, encoding, source: Box::new(source) }
+    }
+
+    /// One strided array, which lies inside `bytes`.
+    pub(crate) fn plain(format: &'static str, view: View, encoding: Encoding, bytes: Bytes<'a>, place: Place) -> Self {
+        let shape = view.shape();
+        let grid = Grid::new(shape, encoding.stored.size(), [Piece { region: Region::whole(shape), bytes, place }]);
+        let mut volume = Self::new(format, view, encoding, grid);
+        volume.info.axis_order = place.axis_order(shape);
+        volume
+    }
+
+    /// What was understood of the volume.
+    pub fn info(&self) -> &Info {
+        &self.info
+    }
+
+    /// Makes the union of `regions` cheap to read in any order. Plain arrays are read in place. Of
+    /// others, the parts that meet the regions are decoded into an unlinked file in the folder `scratch`.
+    pub fn reader(
+        &self,
+        regions: &[Region],
+        scratch: &Path,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Reader<'_>> {
+        let grid = self.source.stage(&self.inside(regions), scratch, resources, control)?;
+        Ok(Reader { info: &self.info, encoding: &self.encoding, grid })
+    }
+
+    /// Bytes of scratch disk that [`Self::reader`] needs for these regions.
+    pub fn scratch_bytes(&self, regions: &[Region]) -> u64 {
+        self.source.scratch_bytes(&self.inside(regions))
+    }
+
+    fn inside(&self, regions: &[Region]) -> Vec<Region> {
+        regions.iter().filter_map(|region| region.intersect(&Region::whole(self.info.shape))).collect()
+    }
+}
+
+/// Reads boxes of a volume, from any number of threads.
+pub struct Reader<'a> {
+    info: &'a Info,
+    encoding: &'a Encoding,
+    grid: Grid<'a>,
+}
+
+impl Reader<'_> {
+    /// The most resident memory that one call of [`Self::read`] adds besides `out`.
+    pub const WINDOW: u64 = (STRETCHES * STRETCH + 2 * TRANSPOSED) as u64;
+
+    /// Copies a box into `out`, in C order and native byte order.
+    pub fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        assert_eq!(out.len(), region.voxels() * self.info.dtype.size(), "the buffer must fit the box");
+        self.grid.read(region, out)?;
+        self.encoding.decode(out, region.voxels()).map_err(|cause| match self.info.files.first() {
+            Some(path) => Error::in_file(path, cause),
+            None => Error::input(cause),
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::boxes::{byte_of, cells};
+
+    #[test]
+    fn any_box_of_any_strided_view_is_read_right() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for round in 0..300 {
+            let dtype = Dtype::ALL[round % 8];
+            // The last rounds are large enough to be cut into stretches.
+            let shape = [0; 3].map(|_| if round < 288 { random.usize(1..9) } else { random.usize(50..90) });
+            let (mut order, mut strides, mut offset, mut length) = ([0, 1, 2], [0; 3], 3, dtype.size());
+            random.shuffle(&mut order);
+            for axis in order {
+                let step = [1, 1, 1, 2, -1, 0][random.usize(..6)];
+                strides[axis] = step * length as isize;
+                offset += if step < 0 { length * (shape[axis] - 1) } else { 0 };
+                length *= (shape[axis] * step.unsigned_abs()).max(1);
+            }
+            let mut bytes = vec![0; length + 3];
+            random.fill(&mut bytes);
+            let big_endian = random.bool();
+            let volume = Volume::from_memory(&bytes, offset, shape, strides, dtype, big_endian).unwrap();
+            let start = shape.map(|extent| random.usize(..extent.min(5)));
+            let region = Region { start, end: [0, 1, 2].map(|a| shape[a] - random.usize(..shape[a] - start[a]) % 5) };
+            let resources = Resources { threads: 1, memory: 0 };
+            let reader = volume.reader(&[region], Path::new("unused"), resources, &Control::default()).unwrap();
+            let mut out = vec![0; region.voxels() * dtype.size()];
+            reader.read(&region, &mut out).unwrap();
+            for ((voxel, _), value) in cells(region, [1; 3]).zip(out.chunks_mut(dtype.size())) {
+                if big_endian {
+                    value.reverse();
+                }
+                assert_eq!(value, &bytes[byte_of(voxel, [0; 3], offset, strides)..][..dtype.size()]);
+            }
+        }
+    }
+
+    #[test]
+    fn views_that_leave_their_memory_are_refused() {
+        let fits = |offset, shape, strides| Volume::from_memory(&[0; 24], offset, shape, strides, Dtype::U16, false);
+        assert!(fits(0, [2, 2, 3], [12, 6, 2]).is_ok());
+        assert!(fits(1, [2, 2, 3], [12, 6, 2]).is_err());
+        assert!(fits(11, [2, 2, 3], [-12, 6, 2]).is_err());
+        assert!(fits(0, [2, 0, 3], [12, 6, 2]).is_err());
+        assert!(fits(0, [3, 1, 1], [isize::MAX, 0, 0]).is_err());
+        assert!(fits(0, [1 << 20; 3], [0; 3]).is_err());
+    }
+}

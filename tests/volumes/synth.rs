@@ -1,0 +1,25 @@
+//! `voxtile synth`.
+
+use crate::sandbox::Sandbox;
+
+#[test]
+fn the_bytes_follow_the_seed_and_not_the_threads() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 40,110,250 --dtype f64 --threads 1 -o one.raw");
+    sandbox.ok("synth ct --shape 40,110,250 --dtype f64 --threads 3 -o three.npy");
+    sandbox.ok("synth ct --shape 40,110,250 --dtype f64 --seed 1 -o other.raw");
+    assert!(sandbox.read("one.raw") == sandbox.read("three.npy")[128..]);
+    assert!(sandbox.read("one.raw") != sandbox.read("other.raw"));
+}
+
+#[test]
+fn bad_outputs_are_refused_and_leave_nothing() {
+    let sandbox = Sandbox::new();
+    sandbox.write("old.npy", "kept");
+    sandbox.says(2, "synth noise --shape 4,4,4 -o old.npy", &["--force"]);
+    sandbox.says(2, "synth noise --shape 4,4,4 -o no/such.npy", &["no/such.npy"]);
+    sandbox.says(2, "synth noise --shape 4,4,4 -o a.jpg", &[".npy"]);
+    sandbox.says(2, "synth noise --shape 4,4,4 -o a.npy --memory 1M", &["--memory"]);
+    sandbox.says(2, "synth noise --shape 2,3,5 -o a_2x3x5_uint16.raw", &["5x3x2"]);
+    assert_eq!((sandbox.list("."), sandbox.read("old.npy")), (vec!["old.npy".to_owned()], b"kept".to_vec()));
+}
