@@ -1,1 +1,34 @@
 //! Internal to voxtile, with no stable API: reductions of any filtered complex.
+//!
+//! These are the algorithms of Dłotko and Wagner, *Simplification of complexes for persistent
+//! homology computations*. A [`Step`] takes any [`Cells`] to a smaller [`Complex`] with the same
+//! diagram in every dimension, and never adds an entry to the boundary matrix.
+
+mod acyclic;
+mod builder;
+mod cancel;
+mod cells;
+mod complex;
+mod components;
+mod field;
+mod grid;
+mod limits;
+mod persistence;
+mod reducer;
+mod simplices;
+mod sort;
+mod step;
+mod table;
+#[cfg(test)]
+mod tests;
+
+pub use builder::{Builder, Values};
+pub use cells::{Cell, Cells, Geometry, Size};
+pub use complex::Complex;
+pub use field::Field;
+pub use grid::{Grid, Lattice};
+pub use limits::Limits;
+pub use persistence::{CellPair, persistence};
+pub use simplices::Simplices;
+pub use step::{Step, remainder};
+pub use table::is_acyclic_in_cube;

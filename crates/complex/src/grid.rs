@@ -1,0 +1,157 @@
+//! The cubical complex of an array of any dimension. Boundaries are enumerated, not stored.
+
+use crate::{Cell, Cells, Field, Geometry, Size};
+use voxtile_base::{Construction, Result};
+
+/// How the cells of an array are numbered.
+///
+/// Along each axis, points and intervals alternate, and one absent layer follows them, so a step
+/// off the array's edge meets no cell. An axis of one voxel is left out: an image stays flat.
+#[derive(Clone, Debug)]
+pub struct Lattice {
+    /// The voxels along each axis, slowest first.
+    shape: Vec<usize>,
+    /// The position of the first voxel on an axis: 1 if voxels are cubes, 0 if they are vertices.
+    first: usize,
+    strides: Vec<usize>,
+    end: usize,
+}
+
+impl Lattice {
+    /// The numbering for an array with positive extents, unless its cells need over `memory` bytes.
+    pub fn new(shape: &[usize], construction: Construction, memory: u64) -> Result<Self> {
+        let shape: Vec<usize> = shape.iter().copied().filter(|&voxels| voxels > 1).collect();
+        let first = usize::from(construction == Construction::T);
+        let (mut strides, mut end) = (vec![0; shape.len()], 1usize);
+        for (stride, voxels) in strides.iter_mut().zip(&shape).rev() {
+            *stride = end;
+            end = end.saturating_mul(voxels.saturating_add(first).saturating_mul(2));
+        }
+        let cells = end as u64;
+        Size { cells, entries: 0 }.check(cells.saturating_mul(Grid::BYTES_PER_CELL), memory)?;
+        Ok(Self { shape, first, strides, end })
+    }
+
+    fn extent(&self, axis: usize) -> usize {
+        2 * (self.shape[axis] + self.first)
+    }
+
+    /// The index among `voxels` of the voxel that gives a cell its value.
+    pub fn voxel(&self, cell: Cell, voxels: &[f64]) -> usize {
+        self.voxel_from(0, 0, cell as usize, voxels)
+    }
+
+    fn voxel_from(&self, axis: usize, index: usize, cell: usize, voxels: &[f64]) -> usize {
+        let Some(&count) = self.shape.get(axis) else { return index };
+        let position = cell / self.strides[axis] % self.extent(axis);
+        let at = |voxel: usize| self.voxel_from(axis + 1, index * count + voxel.min(count - 1), cell, voxels);
+        if position % 2 == self.first {
+            return at(position / 2);
+        }
+        let (low, high) = (at(position.saturating_sub(1) / 2), at((position + 1 - self.first) / 2));
+        let low_is_earlier = voxels[low] <= voxels[high];
+        if low_is_earlier == (self.first == 1) { low } else { high }
+    }
+}
+
+/// The cells of an array, with values from its voxels: as cubes by minima, as vertices by maxima.
+#[derive(Clone, Debug)]
+pub struct Grid {
+    field: Field,
+    strides: Vec<Cell>,
+    /// For each cell, a bit for each axis along which it is an interval. An axis has at least four
+    /// positions, so 32-bit numbers allow no more than 15 axes.
+    spans: Vec<u16>,
+    values: Vec<f64>,
+}
+
+impl Grid {
+    /// What a cell and a step's work on it take at most.
+    pub(crate) const BYTES_PER_CELL: u64 = 22;
+
+    /// The complex of `voxels`, which are in C order and never NaN. Those at +∞ are absent.
+    pub fn new(lattice: &Lattice, voxels: &[f64], field: Field) -> Self {
+        let Lattice { shape, first, strides, end } = lattice;
+        assert_eq!(voxels.len(), shape.iter().product::<usize>());
+        let (mut values, mut spans) = (vec![f64::INFINITY; *end], vec![0; *end]);
+        let row_length = shape.last().copied().unwrap_or(1);
+        let first_cell = first * strides.iter().sum::<usize>();
+        for (mut row, voxels) in voxels.chunks(row_length).enumerate() {
+            let mut start = first_cell;
+            for (count, stride) in shape.iter().zip(strides).rev().skip(1) {
+                start += row % count * 2 * stride;
+                row /= count;
+            }
+            // Adding zero makes −0 the same as 0.
+            values[start..].iter_mut().step_by(2).zip(voxels).for_each(|(value, voxel)| *value = voxel + 0.0);
+        }
+        for (axis, &stride) in strides.iter().enumerate() {
+            let extent = lattice.extent(axis);
+            for layer in spans.chunks_mut(stride).skip(1).step_by(2) {
+                layer.iter_mut().for_each(|span| *span |= 1 << axis);
+            }
+            for block in values.chunks_mut(stride * extent) {
+                for position in (1 - first..extent - 1).step_by(2) {
+                    for cell in position * stride..(position + 1) * stride {
+                        let (low, high) = (block[cell.checked_sub(stride).unwrap_or(cell)], block[cell + stride]);
+                        block[cell] = if *first == 1 { low.min(high) } else { low.max(high) };
+                    }
+                }
+            }
+        }
+        Self { field, strides: strides.iter().map(|&stride| stride as Cell).collect(), spans, values }
+    }
+
+    /// The two cells next to `cell` along each of `axes`, the lower one first.
+    fn beside(&self, cell: Cell, mut axes: u16) -> impl Iterator<Item = Cell> {
+        (0..2 * axes.count_ones()).map(move |place| {
+            let stride = self.strides[axes.trailing_zeros() as usize];
+            if place % 2 == 0 {
+                return cell.wrapping_sub(stride);
+            }
+            axes &= axes - 1;
+            cell + stride
+        })
+    }
+}
+
+impl Cells for Grid {
+    fn end(&self) -> Cell {
+        self.values.len() as Cell
+    }
+
+    fn field(&self) -> Field {
+        self.field
+    }
+
+    fn geometry(&self) -> Geometry {
+        Geometry::Cubes
+    }
+
+    fn dim(&self, cell: Cell) -> u8 {
+        self.spans[cell as usize].count_ones() as u8
+    }
+
+    fn origin(&self, cell: Cell) -> Cell {
+        cell
+    }
+
+    fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    fn boundary(&self, cell: Cell) -> impl Iterator<Item = (Cell, u32)> {
+        let minus = self.field.negative(1);
+        let faces = self.beside(cell, self.spans[cell as usize]).enumerate();
+        faces.map(move |(place, face)| (face, [minus, 1, 1, minus][place % 4]))
+    }
+
+    fn cofaces(&self, cell: Cell) -> impl Iterator<Item = Cell> {
+        let across = !self.spans[cell as usize] & ((1 << self.strides.len()) - 1);
+        self.beside(cell, across).filter(|&next| self.values.get(next as usize).is_some_and(|&v| v < f64::INFINITY))
+    }
+}

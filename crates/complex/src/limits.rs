@@ -1,0 +1,181 @@
+//! What the steps may do to each cell: remove it or not, and how far to move its value.
+
+use crate::sort::levels;
+use crate::{Cell, Cells, Complex};
+
+/// The values that a cell may take, ends included.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Window {
+    pub floor: f64,
+    pub ceiling: f64,
+}
+
+/// The limits on a sequence of steps. Each step renumbers them along with the cells.
+///
+/// Under smoothing, a cell's window starts as its value ± ε and only ever narrows: a removed cell
+/// leaves its last value behind as the ceiling of its faces and the floor of its cofaces. So all
+/// changes together make one monotone function on the *initial* complex, within ε of the given one,
+/// for which every step was exact. By stability the diagram moves by at most ε.
+#[derive(Clone, Debug)]
+pub struct Limits {
+    /// Empty if any cell may go.
+    stay: Vec<bool>,
+    /// Empty if no value may change.
+    pub(crate) windows: Vec<Window>,
+    pub(crate) memory: u64,
+}
+
+impl Limits {
+    /// Any cell may go, and the diagram is kept exactly.
+    pub fn exact() -> Self {
+        Self::keeping(Vec::new())
+    }
+
+    /// The cells marked in `stay` remain, so other cells may be glued to them later. The faces of
+    /// a marked cell must be marked.
+    pub fn keeping(stay: Vec<bool>) -> Self {
+        Self { stay, windows: Vec::new(), memory: u64::MAX }
+    }
+
+    /// The diagram may move by `epsilon` in the bottleneck distance. Half of that is spent at once,
+    /// on fewer levels; the steps use whatever each cell has left.
+    pub fn smoothing(cells: &mut impl Cells, epsilon: f64) -> Self {
+        if epsilon == 0.0 {
+            return Self::exact();
+        }
+        let limits = Self::within(cells, epsilon);
+        merge_levels(cells, epsilon / 2.0);
+        limits
+    }
+
+    pub(crate) fn within(cells: &impl Cells, epsilon: f64) -> Self {
+        let windows = cells.values().iter().map(|&value| Window::around(value, epsilon)).collect();
+        Self { windows, ..Self::exact() }
+    }
+
+    /// Makes a step fail, rather than build a complex that would need more than `bytes`.
+    pub fn with_memory(self, bytes: u64) -> Self {
+        Self { memory: bytes, ..self }
+    }
+
+    /// Whether a cell of the latest complex must remain.
+    pub fn stays(&self, cell: Cell) -> bool {
+        self.stay.get(cell as usize).is_some_and(|&stays| stays)
+    }
+
+    pub(crate) fn window(&self, cells: &impl Cells, cell: Cell) -> Window {
+        self.windows.get(cell as usize).copied().unwrap_or_else(|| Window::at(cells.value(cell)))
+    }
+
+    pub(crate) fn lower_ceiling(&mut self, cell: Cell, value: f64) {
+        let ceiling = &mut self.windows[cell as usize].ceiling;
+        *ceiling = ceiling.min(value);
+    }
+
+    /// Passes the values of the cells that `is_gone` and of the `bases` on to the windows.
+    pub(crate) fn settle(
+        &mut self,
+        cells: &impl Cells,
+        is_gone: impl Fn(Cell) -> bool,
+        bases: impl Iterator<Item = Cell>,
+    ) {
+        if self.windows.is_empty() {
+            return;
+        }
+        for cell in cells.present() {
+            for face in cells.faces(cell).filter(|&face| is_gone(face) != is_gone(cell)) {
+                if is_gone(cell) {
+                    self.lower_ceiling(face, cells.value(cell));
+                } else {
+                    let floor = &mut self.windows[cell as usize].floor;
+                    *floor = floor.max(cells.value(face));
+                }
+            }
+        }
+        bases.for_each(|base| self.windows[base as usize] = Window::at(cells.value(base)));
+    }
+
+    /// Follows the cells `kept` into `complex`, and makes its values and windows monotone. Then any
+    /// value in a cell's window leaves room for its faces and cofaces in theirs.
+    pub(crate) fn follow(&mut self, kept: &[Cell], complex: &mut Complex) {
+        fn select<T: Copy>(all: &mut Vec<T>, kept: &[Cell]) {
+            if !all.is_empty() {
+                *all = kept.iter().map(|&cell| all[cell as usize]).collect();
+            }
+        }
+        select(&mut self.stay, kept);
+        select(&mut self.windows, kept);
+        if self.windows.is_empty() {
+            return;
+        }
+        for cell in 0..complex.end() {
+            let floor = |cell: Cell| self.windows[cell as usize].floor;
+            let floor = complex.faces(cell).map(floor).fold(floor(cell), f64::max);
+            let value = complex.faces(cell).map(|face| complex.value(face)).fold(complex.value(cell), f64::max);
+            self.windows[cell as usize].floor = floor;
+            complex.values_mut()[cell as usize] = value.max(floor);
+        }
+        for cell in (0..complex.end()).rev() {
+            let ceiling = self.windows[cell as usize].ceiling;
+            debug_assert!(complex.value(cell) <= ceiling);
+            complex.faces(cell).for_each(|face| self.lower_ceiling(face, ceiling));
+        }
+    }
+}
+
+impl Window {
+    fn at(value: f64) -> Self {
+        Self { floor: value, ceiling: value }
+    }
+
+    fn around(value: f64, radius: f64) -> Self {
+        Self { floor: 0.0 - sum_rounded_down(-value, radius), ceiling: sum_rounded_down(value, radius) }
+    }
+}
+
+/// Rounding to the nearest could overstep ε.
+fn sum_rounded_down(value: f64, radius: f64) -> f64 {
+    let sum = value + radius;
+    if sum.is_infinite() {
+        return if value.is_infinite() { value } else { f64::MAX };
+    }
+    // Knuth's exact error of a sum.
+    let part = sum - value;
+    let error = (value - (sum - part)) + (radius - part);
+    if error >= 0.0 { sum } else { sum.next_down() }
+}
+
+/// Moves each value by at most `radius`, onto as few of the present values as possible. The map is
+/// monotone, so the result is a filtration.
+pub(crate) fn merge_levels(cells: &mut impl Cells, radius: f64) {
+    // A cell that shares its value with a face brings no new level.
+    let is_first = |&cell: &Cell| cells.faces(cell).all(|face| cells.value(face) != cells.value(cell));
+    let levels = levels(cells.present().filter(is_first).collect(), |cell| cells.value(cell));
+    let (mut rest, mut merged) = (&levels[..], Vec::new());
+    while let Some(&lowest) = rest.first() {
+        let reach = |from: f64| rest.partition_point(|&level| level <= sum_rounded_down(from, radius));
+        let centre = rest[reach(lowest) - 1];
+        merged.push((lowest, centre));
+        rest = &rest[reach(centre)..];
+    }
+    for value in cells.values_mut().iter_mut().filter(|value| **value < f64::INFINITY) {
+        *value = merged[merged.partition_point(|&(lowest, _)| lowest <= *value) - 1].1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn windows_never_overstep() {
+        let ends = |value, radius| {
+            let Window { floor, ceiling } = Window::around(value, radius);
+            (floor, ceiling)
+        };
+        assert_eq!(ends(3.0, 0.5), (2.5, 3.5));
+        assert_eq!(ends(1e16, 1.5), (1e16, 1e16));
+        assert_eq!(ends(f64::MAX, f64::MAX), (0.0, f64::MAX));
+        assert_eq!(ends(f64::NEG_INFINITY, 1.0), (f64::NEG_INFINITY, f64::NEG_INFINITY));
+    }
+}

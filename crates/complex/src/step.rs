@@ -1,0 +1,90 @@
+//! One reduction: mark the cells that go, then store what remains.
+
+use crate::cells::{NONE, size_of_columns};
+use crate::components::Components;
+use crate::{Cell, Cells, Complex, Geometry, Grid, Limits, acyclic, cancel};
+use voxtile_base::Result;
+
+/// One of the paper's algorithms. Every order of steps is valid, with repeats too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// Algorithm 3: contract an acyclic subcomplex of each component to a vertex.
+    Acyclic,
+    /// Algorithm 1: remove free faces with their cofaces.
+    Collapse,
+    /// Algorithm 2: remove cells that have one face, with that face.
+    Coreduce,
+}
+
+/// The cells that a step removes.
+pub(crate) struct Removal {
+    pub gone: Vec<bool>,
+    /// The bases that stand in for removed vertices. Without them, a subcomplex remains.
+    pub components: Option<Components>,
+}
+
+impl Step {
+    /// Every step, in the order that the paper recommends.
+    pub const ALL: [Self; 3] = [Self::Acyclic, Self::Collapse, Self::Coreduce];
+
+    /// The name used on the command line.
+    pub fn name(self) -> &'static str {
+        ["acyclic", "collapse", "coreduce"][self as usize]
+    }
+
+    /// What remains of `cells`, in ascending dimension. Fails only if that is too large to store.
+    pub fn apply(self, mut cells: impl Cells, limits: &mut Limits) -> Result<Complex> {
+        let removal = match self {
+            Self::Acyclic => acyclic::grow(&mut cells, limits),
+            Self::Collapse => cancel::collapse(&mut cells, limits),
+            Self::Coreduce => cancel::coreduce(&mut cells, limits),
+        };
+        removal.store(&cells, limits)
+    }
+}
+
+/// Stores all present `cells`, as a step that removes nothing would.
+pub fn remainder(cells: impl Cells, limits: &mut Limits) -> Result<Complex> {
+    Removal { gone: vec![false; cells.end() as usize], components: None }.store(&cells, limits)
+}
+
+impl Removal {
+    fn store(&self, cells: &impl Cells, limits: &mut Limits) -> Result<Complex> {
+        let is_gone = |cell: Cell| self.gone[cell as usize];
+        let remaining = || cells.present().filter(|&cell| !is_gone(cell));
+        let size = size_of_columns(cells, remaining());
+        // This complex exists beside the one before it, and later beside the next, which is no larger.
+        let bytes = Complex::bytes(cells.field(), size) + size.cells * if limits.windows.is_empty() { 0 } else { 16 };
+        let before = u64::from(cells.end()) * Grid::BYTES_PER_CELL + size_of_val(&limits.windows[..]) as u64;
+        size.check(bytes + bytes.max(before), limits.memory)?;
+
+        let mut next = [0; 256];
+        remaining().for_each(|cell| next[cells.dim(cell) as usize] += 1);
+        next.iter_mut().fold(0, |start, slot| start + std::mem::replace(slot, start));
+        let (mut kept, mut number) = (vec![NONE; size.cells as usize], vec![NONE; cells.end() as usize]);
+        for cell in remaining() {
+            let place = &mut next[cells.dim(cell) as usize];
+            (kept[*place as usize], number[cell as usize]) = (cell, *place);
+            *place += 1;
+        }
+
+        let is_subcomplex = self.components.is_none() || !self.gone.contains(&true);
+        let geometry = if is_subcomplex { cells.geometry() } else { Geometry::General };
+        let mut complex = Complex::with_capacity(cells.field(), geometry, size);
+        for &cell in &kept {
+            let dim = cells.dim(cell);
+            let image = |face: Cell| match &self.components {
+                _ if !is_gone(face) => Some(number[face as usize]),
+                Some(components) if dim == 1 => components.base(face).map(|base| number[base as usize]),
+                _ => None,
+            };
+            let boundary = || cells.boundary(cell).filter_map(|(face, coefficient)| Some((image(face)?, coefficient)));
+            // Ends can coincide only in a graph, where they then cancel.
+            let is_loop = dim == 1 && boundary().zip(boundary().skip(1)).any(|(a, b)| a.0 == b.0);
+            complex.push(dim, cells.value(cell), cells.origin(cell), boundary().filter(|_| !is_loop));
+        }
+        limits.settle(cells, is_gone, self.components.iter().flat_map(Components::bases));
+        limits.follow(&kept, &mut complex);
+        Ok(complex)
+    }
+}
