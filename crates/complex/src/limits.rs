@@ -1,7 +1,8 @@
 //! What the steps may do to each cell: remove it or not, and how far to move its value.
 
 use crate::sort::levels;
-use crate::{Cell, Cells, Complex};
+use crate::{Cell, Cells, Complex, Grid, Size};
+use voxtile_base::Result;
 
 /// The values that a cell may take, ends included.
 #[derive(Clone, Copy, Debug)]
@@ -39,23 +40,22 @@ impl Limits {
 
     /// The diagram may move by `epsilon` in the bottleneck distance. Half of that is spent at once,
     /// on fewer levels; the steps use whatever each cell has left.
-    pub fn smoothing(cells: &mut impl Cells, epsilon: f64) -> Self {
+    ///
+    /// This and the steps fail rather than take more than about `memory` bytes.
+    pub fn smoothing(cells: &mut impl Cells, epsilon: f64, memory: u64) -> Result<Self> {
         if epsilon == 0.0 {
-            return Self::exact();
+            return Ok(Self { memory, ..Self::exact() });
         }
-        let limits = Self::within(cells, epsilon);
+        let size = Size { cells: cells.end().into(), entries: 0 };
+        size.check(size.cells * (Grid::BYTES_PER_CELL + size_of::<Window>() as u64), memory)?;
+        let limits = Self { memory, ..Self::within(cells, epsilon) };
         merge_levels(cells, epsilon / 2.0);
-        limits
+        Ok(limits)
     }
 
     pub(crate) fn within(cells: &impl Cells, epsilon: f64) -> Self {
         let windows = cells.values().iter().map(|&value| Window::around(value, epsilon)).collect();
         Self { windows, ..Self::exact() }
-    }
-
-    /// Makes a step fail, rather than build a complex that would need more than `bytes`.
-    pub fn with_memory(self, bytes: u64) -> Self {
-        Self { memory: bytes, ..self }
     }
 
     /// Whether a cell of the latest complex must remain.

@@ -93,7 +93,7 @@ fn smoothing_stays_within_epsilon_whatever_the_steps() {
         let long = (0..5).map(|_| (0..8).map(|_| Step::ALL[rng.usize(..3)]).collect()).collect();
         for steps in [orders(), long].concat() {
             let (mut cells, epsilon) = (cells.clone(), [1.0, 1.0, 1.5, 2.0, 4.0][rng.usize(..5)]);
-            let mut limits = Limits::smoothing(&mut cells, epsilon);
+            let mut limits = Limits::smoothing(&mut cells, epsilon, u64::MAX).unwrap();
             let complex = simplified(cells, &steps, &mut limits);
             assert_valid(&complex);
             assert!(is_within(&exact, &diagram(complex), epsilon), "{steps:?} at {epsilon}");

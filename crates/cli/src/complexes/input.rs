@@ -1,0 +1,218 @@
+//! From a file and the flags that describe it to a filtered complex.
+
+use super::array::{Array, Hyperarray};
+use super::text::{self, Text};
+use super::{Direction, native, phat, simplices};
+use crate::volumes::ReadArgs;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::path::PathBuf;
+use voxtile_base::{Construction, Control, Dtype, Error, Filtration, Nan, Region, Resources, Result};
+use voxtile_complex::{Cell, Complex, Field, Grid, Lattice, Values};
+use voxtile_diagram::Description;
+use voxtile_volume::{ReadOptions, Volume};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Filtration")]
+pub struct InputArgs {
+    /// A volume, an NPY or Perseus array of any dimension, a .simplices list, a PHAT matrix or a .vxc complex.
+    #[arg(help_heading = None::<&str>)]
+    pub input: PathBuf,
+    /// Coefficients modulo this prime [default: the input's own, or 2].
+    #[arg(long, value_name = "P", allow_negative_numbers = true)]
+    field: Option<Field>,
+    /// Whose values count: every cell's, the top cells' (faces take the least) or the vertices'
+    /// (cofaces take the greatest) [default: top for arrays, else given].
+    #[arg(long, value_parser = PossibleValuesParser::new(["given", "top", "vertices"]).map(|name| match &*name {
+        "given" => Values::Given,
+        "top" => Values::FromTopCells,
+        _ => Values::FromVertices,
+    }))]
+    filtration: Option<Values>,
+    /// As in `run`: t is --filtration top, and v is --filtration vertices.
+    #[arg(long, conflicts_with = "filtration", ignore_case = true, value_parser = PossibleValuesParser::new(["t", "v"])
+        .map(|name| if name.eq_ignore_ascii_case("t") { Values::FromTopCells } else { Values::FromVertices }))]
+    construction: Option<Values>,
+    /// Sweep from high values to low.
+    #[arg(long)]
+    superlevel: bool,
+    /// The values of a PHAT matrix's columns [default: INPUT.values].
+    #[arg(long, value_name = "FILE")]
+    values: Option<PathBuf>,
+    /// Voxels where this volume is 0 never enter.
+    #[arg(long, value_name = "VOLUME")]
+    mask: Option<PathBuf>,
+    /// Refuse a NaN voxel, or treat it as one that never enters [default: error].
+    #[arg(long, value_parser = PossibleValuesParser::new(["error", "mask"])
+        .map(|name| if name == "mask" { Nan::Mask } else { Nan::Error }))]
+    nan: Option<Nan>,
+    /// Use only this half-open box of a volume. Locations stay those of the whole.
+    #[arg(long, value_name = "Z0:Z1,Y0:Y1,X0:X1")]
+    crop: Option<Region>,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+/// An input whose format is known, and whose bulk is not read yet.
+pub struct Input<'a> {
+    args: &'a InputArgs,
+    format: Format,
+    /// Every file that it comes from.
+    pub files: Vec<PathBuf>,
+}
+
+enum Format {
+    Native,
+    Simplices,
+    Phat { values: PathBuf },
+    Hyperarray(Hyperarray),
+    Volume { volume: Box<Volume<'static>>, mask: Option<Box<Volume<'static>>> },
+}
+
+/// A complex as it was read.
+pub enum Source {
+    Stored(Complex),
+    Grid(Grid),
+}
+
+/// What turns cells back into the terms of the input.
+pub struct Origin {
+    pub description: Description,
+    /// Only the voxels of a volume have a z, y and x.
+    voxels: Option<(Lattice, Array, Region)>,
+}
+
+impl Origin {
+    pub fn direction(&self) -> Direction {
+        Direction { superlevel: self.description.filtration.superlevel }
+    }
+
+    /// The voxel that gave a cell of the initial complex its value.
+    pub fn location(&self, cell: Cell) -> Option<[i64; 3]> {
+        let (lattice, array, region) = self.voxels.as_ref()?;
+        let mut position = array.position(lattice.voxel(cell, &array.voxels));
+        Some(region.start.map(|start| (start + position.next().expect("a volume has three axes")) as i64))
+    }
+}
+
+impl InputArgs {
+    pub fn open(&self) -> Result<Input<'_>> {
+        let (path, options) = (&self.input, self.read.options());
+        let has_extension = |extension: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+        let (head, beside) = (text::head(path), phat::values_path(path));
+        let text = Text::decode(path, &head);
+        let first = text.lines().next();
+        let mut files = vec![path.clone()];
+        let format = if first.is_some_and(native::starts) {
+            Format::Native
+        } else if has_extension("vxc") {
+            return Err(Text::read(path)?.error("does not start with the line `voxtile-complex 1`; add it"));
+        } else if has_extension("simplices") || has_extension("txt") && first.is_some_and(simplices::starts) {
+            Format::Simplices
+        } else if has_extension("phat") || self.values.is_some() || beside.is_file() {
+            let values = self.values.clone().unwrap_or(beside);
+            files.push(values.clone());
+            Format::Phat { values }
+        } else if let Some(array) = Hyperarray::recognise(path, &head).filter(|_| options == ReadOptions::default()) {
+            Format::Hyperarray(array)
+        } else {
+            let volume = Volume::open(path, &options).map_err(|error| {
+                let may_be_phat = path.is_file() && ["bin", "dat", "txt"].into_iter().any(has_extension);
+                let hint = if may_be_phat { " (if it is a PHAT matrix, give its --values)" } else { "" };
+                Error::new(error.kind(), format_args!("{error}{hint}"))
+            })?;
+            let mask = self.mask.as_ref().map(|mask| Volume::open(mask, &ReadOptions::default())).transpose()?;
+            files.extend([&volume].into_iter().chain(&mask).flat_map(|volume| volume.info().files.clone()));
+            Format::Volume { volume: Box::new(volume), mask: mask.map(Box::new) }
+        };
+        self.check_flags(&format)?;
+        Ok(Input { args: self, format, files })
+    }
+
+    /// A flag that has no effect must not look as if it had one.
+    fn check_flags(&self, format: &Format) -> Result<()> {
+        let is_volume = matches!(format, Format::Volume { .. });
+        let is_array = is_volume || matches!(format, Format::Hyperarray(_));
+        let is_phat = matches!(format, Format::Phat { .. });
+        let for_volumes = self.mask.is_some() || self.crop.is_some() || self.read.options() != ReadOptions::default();
+        let cause = if for_volumes && !is_volume {
+            "is no volume, so --mask, --crop and the flags for a volume's layout do not apply; drop them"
+        } else if self.nan.is_some() && !is_array {
+            "is no array, so --nan does not apply; drop it, and give a cell that never enters the value inf"
+        } else if self.values.is_some() && !is_phat {
+            "has its own values; drop --values"
+        } else if is_array && self.filtration == Some(Values::Given) {
+            "an array has values only for its voxels; use --filtration top or vertices"
+        } else if is_phat && self.field.is_some_and(|field| field != Field::Z2) {
+            "a PHAT matrix has no signs, so it holds only modulo 2; drop --field, or give the complex as .vxc"
+        } else {
+            return Ok(());
+        };
+        Err(Error::in_file(&self.input, cause))
+    }
+
+    /// Turns voxels the way of the filtration, with +∞ for those that never enter.
+    fn orient(&self, array: &mut Array, start: &[usize]) -> Result<()> {
+        if let Some(index) = array.voxels.iter().position(|voxel| voxel.is_nan() && self.nan != Some(Nan::Mask)) {
+            let at: Vec<usize> = array.position(index).zip(start).map(|(inside, start)| start + inside).collect();
+            let cause = format_args!("the voxel at {at:?} is NaN; add --nan mask to leave such voxels out");
+            return Err(Error::in_file(&self.input, cause));
+        }
+        let direction = Direction { superlevel: self.superlevel };
+        array.voxels.iter_mut().for_each(|v| *v = if v.is_nan() { f64::INFINITY } else { direction.turn(*v) });
+        Ok(())
+    }
+}
+
+impl Input<'_> {
+    pub fn read(self, resources: Resources, control: &Control) -> Result<(Source, Origin)> {
+        let Self { args, format, .. } = self;
+        let (path, field) = (&args.input, args.field.unwrap_or(Field::Z2));
+        let rule = args.filtration.or(args.construction).unwrap_or(Values::Given);
+        let construction = if rule == Values::FromVertices { Construction::V } else { Construction::T };
+        let lattice = |shape: &[usize]| {
+            Lattice::new(shape, construction, resources.memory).map_err(|cause| Error::in_file(path, cause))
+        };
+        let (superlevel, nan) = (args.superlevel, args.nan.unwrap_or_default());
+        let filtration = Filtration { construction, superlevel, nan, crop: args.crop, ..Filtration::default() };
+        let masked = args.mask.is_some();
+        let description = Description { shape: [1; 3], dtype: Dtype::F64, filtration, masked, range: None };
+        let mut origin = Origin { description, voxels: None };
+        let source = match format {
+            Format::Native => {
+                let (complex, direction) = native::read(&Text::read(path)?, args.field, rule, origin.direction())?;
+                origin.description.filtration.superlevel = direction.superlevel;
+                Source::Stored(complex)
+            }
+            Format::Simplices => Source::Stored(simplices::read(&Text::read(path)?, field, rule, origin.direction())?),
+            Format::Phat { values } => Source::Stored(phat::read(path, &values, rule, origin.direction())?),
+            Format::Hyperarray(header) => {
+                let (lattice, start) = (lattice(&header.shape)?, vec![0; header.shape.len()]);
+                let mut array = header.read()?;
+                args.orient(&mut array, &start)?;
+                Source::Grid(Grid::new(&lattice, &array.voxels, field))
+            }
+            Format::Volume { volume, mask } => {
+                let shape = volume.info().shape;
+                let region = Region::cropped(shape, args.crop)?;
+                let lattice = lattice(&region.shape())?;
+                let mut array = Array::of_volume(&volume, region, resources, control)?;
+                if let Some((mask, path)) = mask.zip(args.mask.as_ref()) {
+                    let own = mask.info().shape;
+                    if own != shape {
+                        let cause = format_args!("the mask's shape is {own:?}; give one of the volume's, {shape:?}");
+                        return Err(Error::in_file(path, cause));
+                    }
+                    let mask = Array::of_volume(&mask, region, resources, control)?.voxels;
+                    let outside = array.voxels.iter_mut().zip(mask).filter(|(_, mask)| *mask == 0.0);
+                    outside.for_each(|(voxel, _)| *voxel = origin.description.filtration.never());
+                }
+                args.orient(&mut array, &region.start)?;
+                (origin.description.shape, origin.description.dtype) = (shape, volume.info().dtype);
+                let grid = Grid::new(&lattice, &array.voxels, field);
+                origin.voxels = Some((lattice, array, region));
+                Source::Grid(grid)
+            }
+        };
+        Ok((source, origin))
+    }
+}

@@ -1,0 +1,151 @@
+//! The files that `simplify` writes.
+
+use super::input::Origin;
+use super::{Direction, native, phat};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use voxtile_base::{Context, Control, Destination, Error, OutputFile, Result};
+use voxtile_complex::{CellPair, Cells, Complex, Field};
+use voxtile_diagram::{Form, Pair, PairWriter};
+
+const STANDARD_OUTPUT: &str = "-";
+
+#[derive(clap::Args)]
+pub struct OutputArgs {
+    /// The simplified complex: PHAT text (.phat, .dat, .txt) or binary (.bin), with the values in
+    /// MATRIX.values; under any other name (.vxc, or - for standard output) voxtile's own form.
+    #[arg(short, long, value_name = "MATRIX", required_unless_present_any = ["pairs", "report"])]
+    output: Option<PathBuf>,
+    /// Also write the pairs: .csv, .npy, .parquet, .pers, .dipha, or - for standard output.
+    #[arg(long, value_name = "FILE")]
+    pairs: Option<PathBuf>,
+    /// Also write the cells, entries and seconds of each step.
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
+    /// Replace existing outputs.
+    #[arg(long)]
+    force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Content {
+    Native,
+    PhatText,
+    PhatBinary,
+    Values,
+    Pairs,
+    Report,
+}
+
+/// Outputs that have been checked before the work.
+pub struct Outputs {
+    /// Without a destination, it is standard output.
+    planned: Vec<(Content, Option<Destination>)>,
+    force: bool,
+}
+
+/// What there is to write.
+pub struct Results<'a> {
+    pub complex: &'a Complex,
+    pub pairs: &'a [CellPair],
+    pub origin: &'a Origin,
+    pub report: &'a serde_json::Value,
+}
+
+impl OutputArgs {
+    pub fn check(&self, inputs: &[PathBuf]) -> Result<Outputs> {
+        let mut wanted = Vec::new();
+        if let Some(path) = &self.output {
+            let content = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
+                Some("phat" | "dat" | "txt") => Content::PhatText,
+                Some("bin") => Content::PhatBinary,
+                _ => Content::Native,
+            };
+            wanted.push((content, path.clone()));
+            wanted.extend((content != Content::Native).then(|| (Content::Values, phat::values_path(path))));
+        }
+        self.pairs.as_deref().map(Form::of).transpose()?;
+        wanted.extend(self.pairs.clone().map(|path| (Content::Pairs, path)));
+        wanted.extend(self.report.clone().map(|path| (Content::Report, path)));
+
+        let (mut planned, mut places) = (Vec::new(), Vec::new());
+        for (content, path) in wanted {
+            let is_file = path != Path::new(STANDARD_OUTPUT);
+            let destination = is_file.then(|| Destination::check(&path, self.force, inputs)).transpose()?;
+            let folder = destination.as_ref().map(|file| file.folder().canonicalize()).transpose().writing(&path)?;
+            let place = folder.unwrap_or_default().join(path.file_name().unwrap_or_default());
+            if places.contains(&place) {
+                return Err(Error::in_file(&path, "is named for two outputs; give each its own name"));
+            }
+            places.push(place);
+            planned.push((content, destination));
+        }
+        Ok(Outputs { planned, force: self.force })
+    }
+}
+
+impl Outputs {
+    pub fn wants_pairs(&self) -> bool {
+        self.planned.iter().any(|(content, _)| *content == Content::Pairs)
+    }
+
+    /// Refuses a matrix whose form cannot hold the field's coefficients.
+    pub fn check_field(&self, field: Field) -> Result<()> {
+        match self.planned.first() {
+            Some((Content::PhatText | Content::PhatBinary, Some(file))) if field != Field::Z2 => {
+                let cause = format_args!("a PHAT matrix cannot hold coefficients modulo {field}; name it .vxc");
+                Err(Error::in_file(file.path(), cause))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Writes every file before it puts any in place.
+    pub fn write(&self, results: &Results, control: &Control) -> Result<()> {
+        let (mut files, mut pairs): (Vec<OutputFile>, _) = (Vec::new(), None);
+        for (content, destination) in &self.planned {
+            let path = destination.as_ref().map_or(Path::new(STANDARD_OUTPUT), Destination::path);
+            if *content == Content::Pairs {
+                let mut writer = PairWriter::create(path, self.force, &[], &results.origin.description)?;
+                results.pairs.iter().try_for_each(|&pair| writer.push(results.pair(pair)))?;
+                pairs = Some(writer);
+            } else if let Some(destination) = destination {
+                let mut file = destination.create()?;
+                results.write(*content, &mut file).writing(path)?;
+                files.push(file);
+            } else {
+                results.write(*content, io::stdout().lock()).writing(Path::new("standard output"))?;
+            }
+            control.check()?;
+        }
+        files.into_iter().try_for_each(OutputFile::commit)?;
+        pairs.map_or(Ok(()), PairWriter::finish)
+    }
+}
+
+impl Results<'_> {
+    fn direction(&self) -> Direction {
+        self.origin.direction()
+    }
+
+    fn pair(&self, CellPair { birth, death }: CellPair) -> Pair {
+        let value = |cell: Option<_>| self.direction().turn(cell.map_or(f64::INFINITY, |c| self.complex.value(c)));
+        let at = |cell: Option<_>| {
+            cell.and_then(|cell| self.origin.location(self.complex.origin(cell))).unwrap_or(Pair::NOWHERE)
+        };
+        Pair::new(self.complex.dim(birth), value(Some(birth)), value(death), at(Some(birth)), at(death))
+    }
+
+    fn write(&self, content: Content, out: impl Write) -> io::Result<()> {
+        let mut out = BufWriter::with_capacity(1 << 18, out);
+        match content {
+            Content::Native => native::write(self.complex, self.direction(), &mut out),
+            Content::PhatText => phat::write_text(self.complex, &mut out),
+            Content::PhatBinary => phat::write_binary(self.complex, &mut out),
+            Content::Values => phat::write_values(self.complex, self.direction(), &mut out),
+            Content::Report => writeln!(out, "{:#}", self.report),
+            Content::Pairs => unreachable!("pairs have their own writer"),
+        }?;
+        out.flush()
+    }
+}
