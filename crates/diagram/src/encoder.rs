@@ -1,30 +1,29 @@
 //! Pairs to bytes. A file is a header, then chunks in order, then a footer.
 
 use crate::forms::{dipha, npy, parquet, text};
-use crate::{Description, Form, Pair};
+use crate::{Description, Form, Origin, Pair};
 use voxtile_base::{Dtype, Error, Result};
 
 /// Encodes the chunks of one file, on any number of threads at once.
 pub struct Encoder {
     form: Form,
     dtype: Dtype,
-    /// The last value to enter, if known.
+    /// DIPHA's death for a class that never dies.
     last: Option<f64>,
-    never: f64,
     parquet: parquet::Writer,
 }
 
 impl Encoder {
     /// An encoder for the result that `description` describes.
     pub fn new(form: Form, description: &Description) -> Self {
-        let Description { dtype, filtration, range, .. } = description;
-        Self {
-            form,
-            dtype: *dtype,
-            last: range.map(|[least, greatest]| if filtration.superlevel { least } else { greatest }),
-            never: filtration.never(),
-            parquet: parquet::Writer::new(Some(description)),
-        }
+        let origin = Origin { description: Some(description.clone()), subset: false };
+        Self::for_origin(form, &origin, description.last())
+    }
+
+    /// An encoder for pairs that come from another file. `last` is the last value to enter.
+    pub(crate) fn for_origin(form: Form, origin: &Origin, last: Option<f64>) -> Self {
+        let dtype = origin.description.as_ref().map_or(Dtype::F64, |run| run.dtype);
+        Self { form, dtype, last, parquet: parquet::Writer::new(origin) }
     }
 
     /// How many pairs a chunk should hold at most.
@@ -81,7 +80,7 @@ impl Encoder {
             Form::Csv => text::encode::<true>(pairs, single, out),
             Form::Pers => text::encode::<false>(pairs, single, out),
             Form::Npy => npy::encode(pairs, out),
-            Form::Dipha => dipha::encode(pairs, self.last.unwrap_or(self.never), out),
+            Form::Dipha => dipha::encode(pairs, self.last, out),
             Form::Parquet => return self.parquet.row_group(pairs, out).map_err(unencodable),
         }
         Ok(Vec::new())

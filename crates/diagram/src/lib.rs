@@ -3,9 +3,21 @@
 mod encoder;
 mod forms;
 mod pair;
+mod plot;
+mod reader;
+mod select;
+mod source;
+mod statistics;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use encoder::Encoder;
 pub use forms::Form;
-pub use pair::{COLUMNS, Description, Pair};
+pub use forms::text::shortest;
+pub use pair::{COLUMNS, Description, Origin, Pair};
+pub use plot::{Figure, FigureOptions, grouped};
+pub use reader::{PairFile, Pass};
+pub use select::Selection;
+pub use statistics::{Betti, DimSummary, QUANTILES, Summary};
 pub use writer::PairWriter;

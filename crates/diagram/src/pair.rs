@@ -55,6 +55,21 @@ impl Pair {
         let ([a, b, c], [d, e, f]) = (self.birth_at.map(|n| n as f64), self.death_at.map(|n| n as f64));
         [f64::from(self.dim), self.birth, self.death, a, b, c, d, e, f]
     }
+
+    /// The pair that a row of numbers stands for, or what is wrong with the row.
+    #[inline]
+    pub(crate) fn from_row(row: &[f64; 9]) -> Result<Self, &'static str> {
+        let at: [i64; 6] = std::array::from_fn(|axis| row[3 + axis] as i64);
+        if f64::from(row[0] as u8) != row[0] {
+            Err("the dimension is not a whole number from 0 to 255")
+        } else if row[1].is_nan() || row[2].is_nan() {
+            Err("a value is NaN")
+        } else if !(0..6).fold(true, |whole, axis| whole & (at[axis] as f64 == row[3 + axis]) & (at[axis] >= -1)) {
+            Err("a location is not a whole number from -1 up")
+        } else {
+            Ok(Self::new(row[0] as u8, row[1], row[2], [at[0], at[1], at[2]], [at[3], at[4], at[5]]))
+        }
+    }
 }
 
 /// What a result is a result of.
@@ -74,6 +89,35 @@ pub struct Description {
     /// The least and greatest value that enters, where known.
     #[serde(default, with = "range")]
     pub range: Option<[f64; 2]>,
+}
+
+impl Description {
+    /// The last value to enter, where known.
+    pub(crate) fn last(&self) -> Option<f64> {
+        self.range.map(|[least, greatest]| if self.filtration.superlevel { least } else { greatest })
+    }
+}
+
+/// What a file tells of where its pairs come from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// The run that made them, where known.
+    #[serde(rename = "run")]
+    pub description: Option<Description>,
+    /// Whether pairs were left out by a rule that the description does not hold.
+    pub subset: bool,
+}
+
+impl Origin {
+    /// Whether the run was asked for the pairs of a dimension, as far as is known.
+    pub fn includes(&self, dim: usize) -> bool {
+        self.description.as_ref().is_none_or(|run| run.filtration.dims.get(dim) != Some(&false))
+    }
+
+    /// Whether values are known to be of type `f32`, and so need only that type's digits.
+    pub fn is_single(&self) -> bool {
+        self.description.as_ref().is_some_and(|run| run.dtype == Dtype::F32)
+    }
 }
 
 /// JSON has no infinities, and one of them can enter: each is stored as null.

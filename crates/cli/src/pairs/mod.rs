@@ -1,12 +1,51 @@
 //! Commands on pairs files.
 
+mod betti;
+mod filter;
+mod plot;
+mod summary;
+mod verify;
+
 use voxtile_base::{Control, Result};
+use voxtile_diagram::PairFile;
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    Summary(summary::Args),
+    Betti(betti::Args),
+    Plot(plot::Args),
+    Filter(filter::Args),
+    Verify(Box<verify::Args>),
+}
 
 impl Command {
-    pub fn run(self, _control: &Control) -> Result<()> {
-        match self {}
+    pub fn run(self, control: &Control) -> Result<()> {
+        match self {
+            Self::Summary(args) => args.run(control),
+            Self::Betti(args) => args.run(control),
+            Self::Plot(args) => args.run(control),
+            Self::Filter(args) => args.run(control),
+            Self::Verify(args) => args.run(control),
+        }
+    }
+}
+
+/// Reads a range of values like `0,255`.
+fn parse_range(text: &str) -> Result<[f64; 2], String> {
+    let bound = |text: &str| text.trim().parse().ok().filter(|bound: &f64| bound.is_finite());
+    let range = text.split_once([',', ':']).and_then(|(low, high)| Some([bound(low)?, bound(high)?]));
+    range
+        .filter(|[low, high]| low < high)
+        .ok_or_else(|| "expected two finite numbers, the lower first, like 0,255".into())
+}
+
+/// Counts of some of a volume's pairs are easily taken for those of the volume.
+fn warn_if_filtered(file: &PairFile) {
+    let origin = file.origin();
+    if origin.subset || origin.description.as_ref().is_some_and(|run| run.filtration.min_persistence > 0.0) {
+        tracing::warn!(
+            "{}: pairs were filtered out, so the Betti numbers count only those kept",
+            file.path().display()
+        );
     }
 }

@@ -1,6 +1,5 @@
 //! The five forms of a pairs file.
 
-pub mod digits;
 pub mod dipha;
 pub mod npy;
 pub mod parquet;

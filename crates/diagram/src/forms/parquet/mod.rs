@@ -1,11 +1,13 @@
 //! Parquet: a row group for each chunk, and the run's options in the metadata.
 
 mod encodings;
+mod read;
 mod write;
 
+pub use read::Reader;
 pub use write::{GROUP_PAIRS, MAGIC, Writer};
 
-use crate::Description;
+use crate::Origin;
 use serde::{Deserialize, Serialize};
 
 /// The metadata key under which [`Stored`] is kept as JSON.
@@ -16,5 +18,5 @@ const VERSION: u32 = 1;
 struct Stored {
     version: u32,
     #[serde(flatten)]
-    description: Option<Description>,
+    origin: Origin,
 }

@@ -2,7 +2,7 @@
 
 use super::encodings::{pack_deltas, split_bytes};
 use super::{KEY, Stored, VERSION};
-use crate::{COLUMNS, Description, Pair};
+use crate::{COLUMNS, Origin, Pair};
 use parquet::basic::{Compression, Encoding, Repetition, Type as Physical, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::errors::{ParquetError, Result};
@@ -22,15 +22,16 @@ const PAGE_PAIRS: usize = 1 << 14;
 const NOTE_LENGTH: usize = 1 + 2 * COLUMNS.len();
 
 pub struct Writer {
-    description: Option<Description>,
+    origin: Origin,
     /// Whether locations need 64 bits.
     wide: bool,
 }
 
 impl Writer {
-    pub fn new(description: Option<&Description>) -> Self {
+    pub fn new(origin: &Origin) -> Self {
+        let description = origin.description.as_ref();
         let wide = description.is_none_or(|known| known.shape.iter().any(|&extent| extent > i32::MAX as usize));
-        Self { description: description.cloned(), wide }
+        Self { origin: origin.clone(), wide }
     }
 
     fn layout(&self, column: usize) -> (Physical, Encoding) {
@@ -107,7 +108,7 @@ impl Writer {
             let plain_size = columns.iter().map(ColumnChunkMetaData::uncompressed_size).sum();
             groups.push(group.set_total_byte_size(plain_size).set_column_metadata(columns).build()?);
         }
-        let stored = Stored { version: VERSION, description: self.description.clone() };
+        let stored = Stored { version: VERSION, origin: self.origin.clone() };
         let json = serde_json::to_string(&stored).expect("plain data");
         let rows = groups.iter().map(RowGroupMetaData::num_rows).sum();
         let keys = vec![KeyValue::new(KEY.into(), json)];

@@ -36,6 +36,13 @@ pub fn value(to: &mut [u8], value: f64, single: bool) -> usize {
     if whole as f64 == value && value.abs() < 1e15 { integer(to, whole) } else { fraction(to, value, single) }
 }
 
+/// A number as [`value`] writes it.
+pub fn shortest(number: f64, single: bool) -> String {
+    let mut bytes = [0; WIDEST];
+    let length = value(&mut bytes, number, single);
+    String::from_utf8_lossy(&bytes[..length]).into_owned()
+}
+
 fn fraction(to: &mut [u8], value: f64, single: bool) -> usize {
     // Readers parse to f64 and then round to f32, which takes this one's digits to its neighbour.
     const ROUNDS_TWICE: f32 = 7.038531e-26;
@@ -54,13 +61,7 @@ fn copy(to: &mut [u8], text: &str) -> usize {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-
-    fn text(number: f64, single: bool) -> String {
-        let mut bytes = [0; WIDEST];
-        let length = value(&mut bytes, number, single);
-        String::from_utf8(bytes[..length].to_vec()).unwrap()
-    }
+    use super::shortest as text;
 
     #[test]
     fn whole_numbers_have_no_point() {

@@ -1,4 +1,4 @@
-//! The two text forms: CSV and GUDHI's `.pers`.
+//! Pairs to lines.
 
 use super::digits;
 use crate::{COLUMNS, Pair};

@@ -1,0 +1,78 @@
+//! `voxtile betti`.
+
+use super::{parse_range, warn_if_filtered};
+use crate::options::ResourceArgs;
+use clap::builder::RangedU64ValueParser;
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::slice;
+use voxtile_base::{Context, Control, Destination, Error, Result};
+use voxtile_diagram::{Betti, Form, Origin, PairFile, shortest};
+
+const EXAMPLES: &str = "Examples:
+  voxtile betti pairs.parquet -o curves.csv
+  voxtile betti pairs.parquet --range 0,1 --levels 101";
+
+/// Write the Betti and Euler curves of a result as CSV.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A .csv, .npy, .parquet, .pers or .dipha file.
+    pairs: PathBuf,
+    /// A .csv file, or - for standard output.
+    #[arg(short, long, value_name = "CSV", default_value = "-")]
+    output: PathBuf,
+    /// The lowest and highest level [default: the least and greatest value].
+    #[arg(long, value_name = "LOW,HIGH", allow_hyphen_values = true, value_parser = parse_range)]
+    range: Option<[f64; 2]>,
+    /// So many evenly spaced levels [default: each whole number for 8- and 16-bit values, else 1024].
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(2..=1 << 24))]
+    levels: Option<usize>,
+    /// Replace an existing output.
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl Args {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let file = PairFile::open(&self.pairs)?;
+        if Form::of(&self.output).ok() != Some(Form::Csv) {
+            return Err(Error::in_file(&self.output, "curves are written as CSV; end the name in .csv"));
+        }
+        let check = || Destination::check(&self.output, self.force, slice::from_ref(&self.pairs));
+        let destination = (self.output != Path::new("-")).then(check).transpose()?;
+        warn_if_filtered(&file);
+        let betti = Betti::of(&file, self.range, self.levels, self.resources.resources(), control)?;
+        let Some(destination) = destination else {
+            return write(&betti, file.origin(), io::stdout().lock()).writing(Path::new("standard output"));
+        };
+        let mut output = destination.create()?;
+        write(&betti, file.origin(), &mut output).writing(&self.output)?;
+        output.commit()
+    }
+}
+
+fn write(betti: &Betti, origin: &Origin, out: impl Write) -> io::Result<()> {
+    let mut out = BufWriter::new(out);
+    let dims: Vec<_> = (0..betti.curves.len()).filter(|&dim| origin.includes(dim)).collect();
+    // Without some dimension the alternating sum is not the Euler characteristic.
+    let euler = dims.len() == betti.curves.len();
+    let names: String = dims.iter().map(|dim| format!(",betti_{dim}")).collect();
+    writeln!(out, "level{names}{}", if euler { ",euler" } else { "" })?;
+    for (index, &level) in betti.levels.iter().enumerate() {
+        write!(out, "{}", shortest(level, false))?;
+        let mut sum = 0;
+        for &dim in &dims {
+            let count = betti.curves[dim][index];
+            sum += if dim % 2 == 0 { count } else { -count };
+            write!(out, ",{count}")?;
+        }
+        if euler {
+            write!(out, ",{sum}")?;
+        }
+        writeln!(out)?;
+    }
+    out.flush()
+}

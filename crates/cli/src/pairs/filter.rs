@@ -1,0 +1,65 @@
+//! `voxtile filter`.
+
+use crate::options::{ResourceArgs, parse_dims, parse_distance};
+use crate::signals::stop_cleanly;
+use std::path::PathBuf;
+use voxtile_base::{Control, Error, ErrorKind, Region, Result};
+use voxtile_diagram::{Form, PairFile, Selection, grouped};
+
+const EXAMPLES: &str = "Examples:
+  voxtile filter pairs.parquet -o loops.csv --dims 1 --min-persistence 500
+  voxtile filter pairs.parquet -o - --top 20 --region 0:100,:,:
+  voxtile filter pairs.parquet -o pairs.pers";
+
+/// Select pairs, or change their form.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A .csv, .npy, .parquet, .pers or .dipha file.
+    pairs: PathBuf,
+    /// A file of any of those forms, or - for CSV on standard output.
+    #[arg(short, long, value_name = "PAIRS")]
+    output: PathBuf,
+    /// Keep only these dimensions, like 0,2.
+    #[arg(long, value_parser = parse_dims)]
+    dims: Option<[bool; 3]>,
+    /// Keep only pairs with |death − birth| > P.
+    #[arg(long, value_name = "P", allow_negative_numbers = true, value_parser = parse_distance)]
+    min_persistence: Option<f64>,
+    /// Keep only pairs with |death − birth| ≤ P.
+    #[arg(long, value_name = "P", allow_negative_numbers = true, value_parser = parse_distance)]
+    max_persistence: Option<f64>,
+    /// Keep only pairs that are born in this half-open box, and die in it or never.
+    #[arg(long, value_name = "Z0:Z1,Y0:Y1,X0:X1")]
+    region: Option<Region>,
+    /// Of the rest, keep the N most persistent in each dimension, most persistent first.
+    #[arg(long, value_name = "N")]
+    top: Option<usize>,
+    /// Replace an existing output.
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl Args {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let file = PairFile::open(&self.pairs)?;
+        match (file.form().has_locations(), Form::of(&self.output)?.has_locations()) {
+            (false, true) => tracing::warn!("{} holds no locations, so they are all -1", self.pairs.display()),
+            (true, false) => tracing::info!("{} will hold no locations", self.output.display()),
+            _ => {}
+        }
+        let Self { dims, min_persistence, max_persistence, region, top, .. } = self;
+        let selection = Selection { dims, min_persistence, max_persistence, region, top };
+        // A signal must not leave the partial output behind. There is no checkpoint to announce, though.
+        stop_cleanly(control)?;
+        let copied = selection.copy(&file, &self.output, self.force, self.resources.resources(), control);
+        let (read, written) = copied.map_err(|error| match error.kind() {
+            ErrorKind::Interrupted => Error::failed("stopped by a signal before the output was complete"),
+            _ => error,
+        })?;
+        tracing::info!("kept {} of {} pairs", grouped(written), grouped(read));
+        Ok(())
+    }
+}

@@ -1,0 +1,64 @@
+//! `voxtile plot`.
+
+use super::{parse_range, warn_if_filtered};
+use crate::options::{ResourceArgs, parse_dims};
+use clap::value_parser;
+use std::io::Write;
+use std::path::PathBuf;
+use std::slice;
+use voxtile_base::{Context, Control, Destination, Error, Result};
+use voxtile_diagram::{Figure, FigureOptions, PairFile};
+
+const EXAMPLES: &str = "Examples:
+  voxtile plot pairs.parquet -o diagram.png
+  voxtile plot pairs.parquet -o loops.svg --dims 1 --range 2000,30000 --title 'Sample 7'";
+
+/// Draw a result's persistence diagrams and Betti curves.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// A .csv, .npy, .parquet, .pers or .dipha file.
+    pairs: PathBuf,
+    /// A .png or .svg file.
+    #[arg(short, long, value_name = "PICTURE")]
+    output: PathBuf,
+    /// The dimensions to show [default: from the lowest to the highest that has pairs].
+    #[arg(long, value_parser = parse_dims)]
+    dims: Option<[bool; 3]>,
+    /// The values on the axes [default: the least to the greatest].
+    #[arg(long, value_name = "LOW,HIGH", allow_hyphen_values = true, value_parser = parse_range)]
+    range: Option<[f64; 2]>,
+    /// Draw so many of the most persistent pairs in each dimension as points.
+    #[arg(long, value_name = "N", default_value = "10")]
+    top: u16,
+    /// A line of text above the panels.
+    #[arg(long, value_name = "TEXT")]
+    title: Option<String>,
+    /// Pixels per inch of a PNG. Three panels are about 9 inches wide.
+    #[arg(long, value_name = "N", default_value = "300", value_parser = value_parser!(u32).range(36..=1200))]
+    dpi: u32,
+    /// Replace an existing output.
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl Args {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let file = PairFile::open(&self.pairs)?;
+        let ends_in = |name: &str| self.output.extension().is_some_and(|end| end.eq_ignore_ascii_case(name));
+        if !ends_in("png") && !ends_in("svg") {
+            return Err(Error::in_file(&self.output, "not the name of a picture; end it in .png or .svg"));
+        }
+        let destination = Destination::check(&self.output, self.force, slice::from_ref(&self.pairs))?;
+        warn_if_filtered(&file);
+        let resources = self.resources.resources();
+        let options = FigureOptions { dims: self.dims, range: self.range, top: self.top.into(), title: self.title };
+        let figure = Figure::of(&file, &options, resources, control)?;
+        let bytes = if ends_in("svg") { figure.svg() } else { figure.png(self.dpi, resources.memory)? };
+        let mut output = destination.create()?;
+        output.write_all(&bytes).writing(&self.output)?;
+        output.commit()
+    }
+}

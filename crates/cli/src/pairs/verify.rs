@@ -1,0 +1,118 @@
+//! `voxtile verify`.
+
+use crate::options::{FiltrationArgs, ResourceArgs};
+use crate::volumes::ReadArgs;
+use serde_json::json;
+use std::path::{Path, PathBuf};
+use voxtile_base::{Control, Dtype, Error, Filtration, Region, Result};
+use voxtile_diagram::{Description, PairFile, grouped};
+use voxtile_verify::{Check, Levels, Relation, Verdict};
+use voxtile_volume::{ReadOptions, Volume};
+
+const EXAMPLES: &str = "Examples:
+  voxtile verify scan.npy pairs.parquet
+  voxtile verify scan.npy pairs.csv --superlevel --mask core.npy --memory 2G";
+
+/// Check a result against its volume, by a method of its own.
+///
+/// Compares the Euler characteristic of the volume with that of the pairs at every level, and checks
+/// that each location holds its value. Exits with 1 if the result is wrong. A Parquet file knows the
+/// options of its run, except for the mask; with other forms, give them again.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The volume that the run read.
+    input: PathBuf,
+    /// Its result: a .csv, .npy, .parquet, .pers or .dipha file.
+    pairs: PathBuf,
+    /// The file holds only some of the pairs, as after `filter --top`: check just those.
+    #[arg(long)]
+    subset: bool,
+    /// A folder in which a compressed volume can be unpacked [default: that of PAIRS].
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+    #[command(flatten)]
+    filtration: FiltrationArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl Args {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let volume = Volume::open(&self.input, &self.read.options())?;
+        // As in `run`, a raw mask that does not tell its own layout is taken for bytes in the volume's shape.
+        let bytes = ReadOptions { shape: Some(volume.info().shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
+        let open = |path| {
+            Volume::open(path, &ReadOptions::default()).or_else(|first| Volume::open(path, &bytes).or(Err(first)))
+        };
+        let mask = self.filtration.mask.as_deref().map(open).transpose()?;
+        let pairs = PairFile::open(&self.pairs)?;
+        let filtration = match &pairs.origin().description {
+            Some(run) => self.agreeing(run)?,
+            None => self.filtration.filtration(),
+        };
+        let beside = self.pairs.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let check = Check {
+            volume: &volume,
+            mask: mask.as_ref(),
+            filtration: &filtration,
+            pairs: &pairs,
+            subset: self.subset || pairs.origin().subset,
+            scratch: self.work_dir.as_deref().unwrap_or(beside),
+        };
+        crate::print(&report(&check.run(self.resources.resources(), control)?))
+    }
+
+    /// The options of the run, if no flag says otherwise.
+    fn agreeing(&self, run: &Description) -> Result<Filtration> {
+        if run.masked != self.filtration.mask.is_some() {
+            let fault = if run.masked { "had a mask; give it with --mask" } else { "had no mask; leave out --mask" };
+            return Err(Error::in_file(&self.pairs, format_args!("its run {fault}")));
+        }
+        let mut given = self.filtration.filtration();
+        let closed = |crop| Region::cropped(run.shape, crop).ok();
+        if closed(given.crop) == closed(run.filtration.crop) {
+            given.crop = None;
+        }
+        let (given, stored, default) = (json!(given), json!(run.filtration), json!(Filtration::default()));
+        let mut options = given.as_object().into_iter().flatten();
+        match options.find(|&(name, value)| *value != default[name] && *value != stored[name]) {
+            None => Ok(run.filtration.clone()),
+            Some((name, _)) => Err(Error::in_file(
+                &self.pairs,
+                format_args!(
+                    "--{} differs from its run's; leave it out, since the file knows its options",
+                    name.replace('_', "-")
+                ),
+            )),
+        }
+    }
+}
+
+fn report(verdict: &Verdict) -> String {
+    let locations = match verdict.locations {
+        Some(count) => format!("all {} hold their values", grouped(count)),
+        None => "not checked, since the file holds no locations".into(),
+    };
+    let euler = verdict.euler.map_or("not checked, since too much is filtered out".into(), |(relation, levels)| {
+        let relation = match relation {
+            Relation::Equal => "equal to the volume's",
+            Relation::AtLeast | Relation::AtMost => "within the bound that the missing dimensions leave",
+        };
+        let levels = match levels {
+            Levels::Every => "at every level",
+            Levels::Sampled => "at 65,536 sampled levels",
+            Levels::SampledAndHashed => "at 65,536 sampled levels, and by checksum at all others",
+            Levels::Last => "at the last level only, since short pairs are filtered out",
+        };
+        format!("{relation} {levels}")
+    });
+    let complete = matches!(verdict.euler, Some((Relation::Equal, Levels::Every | Levels::SampledAndHashed)));
+    let caveat = if complete { "" } else { " (in a filtered result a lost or doubled pair can go unseen)" };
+    format!(
+        "pairs:                {}\nlocations:            {locations}\nEuler characteristic: {euler}\nno fault found{caveat}\n",
+        grouped(verdict.pairs)
+    )
+}

@@ -1,0 +1,161 @@
+//! Lines to rows of numbers, as we write them and as spreadsheets save them again.
+
+use crate::COLUMNS;
+
+/// A row before its fields are read: locations that a form lacks stay −1.
+const UNKNOWN: [f64; 9] = [-1.0; 9];
+
+pub enum Dialect {
+    Pers,
+    Csv(Table),
+}
+
+pub struct Table {
+    separator: char,
+    /// Which of our columns each field holds.
+    fields: Vec<Option<usize>>,
+    /// The decimal mark, once the file has shown it.
+    decimal: Option<char>,
+}
+
+impl Dialect {
+    /// The separator and the number of fields, if lines may be just as we write them.
+    pub fn plain(&self) -> Option<(u8, usize)> {
+        match self {
+            Self::Pers => Some((b' ', 3)),
+            Self::Csv(table) => {
+                (table.separator == ',' && table.fields.iter().copied().eq((0..9).map(Some))).then_some((b',', 9))
+            }
+        }
+    }
+
+    /// The row on a line, unless the line is empty or a comment.
+    pub fn row(&self, line: &str) -> Result<Option<[f64; 9]>, String> {
+        let line = line.trim_matches([' ', '\u{1a}']);
+        if line.trim().is_empty() || line.starts_with('#') {
+            return Ok(None);
+        }
+        let Self::Csv(table) = self else { return pers_row(line).map(Some) };
+        let fields = split(line, table.separator);
+        if fields.iter().all(|field| field.is_empty()) {
+            return Ok(None);
+        }
+        if fields.iter().skip(table.fields.len()).any(|field| !field.is_empty()) {
+            return Err(format!("{} fields, but the header has {}", fields.len(), table.fields.len()));
+        }
+        let mut row = UNKNOWN;
+        for (index, column) in table.fields.iter().enumerate() {
+            let Some(column) = *column else { continue };
+            let field = fields.get(index).filter(|field| !field.is_empty());
+            let field = field.ok_or_else(|| format!("'{}' is missing", COLUMNS[column]))?;
+            row[column] = number(field, table.decimal)?;
+        }
+        Ok(Some(row))
+    }
+}
+
+impl Table {
+    /// The table whose header this line is, if it is one. Locations may be absent altogether.
+    pub fn with_header(line: &str) -> Option<Result<Self, String>> {
+        [',', ';', '\t', '|'].into_iter().find_map(|separator| {
+            let column = |name: &str| COLUMNS.iter().position(|ours| name.replace(' ', "_").eq_ignore_ascii_case(ours));
+            let fields: Vec<_> = split(line, separator).into_iter().map(column).collect();
+            let count = |column| fields.iter().filter(|&&field| field == Some(column)).count();
+            if (0..3).any(|column| count(column) == 0) {
+                return None;
+            }
+            let needed = if (3..9).all(|column| count(column) == 0) { 3 } else { 9 };
+            if let Some(column) = (0..needed).find(|&column| count(column) != 1) {
+                return Some(Err(format!("the header must name '{}' once", COLUMNS[column])));
+            }
+            Some(Ok(Self { separator, fields, decimal: (separator == ',').then_some('.') }))
+        })
+    }
+
+    /// Takes the decimal mark from the first number in these lines that leaves no doubt.
+    pub fn learn_decimal<'a>(&mut self, lines: impl Iterator<Item = &'a str>) {
+        let ours = |line| split(line, self.separator).into_iter().zip(&self.fields).filter(|field| field.1.is_some());
+        let mut clear = lines.flat_map(ours).map(|field| field.0).filter(|text| number(text, None).is_ok());
+        self.decimal = self.decimal.or_else(|| clear.find_map(mark));
+    }
+}
+
+/// GUDHI's lines are `dim birth death`, with or without the field's characteristic before them.
+fn pers_row(line: &str) -> Result<[f64; 9], String> {
+    let fields: Vec<_> = line.split_whitespace().collect();
+    let ([_, dim, birth, death] | [dim, birth, death]) = fields[..] else {
+        return Err(format!("{} fields, not the three of 'dim birth death'", fields.len()));
+    };
+    let mut row = UNKNOWN;
+    for (value, text) in row.iter_mut().zip([dim, birth, death]) {
+        *value = number(text, Some('.'))?;
+    }
+    Ok(row)
+}
+
+/// The fields of a line, without their quotes and padding.
+fn split(line: &str, separator: char) -> Vec<&str> {
+    let mut quoted = false;
+    let ends_field = |c| {
+        quoted ^= c == '"';
+        c == separator && !quoted
+    };
+    line.split(ends_field).map(|field| field.trim().trim_matches('"').trim()).collect()
+}
+
+fn mark(text: &str) -> Option<char> {
+    text.chars().find(|c| matches!(c, '.' | ','))
+}
+
+fn number(text: &str, decimal: Option<char>) -> Result<f64, String> {
+    let shown = || text.chars().take(40).flat_map(char::escape_debug).collect::<String>();
+    if let Some(mark) = mark(text) {
+        let (whole, fraction) = text.trim_start_matches(['-', '+']).split_once(mark).unwrap_or_default();
+        let like_thousands = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
+        if decimal.map_or(like_thousands, |decimal| decimal != mark) {
+            return Err(format!("in '{}' the '{mark}' may mark decimals or thousands", shown()));
+        }
+    }
+    let plain = text.replace(',', ".").replace('−', "-").replace('∞', "inf");
+    plain.parse().map_err(|_| match text {
+        "#NAME?" => "'#NAME?' is what a spreadsheet makes of '-inf'".into(),
+        _ => format!("'{}' is not a number", shown()),
+    })
+}
+
+/// Reads a line just as we write it from the start of `text`, and returns its length with its end.
+#[inline]
+pub fn plain_row(text: &[u8], separator: u8, fields: usize) -> Option<([f64; 9], usize)> {
+    let (mut row, mut at) = (UNKNOWN, 0);
+    for (index, value) in row[..fields].iter_mut().enumerate() {
+        let (number, length) = plain_number(&text[at..])?;
+        let next = text[at + length];
+        let expected = if index + 1 < fields { next == separator } else { is_line_end(next) };
+        if !expected {
+            return None;
+        }
+        (*value, at) = (number, at + length + 1);
+    }
+    Some((row, at))
+}
+
+/// A number and its length, if a byte follows it.
+#[inline(always)]
+fn plain_number(text: &[u8]) -> Option<(f64, usize)> {
+    // Up to seven digits at once, with no branch on how many there are.
+    let word = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
+    let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
+    let length = others.trailing_zeros() as usize / 8;
+    if (1..8).contains(&length) && text[length] <= b',' {
+        let digits = word << (64 - 8 * length);
+        let twos = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
+        let fours = (twos.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
+        return Some((f64::from((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32), length));
+    }
+    let length = text.iter().position(|&byte| byte <= b',' && byte != b'+')?;
+    Some((str::from_utf8(&text[..length]).ok()?.parse().ok()?, length))
+}
+
+pub fn is_line_end(byte: u8) -> bool {
+    matches!(byte, b'\n' | b'\r')
+}

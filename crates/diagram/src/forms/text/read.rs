@@ -1,0 +1,135 @@
+//! A text file cut into pieces at line ends.
+
+use super::dialect::{Dialect, Table, is_line_end, plain_row};
+use crate::source::{Batch, Input, Source};
+use crate::{COLUMNS, Pair};
+use std::sync::Once;
+use voxtile_base::{Error, Result};
+
+/// Lengths are in code units. No line has fewer than six, which bounds the pairs in a piece.
+const PIECE: u64 = 1 << 20;
+const LONGEST_LINE: usize = 1 << 14;
+/// How far into a file its header may be.
+const HEAD: usize = 1 << 16;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Encoding {
+    /// UTF-8, or a code page: numbers are the same in all of them.
+    Bytes,
+    Utf16 {
+        big_endian: bool,
+    },
+}
+
+pub struct Reader {
+    input: Input,
+    encoding: Encoding,
+    dialect: Dialect,
+    /// Where the rows start and the file ends.
+    start: u64,
+    end: u64,
+    /// Guards the warning about a last line without an end.
+    unfinished: Once,
+}
+
+impl Reader {
+    pub fn pers(input: Input) -> Result<Self> {
+        let (encoding, start) = match input.bytes(0, 3)?[..] {
+            [0xef, 0xbb, 0xbf] => (Encoding::Bytes, 3),
+            [0xff, 0xfe, ..] => (Encoding::Utf16 { big_endian: false }, 1),
+            [0xfe, 0xff, ..] => (Encoding::Utf16 { big_endian: true }, 1),
+            [1..=255, 0, ..] => (Encoding::Utf16 { big_endian: false }, 0),
+            [0, 1..=255, ..] => (Encoding::Utf16 { big_endian: true }, 0),
+            _ => (Encoding::Bytes, 0),
+        };
+        let end = if encoding == Encoding::Bytes { input.length } else { input.length / 2 };
+        Ok(Self { input, encoding, dialect: Dialect::Pers, start, end, unfinished: Once::new() })
+    }
+
+    pub fn csv(input: Input) -> Result<Self> {
+        let mut reader = Self::pers(input)?;
+        let head = reader.text(reader.start, HEAD)?;
+        for line in head.split_inclusive(|&byte| is_line_end(byte)) {
+            let header = Table::with_header(&String::from_utf8_lossy(line));
+            let at = reader.start;
+            reader.start += line.len() as u64;
+            let Some(table) = header else { continue };
+            let mut table = table.map_err(|fault| reader.bad_line(at, &fault))?;
+            let rows = reader.text(reader.start, HEAD)?;
+            table.learn_decimal(String::from_utf8_lossy(&rows).split(['\n', '\r']));
+            reader.dialect = Dialect::Csv(table);
+            return Ok(reader);
+        }
+        Err(reader
+            .input
+            .error(format_args!("has no header line; a CSV file of pairs begins with {}", COLUMNS.join(","))))
+    }
+
+    /// Up to `count` code units, a byte for each.
+    fn text(&self, from: u64, count: usize) -> Result<Vec<u8>> {
+        let Encoding::Utf16 { big_endian } = self.encoding else { return self.input.bytes(from, count) };
+        let narrow =
+            |&unit: &[u8; 2]| match if big_endian { u16::from_be_bytes(unit) } else { u16::from_le_bytes(unit) } {
+                ascii @ ..0x80 => ascii as u8,
+                0xa0 => b' ',
+                0x2212 => b'-',
+                _ => b'?',
+            };
+        Ok(self.input.bytes(2 * from, 2 * count)?.as_chunks().0.iter().map(narrow).collect())
+    }
+
+    /// A fault in the line that starts at `at`. Lines are counted only now.
+    fn bad_line(&self, at: u64, fault: &str) -> Error {
+        let (mut feeds, mut returns) = (0, 0);
+        for from in (0..at).step_by(PIECE as usize) {
+            let text = self.text(from, PIECE.min(at - from) as usize).unwrap_or_default();
+            feeds += text.iter().filter(|&&byte| byte == b'\n').count();
+            returns += text.iter().filter(|&&byte| byte == b'\r').count();
+        }
+        let line = 1 + if feeds > 0 { feeds } else { returns };
+        self.input
+            .error(format_args!("line {line}: {fault}; correct the line, or use the file as it was first written"))
+    }
+}
+
+impl Source for Reader {
+    fn pieces(&self) -> usize {
+        (self.end - self.start).div_ceil(PIECE) as usize
+    }
+
+    /// A piece has the lines that start in it.
+    fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
+        let look_back = usize::from(piece > 0);
+        let from = self.start + piece as u64 * PIECE - look_back as u64;
+        let text = self.text(from, PIECE as usize + LONGEST_LINE)?;
+        let stop = text.len().min(PIECE as usize + look_back);
+        let line_end = |at: usize| text[at..].iter().position(|&byte| is_line_end(byte)).map(|length| at + length);
+        let mut at = if piece > 0 { line_end(0).map_or(stop, |end| end + 1) } else { 0 };
+        let plain = self.dialect.plain();
+        while at < stop {
+            let bad = |fault: &str| self.bad_line(from + at as u64, fault);
+            let (row, next) = match plain.and_then(|(separator, fields)| plain_row(&text[at..], separator, fields)) {
+                Some((row, length)) => (Some(row), at + length),
+                None => {
+                    let end = line_end(at).unwrap_or(text.len());
+                    if end == text.len() && from + (end as u64) < self.end {
+                        return Err(bad("the line is too long to be a pair"));
+                    }
+                    let row =
+                        self.dialect.row(&String::from_utf8_lossy(&text[at..end])).map_err(|fault| bad(&fault))?;
+                    if end == text.len() && row.is_some() {
+                        let name = self.input.path.display();
+                        self.unfinished
+                            .call_once(|| tracing::warn!("{name}: the last line has no end; is the file cut short?"));
+                    }
+                    (row, end + 1)
+                }
+            };
+            if let Some(row) = row {
+                batch.push(Pair::from_row(&row).map_err(bad)?)?;
+            }
+            at = next;
+        }
+        Ok(())
+    }
+}

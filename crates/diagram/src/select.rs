@@ -1,0 +1,105 @@
+//! Some of a file's pairs, copied to another file.
+
+use crate::statistics::{ByDim, Extent, Top};
+use crate::{Description, Encoder, Form, Origin, Pair, PairFile, PairWriter, Pass};
+use std::path::Path;
+use voxtile_base::{Control, Destination, Error, Region, Resources, Result};
+
+/// Which pairs to keep: those that meet every condition.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// Whether each of the dimensions 0, 1 and 2 is kept. Without this, so are any above.
+    pub dims: Option<[bool; 3]>,
+    /// Persistence must be above this.
+    pub min_persistence: Option<f64>,
+    /// Persistence must be at most this.
+    pub max_persistence: Option<f64>,
+    /// The birth voxel, and the death voxel if there is one, must be in this box.
+    pub region: Option<Region>,
+    /// Of the rest, only so many of the most persistent in each dimension.
+    pub top: Option<usize>,
+}
+
+impl Selection {
+    /// Copies the selected pairs to `output`, and returns how many were read and how many written.
+    pub fn copy(
+        &self,
+        file: &PairFile,
+        output: &Path,
+        force: bool,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<(u64, u64)> {
+        let (form, inputs) = (Form::of(output)?, [file.path().to_owned()]);
+        if output != Path::new("-") {
+            Destination::check(output, force, &inputs)?;
+        }
+        if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
+            return Err(Error::input(format_args!("--region {region} is empty; each range must end after it starts")));
+        }
+        let origin = self.origin(file.origin());
+        let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
+        let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
+        let writing = Encoder::for_origin(form, &origin, None).chunk_memory();
+        let (threads, _) = file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2)?;
+        let locations = form.has_locations() || self.region.is_some() || self.top.is_some();
+        let pass = Pass { stage: "filter", threads, locations, control };
+
+        let mut last = origin.description.as_ref().and_then(Description::last);
+        if form == Form::Dipha && last.is_none() {
+            let extent = Extent::of(file, Pass { locations: false, ..pass }, |_| true)?;
+            last = extent.range().map(|range| range[usize::from(!extent.superlevel)]);
+        }
+        let mut writer = PairWriter::with_encoder(output, force, &inputs, Encoder::for_origin(form, &origin, last))?;
+        let mut tops = self.top.map(|count| ByDim::new(Top::new(count)));
+        let (mut read, mut written) = (0, 0);
+        let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
+            if self.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
+                return Err(Error::in_file(file.path(), "holds no locations, which --region needs; leave that out"));
+            }
+            *seen += pairs.len();
+            kept.extend(pairs.iter().filter(|pair| self.keeps(pair)));
+            Ok(())
+        };
+        let mut write = |pairs: Vec<Pair>| {
+            written += pairs.len() as u64;
+            pairs.into_iter().try_for_each(|pair| writer.push(pair))
+        };
+        let take = |(seen, kept): (usize, Vec<Pair>)| {
+            read += seen as u64;
+            let Some(tops) = &mut tops else { return write(kept) };
+            kept.iter().for_each(|pair| tops.of(pair.dim).add(pair));
+            Ok(())
+        };
+        file.scan(pass, || (), visit, take)?;
+        tops.into_iter().flat_map(|tops| tops.tallies).try_for_each(|top| write(top.into_sorted()))?;
+        writer.finish()?;
+        Ok((read, written))
+    }
+
+    #[inline]
+    fn keeps(&self, pair: &Pair) -> bool {
+        let inside = |Region { start, end }: Region, at: [i64; 3]| {
+            at == Pair::NOWHERE || (0..3).all(|axis| (start[axis]..end[axis]).contains(&(at[axis] as usize)))
+        };
+        self.dims.is_none_or(|dims| dims.get(usize::from(pair.dim)) == Some(&true))
+            && self.min_persistence.is_none_or(|least| pair.persistence() > least)
+            && self.max_persistence.is_none_or(|most| pair.persistence() <= most)
+            && self.region.is_none_or(|region| inside(region, pair.birth_at) && inside(region, pair.death_at))
+    }
+
+    /// What is true of the selected pairs. By dimension and least persistence, they are those of another run.
+    fn origin(&self, source: &Origin) -> Origin {
+        let mut origin = source.clone();
+        let mut other_rules = self.max_persistence.is_some() || self.region.is_some() || self.top.is_some();
+        match &mut origin.description {
+            Some(Description { filtration, .. }) => {
+                filtration.min_persistence = filtration.min_persistence.max(self.min_persistence.unwrap_or(0.0));
+                filtration.dims = [0, 1, 2].map(|dim| filtration.dims[dim] && self.dims.is_none_or(|dims| dims[dim]));
+            }
+            None => other_rules |= self.dims.is_some() || self.min_persistence.is_some(),
+        }
+        origin.subset |= other_rules;
+        origin
+    }
+}

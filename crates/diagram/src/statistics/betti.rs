@@ -1,0 +1,142 @@
+//! Betti numbers, exact at a list of levels.
+
+use super::{ByDim, Extent, fraction};
+use crate::{Pair, PairFile, Pass};
+use voxtile_base::{Control, Resources, Result};
+
+/// Betti curves.
+pub struct Betti {
+    /// The levels, in the order of the sweep.
+    pub levels: Vec<f64>,
+    /// For each dimension from 0, the classes alive once each level has entered.
+    pub curves: Vec<Vec<i64>>,
+}
+
+impl Betti {
+    /// Whole values get a level each, up to this many.
+    const WHOLE_LEVELS: usize = 1 << 16;
+    const SAMPLED_LEVELS: usize = 1 << 10;
+
+    /// Reads the file twice. The levels are `count` evenly spaced ones over `range`; by default
+    /// every whole number from the least value to the greatest, where that suits the values.
+    pub fn of(
+        file: &PairFile,
+        range: Option<[f64; 2]>,
+        count: Option<usize>,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Self> {
+        let curve = 8 * count.unwrap_or(Self::WHOLE_LEVELS) as u64;
+        let mut pass = Pass { stage: "betti", threads: file.admit(resources, 0, 0)?.0, locations: false, control };
+        let extent = Extent::of(file, pass, |_| true)?;
+        let dims = extent.dims.max(3) as u64;
+        pass.threads = file.admit(resources, (dims + 2) * curve, (dims + 2) * curve)?.0;
+        let range = range.or(extent.range());
+        let count = count.or(range.and_then(|range| whole_levels(&extent, range, Self::WHOLE_LEVELS)));
+        let empty = Changes::new(range, count.unwrap_or(Self::SAMPLED_LEVELS), extent.superlevel);
+        Ok(file.tally(pass, || empty.clone(), Changes::add, Changes::merge)?.finish())
+    }
+}
+
+/// How many whole numbers a range holds, if they are the only levels and at most `most`.
+pub fn whole_levels(extent: &Extent, [least, greatest]: [f64; 2], most: usize) -> Option<usize> {
+    let count = greatest - least + 1.0;
+    (extent.whole && least.fract() == 0.0 && greatest.fract() == 0.0 && count <= most as f64).then_some(count as usize)
+}
+
+/// Births less deaths since the level before.
+#[derive(Clone)]
+pub struct Changes {
+    /// The levels times `sign`, which therefore rise.
+    times: Vec<f64>,
+    sign: f64,
+    changes: ByDim<Vec<i64>>,
+}
+
+impl Changes {
+    pub fn new(range: Option<[f64; 2]>, count: usize, superlevel: bool) -> Self {
+        let mut times = Vec::new();
+        if let Some([least, greatest]) = range {
+            let half_step = (greatest / 2.0 - least / 2.0) / (count - 1).max(1) as f64;
+            let level = |index: usize| (2.0 * (least / 2.0 + half_step * index as f64)).clamp(least, greatest);
+            times.extend((0..count - 1).map(level).chain([greatest]));
+            times.dedup();
+        }
+        if superlevel {
+            times = times.iter().rev().map(|level| -level).collect();
+        }
+        let changes = ByDim::new(vec![0; times.len() + 1]);
+        Self { times, sign: if superlevel { -1.0 } else { 1.0 }, changes }
+    }
+
+    /// The first level by which a value has entered.
+    #[inline]
+    fn index(&self, value: f64) -> usize {
+        let (times, time) = (&self.times, value * self.sign);
+        let [first, .., last] = times[..] else { return times.partition_point(|&level| level < time) };
+        // Rounding can put this guess off by one; the levels themselves decide.
+        let guess = (fraction(time, [first, last]) * (times.len() - 1) as f64 + 0.999_999) as u32;
+        let mut index = times.len().min(guess as usize);
+        while index > 0 && times[index - 1] >= time {
+            index -= 1;
+        }
+        while index < times.len() && times[index] < time {
+            index += 1;
+        }
+        index
+    }
+
+    #[inline]
+    pub fn add(&mut self, pair: &Pair) {
+        let (birth, death) = (self.index(pair.birth), self.index(pair.death));
+        let changes = self.changes.of(pair.dim);
+        changes[birth] += 1;
+        changes[death] -= 1;
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        self.changes.merge(other.changes, |ours, theirs| ours.iter_mut().zip(theirs).for_each(|(a, b)| *a += b));
+    }
+
+    pub fn finish(mut self) -> Betti {
+        self.changes.of(2);
+        for curve in &mut self.changes.tallies {
+            curve.pop();
+            for index in 1..curve.len() {
+                curve[index] += curve[index - 1];
+            }
+        }
+        Betti { levels: self.times.iter().map(|time| time * self.sign).collect(), curves: self.changes.tallies }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn curves_count_the_pairs_alive_at_each_level() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for round in 0..200 {
+            let (sign, scale) = ([1.0, -1.0][round % 2], [1.0, 0.1, 1e-310, 1e307][round / 2 % 4]);
+            let pair = |_| {
+                let birth = random.i8(-10..10);
+                let death = if random.u8(..9) == 0 { f64::INFINITY } else { random.i8(birth + 1..=10).into() };
+                Pair::new(random.u8(..4), f64::from(birth) * scale * sign, death * scale * sign, [0; 3], [0; 3])
+            };
+            let pairs: Vec<_> = (0..50).map(pair).collect();
+            let range = [f64::from(random.i8(-12..=0)) * scale, f64::from(random.i8(0..12)) * scale];
+            let mut changes = Changes::new(Some(range), random.usize(2..30), sign < 0.0);
+            pairs.iter().for_each(|pair| changes.add(pair));
+            let betti = changes.finish();
+            assert!(betti.levels.is_sorted_by(|a, b| a * sign < b * sign));
+            for (dim, curve) in (0..).zip(&betti.curves) {
+                let alive = |level: &f64| {
+                    let alive = |pair: &&Pair| (pair.birth * sign..pair.death * sign).contains(&(level * sign));
+                    pairs.iter().filter(|pair| pair.dim == dim).filter(alive).count() as i64
+                };
+                assert_eq!(*curve, betti.levels.iter().map(alive).collect::<Vec<_>>());
+            }
+        }
+    }
+}

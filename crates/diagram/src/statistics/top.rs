@@ -1,0 +1,59 @@
+//! The most persistent pairs.
+
+use crate::Pair;
+use std::cmp::Ordering;
+
+/// Keeps the first `count` pairs by [`rank`].
+#[derive(Clone)]
+pub struct Top {
+    count: usize,
+    pairs: Vec<Pair>,
+    /// No pair after this one can be among them.
+    bar: Option<Pair>,
+}
+
+/// Longer first, then older, then by location, so that the file's order decides nothing.
+#[inline]
+fn rank(a: &Pair, b: &Pair) -> Ordering {
+    let age = |pair: &Pair| if pair.death < pair.birth { -pair.birth } else { pair.birth };
+    (b.persistence().total_cmp(&a.persistence()))
+        .then_with(|| age(a).total_cmp(&age(b)))
+        .then_with(|| (a.birth_at, a.death_at).cmp(&(b.birth_at, b.death_at)))
+        .then_with(|| b.death.abs().total_cmp(&a.death.abs()))
+}
+
+impl Top {
+    /// A bound on the memory that one of these takes.
+    pub fn memory(count: usize) -> u64 {
+        (count as u64).saturating_mul(3 * size_of::<Pair>() as u64)
+    }
+
+    pub fn new(count: usize) -> Self {
+        Self { count, pairs: Vec::new(), bar: None }
+    }
+
+    #[inline]
+    pub fn add(&mut self, pair: &Pair) {
+        if self.bar.as_ref().is_none_or(|bar| rank(pair, bar).is_lt()) {
+            self.keep(pair);
+        }
+    }
+
+    fn keep(&mut self, pair: &Pair) {
+        self.pairs.push(*pair);
+        if self.pairs.len() > self.count.saturating_add(self.count / 2) {
+            self.bar = Some(*self.pairs.select_nth_unstable_by(self.count, rank).1);
+            self.pairs.truncate(self.count);
+        }
+    }
+
+    pub fn merge(&mut self, other: Self) {
+        other.pairs.iter().for_each(|pair| self.add(pair));
+    }
+
+    pub fn into_sorted(mut self) -> Vec<Pair> {
+        self.pairs.sort_unstable_by(rank);
+        self.pairs.truncate(self.count);
+        self.pairs
+    }
+}

@@ -1,0 +1,194 @@
+//! Files written and read again: whole, cut short, damaged, and saved by other programs.
+
+use crate::{Description, Encoder, Form, Pair, PairFile, PairWriter, Pass};
+use fastrand::Rng;
+use std::fs;
+use voxtile_base::{Control, Dtype, ErrorKind, Filtration, Result};
+
+fn description(extent: usize, superlevel: bool) -> Description {
+    let filtration = Filtration { superlevel, ..Filtration::default() };
+    Description { shape: [extent; 3], dtype: Dtype::F64, filtration, masked: false, range: Some([-1e9, f64::INFINITY]) }
+}
+
+fn random_pairs(count: usize, description: &Description, random: &mut Rng) -> Vec<Pair> {
+    let sign = description.filtration.never().signum();
+    let pair = |index: usize| {
+        // Stretches of near and of far locations, and of short and of long numbers.
+        let reach = (description.shape[0] as i64 >> (index / 500 % 41)).max(1);
+        let [birth_at, death_at] = [0; 2].map(|_| [0; 3].map(|_| random.i64(0..reach)));
+        let birth =
+            if index % 1000 < 50 { random.f64() - 0.5 } else { f64::from(random.i32(-9..1 << 30) >> (index % 30)) };
+        let (death, death_at) = match random.u16(..300) {
+            0 => (f64::INFINITY, Pair::NOWHERE),
+            length => (birth + f64::from(length), death_at),
+        };
+        Pair::new((index / 700 % 5) as u8, birth * sign, death * sign, birth_at, death_at)
+    };
+    (0..count).map(pair).collect()
+}
+
+fn written(pairs: &[Pair], form: Form, description: &Description) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("pairs").with_extension(form.extension().to_uppercase());
+    let mut writer = PairWriter::create(&path, false, &[], description).unwrap();
+    pairs.iter().for_each(|&pair| writer.push(pair).unwrap());
+    assert!(!path.exists());
+    writer.finish().unwrap();
+    fs::read(path).unwrap()
+}
+
+fn read(bytes: impl AsRef<[u8]>, form: Form) -> Result<(Vec<Pair>, Option<Description>)> {
+    let file = tempfile::Builder::new().suffix(&format!(".{}", form.extension())).tempfile().unwrap();
+    fs::write(&file, bytes).unwrap();
+    let (file, mut all) = (PairFile::open(file.path())?, Vec::new());
+    let pass = Pass { stage: "", threads: 2, locations: true, control: &Control::default() };
+    let visit = |_: &mut (), piece: &mut Vec<Pair>, pairs: &[Pair]| {
+        piece.extend(pairs);
+        Ok(())
+    };
+    file.scan(
+        pass,
+        || (),
+        visit,
+        |piece| {
+            assert!(piece.len() <= PairFile::PIECE_PAIRS);
+            all.extend(piece);
+            Ok(())
+        },
+    )?;
+    Ok((all, file.origin().description.clone()))
+}
+
+fn as_stored(pairs: &[Pair], form: Form) -> Vec<Pair> {
+    let unlocated = |pair: &Pair| Pair::new(pair.dim, pair.birth, pair.death, Pair::NOWHERE, Pair::NOWHERE);
+    if form.has_locations() { pairs.to_vec() } else { pairs.iter().map(unlocated).collect() }
+}
+
+#[test]
+fn every_form_reads_back_in_order() {
+    let random = &mut Rng::with_seed(1);
+    let sizes = [(0, 9), (1, 9), (2, 9), (129, 99), (130, 99), (16_385, 1 << 40), (270_000, i32::MAX as usize)];
+    for (round, (count, extent)) in sizes.into_iter().enumerate() {
+        let description = description(extent, round % 2 == 1);
+        let pairs = random_pairs(count, &description, random);
+        for form in Form::ALL {
+            let (found, stored) = read(written(&pairs, form, &description), form).unwrap();
+            assert!(found == as_stored(&pairs, form), "{count} pairs as {form:?}");
+            assert_eq!(stored.as_ref(), (form == Form::Parquet).then_some(&description));
+        }
+    }
+}
+
+#[test]
+fn chunks_of_any_size_can_be_put_in_any_order() {
+    let (random, description) = (&mut Rng::with_seed(2), description(2000, false));
+    for form in Form::ALL {
+        let encoder = Encoder::new(form, &description);
+        // The largest row group is read in two pieces.
+        let counts = [300, 0, 1, if form == Form::Parquet { PairFile::PIECE_PAIRS + 77 } else { 77 }];
+        let chunks = counts.map(|count| {
+            let (pairs, mut bytes) = (random_pairs(count, &description, random), vec![7]);
+            let note = encoder.chunk(&pairs, &mut bytes).unwrap();
+            (pairs, bytes.split_off(1), note)
+        });
+        let (mut pairs, mut bytes, mut notes) = (vec![], encoder.header(counts.iter().sum::<usize>() as u64), vec![]);
+        for chunk in chunks.into_iter().rev() {
+            pairs.extend(chunk.0);
+            bytes.extend(chunk.1);
+            notes.push(chunk.2);
+        }
+        bytes.extend(encoder.footer(&notes).unwrap());
+        assert!(read(bytes, form).unwrap().0 == as_stored(&pairs, form), "{form:?}");
+        assert_eq!(encoder.header(0).len(), encoder.header(u64::MAX >> 1).len());
+    }
+}
+
+#[test]
+fn truncated_and_foreign_files_are_refused() {
+    let description = description(2000, false);
+    let pairs = random_pairs(3, &description, &mut Rng::with_seed(3));
+    for form in Form::ALL {
+        let bytes = written(&pairs, form, &description);
+        for other in Form::ALL.into_iter().filter(|&other| other != form) {
+            assert_eq!(read(&bytes, other).unwrap_err().kind(), ErrorKind::Input, "{form:?} as {other:?}");
+        }
+        if !matches!(form, Form::Csv | Form::Pers) {
+            for length in 0..bytes.len() {
+                assert_eq!(read(&bytes[..length], form).unwrap_err().kind(), ErrorKind::Input);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_flipped_bit_in_parquet_never_changes_a_pair() {
+    let (random, description) = (&mut Rng::with_seed(4), description(2000, false));
+    let pairs = random_pairs(10, &description, random);
+    let bytes = written(&pairs, Form::Parquet, &description);
+    for index in 0..bytes.len() {
+        let mut damaged = bytes.clone();
+        // In the footer this bit changes a number by one, which is the hardest to notice.
+        damaged[index] ^= 2;
+        match read(damaged, Form::Parquet) {
+            Ok((found, _)) => assert!(found == pairs, "byte {index}"),
+            Err(error) => assert_eq!(error.kind(), ErrorKind::Input),
+        }
+    }
+}
+
+#[test]
+fn newer_parquet_is_refused_by_its_version() {
+    let mut bytes = written(&[], Form::Parquet, &description(9, false));
+    let at = bytes.windows(11).position(|text| text == br#""version":1"#).unwrap();
+    bytes[at + 10] = b'2';
+    assert!(read(bytes, Form::Parquet).unwrap_err().to_string().contains("version 2"));
+}
+
+const CSV: &str = "dim,birth,death,birth_z,birth_y,birth_x,death_z,death_y,death_x
+0,-1.5,inf,0,1,2,-1,-1,-1
+1,1.125,3e3,3,4,5,6,7,8
+";
+
+#[test]
+fn csv_reads_as_spreadsheets_save_it() {
+    let expected = [
+        Pair::new(0, -1.5, f64::INFINITY, [0, 1, 2], Pair::NOWHERE),
+        Pair::new(1, 1.125, 3000.0, [3, 4, 5], [6, 7, 8]),
+    ];
+    let lines = |change: fn(&str) -> String| CSV.lines().map(|line| change(line) + "\r\n").collect::<String>();
+    let texts = [
+        format!("\u{feff}{CSV}"),
+        CSV.replace('\n', "\r"),
+        CSV.trim_end().into(),
+        format!("sep=;\nSample 7;;\n\n{}\n;;;;;;;;\n", CSV.replace(',', ";").replace('.', ",")),
+        CSV.replace(',', "\t").to_uppercase(),
+        CSV.replace("\n1,", "\n1.0,").replace(',', " , ").replace('-', "−"),
+        lines(|line| format!("\"{}\",", line.replace(',', "\",\""))),
+        lines(|line| format!("\"a, b\",{}", line.rsplit(',').collect::<Vec<_>>().join(","))),
+    ];
+    let wide = |order: fn(u16) -> [u8; 2]| texts[0].encode_utf16().flat_map(order).collect();
+    for bytes in
+        texts.iter().map(|text| text.as_bytes().to_vec()).chain([wide(u16::to_le_bytes), wide(u16::to_be_bytes)])
+    {
+        assert_eq!(read(&bytes, Form::Csv).unwrap().0, expected, "{}", String::from_utf8_lossy(&bytes));
+    }
+}
+
+#[test]
+fn a_doubtful_line_is_refused_by_its_number() {
+    for (text, words) in [
+        (CSV.replace(",7,8", ""), "line 3: 'death_y' is missing"),
+        (CSV.replace(",7,8", ",7,8,9"), "line 3: 10 fields"),
+        (CSV.replace("inf", "#NAME?").replace('\n', "\r\n"), "line 2: '#NAME?'"),
+        (CSV.replace("inf", "nan"), "line 2: a value is NaN"),
+        (CSV.replace("3e3", "\"3,000\""), "line 3: in '3,000'"),
+        (CSV.replace(',', ";").replace("-1.5", "0"), "line 3: in '1.125'"),
+        (CSV.replace(",4,", ",4.5,"), "line 3: a location"),
+        (CSV.replace("\n1,", "\n256,"), "line 3: the dimension"),
+        (CSV.replace("birth_y", "y"), "line 1: the header must name 'birth_y'"),
+        (CSV.split_once('\n').unwrap().1.into(), "no header"),
+    ] {
+        let error = read(text, Form::Csv).unwrap_err().to_string();
+        assert!(error.contains(words), "{error}");
+    }
+}

@@ -1,0 +1,166 @@
+//! Changes of the Euler characteristic, by level.
+
+use crate::field::Time;
+use std::cmp::Ordering;
+use voxtile_base::{Dtype, Filtration, Region};
+use voxtile_diagram::shortest;
+
+const BINS: usize = 1 << 16;
+
+/// What must hold between the volume's Euler characteristic and that of the pairs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    /// No dimension is left out, so they are equal.
+    Equal,
+    /// Only even dimensions are left out, so the volume's is no less.
+    AtLeast,
+    /// Only dimension 1 is left out, so the volume's is no greater.
+    AtMost,
+}
+
+/// The levels at which a [`Relation`] was checked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Levels {
+    /// Every value of the type.
+    Every,
+    /// 65,536 of them.
+    Sampled,
+    /// 65,536 of them, and those between through checksums.
+    SampledAndHashed,
+    /// The end of the sweep, since short pairs were left out.
+    Last,
+}
+
+impl Relation {
+    pub(crate) fn of(filtration: &Filtration, region: Region) -> Option<Self> {
+        let axes = region.shape().iter().filter(|&&extent| extent > 1).count().max(1);
+        let missing = |dim: usize| dim < axes && !filtration.dims[dim];
+        match (missing(0) || missing(2), missing(1)) {
+            (false, false) => Some(Self::Equal),
+            (true, false) => Some(Self::AtLeast),
+            (false, true) => Some(Self::AtMost),
+            (true, true) => None,
+        }
+    }
+
+    fn holds(self, volume: i64, pairs: i64) -> bool {
+        matches!(
+            (self, volume.cmp(&pairs)),
+            (_, Ordering::Equal) | (Self::AtLeast, Ordering::Greater) | (Self::AtMost, Ordering::Less)
+        )
+    }
+}
+
+/// A narrow type has a bin for each level. A wide type's bin is a range of levels, with a sum of
+/// their hashes, weighted by the change at each.
+pub struct Tally {
+    changes: Box<[i64; BINS]>,
+    /// Empty for a narrow type.
+    hashes: Vec<u64>,
+    /// The time of a narrow type's first bin.
+    first: i32,
+    superlevel: bool,
+    /// Whether pairs of every length are there.
+    complete: bool,
+}
+
+impl Tally {
+    pub const MEMORY: u64 = 16 * BINS as u64;
+
+    pub fn new(dtype: Dtype, filtration: &Filtration) -> Self {
+        let least = if matches!(dtype, Dtype::I8 | Dtype::I16) { i16::MIN.into() } else { 0 };
+        Self {
+            changes: vec![0; BINS].try_into().expect("the right length"),
+            hashes: vec![0; if dtype.size() > 2 { BINS } else { 0 }],
+            first: if filtration.superlevel { -(least + BINS as i32 - 1) } else { least },
+            superlevel: filtration.superlevel,
+            complete: filtration.min_persistence == 0.0 || !dtype.is_float() && filtration.min_persistence < 1.0,
+        }
+    }
+
+    /// Adds `weight` to the Euler characteristic from `time` on.
+    #[inline]
+    pub fn add(&mut self, time: f64, weight: i32) {
+        if self.hashes.is_empty() {
+            self.changes[usize::from((time as i32).wrapping_sub(self.first) as u16)] += i64::from(weight);
+        } else {
+            // Adding zero makes one level of the two zeros.
+            let (bin, hash) = (wide_bin(time), hash((time + 0.0).to_bits()));
+            self.changes[bin] += i64::from(weight);
+            self.hashes[bin] = self.hashes[bin].wrapping_add(hash.wrapping_mul(weight as u64));
+        }
+    }
+
+    #[inline]
+    pub fn add_all<T: Time>(&mut self, times: &[T], weights: &[i32]) {
+        // Most voxels add nothing, but too irregularly for a branch: list the others first.
+        for (times, weights) in times.chunks(64).zip(weights.chunks(64)) {
+            let (mut listed, mut count) = ([0; 64], 0);
+            for (index, &weight) in weights.iter().enumerate() {
+                listed[count % 64] = index as u8;
+                count += usize::from(weight != 0);
+            }
+            for &index in &listed[..count] {
+                self.add(times[usize::from(index)].into(), weights[usize::from(index)]);
+            }
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        self.changes.iter_mut().zip(other.changes.iter()).for_each(|(ours, theirs)| *ours += theirs);
+        self.hashes.iter_mut().zip(&other.hashes).for_each(|(ours, theirs)| *ours = ours.wrapping_add(*theirs));
+    }
+
+    /// Compares this tally of cells with one of pairs, or says where they first disagree.
+    pub fn compare(&self, pairs: &Self, relation: Relation) -> Result<Levels, String> {
+        let hashed = self.complete && relation == Relation::Equal && !self.hashes.is_empty();
+        let (mut ours, mut theirs) = (0, 0);
+        for bin in 0..BINS {
+            ours += self.changes[bin];
+            theirs += pairs.changes[bin];
+            if (self.complete || bin == BINS - 1) && !relation.holds(ours, theirs) {
+                let place = if self.complete { self.name(bin) } else { "at the end".into() };
+                let note =
+                    if relation == Relation::Equal { "" } else { ", which the missing dimensions cannot explain" };
+                return Err(format!(
+                    "{place} the volume has Euler characteristic {ours}, but the pairs give {theirs}{note}"
+                ));
+            }
+            if hashed && self.hashes[bin] != pairs.hashes[bin] {
+                return Err(format!("{} the Euler characteristics of the volume and the pairs differ", self.name(bin)));
+            }
+        }
+        Ok(match (self.complete, self.hashes.is_empty()) {
+            (false, _) => Levels::Last,
+            (true, true) => Levels::Every,
+            (true, false) if hashed => Levels::SampledAndHashed,
+            (true, false) => Levels::Sampled,
+        })
+    }
+
+    fn name(&self, bin: usize) -> String {
+        let (word, time) = if self.hashes.is_empty() {
+            ("at", f64::from(self.first + bin as i32))
+        } else {
+            let bits = if bin >= BINS / 2 { bin as u16 ^ 0x8000 } else { !(bin as u16) };
+            ("near", f32::from_bits(u32::from(bits) << 16).into())
+        };
+        format!("{word} level {}", shortest(if self.superlevel { -time } else { time }, true))
+    }
+}
+
+/// The sign, the exponent and seven more bits of the nearest `f32`, in the order of the times.
+#[inline]
+fn wide_bin(time: f64) -> usize {
+    let bits = ((time as f32 + 0.0).to_bits() >> 16) as u16;
+    usize::from(if bits < 0x8000 { bits ^ 0x8000 } else { !bits })
+}
+
+/// SplitMix64's output function, which gives every level a different hash.
+#[inline]
+fn hash(bits: u64) -> u64 {
+    let bits = bits.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ bits >> 31
+}

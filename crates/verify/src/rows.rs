@@ -1,0 +1,120 @@
+//! What must hold of each row by itself.
+
+use crate::Check;
+use voxtile_base::{Dtype, Filtration, Region, with_dtype};
+use voxtile_diagram::{Form, Pair, shortest};
+
+/// A birth or a death.
+pub struct End {
+    pub time: f64,
+    /// What it adds to the Euler characteristic.
+    pub weight: i32,
+    /// Its voxel, from the corner of the crop.
+    pub voxel: Option<[usize; 3]>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub all: u64,
+    pub unlocated: u64,
+    pub locations: u64,
+}
+
+impl Counts {
+    pub fn merge(&mut self, other: Self) {
+        self.all += other.all;
+        self.unlocated += other.unlocated;
+        self.locations += other.locations;
+    }
+}
+
+pub struct Rules<'a> {
+    filtration: &'a Filtration,
+    dtype: Dtype,
+    form: Form,
+    region: Region,
+}
+
+type Fault = &'static str;
+
+impl<'a> Rules<'a> {
+    pub fn new(check: &Check<'a, '_>, region: Region) -> Self {
+        Self { filtration: check.filtration, dtype: check.volume.info().dtype, form: check.pairs.form(), region }
+    }
+
+    /// Counts a pair, and returns its birth and, if it dies, its death.
+    #[inline]
+    pub fn ends(&self, pair: &Pair, counts: &mut Counts) -> Result<[Option<End>; 2], Fault> {
+        if self.filtration.dims.get(usize::from(pair.dim)) != Some(&true) {
+            return Err("is of a dimension that was not asked for");
+        }
+        let birth = self.time(pair.birth)?;
+        let death = if !pair.never_dies() {
+            self.time(pair.death)?
+        } else if pair.death == self.filtration.never() || self.form == Form::Dipha {
+            // DIPHA's form does not say which infinity it means.
+            f64::INFINITY
+        } else {
+            return Err(self.backwards());
+        };
+        if birth == death {
+            return Err("is born and dies at once");
+        } else if birth > death {
+            return Err(self.backwards());
+        } else if death - birth <= self.filtration.min_persistence {
+            return Err("is too short for --min-persistence");
+        }
+        let dies = death != f64::INFINITY;
+        if !dies && pair.death_at != Pair::NOWHERE {
+            return Err("never dies, yet has a place of death");
+        }
+        let located = pair.birth_at != Pair::NOWHERE || pair.death_at != Pair::NOWHERE;
+        counts.all += 1;
+        counts.unlocated += u64::from(!located);
+        counts.locations += u64::from(located) + u64::from(located && dies);
+        let weight = 1 - 2 * i32::from(pair.dim & 1);
+        let end = |time, weight, at| {
+            let voxel = if located { Some(self.voxel(at)?) } else { None };
+            Ok::<_, Fault>(Some(End { time, weight, voxel }))
+        };
+        Ok([end(birth, weight, pair.birth_at)?, if dies { end(death, -weight, pair.death_at)? } else { None }])
+    }
+
+    #[inline]
+    fn time(&self, value: f64) -> Result<f64, Fault> {
+        let [held] = with_dtype!(self.dtype, V => [value as V].map(f64::from));
+        if held != value && !self.is_printed_single(value, held) {
+            return Err("has a value that the volume's type cannot hold");
+        }
+        Ok(if self.filtration.superlevel { -held } else { held })
+    }
+
+    fn backwards(&self) -> Fault {
+        if self.filtration.superlevel {
+            "runs from low to high, which it cannot with --superlevel"
+        } else {
+            "runs from high to low, which it can only with --superlevel"
+        }
+    }
+
+    /// Text holds an `f32` in that type's digits, and so do other forms that were made from text.
+    fn is_printed_single(&self, value: f64, held: f64) -> bool {
+        let text = matches!(self.form, Form::Csv | Form::Pers);
+        self.dtype == Dtype::F32 && held.is_finite() && (text || shortest(held, true).parse() == Ok(value))
+    }
+
+    #[inline]
+    fn voxel(&self, at: [i64; 3]) -> Result<[usize; 3], Fault> {
+        let Region { start, end } = self.region;
+        let voxel = [0, 1, 2].map(|axis| (at[axis] as usize).wrapping_sub(start[axis]));
+        let inside = (0..3).all(|axis| voxel[axis] < end[axis] - start[axis]);
+        if inside { Ok(voxel) } else { Err("has a location outside the volume or its crop") }
+    }
+
+    #[cold]
+    pub fn describe(&self, pair: &Pair, fault: Fault) -> String {
+        let columns = if self.form.has_locations() { 9 } else { 3 };
+        let row = pair.row().map(|number| shortest(number, self.dtype == Dtype::F32));
+        format!("the pair {} {fault}", row[..columns].join(","))
+    }
+}

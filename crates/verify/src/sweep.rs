@@ -1,0 +1,94 @@
+//! The volume's side of the check.
+//!
+//! Claims wait with their block until memory is full; then the blocks with the most are read. The
+//! pairs of our own files come block by block, so most blocks are read once or twice.
+
+use crate::blocks::Blocks;
+use crate::claims::{Claim, Claims};
+use crate::field::{Buffers, Field, Time};
+use crate::levels::Tally;
+use crate::{Check, cells};
+use std::sync::Mutex;
+use voxtile_base::{Control, Result, map_in_order};
+
+pub struct Sweep<'a, 'v, T> {
+    check: &'a Check<'a, 'v>,
+    field: Field<'a>,
+    blocks: &'a Blocks,
+    claims: Claims<T>,
+    /// Whether each block's cells are in `cells`, or not needed there.
+    counted: Vec<bool>,
+    cells: Mutex<Tally>,
+    threads: usize,
+    control: &'a Control,
+}
+
+impl<'a, 'v, T: Time> Sweep<'a, 'v, T> {
+    pub fn new(
+        check: &'a Check<'a, 'v>,
+        field: Field<'a>,
+        blocks: &'a Blocks,
+        claims: Claims<T>,
+        count_cells: bool,
+        threads: usize,
+        control: &'a Control,
+    ) -> Self {
+        let (counted, cells) = (vec![!count_cells; blocks.count()], Mutex::new(check.tally()));
+        Self { check, field, blocks, claims, counted, cells, threads, control }
+    }
+
+    /// Takes claims, each with its block.
+    pub fn file(&mut self, claims: Vec<(u32, Claim<T>)>) -> Result<()> {
+        for (block, claim) in claims {
+            while !self.claims.push(block as usize, claim) {
+                self.read(&self.claims.fullest(), 0)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Settles the remaining claims, and returns the tally of all cells.
+    pub fn finish(mut self) -> Result<Tally> {
+        let needed = |&block: &usize| !self.counted[block] || self.claims.of(block).next().is_some();
+        let rest: Vec<_> = (0..self.blocks.count()).filter(needed).collect();
+        self.control.begin("volume", rest.len() as u64);
+        self.read(&rest, 1)?;
+        Ok(self.cells.into_inner().expect("no worker panicked"))
+    }
+
+    /// Settles the claims on these blocks and counts their cells, with `step` of progress for each.
+    fn read(&mut self, blocks: &[usize], step: u64) -> Result<()> {
+        let work = |buffers: &mut Buffers<T>, &block: &usize| {
+            self.control.check()?;
+            let region = self.blocks.region(block);
+            let times = self.field.load(region, buffers)?;
+            for claim in self.claims.of(block).flatten() {
+                let within = self.blocks.voxel(claim.place);
+                let held = times.at(within);
+                if held != claim.time {
+                    let [z, y, x] = [0, 1, 2].map(|axis| region.start[axis] + within[axis]);
+                    let truth = if held == T::NEVER {
+                        "that voxel never enters".into()
+                    } else {
+                        format!("the volume holds {}", self.check.value(held.into()))
+                    };
+                    let said = self.check.value(claim.time.into());
+                    return Err(self.check.wrong(format_args!("a pair has {said} at {z},{y},{x}, but {truth}")));
+                }
+            }
+            if !self.counted[block] {
+                let mut tally = self.check.tally();
+                cells::count(&times, self.check.filtration.construction, &mut tally);
+                self.cells.lock().expect("no worker panicked").merge(&tally);
+            }
+            self.control.advance(step);
+            Ok(())
+        };
+        map_in_order(blocks, self.threads, work, Ok)?;
+        for &block in blocks {
+            self.counted[block] = true;
+            self.claims.clear(block);
+        }
+        Ok(())
+    }
+}
