@@ -11,6 +11,7 @@ mod output;
 mod parallel;
 mod region;
 mod resources;
+mod tally;
 
 pub use control::{Control, Progress};
 pub use dtype::Dtype;
@@ -20,3 +21,4 @@ pub use output::{Destination, OutputFile};
 pub use parallel::map_in_order;
 pub use region::{Region, Shape, parse_shape};
 pub use resources::{Resources, format_size, parse_size, peak_resident_bytes};
+pub use tally::{Stage, Tallies, Tally};

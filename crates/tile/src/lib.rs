@@ -1,1 +1,21 @@
 //! Internal to voxtile, with no stable API: a box of voxels to three sparse matrices.
+//!
+//! Here voxels are always the *vertices* of a cubical grid, ordered by (level, position), and a cell
+//! enters with its last vertex. Voxels as cubes are the dual of this, which is the caller's affair.
+//! Neighbouring tiles share one plane of voxels, their seam.
+
+mod basins;
+mod boundaries;
+mod cells;
+mod growth;
+mod kernel;
+mod pairing;
+mod sort;
+mod star;
+mod sweep;
+mod table;
+mod tile;
+
+pub use kernel::Kernel;
+pub use sweep::vector_instructions;
+pub use tile::{Level, Packing, Tile};

@@ -1,0 +1,86 @@
+//! What a box leaves over.
+
+use crate::{Halt, Key, Lease, Room, Seams, Store};
+use serde::{Deserialize, Serialize};
+
+/// How large a matrix is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs)]
+pub struct Size {
+    pub rows: usize,
+    pub columns: usize,
+}
+
+impl Size {
+    /// Rows and columns together.
+    pub fn cells(self) -> usize {
+        self.rows + self.columns
+    }
+
+    /// Memory for the keys of a matrix of this size.
+    pub(crate) fn index_bytes(self) -> usize {
+        self.cells() * size_of::<Key>() + self.rows * size_of::<Seams>()
+    }
+
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { rows: self.rows + other.rows, columns: self.columns + other.columns }
+    }
+}
+
+/// A sparse matrix over Z₂ whose rows and columns are in the order of their keys.
+#[derive(Debug)]
+pub struct Matrix {
+    pub(crate) rows: Vec<Key>,
+    /// The seams of the box on which each row's cell lies.
+    pub(crate) seams: Vec<Seams>,
+    pub(crate) columns: Vec<Key>,
+    /// The columns in order, as indexes into `rows`.
+    pub(crate) entries: Store,
+    _lease: Lease,
+}
+
+impl Matrix {
+    /// An empty matrix with room for `size`.
+    pub fn with_capacity(size: Size, room: &Room) -> Result<Self, Halt> {
+        let mut lease = room.lease();
+        lease.cover(size.index_bytes())?;
+        Ok(Self {
+            rows: Vec::with_capacity(size.rows),
+            seams: Vec::with_capacity(size.rows),
+            columns: Vec::with_capacity(size.columns),
+            entries: Store::new(room),
+            _lease: lease,
+        })
+    }
+
+    /// The matrix's size.
+    pub fn size(&self) -> Size {
+        Size { rows: self.rows.len(), columns: self.columns.len() }
+    }
+}
+
+/// The columns of a box whose pairs depend on what lies beyond its seams.
+#[derive(Debug)]
+pub struct LeftOvers {
+    /// The matrix for each dimension; empty where that dimension is not needed.
+    pub matrices: [Matrix; 3],
+    /// The box's first vertex, whose class no column of the box can end.
+    pub earliest: Key,
+}
+
+impl LeftOvers {
+    /// The size of each matrix.
+    pub fn sizes(&self) -> [Size; 3] {
+        self.matrices.each_ref().map(Matrix::size)
+    }
+
+    /// Rows and columns in all.
+    pub fn cells(&self) -> usize {
+        self.sizes().iter().map(|size| size.cells()).sum()
+    }
+
+    /// Memory in use, entries on disk included.
+    pub fn bytes(&self) -> usize {
+        self.matrices.iter().map(|matrix| matrix.size().index_bytes() + matrix.entries.bytes()).sum()
+    }
+}

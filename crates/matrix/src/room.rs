@@ -1,0 +1,98 @@
+//! One worker's share of the memory budget.
+
+use std::cell::Cell;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use voxtile_base::{Control, Error};
+
+/// Why work on a box ended early.
+#[derive(Debug)]
+pub enum Halt {
+    /// The indexes need at least this many bytes, which the room does not have.
+    OutOfRoom(u64),
+    /// A spill does not read back.
+    Damaged,
+    /// Anything else.
+    Error(Error),
+}
+
+impl From<Error> for Halt {
+    fn from(error: Error) -> Self {
+        Self::Error(error)
+    }
+}
+
+#[derive(Debug)]
+struct Pool {
+    size: u64,
+    used: Cell<u64>,
+}
+
+/// The memory a worker may use, in two pools. Indexes, a few words for each row, must fit theirs.
+/// Columns go to a scratch file once theirs is full.
+#[derive(Clone, Debug)]
+pub struct Room {
+    indexes: Rc<Pool>,
+    columns: Rc<Pool>,
+    scratch: Rc<PathBuf>,
+    control: Control,
+}
+
+impl Room {
+    /// A room with pools of these sizes in bytes, and a folder for scratch files.
+    pub fn new(indexes: u64, columns: u64, scratch: &Path, control: &Control) -> Self {
+        let pool = |size| Rc::new(Pool { size, used: Cell::new(0) });
+        Self {
+            indexes: pool(indexes),
+            columns: pool(columns),
+            scratch: scratch.to_owned().into(),
+            control: control.clone(),
+        }
+    }
+
+    /// An empty lease on the pool for indexes.
+    pub fn lease(&self) -> Lease {
+        Lease { pool: self.indexes.clone(), bytes: 0 }
+    }
+
+    pub(crate) fn column_lease(&self) -> Lease {
+        Lease { pool: self.columns.clone(), bytes: 0 }
+    }
+
+    pub(crate) fn scratch(&self) -> &Path {
+        &self.scratch
+    }
+
+    /// Tells when to stop.
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+}
+
+/// Bytes taken from a pool until the lease is dropped.
+#[derive(Debug)]
+pub struct Lease {
+    pool: Rc<Pool>,
+    bytes: u64,
+}
+
+impl Lease {
+    /// Grows the lease to `bytes`, before they are allocated. It never shrinks, since buffers are
+    /// kept for their next use.
+    pub fn cover(&mut self, bytes: usize) -> Result<(), Halt> {
+        let more = (bytes as u64).saturating_sub(self.bytes);
+        let used = self.pool.used.get() + more;
+        if used > self.pool.size {
+            return Err(Halt::OutOfRoom(used));
+        }
+        self.pool.used.set(used);
+        self.bytes += more;
+        Ok(())
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.pool.used.set(self.pool.used.get() - self.bytes);
+    }
+}

@@ -1,0 +1,174 @@
+//! Left-overs as a compressed stream of bytes. `docs/work-directory.md` gives the format.
+
+use crate::{Halt, Key, LeftOvers, Matrix, Room, Seams, Size};
+use byteorder::{LE, ReadBytesExt, WriteBytesExt};
+use std::io::{self, BufRead, Read, Write};
+use voxtile_base::Error;
+
+const MAGIC: [u8; 4] = *b"VXTM";
+const VERSION: u32 = 1;
+/// Keys and entries are close to random, so slower levels gain little.
+const ZSTD_LEVEL: i32 = 1;
+const BUFFER: usize = 64 << 10;
+const LONGEST_NUMBER: usize = 10;
+
+impl LeftOvers {
+    /// Writes the left-overs to `out`. `failed` explains an error of `out`.
+    pub fn write(&mut self, mut out: impl Write, failed: impl Fn(io::Error) -> Error) -> Result<(), Error> {
+        let start = || {
+            out.write_all(&MAGIC)?;
+            out.write_u32::<LE>(VERSION)?;
+            let mut zstd = zstd::Encoder::new(out, ZSTD_LEVEL)?;
+            zstd.include_checksum(true)?;
+            Ok(zstd)
+        };
+        let mut out = Packer { out: start().map_err(&failed)?, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER) };
+        out.keys(&[self.earliest]).map_err(&failed)?;
+        for matrix in &mut self.matrices {
+            out.index(&matrix.rows, &matrix.seams, &matrix.columns).map_err(&failed)?;
+            let mut cursor = matrix.entries.cursor();
+            for _ in 0..matrix.columns.len() {
+                out.column(cursor.next()?).map_err(&failed)?;
+            }
+        }
+        out.flush().and_then(|()| out.out.finish()).map(drop).map_err(failed)
+    }
+
+    /// Reads left-overs that are known to have these sizes.
+    pub fn read(mut input: impl BufRead, sizes: [Size; 3], room: &Room) -> Result<Self, Halt> {
+        let mut magic = [0; 4];
+        input.read_exact(&mut magic).map_err(damaged)?;
+        if magic != MAGIC || input.read_u32::<LE>().map_err(damaged)? != VERSION {
+            return Err(Halt::Damaged);
+        }
+        let input = zstd::Decoder::with_buffer(input).map_err(damaged)?;
+        let mut input = Unpacker { input, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER), at: 0 };
+        let mut earliest = Vec::new();
+        input.keys(1, &mut earliest)?;
+        let matrices = [input.matrix(sizes[0], room)?, input.matrix(sizes[1], room)?, input.matrix(sizes[2], room)?];
+        // Only at its end does zstd compare the checksum.
+        input.refill()?;
+        if input.buffer.is_empty() { Ok(Self { matrices, earliest: earliest[0] }) } else { Err(Halt::Damaged) }
+    }
+}
+
+fn damaged(_: io::Error) -> Halt {
+    Halt::Damaged
+}
+
+struct Packer<W> {
+    out: W,
+    buffer: Vec<u8>,
+}
+
+impl<W: Write> Packer<W> {
+    /// Writes LEB128.
+    #[inline]
+    fn number(&mut self, mut number: u64) -> io::Result<()> {
+        while number >= 0x80 {
+            self.buffer.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        self.buffer.push(number as u8);
+        if self.buffer.len() >= BUFFER { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.write_all(&self.buffer)?;
+        self.buffer.clear();
+        Ok(())
+    }
+
+    /// Writes the count, the steps between levels, then each name's bits that differ from the last.
+    fn keys(&mut self, keys: &[Key]) -> io::Result<()> {
+        let before = || std::iter::once(&Key::OUTSIDE).chain(keys).zip(keys);
+        self.number(keys.len() as u64)?;
+        before().try_for_each(|(last, key)| self.number(key.level() - last.level()))?;
+        before().try_for_each(|(last, key)| self.number(key.name() ^ last.name()))
+    }
+
+    fn index(&mut self, rows: &[Key], seams: &[Seams], columns: &[Key]) -> io::Result<()> {
+        self.keys(rows)?;
+        seams.iter().try_for_each(|seams| self.number(seams.0.into()))?;
+        self.keys(columns)
+    }
+
+    fn column(&mut self, rows: &[u32]) -> io::Result<()> {
+        self.number(rows.len() as u64)?;
+        std::iter::once(&0).chain(rows).zip(rows).try_for_each(|(last, row)| self.number((row - last).into()))
+    }
+}
+
+struct Unpacker<R> {
+    input: R,
+    buffer: Vec<u8>,
+    at: usize,
+}
+
+impl<R: Read> Unpacker<R> {
+    #[cold]
+    fn refill(&mut self) -> Result<(), Halt> {
+        self.buffer.drain(..self.at);
+        self.at = 0;
+        self.input.by_ref().take(BUFFER as u64).read_to_end(&mut self.buffer).map(drop).map_err(damaged)
+    }
+
+    #[inline]
+    fn number(&mut self) -> Result<u64, Halt> {
+        if self.buffer.len() - self.at < LONGEST_NUMBER {
+            self.refill()?;
+        }
+        let mut number = 0;
+        for (i, &byte) in self.buffer[self.at..].iter().take(LONGEST_NUMBER).enumerate() {
+            number |= u64::from(byte & 0x7f) << (7 * i);
+            if byte < 0x80 {
+                self.at += i + 1;
+                return Ok(number);
+            }
+        }
+        Err(Halt::Damaged)
+    }
+
+    /// Reads a number that must be less than `limit`.
+    #[inline]
+    fn below(&mut self, limit: usize) -> Result<usize, Halt> {
+        Some(self.number()? as usize).filter(|&number| number < limit).ok_or(Halt::Damaged)
+    }
+
+    fn keys(&mut self, count: usize, keys: &mut Vec<Key>) -> Result<(), Halt> {
+        if self.number()? != count as u64 {
+            return Err(Halt::Damaged);
+        }
+        let (mut level, mut name) = (0u64, 0);
+        for _ in 0..count {
+            level = level.checked_add(self.number()?).ok_or(Halt::Damaged)?;
+            keys.push(Key::from_halves(level, 0));
+        }
+        for key in keys {
+            name ^= self.number()?;
+            *key = Key::from_halves(key.level(), name);
+        }
+        Ok(())
+    }
+
+    fn matrix(&mut self, size: Size, room: &Room) -> Result<Matrix, Halt> {
+        let mut matrix = Matrix::with_capacity(size, room)?;
+        self.keys(size.rows, &mut matrix.rows)?;
+        for _ in 0..size.rows {
+            matrix.seams.push(Seams(self.below(64)? as u8));
+        }
+        self.keys(size.columns, &mut matrix.columns)?;
+        let mut rows = Vec::new();
+        for _ in 0..size.columns {
+            room.control().check()?;
+            rows.clear();
+            let mut row = 0;
+            for _ in 0..self.below(size.rows + 1)? {
+                row += self.below(size.rows - row)?;
+                rows.push(row as u32);
+            }
+            matrix.entries.append(&rows)?;
+        }
+        Ok(matrix)
+    }
+}

@@ -1,0 +1,232 @@
+//! Append-only storage for columns: in memory while there is room, then in a scratch file.
+
+use crate::{Lease, Room};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use voxtile_base::{Context, Error, Result};
+
+/// A set of rows in one word: empty, a single row, or a place in a [`Store`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Column(pub u32);
+
+impl Column {
+    /// No rows.
+    pub const EMPTY: Self = Self(0);
+    /// Words above zero and below this are no columns, so that tables can keep marks among them.
+    pub const MARKS: u32 = 16;
+    const FAR: u32 = 1 << 30;
+    const SINGLE: u32 = 1 << 31;
+
+    /// The column of one row.
+    #[inline]
+    pub fn single(row: u32) -> Self {
+        Self(Self::SINGLE | row)
+    }
+
+    /// The row, if the column is [`Column::single`].
+    #[inline]
+    pub fn as_single(self) -> Option<u32> {
+        (self.0 >= Self::SINGLE).then_some(self.0 & !Self::SINGLE)
+    }
+}
+
+/// Columns, each as its length and then its ascending rows.
+#[derive(Debug)]
+pub struct Store {
+    near: Vec<u32>,
+    far: Option<Box<Far>>,
+    single: [u32; 1],
+    lease: Lease,
+    room: Room,
+}
+
+impl Store {
+    /// An empty store.
+    pub fn new(room: &Room) -> Self {
+        let near = vec![0; Column::MARKS as usize];
+        Self { near, far: None, single: [0], lease: room.column_lease(), room: room.clone() }
+    }
+
+    /// Forgets every column, and keeps the memory.
+    pub fn clear(&mut self) {
+        self.near.truncate(Column::MARKS as usize);
+        self.far = None;
+    }
+
+    /// Bytes stored.
+    pub fn bytes(&self) -> usize {
+        4 * (self.near.len() + self.far.as_ref().map_or(0, |far| far.len()))
+    }
+
+    /// Makes a column of ascending rows.
+    #[inline]
+    pub fn keep(&mut self, rows: &[u32]) -> Result<Column> {
+        match *rows {
+            [] => Ok(Column::EMPTY),
+            [row] => Ok(Column::single(row)),
+            _ => self.append(rows),
+        }
+    }
+
+    /// Stores a column however short, so that a [`Cursor`] finds it.
+    #[inline]
+    pub(crate) fn append(&mut self, rows: &[u32]) -> Result<Column> {
+        let at = self.near.len();
+        if (at + rows.len() >= self.near.capacity() || self.far.is_some()) && !self.grow(rows.len() + 1) {
+            return self.append_far(rows);
+        }
+        self.near.push(rows.len() as u32);
+        self.near.extend(rows.iter().copied());
+        Ok(Column(at as u32))
+    }
+
+    /// Makes room in memory for `words` more, if it can.
+    #[cold]
+    pub(crate) fn grow(&mut self, words: usize) -> bool {
+        let capacity = (self.near.len() + words).max(self.near.capacity() * 3 / 2).max(256);
+        let granted = self.far.is_none() && capacity < Column::FAR as usize && self.lease.cover(4 * capacity).is_ok();
+        if granted {
+            self.near.reserve_exact(capacity - self.near.len());
+        }
+        granted
+    }
+
+    #[cold]
+    fn append_far(&mut self, rows: &[u32]) -> Result<Column> {
+        let scratch = self.room.scratch();
+        let far = match &mut self.far {
+            Some(far) => far,
+            none => none.insert(Box::new(Far::new(tempfile::tempfile_in(scratch).writing(scratch)?))),
+        };
+        let slot = far.len() / Far::ALIGN;
+        if slot >= Column::FAR as usize {
+            return Err(Error::failed("a matrix has grown past 16G on disk; use --crop or --dims to make less work"));
+        }
+        far.append(rows).writing(scratch)?;
+        Ok(Column(Column::FAR + slot as u32))
+    }
+
+    /// A column's rows.
+    #[inline]
+    pub fn rows(&mut self, column: Column) -> Result<&[u32]> {
+        if let Some(row) = column.as_single() {
+            self.single = [row];
+            return Ok(&self.single);
+        }
+        if column.0 >= Column::FAR {
+            return self.far_rows(column);
+        }
+        // The empty column reads the zero that starts `near`.
+        let at = column.0 as usize;
+        Ok(&self.near[at + 1..][..self.near[at] as usize])
+    }
+
+    #[cold]
+    fn far_rows(&mut self, column: Column) -> Result<&[u32]> {
+        let far = self.far.as_mut().expect("a column comes from the store it is read in");
+        far.read((column.0 - Column::FAR) as usize * Far::ALIGN).map_err(|cause| {
+            Error::failed(format_args!("{}: cannot read a scratch file back: {cause}", self.room.scratch().display()))
+        })
+    }
+
+    /// Reads appended columns in order.
+    pub(crate) fn cursor(&mut self) -> Cursor<'_> {
+        Cursor { next: Column::MARKS, store: self }
+    }
+}
+
+pub(crate) struct Cursor<'a> {
+    store: &'a mut Store,
+    next: u32,
+}
+
+impl Cursor<'_> {
+    #[inline]
+    pub fn next(&mut self) -> Result<&[u32]> {
+        if self.next as usize == self.store.near.len() {
+            self.next = Column::FAR;
+        }
+        let rows = self.store.rows(Column(self.next))?;
+        let words = rows.len() + 1;
+        self.next += if self.next < Column::FAR { words } else { words.div_ceil(Far::ALIGN) } as u32;
+        Ok(rows)
+    }
+}
+
+/// The part of a store that is on disk. The system's page cache is its cache.
+#[derive(Debug)]
+struct Far {
+    file: File,
+    /// Words in the file.
+    written: usize,
+    /// Whole columns that follow them.
+    tail: Vec<u32>,
+    window: Vec<u32>,
+    window_start: usize,
+}
+
+impl Far {
+    /// Columns start at multiples of this many words, so that 30 bits reach 16 GiB.
+    const ALIGN: usize = 4;
+    const TAIL: usize = 8 << 10;
+    const WINDOW: usize = 512;
+
+    fn new(file: File) -> Self {
+        Self { file, written: 0, tail: Vec::new(), window: Vec::new(), window_start: 0 }
+    }
+
+    fn len(&self) -> usize {
+        self.written + self.tail.len()
+    }
+
+    fn append(&mut self, rows: &[u32]) -> std::io::Result<()> {
+        self.tail.push(rows.len() as u32);
+        self.tail.extend_from_slice(rows);
+        self.tail.resize(self.tail.len().next_multiple_of(Self::ALIGN), 0);
+        if self.tail.len() >= Self::TAIL {
+            self.file.write_all_at(bytemuck::cast_slice(&self.tail), 4 * self.written as u64)?;
+            self.written += self.tail.len();
+            self.tail.clear();
+            self.tail.shrink_to(2 * Self::TAIL);
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, at: usize) -> std::io::Result<&[u32]> {
+        if let Some(at) = at.checked_sub(self.written) {
+            return Ok(&self.tail[at + 1..][..self.tail[at] as usize]);
+        }
+        let len = self.words(at, 1)?[0];
+        self.words(at + 1, len as usize)
+    }
+
+    fn words(&mut self, at: usize, len: usize) -> std::io::Result<&[u32]> {
+        if at < self.window_start || at + len > self.window_start + self.window.len() {
+            self.window = vec![0; len.max(Self::WINDOW).min(self.written - at)];
+            self.window_start = at;
+            self.file.read_exact_at(bytemuck::cast_slice_mut(&mut self.window), 4 * at as u64)?;
+        }
+        Ok(&self.window[at - self.window_start..][..len])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use voxtile_base::Control;
+
+    #[test]
+    fn columns_read_back_from_memory_and_from_disk() {
+        let columns: Vec<Vec<u32>> = (0..900).map(|n| (n..n + n * n % 1500).collect()).collect();
+        for (memory, on_disk) in [(0, true), (100_000, true), (1 << 30, false)] {
+            let mut store = Store::new(&Room::new(0, memory, &std::env::temp_dir(), &Control::default()));
+            let kept: Vec<_> = columns.iter().map(|rows| store.append(rows).unwrap()).collect();
+            assert_eq!(store.far.is_some(), on_disk);
+            for (&column, rows) in kept.iter().zip(&columns).rev() {
+                assert_eq!(store.rows(column).unwrap(), rows);
+            }
+            let mut cursor = store.cursor();
+            columns.iter().for_each(|rows| assert_eq!(cursor.next().unwrap(), rows));
+        }
+    }
+}

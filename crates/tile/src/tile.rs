@@ -1,0 +1,116 @@
+//! A tile's place in the grid, and its arrays' layout.
+
+use voxtile_base::Shape;
+use voxtile_matrix::{Key, Seams};
+
+/// An unsigned number that orders voxels as the filtration does.
+pub trait Level: Copy + Default + Ord + Into<u64> + Send + Sync + 'static {
+    /// The low bits of a wider level.
+    fn truncate(level: u64) -> Self;
+}
+
+impl Level for u32 {
+    #[inline(always)]
+    fn truncate(level: u64) -> Self {
+        level as u32
+    }
+}
+
+impl Level for u64 {
+    #[inline(always)]
+    fn truncate(level: u64) -> Self {
+        level
+    }
+}
+
+/// Packs a voxel's coordinates into a position. Bit fields order as indexes do, and come apart
+/// without division.
+#[derive(Clone, Copy, Debug)]
+pub struct Packing {
+    shifts: [u32; 2],
+    bits: u32,
+}
+
+impl Packing {
+    /// The packing for a grid of this shape, unless it has too many voxels.
+    pub fn new(shape: Shape) -> Option<Self> {
+        let [z, y, x] = shape.map(|extent| usize::BITS - (extent - 1).leading_zeros());
+        (z + y + x <= Key::POSITION_BITS).then_some(Self { shifts: [y + x, x], bits: z + y + x })
+    }
+
+    /// Bits in a position.
+    pub fn bits(self) -> u32 {
+        self.bits
+    }
+
+    /// The position of a voxel.
+    #[inline]
+    pub fn pack(self, [z, y, x]: [usize; 3]) -> u64 {
+        (z << self.shifts[0] | y << self.shifts[1] | x) as u64
+    }
+
+    /// The voxel at a position.
+    #[inline]
+    pub fn unpack(self, position: u64) -> [usize; 3] {
+        let below = |shift: u32| position as usize & ((1 << shift) - 1);
+        [position as usize >> self.shifts[0], below(self.shifts[0]) >> self.shifts[1], below(self.shifts[1])]
+    }
+}
+
+/// A closed box of the grid.
+#[derive(Clone, Copy, Debug)]
+pub struct Tile {
+    /// Its first voxel.
+    pub origin: [usize; 3],
+    /// Its voxels along each axis, at most [`Tile::LONGEST`].
+    pub shape: Shape,
+    /// The faces that it shares with other tiles.
+    pub seams: Seams,
+    /// The grid's positions.
+    pub packing: Packing,
+}
+
+impl Tile {
+    /// The most voxels along an axis: a cell's name in a tile has nine bits for each.
+    pub const LONGEST: usize = 512;
+
+    /// Voxels in the tile.
+    pub fn voxels(&self) -> usize {
+        self.shape.iter().product()
+    }
+
+    /// Cells of all dimensions in the tile.
+    pub(crate) fn cells(&self) -> usize {
+        self.shape.iter().map(|extent| 2 * extent - 1).product()
+    }
+
+    #[inline]
+    pub(crate) fn strides(&self) -> [usize; 3] {
+        [self.shape[1] * self.shape[2], self.shape[2], 1]
+    }
+
+    /// Arrays with an item for each voxel have this many more at both ends, so that every voxel
+    /// has 26 neighbours in them.
+    #[inline]
+    pub(crate) fn margin(&self) -> usize {
+        self.strides().iter().sum()
+    }
+
+    /// The length of such an array.
+    #[inline]
+    pub(crate) fn slots(&self) -> usize {
+        self.voxels() + 2 * self.margin()
+    }
+
+    /// A voxel's index in such an array.
+    #[inline]
+    pub(crate) fn slot(&self, [z, y, x]: [usize; 3]) -> usize {
+        self.margin() + (z * self.shape[1] + y) * self.shape[2] + x
+    }
+
+    /// The faces of the box across `axis`, seams or not, at a coordinate.
+    #[inline]
+    pub(crate) fn faces(&self, axis: usize, at: usize) -> u8 {
+        (Seams::low(axis).0 * u8::from(at == 0)) | (Seams::high(axis).0 * u8::from(at + 1 == self.shape[axis]))
+    }
+}
