@@ -1,1 +1,7 @@
 //! Commands that compute pairs, at once or in stages.
+
+mod cases;
+mod exact;
+mod plain;
+mod refusals;
+mod volumes;

@@ -26,6 +26,7 @@ impl From<Error> for Halt {
 struct Pool {
     size: u64,
     used: Cell<u64>,
+    peak: Cell<u64>,
 }
 
 /// The memory a worker may use, in two pools. Indexes, a few words for each row, must fit theirs.
@@ -41,7 +42,7 @@ pub struct Room {
 impl Room {
     /// A room with pools of these sizes in bytes, and a folder for scratch files.
     pub fn new(indexes: u64, columns: u64, scratch: &Path, control: &Control) -> Self {
-        let pool = |size| Rc::new(Pool { size, used: Cell::new(0) });
+        let pool = |size| Rc::new(Pool { size, used: Cell::new(0), peak: Cell::new(0) });
         Self {
             indexes: pool(indexes),
             columns: pool(columns),
@@ -61,6 +62,11 @@ impl Room {
 
     pub(crate) fn scratch(&self) -> &Path {
         &self.scratch
+    }
+
+    /// The most that indexes and columns have each taken.
+    pub fn peaks(&self) -> [u64; 2] {
+        [self.indexes.peak.get(), self.columns.peak.get()]
     }
 
     /// Tells when to stop.
@@ -86,6 +92,7 @@ impl Lease {
             return Err(Halt::OutOfRoom(used));
         }
         self.pool.used.set(used);
+        self.pool.peak.set(self.pool.peak.get().max(used));
         self.bytes += more;
         Ok(())
     }

@@ -3,7 +3,8 @@
 use crate::{Halt, Key, LeftOvers, Matrix, Room, Seams, Size};
 use byteorder::{LE, ReadBytesExt, WriteBytesExt};
 use std::io::{self, BufRead, Read, Write};
-use voxtile_base::Error;
+use std::path::Path;
+use voxtile_base::{Context, Error};
 
 const MAGIC: [u8; 4] = *b"VXTM";
 const VERSION: u32 = 1;
@@ -13,8 +14,8 @@ const BUFFER: usize = 64 << 10;
 const LONGEST_NUMBER: usize = 10;
 
 impl LeftOvers {
-    /// Writes the left-overs to `out`. `failed` explains an error of `out`.
-    pub fn write(&mut self, mut out: impl Write, failed: impl Fn(io::Error) -> Error) -> Result<(), Error> {
+    /// Writes the left-overs to `out`, which goes to the file at `path`.
+    pub fn write(&mut self, mut out: impl Write, path: &Path) -> Result<(), Error> {
         let start = || {
             out.write_all(&MAGIC)?;
             out.write_u32::<LE>(VERSION)?;
@@ -22,16 +23,16 @@ impl LeftOvers {
             zstd.include_checksum(true)?;
             Ok(zstd)
         };
-        let mut out = Packer { out: start().map_err(&failed)?, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER) };
-        out.keys(&[self.earliest]).map_err(&failed)?;
+        let mut out = Packer { out: start().writing(path)?, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER) };
+        out.keys(&[self.earliest]).writing(path)?;
         for matrix in &mut self.matrices {
-            out.index(&matrix.rows, &matrix.seams, &matrix.columns).map_err(&failed)?;
+            out.index(&matrix.rows, &matrix.seams, &matrix.columns).writing(path)?;
             let mut cursor = matrix.entries.cursor();
             for _ in 0..matrix.columns.len() {
-                out.column(cursor.next()?).map_err(&failed)?;
+                out.column(cursor.next()?).writing(path)?;
             }
         }
-        out.flush().and_then(|()| out.out.finish()).map(drop).map_err(failed)
+        out.flush().and_then(|()| out.out.finish()).map(drop).writing(path)
     }
 
     /// Reads left-overs that are known to have these sizes.

@@ -1,12 +1,32 @@
 //! Commands that compute pairs, at once or in stages.
 
+mod args;
+mod plan;
+mod report;
+mod shell;
+mod stages;
+mod status;
+
 use voxtile_base::{Control, Result};
 
 #[derive(clap::Subcommand)]
-pub enum Command {}
+pub enum Command {
+    Run(stages::Run),
+    Plan(plan::Args),
+    Reduce(stages::Reduce),
+    Finish(stages::Finish),
+    Status(status::Args),
+}
 
 impl Command {
-    pub fn run(self, _control: &Control) -> Result<()> {
-        match self {}
+    pub fn run(self, control: &Control) -> Result<()> {
+        voxtile_pipeline::return_memory_promptly();
+        match self {
+            Self::Run(args) => args.run(control),
+            Self::Plan(args) => args.run(control),
+            Self::Reduce(args) => args.run(control),
+            Self::Finish(args) => args.run(control),
+            Self::Status(args) => args.run(),
+        }
     }
 }

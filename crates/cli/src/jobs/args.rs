@@ -1,0 +1,52 @@
+//! The flags that say what a job is, and where its result goes.
+
+use crate::options::{FiltrationArgs, ResourceArgs};
+use crate::volumes::ReadArgs;
+use clap::builder::RangedU64ValueParser;
+use std::path::PathBuf;
+use voxtile_base::Result;
+use voxtile_pipeline::{Input, Origin, Request, Target};
+
+#[derive(clap::Args)]
+pub struct JobArgs {
+    /// The volume: a file, or a folder or pattern of slices.
+    pub input: PathBuf,
+    /// A tile's edge in voxels [default: the work directory's, else 64].
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    pub tile: Option<usize>,
+    #[command(flatten)]
+    pub filtration: FiltrationArgs,
+    #[command(flatten)]
+    pub resources: ResourceArgs,
+    #[command(flatten)]
+    pub read: ReadArgs,
+}
+
+impl JobArgs {
+    /// Opens the input for `work`.
+    pub fn with_input<T>(&self, work: impl FnOnce(Input, &Request) -> Result<T>) -> Result<T> {
+        let origin = Origin { path: self.input.clone(), read: self.read.options(), mask: self.filtration.mask.clone() };
+        let (volume, mask) = origin.open()?;
+        let request = Request { filtration: self.filtration.filtration(), tile: self.tile };
+        work(Input { volume: &volume, mask: mask.as_ref().map(|mask| mask as _), origin: Some(&origin) }, &request)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct OutputArgs {
+    /// The pairs: .csv, .npy, .parquet, .pers or .dipha, or - for CSV on standard output.
+    #[arg(short, long, value_name = "PAIRS")]
+    pub output: PathBuf,
+    /// Replace an existing output.
+    #[arg(long)]
+    pub force: bool,
+    /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
+    #[arg(long, value_name = "FILE.json")]
+    pub report: Option<PathBuf>,
+}
+
+impl OutputArgs {
+    pub fn target(&self) -> Target<'_> {
+        Target::File { path: &self.output, force: self.force }
+    }
+}

@@ -1,0 +1,58 @@
+//! `voxtile plan`.
+
+use super::args::JobArgs;
+use indicatif::{HumanCount, HumanDuration};
+use std::path::PathBuf;
+use std::time::Duration;
+use voxtile_base::{Control, Result, format_size};
+use voxtile_diagram::Form;
+
+/// Estimate a job's memory, disk, pairs and time from a sample of its tiles.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  voxtile plan scan.npy
+  voxtile plan scan.npy --threads 32 --json")]
+pub struct Args {
+    /// Print JSON.
+    #[arg(long)]
+    json: bool,
+    /// The output to plan for. Only its form matters, and nothing is written.
+    #[arg(short, long, value_name = "PAIRS", default_value = "pairs.parquet")]
+    output: PathBuf,
+    /// An existing folder for the samples of a compressed input [default: the temporary folder].
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+impl Args {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let (form, resources) = (Form::of(&self.output)?, self.job.resources.resources());
+        let scratch = self.work_dir.filter(|folder| folder.is_dir()).unwrap_or_else(std::env::temp_dir);
+        let plan = self
+            .job
+            .with_input(|input, request| voxtile_pipeline::plan(input, request, form, &scratch, resources, control))?;
+        if self.json {
+            return crate::print(&format!("{:#}\n", serde_json::json!(plan)));
+        }
+        crate::print(&format!(
+            "memory   {} with {} threads; {} at the least\n\
+             scratch  {}\n\
+             output   {} as {}\n\
+             pairs    {}\n\
+             time     {} on this machine\n\
+             Estimates from {} of {} blocks.\n",
+            format_size(plan.memory_bytes),
+            plan.threads,
+            format_size(plan.least_memory_bytes),
+            format_size(plan.scratch_bytes),
+            format_size(plan.output_bytes),
+            self.output.display(),
+            HumanCount(plan.pairs),
+            HumanDuration(Duration::from_secs_f64(plan.seconds.max(1.0))),
+            plan.sampled_blocks,
+            plan.blocks,
+        ))
+    }
+}

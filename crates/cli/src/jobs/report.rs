@@ -1,0 +1,83 @@
+//! The summary at the end of a command, and `--report`.
+
+use super::args::OutputArgs;
+use indicatif::HumanCount;
+use serde_json::json;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+use voxtile_base::{Context, Destination, Error, Resources, Result, format_size, peak_resident_bytes};
+use voxtile_pipeline::Summary;
+
+const VERSION: u32 = 1;
+
+pub struct Report<'a> {
+    output: &'a Path,
+    destination: Option<Destination>,
+    resources: Resources,
+    start: Instant,
+}
+
+impl<'a> Report<'a> {
+    /// Checks, before the work, that the report can be written.
+    pub fn begin(args: &'a OutputArgs, inputs: &[PathBuf], resources: Resources) -> Result<Self> {
+        let destination =
+            args.report.as_deref().map(|path| Destination::check(path, args.force, inputs)).transpose()?;
+        let place = |path: &Path| {
+            Some((std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?, path.file_name()?.to_owned()))
+        };
+        if let Some(report) = args.report.as_deref().filter(|report| place(report) == place(&args.output)) {
+            return Err(Error::in_file(report, "the report would overwrite the output; choose another name"));
+        }
+        Ok(Self { output: &args.output, destination, resources, start: Instant::now() })
+    }
+
+    pub fn end(self, summary: &Summary) -> Result<()> {
+        let (seconds, peak, pairs) =
+            (self.start.elapsed().as_secs_f64(), peak_resident_bytes(), summary.pairs.iter().sum());
+        let [components, loops, voids] = summary.pairs.map(HumanCount);
+        tracing::info!(
+            "{}: {} pairs (H0 {components}, H1 {loops}, H2 {voids}) of {} voxels in {seconds:.2} s{}",
+            self.output.display(),
+            HumanCount(pairs),
+            HumanCount(summary.voxels as u64),
+            peak.map_or(String::new(), |peak| format!(", peak memory {}", format_size(peak)))
+        );
+        let Some(destination) = self.destination else { return Ok(()) };
+        let job = &summary.job;
+        let report = json!({
+            "report_version": VERSION,
+            "voxtile_version": env!("CARGO_PKG_VERSION"),
+            "input": { "path": job.origin.path.to_string_lossy(), "shape": job.shape, "dtype": job.dtype },
+            "output": self.output.to_string_lossy(),
+            "options": {
+                "filtration": job.filtration,
+                "mask": job.origin.mask.as_deref().map(Path::to_string_lossy),
+                "tile": job.tile,
+                "threads": self.resources.threads,
+                "memory_bytes": self.resources.memory,
+            },
+            "voxels": summary.voxels,
+            "tiles": summary.tiles,
+            "pairs": pairs,
+            "pairs_by_dim": summary.pairs,
+            "last_join_columns": summary.last_join_columns,
+            "resumed": summary.resumed,
+            "seconds": seconds,
+            "peak_memory_bytes": peak,
+            "scratch_bytes": summary.scratch_bytes,
+            "disk_read_bytes": disk_read_bytes(),
+            "vector_instructions": summary.vector_instructions,
+            "stages": summary.stages,
+        });
+        let mut file = destination.create()?;
+        file.write_all(format!("{report:#}\n").as_bytes()).writing(destination.path())?;
+        file.commit()
+    }
+}
+
+/// What this process has had to fetch from storage, where the system tells.
+fn disk_read_bytes() -> Option<u64> {
+    let counts = std::fs::read_to_string("/proc/self/io").ok()?;
+    counts.lines().find_map(|line| line.strip_prefix("read_bytes:"))?.trim().parse().ok()
+}

@@ -1,0 +1,206 @@
+//! A block: its voxels are read, and its tiles reduced and joined in memory.
+
+use crate::job::{Input, Layout};
+use crate::levels::Value;
+use crate::tree::halve;
+use pulp::Arch;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
+use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Stage, Tallies, with_dtype};
+use voxtile_matrix::{Halt, Lease, LeftOvers, PairSink, Reducer, Room, join, set_len};
+use voxtile_tile::{Kernel, Level, Tile};
+use voxtile_volume::Reader;
+
+/// Tiles along each axis that are read at once.
+const READ_EDGE: usize = 2;
+
+/// An input that is ready to be read in any order.
+pub struct Source<'a> {
+    pub input: Input<'a>,
+    volume: Reader<'a>,
+    mask: Option<(Reader<'a>, Dtype)>,
+    unusable: AtomicBool,
+}
+
+impl<'a> Source<'a> {
+    pub fn new(
+        input: Input<'a>,
+        regions: &[Region],
+        scratch: &Path,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Self> {
+        let mask = input.mask.map(|mask| Ok((mask.reader(regions, scratch, resources, control)?, mask.info().dtype)));
+        let volume = input.volume.reader(regions, scratch, resources, control)?;
+        Ok(Self { input, volume, mask: mask.transpose()?, unusable: AtomicBool::new(false) })
+    }
+
+    /// Whether a voxel has been met that the job can never get past.
+    pub fn is_unusable(&self) -> bool {
+        self.unusable.load(Relaxed)
+    }
+}
+
+/// The least and greatest level that enters. None does while they are the wrong way round.
+pub type LevelRange = [u64; 2];
+pub const NO_LEVELS: LevelRange = [u64::MAX, 0];
+
+pub fn widen(range: LevelRange, other: LevelRange) -> LevelRange {
+    [range[0].min(other[0]), range[1].max(other[1])]
+}
+
+/// Computes blocks of any value type.
+pub trait Blocks<S> {
+    fn reduce(&mut self, tiles: &Region, sink: &mut S, tallies: &mut Tallies) -> Result<(LeftOvers, LevelRange), Halt>;
+}
+
+/// One worker's means to compute blocks.
+pub fn worker<'a, S: PairSink>(layout: &'a Layout, source: &'a Source<'a>, room: &Room) -> Box<dyn Blocks<S> + 'a> {
+    with_dtype!(layout.job.dtype, T => Box::new(Worker::<T> {
+        layout,
+        source,
+        kernel: Kernel::new(layout.wanted, room),
+        reducer: Reducer::new(room),
+        loaded: Region::whole([0; 3]),
+        values: Vec::new(),
+        present: Vec::new(),
+        range: NO_LEVELS,
+        lease: room.lease(),
+    }))
+}
+
+/// The memory that a worker takes before any cell is kept.
+pub fn fixed_bytes(layout: &Layout) -> usize {
+    let tile = layout.tree.largest(1);
+    let kernel = with_dtype!(layout.job.dtype, T => Kernel::<<T as Value>::Level>::fixed_bytes(&tile));
+    kernel + read_bytes(layout, layout.tree.largest(READ_EDGE).voxels())
+}
+
+fn read_bytes(layout: &Layout, voxels: usize) -> usize {
+    let mask = if layout.job.mask_digest.is_some() { 1 + size_of::<f64>() } else { 0 };
+    voxels * (layout.job.dtype.size() + mask)
+}
+
+struct Worker<'a, T: Value> {
+    layout: &'a Layout,
+    source: &'a Source<'a>,
+    kernel: Kernel<T::Level>,
+    reducer: Reducer,
+    /// The box of the volume that `values` and `present` hold.
+    loaded: Region,
+    values: Vec<T>,
+    /// Whether the mask lets each voxel enter. Empty without a mask.
+    present: Vec<bool>,
+    range: LevelRange,
+    lease: Lease,
+}
+
+impl<T: Value, S: PairSink> Blocks<S> for Worker<'_, T> {
+    fn reduce(&mut self, tiles: &Region, sink: &mut S, tallies: &mut Tallies) -> Result<(LeftOvers, LevelRange), Halt> {
+        self.range = NO_LEVELS;
+        Ok((self.subtree(tiles, sink, tallies)?, self.range))
+    }
+}
+
+impl<T: Value> Worker<'_, T> {
+    fn subtree(&mut self, tiles: &Region, sink: &mut impl PairSink, tallies: &mut Tallies) -> Result<LeftOvers, Halt> {
+        let (tree, clock) = (&self.layout.tree, &mut Instant::now());
+        self.reducer.room().control().check()?;
+        let voxels = tree.grid.voxels_in(&tree.vertices(tiles));
+        if tiles.shape().iter().all(|&count| count <= READ_EDGE) && self.loaded.intersect(&voxels) != Some(voxels) {
+            self.load(voxels)?;
+            tallies.count(Stage::Read, clock, voxels.voxels(), 0, size_of_val(&self.values[..]));
+        }
+        let Some((axis, [low, high])) = halve(tiles) else {
+            let tile = tree.tile(tiles);
+            Arch::new().dispatch(
+                #[inline(always)]
+                || self.fill(&tile),
+            )?;
+            tallies.count(Stage::Read, clock, 0, tile.voxels(), 0);
+            return self.kernel.reduce(&tile, &mut self.reducer, sink, tallies);
+        };
+        let sides = [self.subtree(&low, sink, tallies)?, self.subtree(&high, sink, tallies)?];
+        join(sides, axis, &mut self.reducer, sink, (Stage::Join, tallies))
+    }
+
+    fn load(&mut self, voxels: Region) -> Result<(), Halt> {
+        self.loaded = Region::whole([0; 3]);
+        self.lease.cover(read_bytes(self.layout, voxels.voxels()))?;
+        set_len(&mut self.values, voxels.voxels());
+        self.source.volume.read(&voxels, bytemuck::cast_slice_mut(&mut self.values))?;
+        if let Some((mask, dtype)) = &self.source.mask {
+            voxtile_matrix::make_room(&mut self.present, voxels.voxels());
+            with_dtype!(dtype, M => {
+                let mut values = vec![M::default(); voxels.voxels()];
+                mask.read(&voxels, bytemuck::cast_slice_mut(&mut values))?;
+                self.present.extend(values.iter().map(|&value| value != M::default()));
+            });
+        }
+        if self.layout.job.filtration.nan == Nan::Error {
+            self.refuse_nan(&voxels)?;
+        }
+        self.loaded = voxels;
+        Ok(())
+    }
+
+    fn refuse_nan(&self, voxels: &Region) -> Result<()> {
+        let is_nan = |value: &T| value.ne(value);
+        if !self.values.iter().fold(false, |any, value| any | is_nan(value)) {
+            return Ok(());
+        }
+        let enters = |i: usize| self.present.get(i) != Some(&false);
+        let Some(i) = (0..self.values.len()).find(|&i| is_nan(&self.values[i]) && enters(i)) else { return Ok(()) };
+        let ([_, height, width], [z, y, x]) = (voxels.shape(), voxels.start);
+        let (z, y, x) = (z + i / width / height, y + i / width % height, x + i % width);
+        let cause =
+            format_args!("the voxel at z, y, x = {z}, {y}, {x} is NaN; add --nan mask to leave such voxels out");
+        self.source.unusable.store(true, Relaxed);
+        Err(Error::in_file(self.source.input.name(), cause))
+    }
+
+    /// Gives the kernel a tile's levels.
+    #[inline(always)]
+    fn fill(&mut self, tile: &Tile) -> Result<(), Halt> {
+        let (grid, levels) = (&self.layout.tree.grid, self.layout.levels);
+        let (absent, top) = (T::Level::truncate(levels.absent), T::Level::truncate(levels.top));
+        let [_, height, width] = tile.shape;
+        let columns = grid
+            .voxels_in(&Region { start: tile.origin, end: [0, 1, 2].map(|axis| tile.origin[axis] + tile.shape[axis]) });
+        let (skip, len) = (usize::from(grid.coordinate(2, tile.origin[2]).is_none()), columns.shape()[2]);
+        let ([_, loaded_height, loaded_width], start) = (self.loaded.shape(), self.loaded.start);
+        let out = self.kernel.levels(tile)?;
+        for (i, row) in out.chunks_mut(width).enumerate() {
+            let Some((z, y)) =
+                grid.coordinate(0, tile.origin[0] + i / height).zip(grid.coordinate(1, tile.origin[1] + i % height))
+            else {
+                row.fill(absent);
+                continue;
+            };
+            (row[0], row[width - 1]) = (absent, absent);
+            let first = ((z - start[0]) * loaded_height + y - start[1]) * loaded_width + columns.start[2] - start[2];
+            let (row, values) = (&mut row[skip..][..len], &self.values[first..][..len]);
+            if grid.dual {
+                row.iter_mut().zip(values.iter().rev()).for_each(|(level, &value)| *level = levels.level(value));
+            } else {
+                row.iter_mut().zip(values).for_each(|(level, &value)| *level = levels.level(value));
+            }
+            if let Some(present) = self.present.get(first..first + len) {
+                let hide = |(level, &present): (&mut T::Level, &bool)| *level = if present { *level } else { absent };
+                if grid.dual {
+                    row.iter_mut().zip(present.iter().rev()).for_each(hide);
+                } else {
+                    row.iter_mut().zip(present).for_each(hide);
+                }
+            }
+        }
+        let (mut least, mut most) = (top, T::Level::default());
+        for &level in &*out {
+            least = least.min(if level == absent { top } else { level });
+            most = most.max(if level == absent { T::Level::default() } else { level });
+        }
+        self.range = widen(self.range, [least.into(), most.into()]);
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! Seeing some nodes of a job through, and its result, in spite of damage.
+
+use crate::assemble::Assembler;
+use crate::block::Source;
+use crate::budget::Budget;
+use crate::job::Input;
+use crate::status::Summary;
+use crate::work::Work;
+use crate::{plan, schedule};
+use std::fmt::Display;
+use voxtile_base::{Control, Error, Resources, Result};
+use voxtile_matrix::Halt;
+
+/// A disk that spoils new data this often will not get better.
+const REPAIRS: usize = 5;
+
+/// Does `nodes`, then has the assembler write the result. Without an `input`, the job's own is
+/// opened if a block needs it.
+pub fn drive(
+    work: &mut Work,
+    nodes: &[usize],
+    input: Option<Input>,
+    mut assembler: Option<Assembler>,
+    budget: &Budget,
+    control: &Control,
+) -> Result<Summary> {
+    let resumed = nodes.len() - work.missing(nodes).count();
+    if resumed > 0 {
+        tracing::info!(
+            "{}: {resumed} of {} blocks and joins are done already",
+            work.folder.path.display(),
+            nodes.len()
+        );
+    }
+    for _ in 0..=REPAIRS {
+        let outcome = blocks(work, nodes, input, assembler.as_ref(), budget, control)
+            .and_then(|()| schedule::joins(work, nodes, budget, control))
+            .and_then(|()| assembler.as_mut().map_or(Ok(()), |assembler| assembler.run(work, budget, control)));
+        match outcome {
+            Ok(()) => {
+                let mut summary = Summary::new(&work.layout, &work.ledger, resumed);
+                assembler.inspect(|assembler| summary.stages.absorb(&assembler.tallies));
+                return Ok(summary);
+            }
+            Err(Halt::Error(error)) => return Err(error),
+            Err(_) => work.audit(nodes, budget, control)?,
+        }
+    }
+    Err(Error::failed(format_args!(
+        "{}: data written here keeps reading back damaged; choose another --work-dir",
+        work.folder.path.display()
+    )))
+}
+
+fn blocks(
+    work: &mut Work,
+    nodes: &[usize],
+    input: Option<Input>,
+    assembler: Option<&Assembler>,
+    budget: &Budget,
+    control: &Control,
+) -> Result<(), Halt> {
+    let blocks: Vec<_> = work.missing(nodes).filter(|&node| work.layout.tree.nodes[node].join.is_none()).collect();
+    if blocks.is_empty() {
+        return Ok(());
+    }
+    let (job, folder) = (work.folder.job.clone(), work.folder.path.clone());
+    let unrepairable = |cause: &dyn Display| {
+        Error::failed(format_args!(
+            "{}: damaged blocks need the volume ({cause}); run `voxtile reduce` again, then this command",
+            folder.display()
+        ))
+    };
+    let opened;
+    let input = match input {
+        Some(input) => input,
+        None => {
+            opened = job.origin.open().map_err(|cause| unrepairable(&cause))?;
+            let input =
+                Input { volume: &opened.0, mask: opened.1.as_ref().map(|mask| mask as _), origin: Some(&job.origin) };
+            job.is_unchanged(input).then_some(input).ok_or_else(|| unrepairable(&"it has changed"))?
+        }
+    };
+    let regions: Vec<_> = blocks.iter().map(|&node| work.layout.tree.voxels(node)).collect();
+    let resources = Resources { memory: budget.spare() + Resources::OVERHEAD, ..budget.resources };
+    let source = Source::new(input, &regions, &folder, resources, control)?;
+    let outcome = plan::warn_early(
+        &work.layout,
+        &source,
+        &blocks,
+        assembler.and_then(Assembler::file),
+        budget,
+        (&folder, control),
+    )
+    .map_err(Halt::from)
+    .and_then(|()| schedule::blocks(work, &source, blocks.clone(), budget, control));
+    work.void = source.is_unusable();
+    if !job.is_unchanged(input) {
+        // Blocks read from a file in flux must not reach a result, whichever command comes next.
+        work.forget(&blocks)?;
+        work.void = true;
+        return Err(
+            Error::in_file(input.name(), "changed while it was being read; start again once it is complete").into()
+        );
+    }
+    outcome
+}

@@ -1,0 +1,258 @@
+//! What is to be computed: the input, the options, and all that follows from them.
+
+use crate::grid::Grid;
+use crate::levels::Levels;
+use crate::tree::Tree;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use std::fs::{self, File};
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::{Path, PathBuf};
+use voxtile_base::{Context, Dtype, Error, Filtration, Region, Result, Shape};
+use voxtile_volume::{ReadOptions, Volume};
+
+/// The edge of a tile when none is asked for.
+pub const DEFAULT_TILE: usize = 64;
+
+/// Where an input is read from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// The volume.
+    #[serde(serialize_with = "lossy")]
+    pub path: PathBuf,
+    /// How to read it.
+    pub read: ReadOptions,
+    /// The mask.
+    #[serde(serialize_with = "lossy_if_any")]
+    pub mask: Option<PathBuf>,
+}
+
+/// A stored path is only a hint, so it need not survive bytes that are no text.
+fn lossy<S: serde::Serializer>(path: &Path, to: S) -> Result<S::Ok, S::Error> {
+    std::path::absolute(path).as_deref().unwrap_or(path).to_string_lossy().serialize(to)
+}
+
+fn lossy_if_any<S: serde::Serializer>(path: &Option<PathBuf>, to: S) -> Result<S::Ok, S::Error> {
+    match path {
+        Some(path) => lossy(path, to),
+        None => to.serialize_none(),
+    }
+}
+
+impl Origin {
+    /// The paths of the volume and its mask.
+    pub fn files(&self) -> Vec<PathBuf> {
+        [&self.path].into_iter().chain(&self.mask).cloned().collect()
+    }
+
+    /// Opens the volume and its mask.
+    pub fn open(&self) -> Result<(Volume<'static>, Option<Volume<'static>>)> {
+        let volume = Volume::open(&self.path, &self.read)?;
+        // A raw mask that does not tell its own layout is taken for bytes in the volume's shape.
+        let bytes = ReadOptions { shape: Some(volume.info().shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
+        let open = |path| {
+            Volume::open(path, &ReadOptions::default()).or_else(|first| Volume::open(path, &bytes).or(Err(first)))
+        };
+        let mask = self.mask.as_deref().map(open).transpose()?;
+        Ok((volume, mask))
+    }
+}
+
+/// A [`Volume`] with its lifetime erased.
+#[allow(missing_docs)]
+pub trait AnyVolume: Send + Sync {
+    fn info(&self) -> &voxtile_volume::Info;
+    fn reader(
+        &self,
+        regions: &[Region],
+        scratch: &Path,
+        resources: voxtile_base::Resources,
+        control: &voxtile_base::Control,
+    ) -> Result<voxtile_volume::Reader<'_>>;
+    fn scratch_bytes(&self, regions: &[Region]) -> u64;
+}
+
+impl AnyVolume for Volume<'_> {
+    fn info(&self) -> &voxtile_volume::Info {
+        self.info()
+    }
+
+    fn reader(
+        &self,
+        regions: &[Region],
+        scratch: &Path,
+        resources: voxtile_base::Resources,
+        control: &voxtile_base::Control,
+    ) -> Result<voxtile_volume::Reader<'_>> {
+        self.reader(regions, scratch, resources, control)
+    }
+
+    fn scratch_bytes(&self, regions: &[Region]) -> u64 {
+        self.scratch_bytes(regions)
+    }
+}
+
+/// A volume and its mask.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    /// The volume.
+    pub volume: &'a dyn AnyVolume,
+    /// Voxels where this is 0 never enter.
+    pub mask: Option<&'a dyn AnyVolume>,
+    /// Where both are read from. Without it, nothing tells that they are unchanged, so work on
+    /// them is never resumed.
+    pub origin: Option<&'a Origin>,
+}
+
+impl Input<'_> {
+    /// The files that no output may replace.
+    pub fn files(&self) -> Vec<PathBuf> {
+        [Some(self.volume), self.mask].into_iter().flatten().flat_map(|volume| volume.info().files.clone()).collect()
+    }
+
+    /// The volume's name in a message.
+    pub(crate) fn name(&self) -> &Path {
+        let file = self.volume.info().files.first();
+        self.origin.map(|origin| &origin.path).or(file).map_or(Path::new("the array"), PathBuf::as_path)
+    }
+}
+
+/// The options of a job.
+#[derive(Clone, Debug, Default)]
+pub struct Request {
+    /// Which pairs the volume has.
+    pub filtration: Filtration,
+    /// A tile's edge. By default the work directory's, else [`DEFAULT_TILE`].
+    pub tile: Option<usize>,
+}
+
+/// All that decides a result's bytes. A work directory stores it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Job {
+    /// The whole volume's extents.
+    pub shape: Shape,
+    /// The type of its values.
+    pub dtype: Dtype,
+    /// Which pairs it has.
+    pub filtration: Filtration,
+    /// A tile's edge.
+    pub tile: usize,
+    /// Where the input was when the job began. It may move.
+    pub origin: Origin,
+    /// Changes when the volume's files do.
+    pub volume_digest: u32,
+    /// Likewise for the mask, if there is one.
+    pub mask_digest: Option<u32>,
+}
+
+impl Job {
+    pub(crate) fn new(input: Input, request: &Request) -> Result<Self> {
+        let info = input.volume.info();
+        if let Some(mask) = input.mask.map(AnyVolume::info).filter(|mask| mask.shape != info.shape) {
+            let name = mask.files.first().map_or(Path::new("the mask"), PathBuf::as_path);
+            let cause = format!(
+                "the mask has shape {:?} and the volume {:?}; give a mask of the volume's shape",
+                mask.shape, info.shape
+            );
+            return Err(Error::in_file(name, cause));
+        }
+        let mut filtration = request.filtration.clone();
+        if !(filtration.min_persistence >= 0.0 && filtration.min_persistence.is_finite()) {
+            return Err(Error::input("the least persistence must be a finite number, 0 or more"));
+        }
+        if request.tile == Some(0) || filtration.dims == [false; 3] {
+            return Err(Error::input("a tile needs at least one voxel, and a result at least one dimension"));
+        }
+        let region =
+            Region::cropped(info.shape, filtration.crop).map_err(|cause| Error::in_file(input.name(), cause))?;
+        filtration.crop = filtration.crop.and(Some(region));
+        Ok(Self {
+            shape: info.shape,
+            dtype: info.dtype,
+            filtration,
+            tile: request.tile.unwrap_or(DEFAULT_TILE),
+            origin: input.origin.cloned().unwrap_or_default(),
+            volume_digest: digest(&info.files)?,
+            mask_digest: input.mask.map(|mask| digest(&mask.info().files)).transpose()?,
+        })
+    }
+
+    /// Says how this job differs from the one that a work directory holds, if it does.
+    pub(crate) fn difference(&self, stored: &Self) -> Option<String> {
+        if (self.shape, self.dtype, self.volume_digest) != (stored.shape, stored.dtype, stored.volume_digest) {
+            return Some(format!("another input, or {} before it changed", stored.origin.path.display()));
+        }
+        if self.mask_digest != stored.mask_digest {
+            return Some("another --mask".into());
+        }
+        let options = |job: &Self| {
+            [
+                serde_json::json!({ "tile": job.tile }),
+                serde_json::json!(job.filtration),
+                serde_json::json!(job.origin.read),
+            ]
+        };
+        let (now, then) = (options(self), options(stored));
+        let pairs = then
+            .iter()
+            .filter_map(Value::as_object)
+            .zip(&now)
+            .flat_map(|(then, now)| then.iter().map(move |(name, value)| (name, value, &now[name])));
+        let mut changed = pairs.filter(|(_, then, now)| then != now);
+        changed
+            .next()
+            .map(|(name, then, now)| format!("other options ({} was {then}, and is now {now})", name.replace('_', "-")))
+    }
+
+    /// Whether the input's files are as they were when the job began.
+    pub(crate) fn is_unchanged(&self, input: Input) -> bool {
+        let digest = |volume: &dyn AnyVolume| digest(&volume.info().files).ok();
+        (digest(input.volume), input.mask.and_then(digest)) == (Some(self.volume_digest), self.mask_digest)
+    }
+
+    pub(crate) fn layout(&self) -> Result<Layout> {
+        let grid = Grid::new(Region::cropped(self.shape, self.filtration.crop)?, self.filtration.construction)?;
+        Ok(Layout {
+            tree: Tree::new(grid, self.tile.max(1)),
+            levels: Levels::new(self.dtype, self.filtration.superlevel, grid.dual),
+            wanted: [0, 1, 2].map(|dim| grid.dim(dim).is_some_and(|dim| self.filtration.dims[dim])),
+            job: self.clone(),
+        })
+    }
+}
+
+/// A job, with what follows from it.
+#[derive(Debug)]
+pub struct Layout {
+    pub job: Job,
+    pub tree: Tree,
+    pub levels: Levels,
+    /// Which dimensions of the grid are wanted.
+    pub wanted: [bool; 3],
+}
+
+/// Sums up the sizes and times of change of `files`, and a little of their content. Paths do not
+/// count, so a volume may be moved, or copied with its times.
+fn digest(files: &[PathBuf]) -> Result<u32> {
+    const SAMPLES: usize = 16;
+    let mut digest = crc32fast::Hasher::new();
+    for (i, path) in files.iter().enumerate() {
+        let metadata = fs::metadata(path).reading(path)?;
+        // A folder's own time changes when an output is put in it.
+        if !metadata.is_file() {
+            continue;
+        }
+        for number in [metadata.len() as i64, metadata.mtime(), metadata.mtime_nsec()] {
+            digest.update(&number.to_le_bytes());
+        }
+        if i % files.len().div_ceil(SAMPLES) == 0 {
+            let (file, mut sample) = (File::open(path).reading(path)?, vec![0; metadata.len().min(512) as usize]);
+            for step in 0..SAMPLES as u64 {
+                let at = (metadata.len() - sample.len() as u64) / (SAMPLES as u64 - 1) * step;
+                file.read_exact_at(&mut sample, at).reading(path)?;
+                digest.update(&sample);
+            }
+        }
+    }
+    Ok(digest.finalize())
+}

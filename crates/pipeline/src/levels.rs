@@ -1,0 +1,99 @@
+//! Values to levels and back. A level is an unsigned number that orders voxels as the grid does.
+
+use voxtile_base::{Dtype, with_dtype};
+use voxtile_tile::Level;
+
+/// A voxel's value type.
+pub trait Value: bytemuck::Pod + Default + Into<f64> + PartialEq {
+    type Level: Level;
+    /// The greatest level. No value has it or 0: they are for voxels that never enter, and the shell.
+    const TOP: u64;
+    const INFINITIES: Option<[Self; 2]> = None;
+
+    /// A number between 0 and [`Self::TOP`] that grows with the value.
+    fn ordinal(self) -> u64;
+    fn from_ordinal(ordinal: u64) -> Self;
+}
+
+macro_rules! integers {
+    ($($T:ty => $L:ty),*) => {$(
+        impl Value for $T {
+            type Level = $L;
+            const TOP: u64 = (1 << <$T>::BITS) + 1;
+
+            #[inline(always)]
+            fn ordinal(self) -> u64 {
+                (i64::from(self) - i64::from(<$T>::MIN) + 1) as u64
+            }
+
+            #[inline(always)]
+            fn from_ordinal(ordinal: u64) -> Self {
+                (ordinal as i64 - 1 + i64::from(<$T>::MIN)) as $T
+            }
+        }
+    )*};
+}
+integers!(u8 => u32, i8 => u32, u16 => u32, i16 => u32, u32 => u64, i32 => u64);
+
+macro_rules! floats {
+    ($($T:ty => $L:ty),*) => {$(
+        // The least and greatest bit patterns are NaNs, so they are free.
+        impl Value for $T {
+            type Level = $L;
+            const TOP: u64 = <$L>::MAX as u64;
+            const INFINITIES: Option<[Self; 2]> = Some([<$T>::INFINITY, <$T>::NEG_INFINITY]);
+
+            #[inline(always)]
+            fn ordinal(self) -> u64 {
+                // Adding zero makes −0 and +0 one value.
+                let (bits, sign) = ((self + 0.0).to_bits(), 1 << (<$L>::BITS - 1));
+                (if bits & sign == 0 { bits | sign } else { !bits }) as u64
+            }
+
+            #[inline(always)]
+            fn from_ordinal(ordinal: u64) -> Self {
+                let (bits, sign) = (ordinal as $L, 1 << (<$L>::BITS - 1));
+                <$T>::from_bits(if bits & sign == 0 { !bits } else { bits & !sign })
+            }
+        }
+    )*};
+}
+floats!(f32 => u32, f64 => u64);
+
+/// The levels of one job.
+#[derive(Clone, Copy, Debug)]
+pub struct Levels {
+    dtype: Dtype,
+    superlevel: bool,
+    /// Whether levels fall as values grow.
+    falling: bool,
+    /// The level of a voxel that never enters, and of the shell.
+    pub absent: u64,
+    pub top: u64,
+}
+
+impl Levels {
+    pub fn new(dtype: Dtype, superlevel: bool, dual: bool) -> Self {
+        let top = with_dtype!(dtype, T => T::TOP);
+        Self { dtype, superlevel, falling: superlevel != dual, absent: if dual { 0 } else { top }, top }
+    }
+
+    #[inline(always)]
+    #[allow(clippy::eq_op)] // Only a NaN differs from itself.
+    pub fn level<T: Value>(&self, value: T) -> T::Level {
+        let never = T::INFINITIES
+            .is_some_and(|[high, low]| (value != value) | (value == if self.superlevel { low } else { high }));
+        let level = if self.falling { T::TOP - value.ordinal() } else { value.ordinal() };
+        if never { T::Level::truncate(self.absent) } else { T::Level::truncate(level) }
+    }
+
+    /// The value at a level. For an absent voxel, it is the death of a class that never dies.
+    #[inline]
+    pub fn value(&self, level: u64) -> f64 {
+        if level == self.absent {
+            return if self.superlevel { f64::NEG_INFINITY } else { f64::INFINITY };
+        }
+        let ordinal = if self.falling { self.top - level } else { level };
+        with_dtype!(self.dtype, T => Into::<f64>::into(T::from_ordinal(ordinal)))
+    }
+}

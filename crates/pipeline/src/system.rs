@@ -1,0 +1,84 @@
+//! What the pipeline needs of the C library.
+#![allow(unsafe_code)] // The standard library has none of these calls.
+
+use std::ffi::CString;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+/// Makes the allocator give large blocks back when they are freed, for the whole process. Left to
+/// itself, glibc comes to keep up to 64 MiB for each thread, which no budget could count.
+pub fn return_memory_promptly() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: these calls only set thresholds.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
+    }
+}
+
+/// Gives freed memory back to the system.
+pub fn trim_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: this touches no memory that is in use.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
+
+/// Bytes free on the file system that holds `folder`.
+pub fn free_bytes(folder: &Path) -> Option<u64> {
+    let path = CString::new(folder.as_os_str().as_bytes()).ok()?;
+    // SAFETY: the structure is plain numbers, and both pointers are valid for the call.
+    let facts = unsafe {
+        let mut facts: libc::statvfs = std::mem::zeroed();
+        (libc::statvfs(path.as_ptr(), &mut facts) == 0).then_some(facts)?
+    };
+    Some((u128::from(facts.f_bavail) * u128::from(facts.f_frsize)) as u64)
+}
+
+/// Has the system start writing a file's new bytes, so that a later sync has little to wait for.
+#[allow(unused_variables)]
+pub fn start_writeback(file: &File, bytes: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call is only advice.
+    unsafe {
+        libc::sync_file_range(
+            file.as_raw_fd(),
+            bytes.start as i64,
+            (bytes.end - bytes.start) as i64,
+            libc::SYNC_FILE_RANGE_WRITE,
+        );
+    }
+}
+
+// Locks of an open file, unlike those of a process, also keep apart two jobs in one program.
+#[cfg(target_os = "linux")]
+const LOCK_COMMANDS: [i32; 2] = [libc::F_OFD_SETLK, libc::F_OFD_GETLK];
+#[cfg(not(target_os = "linux"))]
+const LOCK_COMMANDS: [i32; 2] = [libc::F_SETLK, libc::F_GETLK];
+
+fn lock_call(file: &File, command: i32, bytes: Range<usize>) -> io::Result<libc::flock> {
+    // SAFETY: the structure is plain numbers, and is valid for the call on an open descriptor.
+    unsafe {
+        let mut lock: libc::flock = std::mem::zeroed();
+        (lock.l_type, lock.l_start, lock.l_len) = (libc::F_WRLCK as _, bytes.start as _, bytes.len() as _);
+        if libc::fcntl(file.as_raw_fd(), command, &mut lock) == 0 { Ok(lock) } else { Err(io::Error::last_os_error()) }
+    }
+}
+
+/// Locks a range of a file until it is closed or the process dies. False if another holds any of it.
+pub fn try_lock(file: &File, bytes: Range<usize>) -> io::Result<bool> {
+    match lock_call(file, LOCK_COMMANDS[0], bytes) {
+        Err(cause) if matches!(cause.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => Ok(false),
+        other => other.map(|_| true),
+    }
+}
+
+/// Whether anyone holds a lock on the file.
+pub fn is_locked(file: &File) -> bool {
+    lock_call(file, LOCK_COMMANDS[1], 0..0).is_ok_and(|lock| lock.l_type != libc::F_UNLCK as libc::c_short)
+}

@@ -1,0 +1,193 @@
+//! Tiles, and the tree along which they are joined. All of it follows from the grid and the tile
+//! size alone, which is why results do not depend on threads, memory or shards.
+
+use crate::grid::Grid;
+use std::ops::Range;
+use std::{array, fmt, str::FromStr};
+use voxtile_base::Region;
+use voxtile_matrix::Seams;
+use voxtile_tile::Tile;
+
+/// Larger tiles only lose the cache.
+const LONGEST_TILE: usize = 256;
+/// Bounds the memory for records, whatever the volume and the tile size.
+const MOST_BLOCKS: usize = 1 << 14;
+
+/// A box of tiles that is computed at once and recorded: a *block* of a few tiles, or a join of two
+/// nodes.
+#[derive(Clone, Debug)]
+pub struct Node {
+    /// The box, in tiles.
+    pub tiles: Region,
+    /// The axis of a join, and its two sides.
+    pub join: Option<(usize, [usize; 2])>,
+    /// Its blocks, counted from the tree's first.
+    pub blocks: Range<usize>,
+    /// 0 for a block.
+    pub height: usize,
+}
+
+#[derive(Debug)]
+pub struct Tree {
+    pub grid: Grid,
+    /// Tiles along each axis.
+    counts: [usize; 3],
+    /// Every node after its children, so the root is last.
+    pub nodes: Vec<Node>,
+}
+
+impl Tree {
+    pub fn new(grid: Grid, tile: usize) -> Self {
+        let count =
+            |axis: usize| grid.region.shape()[axis].div_ceil(tile.min(LONGEST_TILE)).min(grid.shape[axis] - 1).max(1);
+        let mut tree = Self { grid, counts: array::from_fn(count), nodes: Vec::new() };
+        let blocks =
+            |edge: usize| tree.counts.iter().map(|count| count.div_ceil(edge).next_power_of_two()).product::<usize>();
+        let edge = (1..).map(|power| 1 << power).find(|&edge| blocks(edge) <= MOST_BLOCKS).expect("one block at last");
+        // A volume of two tiles is two blocks, so that it too keeps two threads busy.
+        let edge = if tree.counts.iter().all(|&count| count <= 2) { 1 } else { edge };
+        tree.add(Region::whole(tree.counts), edge, 0);
+        tree
+    }
+
+    fn add(&mut self, tiles: Region, edge: usize, first_block: usize) -> usize {
+        let node = match halve(&tiles).filter(|(axis, _)| tiles.shape()[*axis] > edge) {
+            None => Node { tiles, join: None, blocks: first_block..first_block + 1, height: 0 },
+            Some((axis, [low, high])) => {
+                let low = self.add(low, edge, first_block);
+                let high = self.add(high, edge, self.nodes[low].blocks.end);
+                let height = 1 + self.nodes[low].height.max(self.nodes[high].height);
+                Node {
+                    tiles,
+                    join: Some((axis, [low, high])),
+                    blocks: first_block..self.nodes[high].blocks.end,
+                    height,
+                }
+            }
+        };
+        self.nodes.push(node);
+        self.nodes.len() - 1
+    }
+
+    pub fn root(&self) -> usize {
+        self.nodes.len() - 1
+    }
+
+    pub fn blocks(&self) -> usize {
+        self.nodes[self.root()].blocks.end
+    }
+
+    pub fn tiles(&self) -> usize {
+        self.counts.iter().product()
+    }
+
+    /// The closed box of the grid that a box of tiles covers. Tiles differ in length by one at most.
+    pub fn vertices(&self, tiles: &Region) -> Region {
+        let plane = |axis: usize, at: usize| {
+            (at as u128 * (self.grid.shape[axis] - 1) as u128 / self.counts[axis] as u128) as usize
+        };
+        Region {
+            start: array::from_fn(|axis| plane(axis, tiles.start[axis])),
+            end: array::from_fn(|axis| plane(axis, tiles.end[axis]) + 1),
+        }
+    }
+
+    /// The voxels that a node reads.
+    pub fn voxels(&self, node: usize) -> Region {
+        self.grid.voxels_in(&self.vertices(&self.nodes[node].tiles))
+    }
+
+    /// A box of tiles as one.
+    pub fn tile(&self, tiles: &Region) -> Tile {
+        let vertices = self.vertices(tiles);
+        let seams = (0..3).fold(0, |seams, axis| {
+            let low = Seams::low(axis).0 * u8::from(tiles.start[axis] > 0);
+            seams | low | (Seams::high(axis).0 * u8::from(tiles.end[axis] < self.counts[axis]))
+        });
+        Tile { origin: vertices.start, shape: vertices.shape(), seams: Seams(seams), packing: self.grid.packing }
+    }
+
+    /// A box as large as any of `edge` tiles each way.
+    pub fn largest(&self, edge: usize) -> Tile {
+        let extent =
+            |axis: usize| (edge.min(self.counts[axis]) * (self.grid.shape[axis] - 1)).div_ceil(self.counts[axis]) + 1;
+        Tile { origin: [0; 3], shape: array::from_fn(extent), seams: Seams::NONE, packing: self.grid.packing }
+    }
+
+    /// The voxels on a node's seams, which its left-overs tend to be proportional to.
+    pub fn seam_area(&self, node: usize) -> usize {
+        let tile = self.tile(&self.nodes[node].tiles);
+        let seams = |axis| (tile.seams.0 & (Seams::low(axis).0 | Seams::high(axis).0)).count_ones() as usize;
+        (0..3).map(|axis| seams(axis) * tile.voxels() / tile.shape[axis]).sum()
+    }
+
+    /// The greatest [`Self::join_area`].
+    pub fn widest_join_area(&self) -> usize {
+        (0..self.nodes.len()).map(|node| self.join_area(node)).max().unwrap_or(0)
+    }
+
+    /// The seam area of a join's two sides.
+    pub fn join_area(&self, node: usize) -> usize {
+        self.nodes[node].join.map_or(0, |(_, [low, high])| self.seam_area(low) + self.seam_area(high))
+    }
+}
+
+/// Splits a box of more than one tile across its longest axis, the slowest of equals.
+pub fn halve(tiles: &Region) -> Option<(usize, [Region; 2])> {
+    let shape = tiles.shape();
+    let axis = (0..3).rev().max_by_key(|&axis| shape[axis]).filter(|&axis| shape[axis] > 1)?;
+    let (mut low, mut high) = (*tiles, *tiles);
+    low.end[axis] = tiles.start[axis] + shape[axis] / 2;
+    high.start[axis] = low.end[axis];
+    Some((axis, [low, high]))
+}
+
+/// One of several equal runs of blocks, with the joins that need no other's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    /// Which one, from 0.
+    pub index: usize,
+    /// How many there are.
+    pub count: usize,
+}
+
+impl Shard {
+    /// All of the work.
+    pub const WHOLE: Self = Self { index: 0, count: 1 };
+
+    pub(crate) fn blocks(self, tree: &Tree) -> Range<usize> {
+        let edge = |index: usize| (index as u128 * tree.blocks() as u128 / self.count as u128) as usize;
+        edge(self.index)..edge(self.index + 1)
+    }
+
+    /// The one of `count` shards that has a block.
+    pub(crate) fn of_block(block: usize, count: usize, tree: &Tree) -> Self {
+        Self { index: (((block as u128 + 1) * count as u128 - 1) / tree.blocks() as u128) as usize, count }
+    }
+
+    /// Its nodes. The last join belongs to no shard.
+    pub(crate) fn nodes(self, tree: &Tree) -> Vec<usize> {
+        let own = self.blocks(tree);
+        let is_own = |&id: &usize| {
+            let Node { blocks, join, .. } = &tree.nodes[id];
+            own.start <= blocks.start && blocks.end <= own.end && (id != tree.root() || join.is_none())
+        };
+        (0..tree.nodes.len()).filter(is_own).collect()
+    }
+}
+
+impl fmt::Display for Shard {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}/{}", self.index, self.count)
+    }
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let numbers = text.split_once('/').and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
+        let shard = numbers.map(|(index, count)| Self { index, count }).filter(|shard| shard.index < shard.count);
+        shard.ok_or("expected I/N with I from 0 to N − 1, like 0/8")
+    }
+}
