@@ -41,7 +41,7 @@ pub fn contrived(edge: usize) -> [(&'static str, Vec<u16>); 3] {
         let row_in_turn = plane * rows + if plane % 2 == 0 { row } else { rows - 1 - row };
         let along = row_in_turn * edge + if row_in_turn % 2 == 0 { x } else { edge - 1 - x };
         let depth = (along * 30_000 / (edge * rows * rows)) as u16;
-        let turn_to_next = |row_in_turn: usize| x == if row_in_turn % 2 == 0 { edge - 1 } else { 0 };
+        let turn_to_next = |row_in_turn: usize| x == if row_in_turn.is_multiple_of(2) { edge - 1 } else { 0 };
         match (z % 2, y % 2) {
             (0, 0) if x % 2 == 0 => depth,
             (0, 0) => 62_000 - depth,

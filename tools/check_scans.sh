@@ -1,0 +1,19 @@
+#!/usr/bin/env bash
+# Has an oracle check voxtile's rows on each scan: both constructions, both directions.
+#
+#   check_scans.sh VOXTILE ORACLE.py SCAN.npy...
+set -euo pipefail
+voxtile=$1 oracle=$2
+shift 2
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+
+for scan in "$@"; do
+    for construction in t v; do
+        for direction in "" --superlevel; do
+            printf '%s %s %s: ' "$(basename "$scan")" "$construction" "${direction:-sublevel}"
+            "$voxtile" run "$scan" -o "$scratch/pairs.npy" --force --quiet --construction "$construction" $direction
+            python "$oracle" "$scan" "$scratch/pairs.npy" --construction "$construction" $direction
+        done
+    done
+done
