@@ -1,7 +1,7 @@
 //! A filtered complex stored as flat arrays.
 
 use crate::cells::NONE;
-use crate::sort::sort_by_value;
+use crate::sort::{counts_to_starts, sort_by_value};
 use crate::{Cell, Cells, Field, Geometry, Size};
 use std::cell::OnceCell;
 use std::ops::Range;
@@ -74,23 +74,36 @@ impl Complex {
         let mut order: Vec<Cell> = self.present().collect();
         sort_by_value(&mut order, |cell| self.value(cell));
         let mut number = vec![NONE; self.values.len()];
-        let mut sorted = Self::with_capacity(self.field, self.geometry, self.size());
-        for cell in order {
-            number[cell as usize] = sorted.end();
-            let boundary = self.boundary(cell).map(|(face, coefficient)| (number[face as usize], coefficient));
-            sorted.push(self.dim(cell), self.value(cell), self.origin(cell), boundary);
+        (0..).zip(&order).for_each(|(new, &cell)| number[cell as usize] = new);
+        let end = order.len();
+        drop(order);
+
+        // Reading in the old order and writing to the new places misses the cache far less than the reverse.
+        let mut starts = vec![0; end + 1];
+        self.present().for_each(|cell| starts[number[cell as usize] as usize] = self.faces.range(cell).len() as u32);
+        let entries = counts_to_starts(&mut starts) as usize;
+        let mut faces = Lists { starts, cells: vec![0; entries] };
+        let mut coefficients = vec![0; entries.min(self.coefficients.len())];
+        let (mut dims, mut values, mut origins) = (vec![0; end], vec![0.0; end], vec![0; end]);
+        for cell in self.present() {
+            let new = number[cell as usize];
+            (dims[new as usize], values[new as usize]) = (self.dim(cell), self.value(cell));
+            origins[new as usize] = self.origin(cell);
+            for (entry, (face, coefficient)) in faces.range(new).zip(self.boundary(cell)) {
+                faces.cells[entry] = number[face as usize];
+                if let Some(slot) = coefficients.get_mut(entry) {
+                    *slot = coefficient;
+                }
+            }
         }
-        sorted
+        Self { dims, values, origins, faces, coefficients, ..self }
     }
 
     fn transposed(&self) -> Lists {
-        // Each count stands two places on, so that filling the lists moves it to its start.
-        let mut starts = vec![0; self.values.len() + 2];
-        self.present().flat_map(|cell| self.faces(cell)).for_each(|face| starts[face as usize + 2] += 1);
-        for place in 1..starts.len() {
-            starts[place] += starts[place - 1];
-        }
-        let mut cells = vec![NONE; starts[starts.len() - 1] as usize];
+        // Each list's start stands one place on, so that filling the list moves it to the next one's.
+        let mut starts = vec![0; self.values.len() + 1];
+        self.present().flat_map(|cell| self.faces(cell)).for_each(|face| starts[face as usize + 1] += 1);
+        let mut cells = vec![NONE; counts_to_starts(&mut starts) as usize];
         for cell in self.present() {
             for face in self.faces(cell) {
                 let next = &mut starts[face as usize + 1];

@@ -4,6 +4,10 @@ use crate::sort::levels;
 use crate::{Cell, Cells, Complex, Grid, Size};
 use voxtile_base::Result;
 
+/// The part of ε that goes to merging levels. On scans, a half leaves more cells; the whole puts
+/// levels so far apart that the steps can hardly move a cell from one to the next.
+const SHARE_FOR_LEVELS: f64 = 0.75;
+
 /// The values that a cell may take, ends included.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Window {
@@ -38,7 +42,7 @@ impl Limits {
         Self { stay, windows: Vec::new(), memory: u64::MAX }
     }
 
-    /// The diagram may move by `epsilon` in the bottleneck distance. Half of that is spent at once,
+    /// The diagram may move by `epsilon` in the bottleneck distance. Most of that is spent at once,
     /// on fewer levels; the steps use whatever each cell has left.
     ///
     /// This and the steps fail rather than take more than about `memory` bytes.
@@ -49,7 +53,7 @@ impl Limits {
         let size = Size { cells: cells.end().into(), entries: 0 };
         size.check(size.cells * (Grid::BYTES_PER_CELL + size_of::<Window>() as u64), memory)?;
         let limits = Self { memory, ..Self::within(cells, epsilon) };
-        merge_levels(cells, epsilon / 2.0);
+        merge_levels(cells, epsilon * SHARE_FOR_LEVELS);
         Ok(limits)
     }
 

@@ -5,6 +5,11 @@ use crate::Cell;
 const DIGIT_BITS: usize = 11;
 const DIGITS: usize = 1 << DIGIT_BITS;
 
+/// Replaces each count by the sum of those before it, and returns the sum of all.
+pub(crate) fn counts_to_starts(counts: &mut [u32]) -> u32 {
+    counts.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start))
+}
+
 /// A stable radix sort. No value is NaN or −0.
 pub(crate) fn sort_by_value(cells: &mut Vec<Cell>, value: impl Fn(Cell) -> f64) {
     let key = |cell| {
@@ -21,10 +26,10 @@ pub(crate) fn sort_by_value(cells: &mut Vec<Cell>, value: impl Fn(Cell) -> f64) 
         let digit = |cell| (key(cell) >> shift) as usize % DIGITS;
         let mut next = [0; DIGITS];
         cells.iter().for_each(|&cell| next[digit(cell)] += 1);
-        next.iter_mut().fold(0, |start, slot| start + std::mem::replace(slot, start));
+        counts_to_starts(&mut next);
         for &cell in cells.iter() {
             let place = &mut next[digit(cell)];
-            sorted[*place] = cell;
+            sorted[*place as usize] = cell;
             *place += 1;
         }
         std::mem::swap(cells, &mut sorted);

@@ -2,6 +2,7 @@
 
 use crate::cells::{NONE, size_of_columns};
 use crate::components::Components;
+use crate::sort::counts_to_starts;
 use crate::{Cell, Cells, Complex, Geometry, Grid, Limits, acyclic, cancel};
 use voxtile_base::Result;
 
@@ -60,7 +61,7 @@ impl Removal {
 
         let mut next = [0; 256];
         remaining().for_each(|cell| next[cells.dim(cell) as usize] += 1);
-        next.iter_mut().fold(0, |start, slot| start + std::mem::replace(slot, start));
+        counts_to_starts(&mut next);
         let (mut kept, mut number) = (vec![NONE; size.cells as usize], vec![NONE; cells.end() as usize]);
         for cell in remaining() {
             let place = &mut next[cells.dim(cell) as usize];

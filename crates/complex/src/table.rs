@@ -12,8 +12,8 @@ pub(crate) const MOST_CELLS: usize = 27;
 
 /// The cells of one closed shape are numbered as *slots*, the whole cell last. A set of them is a mask.
 pub(crate) struct Table {
-    /// How to find each proper face: its slot, the slot of a coface found before, and its place there.
-    route: Vec<[usize; 3]>,
+    /// How to find every proper face: slots that are found already, each with the slots of its faces.
+    route: Vec<(usize, Vec<usize>)>,
     /// For each slot, the mask of its closure.
     closures: Vec<u32>,
     /// The masks of the acyclic subcomplexes, ascending.
@@ -59,12 +59,11 @@ impl Table {
         let mut upwards: Vec<usize> = (0..cells.len()).collect();
         upwards.sort_by_key(|&slot| model.dim(cells[slot]));
 
-        let mut route: Vec<[usize; 3]> = Vec::new();
+        let mut route: Vec<(usize, Vec<usize>)> = Vec::new();
         for &slot in upwards.iter().rev() {
-            for (place, face) in model.faces(cells[slot]).map(slot_of).enumerate() {
-                if route.iter().all(|found| found[0] != face) {
-                    route.push([face, slot, place]);
-                }
+            let faces: Vec<usize> = model.faces(cells[slot]).map(slot_of).collect();
+            if faces.iter().any(|face| route.iter().all(|(_, found)| !found.contains(face))) {
+                route.push((slot, faces));
             }
         }
 
@@ -92,11 +91,12 @@ impl Table {
 
     /// The closure of a cell of this shape, slot by slot.
     pub fn closure<'a>(&self, cells: &impl Cells, cell: Cell, slots: &'a mut [Cell; MOST_CELLS]) -> &'a [Cell] {
-        slots[self.route.len()] = cell;
-        for &[slot, coface, place] in &self.route {
-            slots[slot] = cells.faces(slots[coface]).nth(place).expect("a cell has all faces of its shape");
+        let slots = &mut slots[..self.closures.len()];
+        slots[slots.len() - 1] = cell;
+        for (coface, faces) in &self.route {
+            cells.faces(slots[*coface]).zip(faces).for_each(|(face, &slot)| slots[slot] = face);
         }
-        &slots[..=self.route.len()]
+        slots
     }
 
     /// Whether a subcomplex of the boundary is acyclic.
