@@ -1,6 +1,6 @@
 """Tabulate, in Markdown, the share of cells that each step of `voxtile simplify` leaves.
 
-usage: step_shares.py VOXTILE SCAN.npy ... [--edge 128] [--epsilon-percent 2] [--times]
+usage: step_shares.py VOXTILE SCAN.npy ... [--edge 128] [--epsilon-percent 3] [--times]
 
 Each scan is cropped to its middle, at most --edge voxels along each axis, and simplified without
 and with smoothing. Epsilon is a percentage of the crop's range of values. --times adds the seconds
@@ -49,7 +49,7 @@ def main() -> None:
     parser.add_argument("voxtile")
     parser.add_argument("scans", nargs="+", type=Path)
     parser.add_argument("--edge", type=int, default=128)
-    parser.add_argument("--epsilon-percent", type=float, default=2)
+    parser.add_argument("--epsilon-percent", type=float, default=3)
     parser.add_argument("--times", action="store_true")
     args = parser.parse_args()
     shares, times = [], []
