@@ -65,7 +65,7 @@ def random_array(folder: Path, rng: np.random.Generator) -> Case:
         array = np.where(rng.random(shape) < 0.1, np.inf, array + rng.random(shape))
     if rng.random() < 0.5:
         array = np.asfortranarray(array)
-    return array_case(folder, array, vertices=rng.random() < 0.5, perseus=ndim == 4 and rng.random() < 0.5)
+    return array_case(folder, array, vertices=rng.random() < 0.5, perseus=rng.random() < 0.3)
 
 
 def random_simplicial(folder: Path, rng: np.random.Generator) -> Case:

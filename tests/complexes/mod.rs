@@ -149,6 +149,8 @@ fn text_reads_alike_however_it_was_saved() {
     sandbox.write("plain.simplices", TRIANGLE);
     let own = sandbox.ok("simplify plain.simplices -o -");
     for form in forms {
+        sandbox.write("perseus.txt", form("2\n3\n2\n9 8 7\n6 0.5 4\n"));
+        assert_eq!(rows(&sandbox, "perseus.txt"), [[0.0, 0.5, INF, 0.0, 1.0, 1.0, -1.0, -1.0, -1.0]]);
         sandbox.write("t.phat.values", form(TRIANGLE_VALUES));
         for (name, text) in [("t.simplices", TRIANGLE), ("t.phat", TRIANGLE_PHAT), ("t.vxc", &own)] {
             sandbox.write(name, form(text));

@@ -1,4 +1,4 @@
-//! Arrays in memory: volumes of any format, and NPY or Perseus files of more than three dimensions.
+//! Arrays in memory: volumes of any format, and NPY or Perseus files of any dimension.
 
 use super::text::Text;
 use std::fs;
@@ -38,9 +38,11 @@ fn widen<const SIZE: usize, T: Into<f64>>(bytes: &[u8], decode: fn([u8; SIZE]) -
     bytes.as_chunks().0.iter().map(|&value| decode(value).into()).collect()
 }
 
-/// The header of an array with too many dimensions to be a volume.
+/// The header of an array that the volume readers may not take: NPY of more than three dimensions,
+/// or Perseus text, which is read here like every other text.
 pub struct Hyperarray {
     path: PathBuf,
+    /// At least three extents.
     pub shape: Vec<usize>,
     /// Without this it is Perseus text.
     npy: Option<Npy>,
@@ -54,14 +56,17 @@ struct Npy {
 
 impl Hyperarray {
     /// Recognises such a file by its `head`. Any other, sound or not, is for the volume readers.
-    pub fn recognise(path: &Path, head: &[u8]) -> Option<Self> {
-        let (shape, npy) = match Npy::header(head) {
-            Some((shape, npy)) => (shape, Some(npy)),
-            None => (perseus_shape(&Text::decode(path, head))?, None),
+    pub fn recognise(path: &Path, head: &[u8], is_text: bool) -> Option<Self> {
+        let (mut shape, npy) = match Npy::header(head) {
+            Some((shape, npy)) if shape.iter().filter(|&&extent| extent > 1).count() > 3 => (shape, Some(npy)),
+            _ if is_text => (perseus_shape(&Text::decode(path, head))?, None),
+            _ => return None,
         };
-        let is_array = shape.len() > 3 && !shape.contains(&0);
-        let is_volume = npy.is_some() && shape.iter().filter(|&&extent| extent > 1).count() <= 3;
-        (is_array && !is_volume).then(|| Self { path: path.to_owned(), shape, npy })
+        if shape.is_empty() || shape.contains(&0) {
+            return None;
+        }
+        shape.splice(..0, vec![1; 3usize.saturating_sub(shape.len())]);
+        Some(Self { path: path.to_owned(), shape, npy })
     }
 
     /// Reads the values, whose number is known to fit in memory.
@@ -86,7 +91,8 @@ fn perseus_shape(text: &Text) -> Option<Vec<usize>> {
 }
 
 fn perseus_voxels(text: &Text, shape: &[usize]) -> Result<Vec<f64>> {
-    let words = text.lines().flat_map(|line| line.words().map(move |word| (line, word))).skip(1 + shape.len());
+    let header = 1 + perseus_shape(text).map_or(0, |own| own.len());
+    let words = text.lines().flat_map(|line| line.words().map(move |word| (line, word))).skip(header);
     let voxels = words.map(|(line, word)| line.value(word)).collect::<Result<Vec<_>>>()?;
     let (found, count) = (voxels.len(), shape.iter().product::<usize>());
     if found != count {

@@ -112,7 +112,9 @@ impl InputArgs {
             let values = self.values.clone().unwrap_or(beside);
             files.push(values.clone());
             Format::Phat { values }
-        } else if let Some(array) = Hyperarray::recognise(path, &head).filter(|_| options == ReadOptions::default()) {
+        } else if let Some(array) = Hyperarray::recognise(path, &head, has_extension("txt") || has_extension("perseus"))
+            && !self.has_volume_flags()
+        {
             Format::Hyperarray(array)
         } else {
             let volume = Volume::open(path, &options).map_err(|error| {
@@ -128,13 +130,16 @@ impl InputArgs {
         Ok(Input { args: self, format, files })
     }
 
+    fn has_volume_flags(&self) -> bool {
+        self.mask.is_some() || self.crop.is_some() || self.read.options() != ReadOptions::default()
+    }
+
     /// A flag that has no effect must not look as if it had one.
     fn check_flags(&self, format: &Format) -> Result<()> {
         let is_volume = matches!(format, Format::Volume { .. });
         let is_array = is_volume || matches!(format, Format::Hyperarray(_));
         let is_phat = matches!(format, Format::Phat { .. });
-        let for_volumes = self.mask.is_some() || self.crop.is_some() || self.read.options() != ReadOptions::default();
-        let cause = if for_volumes && !is_volume {
+        let cause = if self.has_volume_flags() && !is_volume {
             "is no volume, so --mask, --crop and the flags for a volume's layout do not apply; drop them"
         } else if self.nan.is_some() && !is_array {
             "is no array, so --nan does not apply; drop it, and give a cell that never enters the value inf"
@@ -189,7 +194,12 @@ impl Input<'_> {
                 let (lattice, start) = (lattice(&header.shape)?, vec![0; header.shape.len()]);
                 let mut array = header.read()?;
                 args.orient(&mut array, &start)?;
-                Source::Grid(Grid::new(&lattice, &array.voxels, field))
+                let grid = Grid::new(&lattice, &array.voxels, field);
+                if let Ok(shape) = array.shape[..].try_into() {
+                    origin.description.shape = shape;
+                    origin.voxels = Some((lattice, array, Region::whole(shape)));
+                }
+                Source::Grid(grid)
             }
             Format::Volume { volume, mask } => {
                 let shape = volume.info().shape;
