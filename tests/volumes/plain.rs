@@ -1,6 +1,6 @@
 //! Raw and NPY inputs.
 
-use super::{info, npy};
+use super::{info, npy, values};
 use crate::sandbox::Sandbox;
 use serde_json::json;
 
@@ -48,4 +48,52 @@ fn bad_npy_files_are_refused_with_the_cause() {
     sandbox.says(2, "info good.npy --dtype i16", &["--dtype"]);
     sandbox.says(2, "info good.npy --channel 1", &["no channel 1"]);
     assert_eq!(info(&sandbox, "good.npy")["shape"], json!([1, 2, 3]));
+}
+
+#[test]
+fn memory_order_byte_order_and_offset_are_honoured() {
+    let sandbox = Sandbox::new();
+    sandbox.write("c.npy", npy("<i2", false, "2, 3", &[1, 0, 2, 0, 3, 0, 4, 0, 5, 0, 0xfe, 0xff]));
+    sandbox.write("f.npy", npy(">i2", true, "2, 3", &[0, 1, 0, 4, 0, 2, 0, 5, 0, 3, 0xff, 0xfe]));
+    sandbox.write("a.bin", [9, 0, 1, 0, 2, 0, 3, 0, 4, 0, 5, 0xff, 0xfe]);
+    sandbox.write("a_3x2_int16be.raw", &sandbox.read("a.bin")[1..]);
+    for input in ["c.npy", "f.npy", "a.bin --shape 2,3 --dtype i16 --endian big --offset 1", "a_3x2_int16be.raw"] {
+        assert_eq!(values(&sandbox, input), [1.0, 2.0, 3.0, 4.0, 5.0, -2.0], "{input}");
+    }
+}
+
+#[test]
+fn other_numpy_types_are_read_exactly_or_refused() {
+    let sandbox = Sandbox::new();
+    sandbox.write("bool.npy", npy("|b1", false, "2,", &[1, 0]));
+    sandbox.write("half.npy", npy("<f2", false, "2,", &[0, 0x3e, 0, 0xc0]));
+    sandbox.write("long.npy", npy("<i8", false, "1,", &(-1i64 << 53).to_le_bytes()));
+    sandbox.write("huge.npy", npy("<u8", false, "1,", &((1u64 << 53) + 1).to_le_bytes()));
+    assert_eq!(values(&sandbox, "bool.npy"), [1.0, 0.0]);
+    assert_eq!(values(&sandbox, "half.npy"), [1.5, -2.0]);
+    assert_eq!(values(&sandbox, "long.npy"), [-9007199254740992.0]);
+    sandbox.says(2, "convert huge.npy -o out.npy", &["huge.npy", "9007199254740993"]);
+}
+
+#[test]
+fn an_axis_may_be_long_in_either_order() {
+    let sandbox = Sandbox::new();
+    let bytes: Vec<u8> = (0..280_000).map(|index| (index % 251) as u8).collect();
+    for shape @ [depth, height, width] in [[70_000, 2, 2], [2, 2, 70_000]] {
+        sandbox.write("f.npy", npy("|u1", true, &format!("{depth}, {height}, {width}"), &bytes));
+        let stored = |at: usize| bytes[at / (height * width) + depth * (at / width % height + height * (at % width))];
+        assert!(
+            values(&sandbox, "f.npy").into_iter().eq((0..bytes.len()).map(|at| f64::from(stored(at)))),
+            "{shape:?}"
+        );
+    }
+}
+
+#[test]
+fn voxels_beyond_32_bits_are_reached() {
+    use std::os::unix::fs::FileExt;
+    let sandbox = Sandbox::new();
+    let file = std::fs::File::create(sandbox.path("sparse_1700x1700x1700_uint8.raw")).unwrap();
+    file.write_all_at(&[7, 0], 1700u64.pow(3) - 2).unwrap();
+    assert_eq!(values(&sandbox, "sparse_1700x1700x1700_uint8.raw --crop 1699:,1699:,1697:"), [0.0, 7.0, 0.0]);
 }

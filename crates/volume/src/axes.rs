@@ -8,6 +8,8 @@ use voxtile_base::{Result, Shape};
 /// The most values in an array.
 const MOST_VALUES: u64 = 1 << 48;
 
+const MOST_AXES: usize = 32;
+
 /// What an axis runs over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -32,9 +34,14 @@ pub struct View {
 impl View {
     /// The volume that `options` choose in an array with these axes, slowest first.
     pub fn new(path: &Path, axes: &[(Role, u64)], options: &ReadOptions) -> Result<Self> {
+        if axes.len() > MOST_AXES {
+            refuse!(path, "has {} axes, beyond the limit of {MOST_AXES}; check the header", axes.len());
+        }
         let extents: Vec<usize> = axes.iter().map(|axis| axis.1 as usize).collect();
         match axes.iter().try_fold(1u64, |values, axis| values.checked_mul(axis.1)) {
-            Some(0) => refuse!(path, "the shape {extents:?} has no voxels; check how the file was saved"),
+            _ if extents.contains(&0) => {
+                refuse!(path, "the shape {extents:?} has no voxels; check how the file was saved")
+            }
             Some(..=MOST_VALUES) => {}
             _ => refuse!(path, "the shape {extents:?} is beyond the limit of 2^48 values; check the header"),
         }
@@ -86,6 +93,20 @@ impl View {
         Self::new(path, &axes, options)
     }
 
+    /// Likewise for an array whose axes may have names like `t`, `channel` or `z`.
+    pub fn named(path: &Path, extents: &[u64], names: &[impl AsRef<str>], options: &ReadOptions) -> Result<Self> {
+        let role = |name: &str| match name.to_lowercase().as_str() {
+            "t" | "time" => Role::Time,
+            "c" | "s" | "channel" | "channels" => Role::Channel,
+            _ => Role::Space,
+        };
+        let axes: Vec<_> = names.iter().zip(extents).map(|(name, &extent)| (role(name.as_ref()), extent)).collect();
+        if names.len() != extents.len() || axes.iter().all(|axis| axis.0 == Role::Space) {
+            return Self::unnamed(path, extents, options);
+        }
+        Self::new(path, &axes, options)
+    }
+
     /// For z, y and x, what `of` gives for that axis of the array, or `flat` if there is none.
     pub fn along<T: Copy>(&self, flat: T, of: impl Fn(usize) -> T) -> [T; 3] {
         self.space.map(|axis| axis.map_or(flat, &of))
@@ -102,10 +123,23 @@ impl View {
 
     /// Where the volume lies if the array is dense, with values of `size` bytes, in C or Fortran order.
     pub fn place(&self, size: usize, fortran: bool) -> Place {
-        let stride = |axis: usize| {
-            size * if fortran { &self.extents[..axis] } else { &self.extents[axis + 1..] }.iter().product::<usize>()
-        };
-        let offset = self.origin.iter().enumerate().map(|(axis, index)| index * stride(axis)).sum();
-        Place { offset, strides: self.along(0, |axis| stride(axis) as isize) }
+        let strides = dense_strides(&self.extents, &storage_order(self.extents.len(), fortran), size);
+        let offset = self.origin.iter().zip(&strides).map(|(index, stride)| index * stride).sum();
+        Place { offset, strides: self.along(0, |axis| strides[axis] as isize) }
     }
+}
+
+/// The axes of an array in C or Fortran order, slowest first.
+pub fn storage_order(rank: usize, fortran: bool) -> Vec<usize> {
+    (0..rank).map(|axis| if fortran { rank - 1 - axis } else { axis }).collect()
+}
+
+/// The strides of a dense array that stores its axes in `order`, slowest first.
+pub fn dense_strides(extents: &[usize], order: &[usize], size: usize) -> Vec<usize> {
+    let (mut strides, mut stride) = (vec![0; extents.len()], size);
+    for &axis in order.iter().rev() {
+        strides[axis] = stride;
+        stride *= extents[axis];
+    }
+    strides
 }

@@ -24,3 +24,13 @@ pub fn cells(region: Region, cell: Shape) -> impl Iterator<Item = ([usize; 3], R
         Some((index, region.intersect(&Region { start, end })?))
     })
 }
+
+/// A multiple of `cell`, grown along x, then y, then z, that has about `voxels` or covers `shape`.
+pub fn grown(cell: Shape, shape: Shape, voxels: usize) -> Shape {
+    let mut grown: Shape = array::from_fn(|axis| cell[axis].min(shape[axis]));
+    for axis in [2, 1, 0] {
+        let times = (voxels / grown.iter().product::<usize>()).max(1);
+        grown[axis] = (grown[axis] * times).min(shape[axis]);
+    }
+    grown
+}

@@ -1,6 +1,6 @@
 //! From stored values to real ones.
 
-use voxtile_base::Dtype;
+use voxtile_base::{Dtype, with_dtype};
 
 /// A type that files store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,7 +41,27 @@ impl Stored {
         }
     }
 
-    fn dtype(self) -> Dtype {
+    /// The little-endian bytes, padded to eight, of the number in `text`, if this type has it.
+    pub fn parse(self, text: &str) -> Option<[u8; 8]> {
+        let whole = || {
+            let decimal = || text.parse::<f64>().ok().filter(|number| number.fract() == 0.0);
+            text.parse::<i128>().ok().or_else(|| Some(decimal()? as i128))
+        };
+        let bits = match self {
+            Self::Plain(Dtype::F64) => text.parse::<f64>().ok()?.to_bits(),
+            Self::Plain(Dtype::F32) => text.parse::<f32>().ok()?.to_bits().into(),
+            Self::F16 => half::f16::from_f64(text.parse().ok()?).to_bits().into(),
+            Self::I64 => i64::try_from(whole()?).ok()? as u64,
+            Self::U64 => u64::try_from(whole()?).ok()?,
+            Self::Plain(dtype) => whole().filter(|&whole| {
+                let [least, most] = range(dtype);
+                (least..=most).contains(&(whole as f64))
+            })? as u64,
+        };
+        Some(bits.to_le_bytes())
+    }
+
+    pub fn dtype(self) -> Dtype {
         match self {
             Self::Plain(dtype) => dtype,
             Self::F16 => Dtype::F32,
@@ -55,11 +75,18 @@ impl Stored {
 pub struct Encoding {
     pub stored: Stored,
     pub big_endian: bool,
+    /// Slope and intercept.
+    pub scale: Option<[f64; 2]>,
 }
 
 impl Encoding {
     pub fn new(stored: Stored, big_endian: bool) -> Self {
-        Self { stored, big_endian: big_endian && stored.size() > 1 }
+        Self { stored, big_endian: big_endian && stored.size() > 1, scale: None }
+    }
+
+    /// Real values are `slope` × stored + `intercept`.
+    pub fn scaled(self, slope: f64, intercept: f64) -> Self {
+        Self { scale: Some([slope, intercept]).filter(|&scale| scale != [1.0, 0.0]), ..self }
     }
 
     /// Reads a NumPy type string like `<u2`.
@@ -71,16 +98,22 @@ impl Encoding {
 
     /// The type of the real values. It is never narrower than the stored one.
     pub fn dtype(&self) -> Dtype {
-        self.stored.dtype()
+        let stored = self.stored.dtype();
+        let Some([slope, intercept]) = self.scale else { return stored };
+        // Narrow integers are much faster downstream, so whole results stay integers where they fit.
+        let whole = !stored.is_float() && slope.fract() == 0.0 && intercept.fract() == 0.0;
+        let fits = |&dtype: &Dtype| {
+            let [least, most] = range(dtype);
+            let ends = range(stored).map(|end| slope * end + intercept);
+            whole && dtype.size() >= stored.size() && ends.iter().all(|end| (least..=most).contains(end))
+        };
+        [Dtype::I16, Dtype::I32].into_iter().find(fits).unwrap_or(Dtype::F64)
     }
 
     /// Turns the `count` stored values at the front of `bytes` into real ones, in place.
     pub fn decode(&self, bytes: &mut [u8], count: usize) -> Result<(), String> {
-        match self.stored.size() {
-            2 if self.big_endian => convert(bytes, count, |value| u16::from_be_bytes(value).to_ne_bytes()),
-            4 if self.big_endian => convert(bytes, count, |value| u32::from_be_bytes(value).to_ne_bytes()),
-            8 if self.big_endian => convert(bytes, count, |value| u64::from_be_bytes(value).to_ne_bytes()),
-            _ => {}
+        if self.big_endian {
+            swap_bytes(&mut bytes[..count * self.stored.size()], self.stored.size());
         }
         let mut inexact = None;
         let mut exact = |whole: i128| {
@@ -95,10 +128,40 @@ impl Encoding {
             Stored::I64 => convert(bytes, count, |value| exact(i64::from_ne_bytes(value).into())),
             Stored::U64 => convert(bytes, count, |value| exact(u64::from_ne_bytes(value).into())),
         }
+        if let Some([slope, intercept]) = self.scale {
+            with_dtype!(self.stored.dtype(), T => {
+                let real = |value| slope * widen(T::from_ne_bytes(value)) + intercept;
+                match self.dtype() {
+                    Dtype::I16 => convert(bytes, count, |value| (real(value) as i16).to_ne_bytes()),
+                    Dtype::I32 => convert(bytes, count, |value| (real(value) as i32).to_ne_bytes()),
+                    _ => convert(bytes, count, |value| real(value).to_ne_bytes()),
+                }
+            })
+        }
         match inexact {
             Some(whole) => Err(format!("the 64-bit value {whole} is beyond ±2^53; save the volume in a narrower type")),
             None => Ok(()),
         }
+    }
+}
+
+fn range(dtype: Dtype) -> [f64; 2] {
+    with_dtype!(dtype, T => [T::MIN, T::MAX].map(widen))
+}
+
+/// Every value of every [`Dtype`] is exact as an `f64`.
+pub fn widen(value: impl Into<f64>) -> f64 {
+    value.into()
+}
+
+/// Reverses the byte order of values of `size` bytes.
+pub fn swap_bytes(bytes: &mut [u8], size: usize) {
+    let count = bytes.len() / size;
+    match size {
+        2 => convert(bytes, count, |value| u16::from_be_bytes(value).to_le_bytes()),
+        4 => convert(bytes, count, |value| u32::from_be_bytes(value).to_le_bytes()),
+        8 => convert(bytes, count, |value| u64::from_be_bytes(value).to_le_bytes()),
+        _ => {}
     }
 }
 

@@ -11,17 +11,34 @@ macro_rules! refuse {
     };
 }
 
+/// Returns bad input in a file that contradicts itself or its format.
+macro_rules! damaged {
+    ($path:expr, $($cause:tt)+) => {
+        return Err(crate::damage($path, format_args!($($cause)+)))
+    };
+}
+
 mod axes;
 mod boxes;
+mod chunks;
+mod codec;
+mod distance;
 mod encoding;
 mod formats;
 mod grid;
 mod map;
+mod scratch;
+mod stream;
 mod strided;
 mod synth;
+mod unit;
 mod volume;
 mod write;
 
 pub use synth::{Kind, Synthetic};
 pub use volume::{Info, ReadOptions, Reader, Volume};
-pub use write::{Output, Voxels};
+pub use write::{Crop, Output, Voxels};
+
+fn damage(path: &std::path::Path, cause: impl std::fmt::Display) -> voxtile_base::Error {
+    voxtile_base::Error::in_file(path, format_args!("{cause}; it is damaged or truncated, so copy or export it again"))
+}

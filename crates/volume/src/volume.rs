@@ -5,8 +5,10 @@ use crate::encoding::{Encoding, Stored};
 use crate::grid::{Grid, Piece, Source};
 use crate::map::{Bytes, STRETCH, STRETCHES};
 use crate::strided::{Place, TRANSPOSED};
+use crate::unit::Unit;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
+use std::sync::Once;
 use voxtile_base::{Control, Dtype, Error, Region, Resources, Result, Shape};
 
 /// What a file does not say about itself, or leaves open.
@@ -44,7 +46,7 @@ pub struct Info {
     pub axis_order: [usize; 3],
     /// A voxel's extents along z, y and x, where the file tells.
     pub voxel_size: Option<[f64; 3]>,
-    /// The unit of those extents, where the file tells.
+    /// The unit of those extents, where the file tells: m, cm, mm, µm, nm, Å or in.
     pub unit: Option<String>,
     /// Choices made in reading, for people.
     pub notes: Vec<String>,
@@ -55,6 +57,7 @@ pub struct Volume<'a> {
     pub(crate) info: Info,
     pub(crate) encoding: Encoding,
     source: Box<dyn Source<'a> + 'a>,
+    noted: Once,
 }
 
 impl Volume<'static> {
@@ -85,6 +88,7 @@ impl<'a> Volume<'a> {
     }
 
     pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source<'a> + 'a) -> Self {
+        let scale = encoding.scale.map(|[slope, intercept]| format!("values are {slope} × stored + {intercept}"));
         let info = Info {
             format,
             shape: view.shape(),
@@ -93,9 +97,18 @@ impl<'a> Volume<'a> {
             axis_order: [0, 1, 2],
             voxel_size: None,
             unit: None,
-            notes: view.notes,
+            notes: view.notes.into_iter().chain(scale).collect(),
         };
-        Self { info, encoding, source: Box::new(source) }
+        Self { info, encoding, source: Box::new(source), noted: Once::new() }
+    }
+
+    /// Keeps a header's voxel size if it makes sense. Axes of extent 1 need none.
+    pub(crate) fn set_voxel_size(&mut self, sizes: [Option<f64>; 3], unit: Option<&str>) {
+        let sizes = sizes.map(|size| size.map(f64::abs).filter(|size| size.is_normal()));
+        let [z, y, x] = [0, 1, 2].map(|axis| sizes[axis].or(sizes[2].filter(|_| self.info.shape[axis] == 1)));
+        let (Some(z), Some(y), Some(x)) = (z, y, x) else { return };
+        self.info.voxel_size = Some([z, y, x]);
+        self.info.unit = unit.and_then(Unit::named).map(|unit| unit.symbol.to_owned());
     }
 
     /// One strided array, which lies inside `bytes`.
@@ -121,6 +134,7 @@ impl<'a> Volume<'a> {
         resources: Resources,
         control: &Control,
     ) -> Result<Reader<'_>> {
+        self.noted.call_once(|| self.info.notes.iter().for_each(|note| tracing::info!("{note}")));
         let grid = self.source.stage(&self.inside(regions), scratch, resources, control)?;
         Ok(Reader { info: &self.info, encoding: &self.encoding, grid })
     }
@@ -137,7 +151,7 @@ impl<'a> Volume<'a> {
 
 /// Reads boxes of a volume, from any number of threads.
 pub struct Reader<'a> {
-    info: &'a Info,
+    pub(crate) info: &'a Info,
     encoding: &'a Encoding,
     grid: Grid<'a>,
 }

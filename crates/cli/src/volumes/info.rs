@@ -8,10 +8,11 @@ use voxtile_volume::Volume;
 /// Show how a volume is read, from its headers alone.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  voxtile info scan.npy
+  voxtile info slices/
+  voxtile info scan.nxs --dataset /entry/data/data
   voxtile info scan.raw --shape 128,256,256 --dtype u16 --json")]
 pub struct Args {
-    /// The volume.
+    /// The volume: a file, a Zarr store, or a folder or quoted pattern of slices.
     input: PathBuf,
     /// Print one JSON object.
     #[arg(long)]

@@ -1,5 +1,6 @@
 //! Commands on volumes.
 
+mod convert;
 mod info;
 mod read;
 mod synth;
@@ -10,6 +11,7 @@ use voxtile_base::{Control, Result};
 #[derive(clap::Subcommand)]
 pub enum Command {
     Info(info::Args),
+    Convert(convert::Args),
     Synth(synth::Args),
 }
 
@@ -17,6 +19,7 @@ impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
         match self {
             Self::Info(args) => args.run(),
+            Self::Convert(args) => args.run(control),
             Self::Synth(args) => args.run(control),
         }
     }

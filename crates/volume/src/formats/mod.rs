@@ -1,34 +1,156 @@
 //! One module a format, and the choice among them.
 
+mod bmp;
 mod dense;
+mod dipha;
+mod folder;
+mod hdf5;
+mod header;
+mod metaimage;
+mod mrc;
+mod nifti;
 pub mod npy;
+pub mod nrrd;
+mod perseus;
+mod planes;
+mod png;
 pub mod raw;
+pub mod tiff;
+pub mod zarr;
 
-use crate::{ReadOptions, Volume, map};
+use crate::codec::Packing;
+use crate::stream::Data;
+use crate::{ReadOptions, Volume, damage};
+use std::fs;
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Result};
 
-/// The longest text header.
+/// The longest header, in bytes.
 const LONGEST_HEADER: usize = 16 << 20;
+
+/// The most slices or pages.
+pub const MOST_PLANES: usize = 1 << 20;
+
+type Open = fn(&Path, &ReadOptions) -> Result<Volume<'static>>;
 
 /// The file's name in lower case.
 pub fn lower_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// The first `length` bytes of a file, or all of a shorter one.
+/// The extension in lower case, before any `.gz` or `.bz2`.
+fn extension(path: &Path) -> String {
+    let inner = if Packing::of_name(path).is_some() { path.with_extension("") } else { path.to_owned() };
+    inner.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+/// The folder that holds `path`.
+pub fn parent(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// The sorted entries of a folder.
+fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
+    let paths = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let mut paths: Vec<PathBuf> = paths.reading(folder)?;
+    paths.sort();
+    Ok(paths)
+}
+
+/// The file at `path`, or else one beside it whose name differs only in case.
+fn in_any_case(path: &Path) -> Option<PathBuf> {
+    if path.is_file() {
+        return Some(path.to_owned());
+    }
+    let name = lower_name(path);
+    entries(parent(path)).ok()?.into_iter().find(|entry| lower_name(entry) == name)
+}
+
+/// The first few of `names`, for a message.
+fn some_of(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut names = names.into_iter();
+    let first: Vec<String> = names.by_ref().take(8).map(|name| name.as_ref().escape_debug().to_string()).collect();
+    match names.count() {
+        0 => first.join(", "),
+        more => format!("{} and {more} more", first.join(", ")),
+    }
+}
+
+/// The first `length` bytes of a file, or all of a shorter one, unpacked if its name says so.
 fn head(path: &Path, length: usize) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    map::open(path)?.take(length as u64).read_to_end(&mut bytes).reading(path)?;
-    Ok(bytes)
+    let outcome = Data::by_name(path, 0).open()?.take(length as u64).read_to_end(&mut bytes);
+    outcome.map(|_| bytes).map_err(|cause| damage(path, format_args!("cannot read: {cause}")))
 }
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    let npy = lower_name(path).ends_with(".npy") || head(path, 8)?.starts_with(npy::MAGIC);
-    let volume = if npy { npy::open(path, options) } else { raw::open(path, options) }?;
+    let volume = if path.is_dir() {
+        if zarr::is_store(path) { zarr::open(path, options) } else { folder::open(path, options) }
+    } else if !path.exists() && lower_name(path).contains(['*', '?', '[']) {
+        folder::open_pattern(path, options)
+    } else {
+        recognise(path, options)?(path, options)
+    }?;
     check_flags(path, options, &volume)?;
     Ok(volume)
+}
+
+/// Goes by the extension, and by the first bytes where that says nothing.
+fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
+    crate::map::open(path)?;
+    if options.shape.is_some() && options.dtype.is_some() && options.offset.is_some() {
+        return Ok(raw::open);
+    }
+    if zarr::METADATA.contains(&lower_name(path).as_str()) {
+        return Ok(|path, options| zarr::open(parent(path), options));
+    }
+    let laid_out = options.shape.is_some() || raw::from_name(path).shape.is_some();
+    let seekable = |open: Open| match Packing::of_name(path) {
+        Some(_) => refuse!(path, "this format cannot be read inside .gz or .bz2; decompress the file first"),
+        None => Ok(open),
+    };
+    match extension(path).as_str() {
+        "npy" => return Ok(npy::open),
+        "raw" | "zraw" => return Ok(raw::open),
+        "nii" | "hdr" => return Ok(nifti::open),
+        "img" if nifti::header_beside(path).is_some() && options.shape.is_none() => return Ok(nifti::open),
+        "mrc" | "mrcs" | "map" | "ccp4" => return Ok(mrc::open),
+        "complex" | "dipha" => return Ok(dipha::open),
+        "txt" | "perseus" => return Ok(perseus::open),
+        "nrrd" | "nhdr" => return seekable(nrrd::open),
+        "mhd" | "mha" => return seekable(metaimage::open),
+        "h5" | "hdf5" | "hdf" | "he5" | "nxs" | "nx" | "nx5" => return seekable(hdf5::open),
+        "ome" => return seekable(tiff::open_companion),
+        "dcm" | "dicom" | "ima" => refuse!(path, "{DICOM}"),
+        "jpg" | "jpeg" | "jp2" | "gif" | "webp" => refuse!(path, "{OTHER_PICTURES}"),
+        "czi" | "nd2" | "lif" | "lsm" | "oib" | "txm" | "txrm" | "dm3" | "dm4" | "am" => refuse!(path, "{VENDORS}"),
+        "zip" | "npz" | "tar" | "tgz" | "7z" => refuse!(path, "is an archive; unpack it and give what it holds"),
+        _ if planes::is_slice(path) => return seekable(planes::open),
+        _ if laid_out => return Ok(raw::open),
+        _ => {}
+    }
+    let start = head(path, 544)?;
+    let at = |offset: usize, magic: &[u8]| start.get(offset..).is_some_and(|rest| rest.starts_with(magic));
+    match () {
+        () if at(0, npy::MAGIC) => Ok(npy::open),
+        () if at(0, b"NRRD000") => seekable(nrrd::open),
+        () if at(0, hdf5::MAGIC) || at(512, hdf5::MAGIC) => seekable(hdf5::open),
+        () if at(0, &dipha::MAGIC.to_le_bytes()) => Ok(dipha::open),
+        () if at(344, b"n+1\0") || at(4, b"n+2\0") => Ok(nifti::open),
+        () if at(208, b"MAP ") => Ok(mrc::open),
+        () if is_dicom(&start) => refuse!(path, "{DICOM}"),
+        () if tiff::has_magic(&start) || at(0, png::MAGIC) => seekable(planes::open),
+        () => Ok(raw::open),
+    }
+}
+
+const DICOM: &str = "DICOM is not supported; convert the series to NIfTI with dcm2niix";
+const OTHER_PICTURES: &str = "slices must be TIFF, PNG or BMP; convert them, for instance with ImageMagick's mogrify";
+const VENDORS: &str = "this vendor's format is not supported; convert it to OME-TIFF with Bio-Formats' bfconvert";
+
+fn is_dicom(start: &[u8]) -> bool {
+    start.get(128..132) == Some(b"DICM")
 }
 
 /// A flag that had no effect must not look as if it had one.
@@ -42,10 +164,14 @@ fn check_flags(path: &Path, options: &ReadOptions, volume: &Volume) -> Result<()
         ("--offset", options.offset.is_some() && format != "raw"),
     ];
     if let Some((flag, _)) = overruled.iter().find(|flag| flag.1) {
-        let dtype = info.dtype;
-        refuse!(path, "{flag} is for headerless files, and this {format} header says {z},{y},{x} of {dtype}; drop it");
+        refuse!(
+            path,
+            "{flag} contradicts the {format} header ({z},{y},{x} of {}); drop it, \
+             or give all of --shape, --dtype and --offset to ignore the header",
+            info.dtype
+        );
     }
-    if options.dataset.is_some() {
+    if options.dataset.is_some() && !matches!(format, "hdf5" | "zarr" | "ome-zarr" | "ome-tiff") {
         refuse!(path, "a {format} file has no datasets to choose from; drop --dataset");
     }
     Ok(())

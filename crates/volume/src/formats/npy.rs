@@ -1,9 +1,10 @@
 //! NumPy's `.npy`, versions 1 to 3.
 
-use super::dense::Dense;
+use super::dense::{Dense, Surplus};
 use super::{LONGEST_HEADER, head};
 use crate::axes::View;
 use crate::encoding::Encoding;
+use crate::stream::Data;
 use crate::{ReadOptions, Volume};
 use std::path::Path;
 use voxtile_base::{Dtype, Result, Shape};
@@ -33,7 +34,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         refuse!(path, "the value type {descr:?} is not a real number; convert the array with astype");
     };
     let view = View::unnamed(path, &extents, options)?;
-    Dense { format: "npy", view, encoding, fortran }.mapped(path, bytes.len() as u64)
+    Dense { format: "npy", view, encoding, fortran, surplus: Surplus::Noted }
+        .open(path, Data::by_name(path, bytes.len() as u64))
 }
 
 fn fields(text: &str) -> Option<(&str, bool, Vec<u64>)> {
@@ -44,7 +46,7 @@ fn fields(text: &str) -> Option<(&str, bool, Vec<u64>)> {
     let shape = value("'shape'")?.strip_prefix('(')?.split_once(')')?.0.trim();
     // Python 2 wrote an L after a long integer.
     let extents = shape.split_terminator(',').map(|extent| extent.trim().trim_end_matches('L').parse().ok());
-    Some((descr, fortran, extents.collect::<Option<_>>().filter(|extents: &Vec<_>| extents.len() <= 64)?))
+    Some((descr, fortran, extents.take(1000).collect::<Option<_>>()?))
 }
 
 /// NumPy's string for a little-endian type.

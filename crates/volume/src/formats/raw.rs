@@ -1,40 +1,87 @@
-//! Headerless arrays, laid out by flags or by their name.
+//! Headerless arrays, laid out by flags, a sidecar or their name.
 
-use super::dense::Dense;
-use super::lower_name;
+use super::dense::{Dense, Surplus};
+use super::{entries, extension, lower_name, metaimage, nrrd, parent};
 use crate::axes::View;
 use crate::encoding::{Encoding, Stored};
+use crate::stream::Data;
 use crate::{ReadOptions, Volume, map};
-use std::path::Path;
-use voxtile_base::{Context, Dtype, Result, Shape};
+use std::path::{Path, PathBuf};
+use voxtile_base::{Dtype, Result, Shape};
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    let has = map::open(path)?.metadata().reading(path)?.len();
     let named = from_name(path);
+    if options.shape.is_none()
+        && let Some(volume) = through_sidecar(path, options, named.shape.is_none())?
+    {
+        return Ok(volume);
+    }
     let Some(shape @ [z, y, x]) = options.shape.or(named.shape) else {
         refuse!(
             path,
-            "has no header that voxtile knows; for a raw file give --shape Z,Y,X and --dtype, \
+            "has no header that voxtile knows; for a raw file give --shape Z,Y,X and --dtype, put its .mhd or .nhdr beside it, \
              or name it like scan_256x256x128_uint16.raw (X×Y×Z)"
         );
     };
     let view = View::unnamed(path, &shape.map(|extent| extent as u64), options)?;
     let offset = options.offset.unwrap_or(0);
+    let dense = |dtype| {
+        let encoding = Encoding::new(Stored::Plain(dtype), options.big_endian.or(named.big_endian).unwrap_or(false));
+        Dense { format: "raw", view: view.clone(), encoding, fortran: false, surplus: Surplus::Refused }
+    };
+    let (data, dtype) = (Data::by_name(path, offset), options.dtype.or(named.dtype));
+    match (data.packing, dtype) {
+        (Some(_), Some(dtype)) => return dense(dtype).open(path, data),
+        (Some(_), None) => refuse!(path, "the type of its values is not given; add --dtype"),
+        (None, _) => {}
+    }
+    let has = map::size(&map::open(path)?, path)?;
     let needs = |dtype: Dtype| offset.saturating_add((view.values() * dtype.size()) as u64);
     let fitting: Vec<_> = Dtype::ALL.into_iter().filter(|&dtype| needs(dtype) == has).map(Dtype::name).collect();
     let remedy = match fitting[..] {
         [] => "no --dtype would fit, so check --shape and --offset, and that the file is whole".into(),
         _ => format!("--dtype {} would fit", fitting.join(" or ")),
     };
-    let Some(dtype) = options.dtype.or(named.dtype) else {
+    let Some(dtype) = dtype else {
         refuse!(path, "has {has} bytes, and the type of its {z},{y},{x} values is not given; {remedy}");
     };
     if needs(dtype) != has {
         let after = if offset > 0 { format!(" after an offset of {offset}") } else { String::new() };
         refuse!(path, "has {has} bytes, but {z},{y},{x} values of {dtype}{after} need {}; {remedy}", needs(dtype));
     }
-    let encoding = Encoding::new(Stored::Plain(dtype), options.big_endian.or(named.big_endian).unwrap_or(false));
-    Dense { format: "raw", view, encoding, fortran: false }.mapped(path, offset)
+    dense(dtype).open(path, data)
+}
+
+/// The volume of a `.mhd` or `.nhdr` beside `path` whose data it is. Headers with its own name come
+/// first; others count only if `any` is set.
+fn through_sidecar(path: &Path, options: &ReadOptions, any: bool) -> Result<Option<Volume<'static>>> {
+    let is_header = |entry: &PathBuf| ["mhd", "nhdr"].contains(&extension(entry).as_str());
+    let headers = entries(parent(path)).unwrap_or_default().into_iter().filter(is_header);
+    let name = format!("{}.", lower_name(path));
+    let own = |header: &PathBuf| {
+        let stem = lower_name(&header.with_extension(""));
+        !stem.starts_with("._") && name.starts_with(&format!("{stem}."))
+    };
+    let (own, others): (Vec<_>, Vec<_>) = headers.partition(own);
+    for (header, must_open) in
+        own.iter().map(|own| (own, true)).chain(others.iter().filter(|_| any).map(|o| (o, false)))
+    {
+        let opened =
+            if extension(header) == "mhd" { metaimage::open(header, options) } else { nrrd::open(header, options) };
+        match opened {
+            Ok(mut volume) if matches!(&volume.info.files[..], [data, _] if same_file(data, path)) => {
+                volume.info.notes.push(format!("the layout is from {}", header.display()));
+                return Ok(Some(volume));
+            }
+            Err(error) if must_open => return Err(error),
+            _ => {}
+        }
+    }
+    Ok(None)
+}
+
+fn same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
 /// The layout in a name like `bonsai_256x256x128_uint16.raw`. What it says twice over is left open.

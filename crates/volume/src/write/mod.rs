@@ -1,12 +1,17 @@
-//! Streams a volume to a file.
+//! Streams a volume to a file or a Zarr store.
+
+mod tiff;
+mod zarr;
 
 use crate::boxes::{byte_of, c_strides, cells};
-use crate::formats::{lower_name, npy, raw};
+use crate::formats::{lower_name, npy, nrrd, parent, raw};
+use crate::scratch::{check_space, workers};
+use crate::unit::Unit;
+use crate::{Reader, Volume};
+use std::io::{BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use voxtile_base::{
-    Context, Control, Destination, Dtype, Error, Region, Resources, Result, Shape, format_size, map_in_order,
-};
+use voxtile_base::{Context, Control, Destination, Dtype, Region, Resources, Result, Shape, map_in_order};
 
 /// Bytes in a block that one worker makes and writes.
 const BLOCK: usize = 8 << 20;
@@ -15,82 +20,171 @@ const BLOCK: usize = 8 << 20;
 pub trait Voxels: Sync {
     /// Extents along z, y and x.
     fn shape(&self) -> Shape;
+
     /// The type of the values.
     fn dtype(&self) -> Dtype;
-    /// Fills `out` with a box, in C order. Uses at most [`crate::Reader::WINDOW`] bytes besides.
+
+    /// A voxel's extents along z, y and x, and their unit.
+    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
+        (None, None)
+    }
+
+    /// Fills `out` with a box, in C order. Uses at most [`Reader::WINDOW`] bytes besides.
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()>;
 }
 
+/// A box of a volume, as a volume of its own.
+pub struct Crop<'a> {
+    reader: Reader<'a>,
+    region: Region,
+}
+
+impl<'a> Crop<'a> {
+    /// Makes `region` ready to read, as [`Volume::reader`] does.
+    pub fn new(
+        volume: &'a Volume,
+        region: Region,
+        scratch: &Path,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Self> {
+        Ok(Self { reader: volume.reader(&[region], scratch, resources, control)?, region })
+    }
+}
+
+impl Voxels for Crop<'_> {
+    fn shape(&self) -> Shape {
+        self.region.shape()
+    }
+
+    fn dtype(&self) -> Dtype {
+        self.reader.info.dtype
+    }
+
+    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
+        (self.reader.info.voxel_size, self.reader.info.unit.as_deref())
+    }
+
+    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let moved = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] + self.region.start[axis]);
+        self.reader.read(&Region { start: moved(region.start), end: moved(region.end) }, out)
+    }
+}
+
 #[derive(Clone, Copy)]
-enum Form {
-    Raw,
+enum Header {
+    None,
     Npy,
+    Nrrd,
+    Tiff,
+}
+
+enum Form {
+    File(Header, Destination),
+    Zarr(zarr::Store),
 }
 
 /// A place that has been checked to take a volume, in the form that its extension names.
 pub struct Output {
+    path: PathBuf,
     form: Form,
-    destination: Destination,
 }
 
 impl Output {
-    /// Checks, before any long work, that a volume can go to `path` and harms none of `inputs`.
-    pub fn check(path: &Path, force: bool, inputs: &[PathBuf]) -> Result<Self> {
-        let form = match lower_name(path).rsplit_once('.').map(|parts| parts.1) {
-            Some("raw") => Form::Raw,
-            Some("npy") => Form::Npy,
-            _ => refuse!(path, "the extension names no form of volume that voxtile writes; use .npy or .raw"),
+    /// Checks, before any long work, that a volume of this shape and type can go to `path`, and harms
+    /// none of `inputs`.
+    pub fn check(path: &Path, shape: Shape, dtype: Dtype, force: bool, inputs: &[PathBuf]) -> Result<Self> {
+        let header = match lower_name(path).rsplit_once('.').map(|parts| parts.1) {
+            Some("raw") => Header::None,
+            Some("npy") => Header::Npy,
+            Some("nrrd") => Header::Nrrd,
+            Some("tif" | "tiff" | "btf") => Header::Tiff,
+            Some("zarr") => {
+                return Ok(Self { path: path.to_owned(), form: Form::Zarr(zarr::Store::check(path, force, inputs)?) });
+            }
+            _ => refuse!(path, "the extension names no form that voxtile writes; use .npy, .raw, .nrrd, .tif or .zarr"),
         };
-        Ok(Self { form, destination: Destination::check(path, force, inputs)? })
+        let (named, [z, y, x]) = (raw::from_name(path), shape);
+        let misnamed = named.shape.unwrap_or(shape) != shape
+            || named.dtype.unwrap_or(dtype) != dtype
+            || named.big_endian.is_some();
+        match header {
+            Header::None if misnamed => {
+                refuse!(path, "would be misread by this name; end it in _{x}x{y}x{z}_{}.raw", dtype.long_name())
+            }
+            Header::Tiff if !tiff::can_hold(shape) => {
+                refuse!(path, "the shape {z},{y},{x} is too long for TIFF; use .npy")
+            }
+            _ => {}
+        }
+        let destination = Destination::check(path, force, inputs)?;
+        check_space(destination.folder(), (z * y * x * dtype.size()) as u64)?;
+        Ok(Self { path: path.to_owned(), form: Form::File(header, destination) })
+    }
+
+    /// The folder that will hold the output.
+    pub fn folder(&self) -> &Path {
+        parent(&self.path)
     }
 
     /// Writes the volume, whole or not at all.
     pub fn write(&self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
-        let (path, shape, dtype) = (self.destination.path(), voxels.shape(), voxels.dtype());
-        let header = match self.form {
-            Form::Npy => npy::header(shape, dtype),
-            Form::Raw => {
-                let (named, [z, y, x]) = (raw::from_name(path), shape);
-                if named.shape.unwrap_or(shape) != shape
-                    || named.dtype.unwrap_or(dtype) != dtype
-                    || named.big_endian.is_some()
-                {
-                    refuse!(path, "would be misread by this name; end it in _{x}x{y}x{z}_{}.raw", dtype.long_name());
-                }
-                Vec::new()
-            }
+        let (header, destination) = match &self.form {
+            Form::File(header, destination) => (header, destination),
+            Form::Zarr(store) => return store.write(voxels, resources, control),
         };
-        let each = BLOCK as u64 + crate::Reader::WINDOW;
-        let threads = resources.threads.min((resources.memory.saturating_sub(Resources::OVERHEAD) / each) as usize);
-        if threads == 0 {
-            let least = format_size(Resources::OVERHEAD + each);
-            return Err(Error::input(format_args!("too little memory to write a volume; give --memory {least}")));
-        }
-        let output = self.destination.create()?;
-        let file = output.file();
-        file.write_all_at(&header, 0).writing(path)?;
-        let (whole, strides) = (Region::whole(shape), c_strides(shape, dtype.size()));
-        control.begin("write", whole.voxels() as u64);
-        let write = |buffer: &mut Vec<u8>, (_, block): (_, Region)| {
-            control.check()?;
-            buffer.resize(block.voxels() * dtype.size(), 0);
-            voxels.read(&block, buffer)?;
+        let (path, shape, dtype) = (&self.path, voxels.shape(), voxels.dtype());
+        let (voxel_size, unit) = voxels.voxel_size();
+        let unit = unit.and_then(Unit::named);
+        let output = destination.create()?;
+        let mut front = BufWriter::new(output.file());
+        let written = match header {
+            Header::None => Ok(()),
+            Header::Npy => front.write_all(&npy::header(shape, dtype)),
+            Header::Nrrd => front.write_all(&nrrd::header(shape, dtype, voxel_size, unit)),
+            Header::Tiff => tiff::write_directories(&mut front, shape, dtype, voxel_size, unit),
+        };
+        let start = written.and_then(|()| front.stream_position()).writing(path)? as usize;
+        drop(front);
+        let strides = c_strides(shape, dtype.size());
+        each_block(voxels, block_shape(shape, BLOCK / dtype.size()), 1, resources, control, |_, block, mut bytes| {
             let run = match block.shape() {
                 [_, y, x] if [y, x] == shape[1..] => shape,
                 [_, _, x] if x == shape[2] => [1, shape[1], shape[2]],
                 _ => [1, 1, shape[2]],
             };
-            let mut rest = &buffer[..];
-            for (_, run) in cells(block, run) {
-                let bytes = rest.split_off(..run.voxels() * dtype.size()).expect("the runs make up the block");
-                file.write_all_at(bytes, byte_of(run.start, [0; 3], header.len(), strides) as u64).writing(path)?;
-            }
-            control.advance(block.voxels() as u64);
-            Ok(())
-        };
-        map_in_order(cells(whole, block_shape(shape, BLOCK / dtype.size())), threads, write, Ok)?;
+            cells(block, run).try_for_each(|(_, run)| {
+                let bytes = bytes.split_off(..run.voxels() * dtype.size()).expect("the runs make up the block");
+                output.file().write_all_at(bytes, byte_of(run.start, [0; 3], start, strides) as u64).writing(path)
+            })
+        })?;
         output.commit()
     }
+}
+
+/// Hands each block's index, box and values to `write`, in parallel. A worker holds `copies` of a block.
+fn each_block(
+    voxels: &dyn Voxels,
+    block: Shape,
+    copies: usize,
+    resources: Resources,
+    control: &Control,
+    write: impl Fn([usize; 3], Region, &[u8]) -> Result<()> + Sync,
+) -> Result<()> {
+    let (whole, size) = (Region::whole(voxels.shape()), voxels.dtype().size());
+    let each = (copies * Region::whole(block).voxels() * size) as u64 + Reader::WINDOW;
+    let threads = workers(resources, each, "write a volume")?;
+    control.begin("write", whole.voxels() as u64);
+    let work = |buffer: &mut Vec<u8>, (index, block): (_, Region)| {
+        control.check()?;
+        buffer.reserve_exact((block.voxels() * size).saturating_sub(buffer.len()));
+        buffer.resize(block.voxels() * size, 0);
+        voxels.read(&block, buffer)?;
+        write(index, block, buffer)?;
+        control.advance(block.voxels() as u64);
+        Ok(())
+    };
+    map_in_order(cells(whole, block), threads, work, Ok)
 }
 
 /// A box of at most `voxels`: long rows for long writes, but thick enough for sources that are

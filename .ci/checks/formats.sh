@@ -1,0 +1,5 @@
+#!/bin/bash
+# Files written by other libraries read the same, ours open in theirs, and the signed distance is SciPy's.
+set -euo pipefail
+pip install -q numpy scipy tifffile imagecodecs h5py hdf5plugin zarr nibabel pynrrd SimpleITK mrcfile pillow
+TMPDIR=$SCRATCH python tools/check_formats.py "$VOXTILE" ${SHARED:+--shared "$SHARED"}

@@ -1,0 +1,195 @@
+//! Volumes whose parts are decoded independently: in parallel, once, into scratch.
+
+use crate::axes::{View, dense_strides};
+use crate::boxes::{byte_of, c_strides, cells, grown};
+use crate::grid::{Grid, Piece, Source};
+use crate::map::Bytes;
+use crate::scratch::{Scratch, workers};
+use crate::strided::{Place, Transfer};
+use std::array;
+use std::collections::BTreeMap;
+use std::path::Path;
+use voxtile_base::{Control, Region, Resources, Result, Shape, map_in_order};
+
+/// Small chunks are decoded in blocks of about this many bytes.
+const BLOCK: usize = 2 << 20;
+
+/// Blocks grow rather than become many more than this, since their table stays in memory.
+const MANY_BLOCKS: usize = 1 << 14;
+
+/// The most bytes in a chunk, decoded. It is HDF5's own limit.
+pub const LARGEST_CHUNK: u64 = 4 << 30;
+
+/// A volume stored in chunks.
+pub trait Chunks: Send + Sync {
+    /// What the progress display calls the decoding.
+    const STAGE: &'static str = "decode";
+
+    /// The box that costs no more to decode whole than in part.
+    fn chunk(&self) -> Shape;
+
+    /// The most memory that one call of `decode` takes besides the block.
+    fn working_bytes(&self) -> u64;
+
+    /// Fills all of `block`.
+    fn decode(&self, block: &mut Block) -> Result<()>;
+}
+
+/// A box of stored values being filled, in C order.
+pub struct Block<'a> {
+    pub region: Region,
+    pub size: usize,
+    pub bytes: &'a mut [u8],
+    /// Voxels that no stored chunk holds.
+    pub absent: usize,
+}
+
+impl Block<'_> {
+    /// Takes what the block needs of the box `held`, which lies at `place` in `source`.
+    pub fn put(&mut self, held: Region, source: &Bytes, place: Place) {
+        let Some(part) = held.intersect(&self.region) else { return };
+        let strides = c_strides(self.region.shape(), self.size);
+        let from = Place { offset: byte_of(part.start, held.start, place.offset, place.strides), ..place };
+        let to = Place { offset: byte_of(part.start, self.region.start, 0, strides), strides };
+        Transfer { shape: part.shape(), size: self.size, from, to }.run(source, self.bytes);
+    }
+
+    /// Gives every voxel of `part` the stored value `fill`.
+    pub fn fill(&mut self, part: Region, fill: &[u8]) {
+        self.put(part, &Bytes::Borrowed(fill), Place { offset: 0, strides: [0; 3] });
+    }
+}
+
+/// The chunks of an array of any rank, as its volume sees them.
+pub struct Lattice {
+    view: View,
+    /// A chunk's extents on each axis of the array.
+    pub extents: Vec<usize>,
+    strides: Vec<usize>,
+    /// Bytes in a decoded chunk.
+    pub bytes: usize,
+}
+
+impl Lattice {
+    /// A chunk stores its axes in `order`, slowest first.
+    pub fn new(path: &Path, view: &View, extents: &[u64], order: &[usize], size: usize) -> Result<Self> {
+        if extents.len() != view.extents.len() || extents.contains(&0) {
+            damaged!(path, "chunks of {extents:?} do not suit the shape {:?}", view.extents);
+        }
+        let bytes = extents.iter().fold(size as u64, |bytes, &extent| bytes.saturating_mul(extent));
+        if bytes > LARGEST_CHUNK {
+            refuse!(path, "chunks of {extents:?} are beyond the limit of 4 GiB; save the array in smaller chunks");
+        }
+        let extents: Vec<usize> = extents.iter().map(|&extent| extent as usize).collect();
+        Ok(Self { view: view.clone(), strides: dense_strides(&extents, order, size), extents, bytes: bytes as usize })
+    }
+
+    pub fn chunk(&self) -> Shape {
+        self.view.along(1, |axis| self.extents[axis])
+    }
+
+    /// The index, on each axis of the array, of the chunk that holds `voxel`.
+    pub fn index(&self, voxel: [usize; 3]) -> Vec<u64> {
+        let mut position = self.view.origin.clone();
+        for (axis, coordinate) in self.view.space.into_iter().zip(voxel) {
+            axis.into_iter().for_each(|axis| position[axis] = coordinate);
+        }
+        position.iter().zip(&self.extents).map(|(position, extent)| (position / extent) as u64).collect()
+    }
+
+    /// Fills `block` from the decoded chunks that `load` gives by index, or with `fill` where it has none.
+    pub fn decode(
+        &self,
+        block: &mut Block,
+        fill: &[u8],
+        mut load: impl FnMut(&[u64]) -> Result<Option<Vec<u8>>>,
+    ) -> Result<()> {
+        let chunk = self.chunk();
+        let within = self.view.origin.iter().zip(&self.extents).map(|(origin, extent)| origin % extent);
+        let offset = within.zip(&self.strides).map(|(index, stride)| index * stride).sum();
+        let strides = self.view.along(0, |axis| self.strides[axis] as isize);
+        for (index, part) in cells(block.region, chunk) {
+            let Some(bytes) = load(&self.index(part.start))? else {
+                block.fill(part, fill);
+                block.absent += part.voxels();
+                continue;
+            };
+            let start = array::from_fn(|axis| index[axis] * chunk[axis]);
+            block.put(Region { start, end: part.end }, &Bytes::Borrowed(&bytes), Place { offset, strides });
+        }
+        Ok(())
+    }
+}
+
+/// [`Chunks`] as a [`Source`] of values of `size` bytes.
+pub struct Decoded<C> {
+    pub chunks: C,
+    pub shape: Shape,
+    pub size: usize,
+}
+
+impl<C: Chunks> Decoded<C> {
+    /// A lattice of whole chunks, and in each of its cells the box that the regions need.
+    fn blocks(&self, regions: &[Region]) -> (Shape, Vec<Region>) {
+        let wanted = regions.iter().fold(0usize, |sum, region| sum.saturating_add(region.voxels()));
+        let wanted = wanted.min(Region::whole(self.shape).voxels());
+        let cell = grown(self.chunks.chunk(), self.shape, (BLOCK / self.size).max(wanted / MANY_BLOCKS));
+        let mut blocks = BTreeMap::new();
+        for (index, part) in regions.iter().flat_map(|&region| cells(region, cell)) {
+            blocks.entry(index).and_modify(|block: &mut Region| *block = block.hull(&part)).or_insert(part);
+        }
+        (cell, blocks.into_values().collect())
+    }
+
+    /// How many workers can decode these regions within memory.
+    pub fn workers(&self, regions: &[Region], resources: Resources) -> Result<usize> {
+        let largest = self.blocks(regions).1.iter().map(Region::voxels).max().unwrap_or(0) * self.size;
+        workers(resources, self.chunks.working_bytes().saturating_add(largest as u64), "hold one slice or chunk")
+    }
+}
+
+impl<'a, C: Chunks> Source<'a> for Decoded<C> {
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>> {
+        let ((cell, blocks), size) = (self.blocks(regions), self.size);
+        let voxels: usize = blocks.iter().map(Region::voxels).sum();
+        let largest = blocks.iter().map(Region::voxels).max().unwrap_or(0) * size;
+        let threads = self.workers(regions, resources)?;
+        let scratch = Scratch::new(scratch, (voxels * size) as u64)?;
+        let placed = || {
+            blocks.iter().scan(0, |next, &region| {
+                *next += region.voxels() * size;
+                Some((region, *next - region.voxels() * size))
+            })
+        };
+        control.begin(C::STAGE, voxels as u64);
+        let decode = |bytes: &mut Vec<u8>, (region, offset): (Region, usize)| {
+            control.check()?;
+            bytes.reserve_exact(largest - bytes.len());
+            bytes.resize(region.voxels() * size, 0);
+            let mut block = Block { region, size, bytes, absent: 0 };
+            self.chunks.decode(&mut block)?;
+            scratch.write(block.bytes, offset)?;
+            control.advance(region.voxels() as u64);
+            Ok(block.absent)
+        };
+        let mut absent = 0;
+        map_in_order(placed(), threads.min(blocks.len()), decode, |count| -> Result<()> {
+            absent += count;
+            Ok(())
+        })?;
+        if absent > 0 {
+            tracing::info!("{absent} of {voxels} voxels are in no stored chunk, and have the fill value");
+        }
+        let bytes = scratch.map()?;
+        let piece = |(region, offset): (Region, usize)| Piece {
+            region,
+            bytes: bytes.clone(),
+            place: Place { offset, strides: c_strides(region.shape(), size) },
+        };
+        Ok(Grid::new(cell, size, placed().map(piece)))
+    }
+
+    fn scratch_bytes(&self, regions: &[Region]) -> u64 {
+        self.blocks(regions).1.iter().map(|block| (block.voxels() * self.size) as u64).sum()
+    }
+}

@@ -1,0 +1,87 @@
+//! Uncompressed BMP slices. Row 0 is the top one, as in every other picture.
+
+use super::head;
+use super::header::Binary;
+use super::planes::{Coded, Pictures, Plane, Samples, Storage, pick_channel};
+use crate::chunks::Block;
+use crate::{ReadOptions, map};
+use std::path::Path;
+use voxtile_base::{Region, Result};
+
+const FILE_HEADER: usize = 14;
+const OS2_HEADER: usize = 12;
+const BIT_FIELDS: u64 = 3;
+
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Pictures> {
+    let mut bytes = head(path, 2048)?;
+    let length = bytes.len();
+    bytes.resize(2048, 0);
+    let header = Binary { bytes: &bytes, big_endian: false };
+    let (offset, version) = (header.unsigned(10, 4) as usize, header.unsigned(14, 4) as usize);
+    let (width, height, bits, compression, used, entry) = match version {
+        OS2_HEADER => (header.signed(18, 2), header.signed(20, 2), header.unsigned(24, 2), 0, 0, 3),
+        40..=124 => {
+            let (compression, used) = (header.unsigned(30, 4), header.unsigned(46, 4) as usize);
+            (header.signed(18, 4), header.signed(22, 4), header.unsigned(28, 2), compression, used, 4)
+        }
+        _ => damaged!(path, "has no known BMP header"),
+    };
+    let usual_masks = [54, 58, 62].map(|at| header.unsigned(at, 4)) == [0xff_0000, 0xff00, 0xff];
+    let samples = match (bits as usize, compression) {
+        (bits @ (1 | 2 | 4 | 8), 0) => {
+            let (start, count) = (FILE_HEADER + version, if used == 0 { 1 << bits } else { used.min(1 << bits) });
+            let Some(table) = bytes[..length.min(offset)].get(start..start + count * entry) else {
+                damaged!(path, "the palette is incomplete");
+            };
+            let colours: Vec<_> = table.chunks(entry).map(|bgr| [bgr[2], bgr[1], bgr[0]].map(u16::from)).collect();
+            Samples::indexed(path, bits, &colours, options)?
+        }
+        (bits @ (24 | 32), _) if compression == 0 || compression == BIT_FIELDS && usual_masks => {
+            Samples { bits: 8, per_pixel: bits / 8, pick: 2 - pick_channel(path, 3, options)?, palette: None }
+        }
+        _ => refuse!(path, "BMP of {bits} bits with compression {compression} is not supported; convert it to PNG"),
+    };
+    if width <= 0 || height == 0 || offset < FILE_HEADER + version {
+        damaged!(path, "the header gives {height} rows of {width} pixels at byte {offset}");
+    }
+    let shape = [height.unsigned_abs() as usize, width as usize];
+    let row = samples.row_bytes(shape[1]).next_multiple_of(4);
+    let (has, needs) = (map::size(&map::open(path)?, path)?, shape[0].saturating_mul(row).saturating_add(offset));
+    if has < needs as u64 {
+        damaged!(path, "has {has} bytes, but its header needs {needs}");
+    }
+    let (top, stride) = if height < 0 { (offset, row as isize) } else { (needs - row, -(row as isize)) };
+    let encoding = samples.unsigned(false);
+    let storage = match samples.are_values() {
+        true => Storage::Plain(samples.place(top, stride)),
+        false => Storage::Coded(Box::new(Indexed { width: shape[1], top, stride, samples })),
+    };
+    let planes = vec![Plane { path: path.into(), shape, encoding, storage }];
+    Ok(Pictures { format: "bmp", planes, ..Pictures::default() })
+}
+
+struct Indexed {
+    width: usize,
+    top: usize,
+    stride: isize,
+    samples: Samples,
+}
+
+impl Coded for Indexed {
+    fn chunk(&self) -> [usize; 2] {
+        [1, self.width]
+    }
+
+    fn working_bytes(&self) -> u64 {
+        3 * self.width as u64
+    }
+
+    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
+        let (file, length) = (map::open(path)?, self.samples.row_bytes(self.width));
+        (block.region.start[1]..block.region.end[1]).try_for_each(|y| {
+            let offset = self.top.wrapping_add_signed(y as isize * self.stride);
+            let row = map::read_at(&file, path, offset as u64, length as u64)?;
+            self.samples.put(path, Region { start: [z, y, 0], end: [z + 1, y + 1, self.width] }, &row, length, block)
+        })
+    }
+}

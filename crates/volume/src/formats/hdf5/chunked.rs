@@ -1,0 +1,202 @@
+//! The chunks of an HDF5 dataset, and their filters.
+
+use super::failure;
+use super::find::Found;
+use crate::axes::{View, storage_order};
+use crate::chunks::{Block, Chunks, Lattice};
+use crate::codec::{self, Codec, Packing};
+use crate::damage;
+use hdf5_reader::btree_v1::{BTreeV1Key, collect_btree_v1_leaves_storage};
+use hdf5_reader::chunk_index::{self, ChunkEntry};
+use hdf5_reader::messages::filter_pipeline::FilterDescription;
+use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
+use hdf5_reader::{FilterRegistry, Hdf5File, extensible_array, fixed_array};
+use std::collections::HashMap;
+use std::io;
+use voxtile_base::{Result, Shape};
+
+pub fn is_undefined(file: &Hdf5File, address: u64) -> bool {
+    hdf5_reader::io::Cursor::is_undefined_offset(address, file.superblock().offset_size)
+}
+
+enum Filter {
+    Ours(Codec),
+    /// Fletcher-32, szip, N-bit, scale-offset and LZ4, which only HDF5 has.
+    Theirs(FilterDescription),
+}
+
+pub struct Chunked {
+    found: Found,
+    layout: DataLayout,
+    /// In the order of encoding.
+    filters: Vec<Filter>,
+    lattice: Lattice,
+    fill: Vec<u8>,
+}
+
+impl Chunked {
+    pub fn new(
+        found: Found,
+        layout: DataLayout,
+        filters: Vec<FilterDescription>,
+        view: &View,
+        size: usize,
+    ) -> Result<Self> {
+        let (path, rank) = (&found.path, view.extents.len());
+        let extents = match &layout {
+            // Newer layouts list a value's size as one more extent.
+            DataLayout::Chunked { dims, .. } => dims.iter().take(rank).map(|&extent| extent.into()).collect(),
+            _ => found.dataset.shape().to_vec(),
+        };
+        let lattice = Lattice::new(path, view, &extents, &storage_order(rank, false), size)?;
+        let filter = |filter: FilterDescription| {
+            let parameter = |index| filter.client_data.get(index).copied().unwrap_or(0);
+            Ok(Filter::Ours(match filter.id {
+                1 => Codec::Packed(Packing::Deflate),
+                2 => Codec::Shuffle(size),
+                307 => Codec::Packed(Packing::Bzip2),
+                32000 => Codec::Lzf,
+                32001 => Codec::Blosc,
+                32008 => Codec::Bitshuffle([size as u32, parameter(3), parameter(4)]),
+                32015 => Codec::Zstd,
+                3..=6 | 32004 => return Ok(Filter::Theirs(filter)),
+                id => {
+                    let name = filter.name.unwrap_or_default();
+                    refuse!(path, "the HDF5 filter {id} {name:.40?} is not supported; repack with h5repack -f GZIP=1")
+                }
+            }))
+        };
+        let filters = filters.into_iter().take(32).map(filter).collect::<Result<_>>()?;
+        let fill = found.dataset.fill_value().and_then(|fill| fill.value.clone()).filter(|fill| !fill.is_empty());
+        let fill = fill.unwrap_or(vec![0; size]);
+        if fill.len() != size {
+            damaged!(path, "the fill value has {} bytes in place of {size}", fill.len());
+        }
+        Ok(Self { found, layout, filters, lattice, fill })
+    }
+
+    /// The stored chunks whose indices are from `first` to `last`, and perhaps others.
+    fn entries(&self, first: &[u64], last: &[u64]) -> hdf5_reader::error::Result<Vec<ChunkEntry>> {
+        let Found { file, dataset, .. } = &self.found;
+        let DataLayout::Chunked { address, dims, chunk_indexing, .. } = &self.layout else { return Ok(Vec::new()) };
+        let (address, rank, bounds) = (*address, first.len(), Some((first, last)));
+        if is_undefined(file, address) {
+            return Ok(Vec::new());
+        }
+        let (storage, dims, shape) = (file.storage(), &dims[..rank], dataset.shape());
+        let (offsets, lengths) = (file.superblock().offset_size, file.superblock().length_size);
+        // Arrays of chunks are numbered for the largest shape that the dataset may grow to.
+        let largest = dataset.max_dims().unwrap_or(shape);
+        if largest.len() != rank || largest.iter().zip(shape).any(|(largest, extent)| largest < extent) {
+            return Err(hdf5_reader::error::Error::InvalidData("the shape exceeds its own maximum".into()));
+        }
+        match chunk_indexing {
+            None => {
+                let leaves = collect_btree_v1_leaves_storage(
+                    storage,
+                    address,
+                    offsets,
+                    lengths,
+                    Some(rank as u32),
+                    dims,
+                    bounds,
+                )?;
+                let entry = |(key, address)| match key {
+                    BTreeV1Key::RawData { chunk_size, filter_mask, offsets } => {
+                        Ok(ChunkEntry { address, size: chunk_size.into(), filter_mask, offsets })
+                    }
+                    BTreeV1Key::Group { .. } => Err(hdf5_reader::error::Error::InvalidBTreeSignature),
+                };
+                leaves.into_iter().map(entry).collect()
+            }
+            Some(ChunkIndexing::SingleChunk { filtered_size, filters }) => {
+                Ok(vec![chunk_index::single_chunk_entry(address, *filtered_size, *filters, rank)])
+            }
+            Some(ChunkIndexing::Implicit) => chunk_index::collect_implicit_chunk_entries(
+                address,
+                largest,
+                dims,
+                self.fill.len(),
+                bounds,
+                storage.len(),
+            ),
+            Some(ChunkIndexing::FixedArray { .. }) => fixed_array::collect_fixed_array_chunk_entries_storage(
+                storage, address, offsets, lengths, largest, dims, bounds,
+            ),
+            Some(ChunkIndexing::ExtensibleArray { .. }) => {
+                extensible_array::collect_extensible_array_chunk_entries_storage(
+                    storage,
+                    address,
+                    offsets,
+                    lengths,
+                    shape,
+                    Some(largest),
+                    dims,
+                    bounds,
+                )
+            }
+            Some(ChunkIndexing::BTreeV2) => chunk_index::collect_v2_chunk_entries_storage(
+                storage,
+                address,
+                offsets,
+                lengths,
+                rank as u32,
+                dims,
+                bounds,
+            ),
+        }
+    }
+
+    fn load(&self, entry: &ChunkEntry) -> io::Result<Vec<u8>> {
+        let (length, size) = (self.lattice.bytes, self.fill.len());
+        let (stored, limit) = (if entry.size == 0 { length } else { entry.size as usize }, codec::bound(length));
+        if stored > limit {
+            return Err(io::Error::other(format!("{stored} bytes are too many for {length}")));
+        }
+        let mut bytes = self.found.file.storage().read_range(entry.address, stored).map_err(io::Error::other)?.to_vec();
+        for (_, filter) in
+            self.filters.iter().enumerate().rev().filter(|(index, _)| entry.filter_mask >> index & 1 == 0)
+        {
+            bytes = match filter {
+                Filter::Ours(codec) => codec.decode(bytes, limit)?,
+                Filter::Theirs(filter) => FilterRegistry::new()
+                    .apply_with_limit(filter, &bytes, size, Some(limit))
+                    .map_err(io::Error::other)?,
+            };
+        }
+        codec::exactly(bytes, length)
+    }
+}
+
+impl Chunks for Chunked {
+    fn chunk(&self) -> Shape {
+        self.lattice.chunk()
+    }
+
+    fn working_bytes(&self) -> u64 {
+        codec::working_bytes(self.lattice.bytes)
+    }
+
+    fn decode(&self, block: &mut Block) -> Result<()> {
+        let path = &self.found.path;
+        let (first, last) =
+            (self.lattice.index(block.region.start), self.lattice.index(block.region.end.map(|end| end - 1)));
+        let mut entries = HashMap::new();
+        for entry in self.entries(&first, &last).map_err(|error| failure(path, error))? {
+            let along = entry.offsets.iter().zip(&self.lattice.extents);
+            let index =
+                along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));
+            let index: Option<Vec<u64>> = index.collect();
+            if index.is_none_or(|index| entries.insert(index, entry).is_some()) {
+                damaged!(path, "the index of chunks does not follow their grid");
+            }
+        }
+        self.lattice.decode(block, &self.fill, |index| {
+            let chunk = match &self.layout {
+                DataLayout::Compact { data } => Some(codec::exactly(data.clone(), self.lattice.bytes)),
+                _ => entries.get(index).map(|entry| self.load(entry)),
+            };
+            chunk.transpose().map_err(|cause| damage(path, format_args!("cannot decode chunk {index:?}: {cause}")))
+        })
+    }
+}

@@ -1,0 +1,72 @@
+//! PNG slices. Samples keep their stored values: no gamma, and no stretching of small depths.
+
+use super::planes::{Coded, Pictures, Plane, Samples, Storage, pick_channel};
+use crate::chunks::Block;
+use crate::{ReadOptions, damage, map};
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+use voxtile_base::{Region, Result};
+
+pub const MAGIC: &[u8] = b"\x89PNG\r\n\x1a\n";
+
+/// The most that Deflate can expand.
+pub const DEFLATE_RATIO: u64 = 1032;
+
+fn decoder(path: &Path) -> Result<png::Reader<BufReader<File>>> {
+    let mut decoder = png::Decoder::new(BufReader::new(map::open(path)?));
+    decoder.set_ignore_text_chunk(true);
+    decoder.set_ignore_iccp_chunk(true);
+    decoder.read_info().map_err(|cause| damage(path, cause))
+}
+
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Pictures> {
+    let decoder = decoder(path)?;
+    let info = decoder.info();
+    if info.animation_control.is_some_and(|animation| animation.num_frames > 1) {
+        refuse!(path, "is an animated PNG; save its frames as numbered slices");
+    }
+    let (bits, per_pixel) = (info.bit_depth as usize, info.color_type.samples());
+    let samples = match (info.color_type, &info.palette) {
+        (png::ColorType::Indexed, Some(palette)) => {
+            let colours: Vec<_> = palette.as_chunks::<3>().0.iter().map(|colour| colour.map(u16::from)).collect();
+            Samples::indexed(path, bits, &colours, options)?
+        }
+        (png::ColorType::Indexed, None) => damaged!(path, "has no palette"),
+        _ => Samples { bits, per_pixel, pick: pick_channel(path, per_pixel, options)?, palette: None },
+    };
+    let shape = [info.height as usize, info.width as usize];
+    let bytes = shape[0].saturating_mul(samples.row_bytes(shape[1]));
+    if bytes as u64 / DEFLATE_RATIO > map::size(&map::open(path)?, path)? {
+        damaged!(path, "is too short for {} rows of {} pixels", shape[0], shape[1]);
+    }
+    let (encoding, storage) = (samples.unsigned(true), Storage::Coded(Box::new(Png { shape, bytes, samples })));
+    let planes = vec![Plane { path: path.into(), shape, encoding, storage }];
+    Ok(Pictures { format: "png", planes, ..Pictures::default() })
+}
+
+struct Png {
+    shape: [usize; 2],
+    bytes: usize,
+    samples: Samples,
+}
+
+impl Coded for Png {
+    fn chunk(&self) -> [usize; 2] {
+        self.shape
+    }
+
+    fn working_bytes(&self) -> u64 {
+        (self.bytes + 8 * self.samples.row_bytes(self.shape[1]) + (1 << 20)) as u64
+    }
+
+    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
+        let (mut decoder, mut rows, [height, width]) = (decoder(path)?, vec![0; self.bytes], self.shape);
+        let frame = decoder.next_frame(&mut rows).map_err(|cause| damage(path, cause))?;
+        decoder.finish().map_err(|cause| damage(path, cause))?;
+        if frame.buffer_size() != self.bytes || frame.line_size != self.samples.row_bytes(width) {
+            damaged!(path, "the picture is not of the size in its header");
+        }
+        self.samples.put(path, Region { start: [z, 0, 0], end: [z + 1, height, width] }, &rows, frame.line_size, block)
+    }
+}

@@ -1,0 +1,258 @@
+//! One page of a TIFF file: its samples, and its strips or tiles.
+
+use super::directory::{Directory, Tiff};
+use crate::boxes::cells;
+use crate::chunks::{Block, LARGEST_CHUNK};
+use crate::codec::{self, Codec, Packing};
+use crate::encoding::{Encoding, Stored, swap_bytes};
+use crate::formats::planes::{Coded, Plane, Samples, Storage};
+use crate::formats::png::DEFLATE_RATIO;
+use crate::{ReadOptions, damage};
+use std::path::Path;
+use voxtile_base::{Region, Result};
+
+pub mod tag {
+    pub const SUBFILE_TYPE: u16 = 254;
+    pub const WIDTH: u16 = 256;
+    pub const HEIGHT: u16 = 257;
+    pub const BITS: u16 = 258;
+    pub const COMPRESSION: u16 = 259;
+    pub const PHOTOMETRIC: u16 = 262;
+    pub const FILL_ORDER: u16 = 266;
+    pub const DESCRIPTION: u16 = 270;
+    pub const STRIP_OFFSETS: u16 = 273;
+    pub const SAMPLES: u16 = 277;
+    pub const STRIP_HEIGHT: u16 = 278;
+    pub const STRIP_BYTES: u16 = 279;
+    pub const X_RESOLUTION: u16 = 282;
+    pub const Y_RESOLUTION: u16 = 283;
+    pub const PLANAR: u16 = 284;
+    pub const RESOLUTION_UNIT: u16 = 296;
+    pub const PREDICTOR: u16 = 317;
+    pub const COLOUR_MAP: u16 = 320;
+    pub const TILE_WIDTH: u16 = 322;
+    pub const TILE_HEIGHT: u16 = 323;
+    pub const TILE_OFFSETS: u16 = 324;
+    pub const TILE_BYTES: u16 = 325;
+    pub const SAMPLE_FORMAT: u16 = 339;
+    pub const DEPTH: u16 = 32997;
+    pub const METAMORPH_PLANES: u16 = 33629;
+    pub const ZEISS_LSM: u16 = 34412;
+}
+
+pub const WHITE_IS_ZERO: usize = 0;
+const PALETTE: usize = 3;
+const Y_CB_CR: usize = 6;
+const HORIZONTAL: usize = 2;
+const FLOATING: usize = 3;
+
+const REMEDY: &str = "save it again with Fiji, or convert it with tiffcp -c zip";
+
+/// A page's palette, unless it has none. With `grey_only`, colours count as none.
+fn palette(directory: &Directory, grey_only: bool) -> Result<Option<Vec<[u16; 3]>>> {
+    if directory.number(tag::PHOTOMETRIC, 1)? != PALETTE {
+        return Ok(None);
+    }
+    let (bits, map) = (directory.number(tag::BITS, 1)?, directory.numbers(tag::COLOUR_MAP)?);
+    let count = map.len() / 3;
+    if bits > 16 || count == 0 || map.len() % 3 != 0 {
+        damaged!(&directory.tiff.path, "the palette is incomplete");
+    }
+    // Colours have 16 bits, and writers widen 8-bit ones by 256 or by 257.
+    let widened = bits <= 8 && map.iter().all(|&level| level % 256 == 0 || level % 257 == 0);
+    let colour = |index| [0, 1, 2].map(|part| (map[part * count + index] >> if widened { 8 } else { 0 }) as u16);
+    let colours: Vec<[u16; 3]> = (0..count).map(colour).collect();
+    let grey = colours.iter().all(|colour| *colour == [colour[0]; 3]);
+    Ok((grey || !grey_only).then_some(colours))
+}
+
+/// The plane of one `sample` of a page. `options` choose among a palette's colours; without them,
+/// colours are for display only and the indices are the values.
+pub fn plane(directory: &Directory, sample: usize, options: Option<&ReadOptions>) -> Result<Plane> {
+    let (tiff, number) = (directory.tiff, |tag, absent| directory.number(tag, absent));
+    let path = &*tiff.path;
+    let (shape @ [height, width], bits) = ([number(tag::HEIGHT, 0)?, number(tag::WIDTH, 0)?], number(tag::BITS, 1)?);
+    let (count, separate) = (number(tag::SAMPLES, 1)?, number(tag::PLANAR, 1)? == 2);
+    let (codec, ratio) = match number(tag::COMPRESSION, 1)? {
+        1 => (None, 1),
+        5 => (Some(Codec::Lzw), 4096),
+        8 | 32946 => (Some(Codec::Packed(Packing::Deflate)), DEFLATE_RATIO),
+        32773 => (Some(Codec::PackBits), 64),
+        50000 | 34926 => (Some(Codec::Zstd), 1 << 16),
+        other => {
+            let name = match other {
+                2..=4 => " (CCITT)",
+                6 | 7 => " (JPEG)",
+                33003..=33005 | 34712 => " (JPEG 2000)",
+                34925 => " (LZMA)",
+                _ => "",
+            };
+            refuse!(path, "TIFF compression {other}{name} is not supported; {REMEDY}")
+        }
+    };
+    for (unsupported, what) in [
+        (number(tag::PHOTOMETRIC, 1)? == Y_CB_CR, "YCbCr colour"),
+        (number(tag::FILL_ORDER, 1)? != 1, "a reversed bit order"),
+        (number(tag::DEPTH, 1)? != 1, "a page with depth"),
+        (directory.count(tag::METAMORPH_PLANES) > 1, "a MetaMorph stack"),
+        (directory.count(tag::ZEISS_LSM) > 0, "Zeiss LSM"),
+    ] {
+        if unsupported {
+            refuse!(path, "{what} is not supported; save it again with Fiji, or convert it with bfconvert");
+        }
+    }
+    if height == 0 || width == 0 || sample >= count || count > u16::MAX.into() {
+        damaged!(path, "a page has {height} rows of {width} pixels of {count} samples");
+    }
+    let (per_pixel, pick) = if separate { (1, 0) } else { (count, sample) };
+    let samples = match palette(directory, options.is_none())? {
+        Some(colours) if count == 1 => Samples::indexed(path, bits, &colours, options.unwrap_or(&Default::default()))?,
+        Some(_) => refuse!(path, "a palette with {count} samples a pixel is not supported; {REMEDY}"),
+        None => Samples { bits, per_pixel, pick, palette: None },
+    };
+    let format = number(tag::SAMPLE_FORMAT, 1)?;
+    let kind = ['?', 'u', 'i', 'f', 'u'].get(format).copied().unwrap_or('?');
+    let encoding = match Stored::of(kind, bits / 8).filter(|_| samples.are_values()) {
+        Some(stored) => Encoding::new(stored, tiff.big_endian),
+        None if kind == 'u' && (1..=16).contains(&bits) => samples.unsigned(false),
+        None => refuse!(path, "samples of {bits} bits in TIFF format {format} are not supported; save them as float32"),
+    };
+    let predictor = if codec.is_some() { number(tag::PREDICTOR, 1)? } else { 1 };
+    if !(predictor == 1 || predictor == HORIZONTAL && bits % 8 == 0 || predictor == FLOATING && kind == 'f') {
+        refuse!(path, "TIFF predictor {predictor} is not supported for these samples; {REMEDY}");
+    }
+
+    let tiled = directory.count(tag::TILE_WIDTH) > 0;
+    let chunk = match tiled {
+        true => [number(tag::TILE_HEIGHT, 0)?, number(tag::TILE_WIDTH, 0)?],
+        false => [number(tag::STRIP_HEIGHT, height)?.min(height), width],
+    };
+    let row = samples.row_bytes(chunk[1]);
+    if row == 0 || chunk[0] == 0 {
+        damaged!(path, "a page has strips or tiles of {chunk:?}");
+    }
+    let chunks = height.div_ceil(chunk[0]) * width.div_ceil(chunk[1]);
+    let first = if separate { chunks.saturating_mul(sample) } else { 0 };
+    let page = Page { directory: directory.offset, shape, chunk, tiled, first, chunks, samples, codec, predictor };
+
+    let (table, mut contiguous) = (page.table(directory)?, !tiled && codec.is_none() && page.samples.are_values());
+    for (index, &(offset, stored)) in table.iter().enumerate() {
+        let needed = page.rows(index).saturating_mul(row) as u64;
+        if offset.saturating_add(stored) > tiff.length {
+            damaged!(path, "has {} bytes, but a page goes on to byte {}", tiff.length, offset.saturating_add(stored));
+        }
+        if (stored.saturating_mul(ratio) < needed || offset == 0) && !(tiled && stored == 0) {
+            damaged!(path, "a strip or tile of {stored} bytes at byte {offset} cannot hold {needed}");
+        }
+        contiguous = contiguous && offset == table[0].0 + (index * chunk[0] * row) as u64;
+    }
+    if !contiguous && chunk[0].saturating_mul(row) as u64 > LARGEST_CHUNK {
+        refuse!(path, "a strip or tile is beyond the limit of 4 GiB; {REMEDY}");
+    }
+    let storage = match contiguous {
+        true => Storage::Plain(page.samples.place(table[0].0 as usize, row as isize)),
+        false => Storage::Coded(Box::new(page)),
+    };
+    Ok(Plane { path: tiff.path.clone(), shape, encoding, storage })
+}
+
+/// The table of strips is read again for decoding: those of all pages together can be large.
+struct Page {
+    directory: u64,
+    shape: [usize; 2],
+    chunk: [usize; 2],
+    tiled: bool,
+    /// The first of this plane's strips or tiles among the page's, and their number.
+    first: usize,
+    chunks: usize,
+    samples: Samples,
+    codec: Option<Codec>,
+    predictor: usize,
+}
+
+impl Page {
+    /// The offset and length of each strip or tile.
+    fn table(&self, directory: &Directory) -> Result<Vec<(u64, u64)>> {
+        let tags = match directory.count(tag::TILE_OFFSETS) {
+            0 => [tag::STRIP_OFFSETS, tag::STRIP_BYTES],
+            _ => [tag::TILE_OFFSETS, tag::TILE_BYTES],
+        };
+        let (offsets, mut lengths) = (directory.numbers(tags[0])?, directory.numbers(tags[1])?);
+        // Simple writers leave out the length of their one plain strip.
+        if lengths.is_empty() && self.codec.is_none() && self.chunks == 1 {
+            lengths.push(self.chunk[0].saturating_mul(self.samples.row_bytes(self.chunk[1])) as u64);
+        }
+        let table: Vec<_> = offsets.into_iter().zip(lengths).skip(self.first).take(self.chunks).collect();
+        if table.len() != self.chunks {
+            damaged!(&directory.tiff.path, "a page lists {} of its {} strips or tiles", table.len(), self.chunks);
+        }
+        Ok(table)
+    }
+
+    /// Rows stored in a chunk. Tiles are padded, but the last strip need not be.
+    fn rows(&self, index: usize) -> usize {
+        if self.tiled { self.chunk[0] } else { self.chunk[0].min(self.shape[0] - index * self.chunk[0]) }
+    }
+
+    fn chunk_bytes(&self) -> usize {
+        self.chunk[0] * self.samples.row_bytes(self.chunk[1])
+    }
+
+    fn undo_prediction(&self, row: &mut [u8], big_endian: bool) {
+        let (size, lag) = (self.samples.bits / 8, self.samples.per_pixel);
+        match self.predictor {
+            HORIZONTAL => codec::accumulate(row, size, big_endian, lag),
+            FLOATING => {
+                codec::accumulate(row, 1, false, lag);
+                // The planes of bytes come most significant first, whatever the file's order.
+                let values = codec::unshuffle(row, size);
+                row.copy_from_slice(&values);
+                swap_bytes(row, if big_endian { 1 } else { size });
+            }
+            _ => {}
+        }
+    }
+}
+
+impl Coded for Page {
+    fn chunk(&self) -> [usize; 2] {
+        self.chunk
+    }
+
+    fn working_bytes(&self) -> u64 {
+        (2 * codec::bound(self.chunk_bytes()) + 48 * (self.first + self.chunks) + (1 << 20)) as u64
+    }
+
+    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
+        let tiff = Tiff::open(path)?;
+        let table = self.table(&tiff.directory(self.directory)?)?;
+        let ([height, width], row) = (self.chunk, self.samples.row_bytes(self.chunk[1]));
+        let mut slice = block.region;
+        (slice.start[0], slice.end[0]) = (z, z + 1);
+        for ([_, down, across], part) in cells(slice, [1, height, width]) {
+            let index = down * self.shape[1].div_ceil(width) + across;
+            let ((offset, stored), needed) = (table[index], self.rows(index) * row);
+            if stored == 0 {
+                block.fill(part, &[0; 8]);
+                block.absent += part.voxels();
+                continue;
+            }
+            let mut rows = tiff.read(offset, stored.min(codec::bound(self.chunk_bytes()) as u64))?;
+            if let Some(codec) = self.codec {
+                let decoded = codec.decode(rows, self.chunk_bytes());
+                rows = decoded.map_err(|cause| damage(path, format_args!("cannot decode slice {z}: {cause}")))?;
+            }
+            if rows.len() < needed {
+                damaged!(path, "a strip or tile of slice {z} has {} bytes in place of {needed}", rows.len());
+            }
+            rows.chunks_exact_mut(row).for_each(|row| self.undo_prediction(row, tiff.big_endian));
+            if self.samples.bits == 16 && self.samples.palette.is_some() && !tiff.big_endian {
+                // Indices are unpacked from the high bit down.
+                swap_bytes(&mut rows, 2);
+            }
+            let held = Region { start: [z, down * height, across * width], end: part.end };
+            self.samples.put(path, held, &rows, row, block)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,176 @@
+//! Dense arrays that can only be read from their start: one compressed stream, or text.
+
+use crate::boxes::byte_of;
+use crate::codec::Packing;
+use crate::encoding::Stored;
+use crate::grid::{Grid, Piece, Source};
+use crate::scratch::{Scratch, workers};
+use crate::strided::Place;
+use crate::{damage, map};
+use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use voxtile_base::{Context, Control, Region, Resources, Result, Shape};
+
+const BUFFER: usize = 1 << 20;
+
+/// The largest dictionary of any [`Packing`], and the buffers.
+const WORKING_BYTES: u64 = 12 << 20;
+
+const LONGEST_NUMBER: usize = 1024;
+
+/// How the values are written, once unpacked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Notation {
+    Binary,
+    /// Numbers between white space or commas.
+    Decimal,
+    /// Two digits a byte.
+    Hexadecimal,
+}
+
+/// Where in a file an array is, and in what form.
+#[derive(Clone)]
+pub struct Data {
+    pub path: PathBuf,
+    /// Bytes of the file before the stream.
+    pub start: u64,
+    pub packing: Option<Packing>,
+    /// Unpacked bytes before the array.
+    pub skip: u64,
+    pub notation: Notation,
+}
+
+impl Data {
+    /// Binary values from byte `start` on.
+    pub fn plain(path: &Path, start: u64) -> Self {
+        Self { path: path.to_owned(), start, packing: None, skip: 0, notation: Notation::Binary }
+    }
+
+    /// Binary values from byte `skip` on in a file that may, by its name, be compressed as a whole.
+    pub fn by_name(path: &Path, skip: u64) -> Self {
+        Self { packing: Packing::of_name(path), skip, ..Self::plain(path, 0) }
+    }
+
+    /// The unpacked bytes, those to skip included.
+    pub fn open(&self) -> Result<Box<dyn Read>> {
+        let mut file = map::open(&self.path)?;
+        file.seek(SeekFrom::Start(self.start)).reading(&self.path)?;
+        match self.packing {
+            Some(packing) => packing.unpack(BufReader::with_capacity(64 << 10, file)).reading(&self.path),
+            None => Ok(Box::new(file)),
+        }
+    }
+}
+
+pub struct Stream {
+    pub data: Data,
+    pub stored: Stored,
+    /// Bytes in the whole array.
+    pub bytes: usize,
+    /// Whether more data than that means that the header is wrong.
+    pub exact: bool,
+    pub shape: Shape,
+    pub place: Place,
+}
+
+impl Stream {
+    /// The box around the regions, and the array's bytes from its first to its last.
+    fn needed(&self, regions: &[Region]) -> Option<(Region, Range<usize>)> {
+        let hull = regions.iter().copied().reduce(|hull, region| hull.hull(&region))?;
+        let offset = byte_of(hull.start, [0; 3], self.place.offset, self.place.strides);
+        Some((hull, Place { offset, ..self.place }.span(hull.shape(), self.stored.size())?))
+    }
+}
+
+impl<'a> Source<'a> for Stream {
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>> {
+        let (path, size) = (&self.data.path, self.stored.size());
+        let Some((region, span)) = self.needed(regions) else { return Ok(Grid::new(self.shape, size, [])) };
+        workers(resources, WORKING_BYTES, "decode this volume")?;
+        let scratch = Scratch::new(scratch, span.len() as u64)?;
+        let broken = |cause: io::Error| damage(path, format_args!("cannot decode: {cause}"));
+        let mut input = self.data.open()?;
+        io::copy(&mut input.by_ref().take(self.data.skip), &mut io::sink()).map_err(broken)?;
+        if self.data.notation != Notation::Binary {
+            let hexadecimal = self.data.notation == Notation::Hexadecimal;
+            input = Box::new(Text { text: BufReader::new(input), stored: self.stored, hexadecimal, word: Vec::new() });
+        }
+        // The checksum is at the end. Whoever needs the last slice reads on to it; others stop early.
+        let slowest = self.place.axis_order(self.shape).into_iter().find(|&axis| self.shape[axis] > 1).unwrap_or(0);
+        let to_the_end = region.end[slowest] == self.shape[slowest];
+        let stop = if to_the_end { self.bytes } else { span.end };
+        control.begin("decode", stop as u64);
+        let (mut buffer, mut position) = (vec![0; BUFFER.min(stop).max(8)], 0);
+        while position < stop || to_the_end {
+            control.check()?;
+            let count = input.read(&mut buffer).map_err(broken)?;
+            let kept = position.max(span.start)..(position + count).min(span.end);
+            if !kept.is_empty() {
+                scratch.write(&buffer[kept.start - position..kept.end - position], kept.start - span.start)?;
+            }
+            position += count;
+            control.advance(count as u64);
+            if position > self.bytes && self.exact {
+                refuse!(path, "holds more than the {} values expected; check the shape and type", self.bytes / size);
+            } else if count == 0 && position < stop {
+                damaged!(path, "ends after {} of {} values", position / size, self.bytes / size);
+            } else if count == 0 {
+                break;
+            }
+        }
+        let piece = Piece { region, bytes: scratch.map()?, place: Place { offset: 0, ..self.place } };
+        Ok(Grid::new(self.shape, size, [piece]))
+    }
+
+    fn scratch_bytes(&self, regions: &[Region]) -> u64 {
+        self.needed(regions).map_or(0, |needed| needed.1.len() as u64)
+    }
+}
+
+/// Reads text as the little-endian bytes of its numbers. A read needs room for one value.
+struct Text<R> {
+    text: R,
+    stored: Stored,
+    hexadecimal: bool,
+    word: Vec<u8>,
+}
+
+impl<R: BufRead> Read for Text<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let (size, longest) = if self.hexadecimal { (1, 2) } else { (self.stored.size(), LONGEST_NUMBER) };
+        let mut count = 0;
+        for value in out.chunks_exact_mut(size) {
+            let word = next_word(&mut self.text, &mut self.word, longest)?;
+            let parsed = match word.len() {
+                0 => break,
+                2 if self.hexadecimal => u64::from_str_radix(&word, 16).ok().map(u64::to_le_bytes),
+                LONGEST_NUMBER => None,
+                _ => self.stored.parse(&word).filter(|_| !self.hexadecimal),
+            };
+            let unfit = || io::Error::other(format!("{word:.40?} is not a value of {}", self.stored.dtype()));
+            value.copy_from_slice(&parsed.ok_or_else(unfit)?[..size]);
+            count += size;
+        }
+        Ok(count)
+    }
+}
+
+/// The next word, or its first `longest` bytes. It is empty at the end of the text.
+pub fn next_word<'a>(
+    text: &mut impl BufRead,
+    word: &'a mut Vec<u8>,
+    longest: usize,
+) -> io::Result<std::borrow::Cow<'a, str>> {
+    word.clear();
+    while word.len() < longest {
+        let Some(&byte) = text.fill_buf()?.first() else { break };
+        text.consume(1);
+        if !(byte.is_ascii_whitespace() || byte == b',') {
+            word.push(byte);
+        } else if !word.is_empty() {
+            break;
+        }
+    }
+    Ok(String::from_utf8_lossy(word))
+}

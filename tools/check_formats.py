@@ -1,0 +1,168 @@
+"""Checks voxtile's reading, writing and signed distance against other libraries and public files."""
+
+import argparse
+import csv
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import nrrd
+import numpy as np
+import SimpleITK
+import tifffile
+import zarr
+from format_cases import ALL, CASES, VOXEL, Array, Case
+from scipy.ndimage import distance_transform_edt
+
+SHAPE = (13, 70, 93)
+
+
+class Checks:
+    """Each method raises if voxtile disagrees. All files go in `folder`."""
+
+    def __init__(self, voxtile: Path, folder: Path) -> None:
+        self.voxtile, self.folder = voxtile, folder
+
+    def call(self, *words: object, code: int = 0) -> str:
+        done = subprocess.run([self.voxtile, *map(str, words)], capture_output=True, text=True, check=False)
+        assert done.returncode == code, f"exit {done.returncode} from {words}: {done.stderr}"
+        return done.stdout
+
+    def read(self, path: Path, *options: object) -> Array:
+        self.call("convert", path, *options, "-o", self.folder / "read.npy", "--force")
+        return np.asarray(np.load(self.folder / "read.npy"))
+
+    def rows(self, path: Path, *options: str) -> list[tuple[float, ...]]:
+        self.call("run", path, *options, "-o", self.folder / "rows.npy", "--force")
+        return sorted(map(tuple, np.load(self.folder / "rows.npy").tolist()))
+
+    def case(self, case: Case, dtype: str) -> None:
+        values, path, options = sample(dtype), self.folder / case.name, case.options.split()
+        case.write(path, values)
+        np.testing.assert_array_equal(self.read(path, *options), values)
+        np.testing.assert_array_equal(self.read(path, *options, "--crop", "5:12,33:,40:77"), values[5:12, 33:, 40:77])
+        if options:
+            self.call("info", path, code=2)
+        if case.has_voxel_size:
+            assert json.loads(self.call("info", path, *options, "--json"))["voxel_size"] == list(VOXEL)
+        if dtype == case.dtypes.split()[0]:
+            np.save(self.folder / "same.npy", values)
+            crop = ["--crop", "2:9,20:45,30:60", "--tile", "16"]
+            assert self.rows(path, *options, *crop) == self.rows(self.folder / "same.npy", *crop)
+
+    def written(self, dtype: str, shape: tuple[int, int, int]) -> None:
+        values, source = sample(dtype, shape), self.folder / "source.ome.tif"
+        sizes = {f"PhysicalSize{axis}": size for axis, size in zip("ZYX", VOXEL, strict=True)}
+        tifffile.imwrite(source, values, photometric="minisblack", metadata={"axes": "ZYX", **sizes})
+
+        def by_itk(path: Path) -> Array:
+            return np.asarray(SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(str(path))))
+
+        readers: dict[str, list[Callable[[Path], object]]] = {
+            "raw": [partial(np.fromfile, dtype=dtype)],
+            "npy": [np.load],
+            "nrrd": [by_itk, lambda path: nrrd.read(str(path), index_order="C")[0]],
+            "tif": [tifffile.imread, *([] if dtype == "f8" else [by_itk])],
+            "zarr": [zarr.open_array],
+            "ome.zarr": [lambda path: zarr.open_group(path)["0"]],
+        }
+        for extension, libraries in readers.items():
+            path = self.folder / f"ours.{extension}"
+            self.call("convert", source, "-o", path)
+            for library in libraries:
+                np.testing.assert_array_equal(np.asarray(library(path)).reshape(shape), values, strict=True)
+            if extension in ("nrrd", "tif", "ome.zarr"):
+                info = json.loads(self.call("info", path, "--json"))
+                assert (info["voxel_size"], info["unit"]) == (list(VOXEL), "µm"), info
+        image: Any = SimpleITK.ReadImage(str(self.folder / "ours.nrrd"))
+        assert image.GetSpacing() == VOXEL[::-1]
+
+    def public(self, root: Path, row: dict[str, str]) -> None:
+        values = self.read(root / row["path"], *row["options"].split()).astype("f8")
+        assert ",".join(map(str, values.shape)) == row["shape"], values.shape
+        weighted = values.ravel() * (np.arange(values.size) % 251)
+        found = [np.nanmin(values), np.nanmax(values), np.nansum(values), np.nansum(weighted)]
+        np.testing.assert_allclose(found, [float(row[name]) for name in ("min", "max", "sum", "weighted_sum")], 1e-8)
+        if row["options"]:
+            self.call("info", root / row["path"], code=2)
+
+    def dipha(self, reference: Path) -> None:
+        def diagram(path: Path) -> list[tuple[int, float, float]]:
+            return sorted(pair for pair in np.fromfile(path, "<i8,<f8,<f8", offset=24).tolist() if pair[1] != pair[2])
+
+        image = reference.with_name(reference.name.replace("_def.diagram", ".complex"))
+        self.call("run", image, "--construction", "v", "-o", self.folder / "ours.dipha")
+        assert diagram(self.folder / "ours.dipha") == diagram(reference)
+
+    def distance(self, scan: Path | None, spacing: tuple[float, float, float]) -> None:
+        if scan is None:
+            scan = self.folder / "rock.npy"
+            self.call("synth", "segmented", "--shape", "70,190,200", "-o", scan)
+        values = np.load(scan)
+        threshold = (float(values.min()) + float(values.max())) / 2
+        above = values > threshold
+        expected = distance_transform_edt(above, spacing) - distance_transform_edt(~above, spacing)
+        found = self.read(scan, "--signed-distance", threshold, "--voxel-size", ",".join(map(str, spacing)))
+        np.testing.assert_array_equal(found, expected.astype("f4"), strict=True)
+
+
+def sample(dtype: str, shape: tuple[int, int, int] = SHAPE) -> Array:
+    """Values over the type's whole range, with a flat corner and repeats so that codecs have work to do."""
+    random, kind = np.random.default_rng(1), np.dtype(dtype)
+    values: Array
+    if kind.kind == "f":
+        values = (random.normal(size=shape) * 1000).astype(kind)
+    elif kind.kind == "b":
+        values = random.random(shape) < 0.5
+    else:
+        values = random.integers(max(np.iinfo(kind).min, -(2**53)), min(np.iinfo(kind).max, 2**53), shape, kind)
+    values[1::3, ::2] = values[0, ::2]
+    values[: shape[0] // 2 + 1, : shape[1] // 2] = values[0, 0, 0]
+    return values
+
+
+def checks(shared: Path | None) -> Iterator[tuple[str, Callable[[Checks], None]]]:
+    for case in CASES:
+        for dtype in case.dtypes.split():
+            yield f"read {case.name} {dtype}", partial(Checks.case, case=case, dtype=dtype)
+    for dtype, shape in [*((dtype, SHAPE) for dtype in ALL.split()), ("u2", (130, 200, 190)), ("u1", (1, 2, 70000))]:
+        yield f"write {dtype} {shape}", partial(Checks.written, dtype=dtype, shape=shape)
+    for spacing in [(1.0, 1.0, 1.0), VOXEL, (0.7, 1.3, 1.1)]:
+        yield f"distance {spacing}", partial(Checks.distance, scan=None, spacing=spacing)
+    if shared:
+        root = shared / "formats"
+        for row in csv.DictReader((root / "expected.tsv").read_text().splitlines(), delimiter="\t"):
+            yield f"public {row['path']}", partial(Checks.public, root=root, row=row)
+        for name in ("noise", "ramp"):
+            yield f"dipha {name}", partial(Checks.dipha, reference=root / f"dipha/{name}_3_16_def.diagram")
+        sandstone = shared / "scans/sandstone_segmented.npy"
+        yield "distance sandstone", partial(Checks.distance, scan=sandstone, spacing=(1.0, 1.0, 1.0))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("voxtile", type=Path, help="the binary")
+    parser.add_argument("--shared", type=Path, help="a folder with public files under formats/ and scans/")
+    parser.add_argument("--only", default="", help="run only the checks whose names contain this")
+    arguments = parser.parse_args()
+    passed = failed = 0
+    for name, check in checks(arguments.shared):
+        if arguments.only in name:
+            with tempfile.TemporaryDirectory() as folder:
+                try:
+                    check(Checks(arguments.voxtile.resolve(), Path(folder)))
+                    passed += 1
+                except AssertionError as error:
+                    failed += 1
+                    print(f"FAILED {name}: {error!r:.600}")
+    print(f"{passed} checks passed, {failed} failed")
+    return int(failed > 0 or passed == 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
