@@ -2,6 +2,8 @@
 
 mod cases;
 mod exact;
+mod faults;
 mod plain;
 mod refusals;
+mod stages;
 mod volumes;

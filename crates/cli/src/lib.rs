@@ -39,7 +39,8 @@ enum Command {
 
 /// Runs the command line `args`, program name first, and returns its exit code.
 pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
-    let cli = match Cli::try_parse_from(args) {
+    let args: Vec<_> = args.into_iter().collect();
+    let cli = match Cli::try_parse_from(&args) {
         Ok(cli) => cli,
         Err(usage) => {
             let _ = usage.print();
@@ -48,7 +49,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     };
     let control = Control::default();
     let outcome = progress::show(&control, cli.quiet, || match cli.command {
-        Command::Job(command) => command.run(&control),
+        Command::Job(command) => command.run(&args[0], &control),
         Command::Volume(command) => command.run(&control),
         Command::Pairs(command) => command.run(&control),
         Command::Complex(command) => command.run(&control),

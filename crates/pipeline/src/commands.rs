@@ -63,14 +63,25 @@ pub fn run(
     outcome
 }
 
-/// Makes the work directory for a job, or checks that it holds this job. Returns its number of
-/// blocks.
-pub fn prepare(input: Input, request: &Request, work_dir: &Path, create: bool) -> Result<usize> {
+/// Checks all that the two stages will check, and makes their work directory if `create` is set.
+/// Returns the job and its number of blocks.
+pub fn prepare(
+    input: Input,
+    request: &Request,
+    work_dir: &Path,
+    target: Target,
+    resources: Resources,
+    create: bool,
+) -> Result<(Job, usize)> {
     let layout = layout_for(input, request, Some(work_dir))?;
+    budget_for(&layout, Some(target.check(&input.files())?.form()), resources)?;
     if create || Folder::find(work_dir)?.is_some() {
-        Folder::for_job(work_dir, &layout.job)?;
+        let folder = Folder::for_job(work_dir, &layout.job)?;
+        if folder.is_busy() {
+            return Err(folder.busy());
+        }
     }
-    Ok(layout.tree.blocks())
+    Ok((layout.job, layout.tree.blocks()))
 }
 
 /// Stage one: a shard's blocks, and the joins that need no other shard's.

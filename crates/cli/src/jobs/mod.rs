@@ -4,9 +4,12 @@ mod args;
 mod plan;
 mod report;
 mod shell;
+mod slurm;
 mod stages;
 mod status;
+mod submit;
 
+use std::ffi::OsStr;
 use voxtile_base::{Control, Result};
 
 #[derive(clap::Subcommand)]
@@ -16,10 +19,11 @@ pub enum Command {
     Reduce(stages::Reduce),
     Finish(stages::Finish),
     Status(status::Args),
+    Submit(submit::Args),
 }
 
 impl Command {
-    pub fn run(self, control: &Control) -> Result<()> {
+    pub fn run(self, invoked_as: &OsStr, control: &Control) -> Result<()> {
         voxtile_pipeline::return_memory_promptly();
         match self {
             Self::Run(args) => args.run(control),
@@ -27,6 +31,7 @@ impl Command {
             Self::Reduce(args) => args.run(control),
             Self::Finish(args) => args.run(control),
             Self::Status(args) => args.run(),
+            Self::Submit(args) => args.run(invoked_as),
         }
     }
 }

@@ -69,15 +69,11 @@ impl Folder {
         if Self::find(path)?.is_none() {
             let made_folder = !path.exists();
             fs::create_dir_all(path).writing(path)?;
-            let mut builder = tempfile::Builder::new();
-            let builder = builder.prefix(NEW_JOB_PREFIX).permissions(Permissions::from_mode(0o666));
-            let mut file = builder.tempfile_in(path).map_err(|cause| cause.kind().into()).writing(path)?;
-            let (text, _) = journal::encode(0, &Header { version: VERSION, made_folder, job: job.clone() });
-            file.write_all(text.as_bytes()).writing(path)?;
-            match file.persist_noclobber(path.join(JOB)) {
-                Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => return Err(lost.error).writing(path),
-                _ => {}
+            let written = Self::write_header(path, &Header { version: VERSION, made_folder, job: job.clone() });
+            if written.is_err() && made_folder {
+                let _ = fs::remove_dir(path);
             }
+            written.writing(path)?;
         }
         let folder = Self::open(path)?;
         match job.difference(&folder.job) {
@@ -86,6 +82,18 @@ impl Folder {
                 path,
                 format_args!("holds work for {other}; remove it, or choose another --work-dir"),
             )),
+        }
+    }
+
+    fn write_header(path: &Path, header: &Header) -> std::io::Result<()> {
+        let mut builder = tempfile::Builder::new();
+        let builder = builder.prefix(NEW_JOB_PREFIX).permissions(Permissions::from_mode(0o666));
+        // The temporary name in a message would only confuse.
+        let file = builder.tempfile_in(path).map_err(|cause| cause.kind())?;
+        file.as_file().write_all(journal::encode(0, header).0.as_bytes())?;
+        match file.persist_noclobber(path.join(JOB)) {
+            Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => Err(lost.error),
+            _ => Ok(()),
         }
     }
 
@@ -105,7 +113,11 @@ impl Folder {
         if locked && current && self.path.join(JOB).exists() {
             return Ok(file);
         }
-        Err(Error::in_file(&self.path, "another voxtile process is doing this work; wait for it to end, or stop it"))
+        Err(self.busy())
+    }
+
+    pub fn busy(&self) -> Error {
+        Error::in_file(&self.path, "another voxtile process is doing this work; wait for it to end, or stop it")
     }
 
     /// Whether any process is working here.

@@ -1,0 +1,102 @@
+#!/usr/bin/env python3
+"""Check `voxtile submit` on a real Slurm that may be filled with small jobs for a few minutes.
+
+check_slurm.py VOXTILE FOLDER
+"""
+
+import filecmp
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from measure import Voxtile
+
+# Each of these means something to the shell, to sbatch or to its file name patterns.
+AWKWARD = 'it\'s a "scan" 100%j %a $HOME `id` #x \\'
+PATIENCE_SECONDS = 300
+
+
+def output_of(*words: str) -> str:
+    return subprocess.run(words, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+
+def wait_for(what: str, done: Callable[[], object], pause: float = 0.2) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not done():
+        if time.monotonic() > deadline:
+            sys.exit(f"timed out waiting for {what}\n{output_of('squeue')}")
+        time.sleep(pause)
+
+
+def fields(job: str) -> dict[str, str]:
+    words = output_of("scontrol", "--oneliner", "show", "job", job).split()
+    return dict(word.split("=", 1) for word in reversed(words) if "=" in word)
+
+
+def wait_for_end(job: str) -> str:
+    wait_for(f"job {job}", lambda: fields(job)["JobState"] in {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT"})
+    return fields(job)["JobState"]
+
+
+def check(what: str, holds: bool, work: Path) -> None:
+    if not holds:
+        sys.exit("\n".join([f"FAILED: {what}", *(f"{log.name}:\n{log.read_text()}" for log in work.glob("*.log"))]))
+    print(f"ok: {what}", flush=True)
+
+
+def awkward_paths(voxtile: Voxtile, folder: Path) -> None:
+    (folder := folder / AWKWARD).mkdir()
+    volume, work, output = voxtile.synth("ct", 160, folder), folder / AWKWARD, folder / f"{AWKWARD}.parquet"
+    options = ["--superlevel", "--construction", "v", "--crop", "3:,:,:150", "--min-persistence", "2.5", "--tile", "24"]
+    jobs = voxtile("submit", volume, "-o", output, "--work-dir", work, "--shards", "3", "--memory", "300M", *options)
+    check("the jobs complete", wait_for_end(jobs.output.split()[1]) == "COMPLETED", work)
+    voxtile("run", volume, "-o", folder / "direct.parquet", *options)
+    check("the bytes are those of `run`", filecmp.cmp(output, folder / "direct.parquet", shallow=False), work)
+    check("the logs are in the work directory", len(list(work.glob("*.log"))) == 4, work)
+
+
+def requeues(voxtile: Voxtile, folder: Path) -> None:
+    """Sends the warning that Slurm sends before a time limit, to the last shard and to the finishing job."""
+    volume, work, output = voxtile.synth("noise", 400, folder), folder / "requeue", folder / "requeue.parquet"
+    jobs = voxtile("submit", volume, "-o", output, "--work-dir", work, "--shards", "2", "--threads", "1")
+    array, finish = jobs.output.split()
+
+    def started() -> bool:
+        return any('"done"' in journal.read_text() for journal in work.glob("*.journal") if "-0." not in journal.name)
+
+    wait_for("the second shard's first block", started, 0.01)
+    output_of("scancel", "--batch", "--signal=USR1", f"{array}_1")
+    wait_for(
+        "the finishing job",
+        lambda: json.loads(voxtile("status", work, "--json").output)["running"] and (work / "finish.log").exists(),
+        0.01,
+    )
+    output_of("scancel", "--batch", "--signal=USR1", finish)
+    check("the jobs complete", wait_for_end(finish) == "COMPLETED", work)
+    restarts = [fields(job)["Restarts"] for job in (f"{array}_0", f"{array}_1", finish)]
+    check("only the jobs that were warned are requeued", restarts == ["0", "1", "1"], work)
+    check("the shard goes on from its checkpoint", "done already" in (work / "reduce-1.log").read_text(), work)
+    voxtile("run", volume, "-o", folder / "direct.parquet")
+    check("the bytes are those of `run`", filecmp.cmp(output, folder / "direct.parquet", shallow=False), work)
+
+
+def failed_shard(voxtile: Voxtile, folder: Path) -> None:
+    volume, work, output = voxtile.synth("ct", 100, folder), folder / "failed", folder / "failed.csv"
+    jobs = voxtile("submit", volume, "-o", output, "--work-dir", work, "--shards", "2", "--", "--hold")
+    array, finish = jobs.output.split()
+    volume.unlink()
+    output_of("scontrol", "release", array, finish)
+    check("a failed shard cancels the finishing job", wait_for_end(finish) == "CANCELLED" and not output.exists(), work)
+
+
+def main() -> None:
+    voxtile, folder = Voxtile(Path(sys.argv[1])), Path(sys.argv[2])
+    for scenario in (awkward_paths, requeues, failed_shard):
+        scenario(voxtile, folder)
+
+
+if __name__ == "__main__":
+    main()
