@@ -21,7 +21,7 @@ mod volume;
 
 pub use options::Options;
 pub use volume::{Value, Volume};
-pub use voxtile_base::{Construction, Error, ErrorKind, Nan};
+pub use voxtile_base::{Construction, Error, ErrorKind, Method, Nan};
 pub use voxtile_diagram::Pair;
 
 use voxtile_base::{Control, Resources};
@@ -38,7 +38,7 @@ use voxtile_pipeline::{Input, Target};
 /// [`ErrorKind::Input`] for a NaN, options that do not fit the volume or too small a memory budget,
 /// and [`ErrorKind::Failed`] for a full disk.
 pub fn persistence(volume: &Volume, options: &Options, mut take: impl FnMut(Pair)) -> Result<(), Error> {
-    let input = Input { volume: &*volume.0, mask: options.mask.map(|mask| &*mask.0), origin: None };
+    let input = Input { volume: &volume.0, mask: options.mask.map(|mask| &mask.0), origin: None };
     let mut callback = |pairs: &[Pair]| {
         pairs.iter().copied().for_each(&mut take);
         Ok(())

@@ -1,6 +1,6 @@
 //! The public options.
 
-use crate::{Construction, Error, Nan, Volume};
+use crate::{Construction, Error, Method, Nan, Volume};
 use std::ops::Range;
 use std::path::PathBuf;
 use voxtile_base::Region;
@@ -48,6 +48,13 @@ impl<'a> Options<'a> {
         self
     }
 
+    /// Smooths the volume first, so that the bottleneck distance to the exact diagram is at most
+    /// `epsilon`.
+    pub fn epsilon(mut self, epsilon: f64) -> Self {
+        self.request.filtration.epsilon = epsilon;
+        self
+    }
+
     /// Lets no voxel enter where `mask`, which has the volume's shape, is 0.
     pub fn mask(mut self, mask: &'a Volume<'a>) -> Self {
         self.mask = Some(mask);
@@ -63,6 +70,12 @@ impl<'a> Options<'a> {
     /// Uses only this box (z, y, x). Locations stay those of the whole volume.
     pub fn crop(mut self, [z, y, x]: [Range<usize>; 3]) -> Self {
         self.request.filtration.crop = Some(Region { start: [z.start, y.start, x.start], end: [z.end, y.end, x.end] });
+        self
+    }
+
+    /// Chooses how tiles are simplified.
+    pub fn method(mut self, method: Method) -> Self {
+        self.request.method = method;
         self
     }
 

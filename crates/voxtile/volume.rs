@@ -26,20 +26,20 @@ macro_rules! values {
 values!(u8 => U8, i8 => I8, u16 => U16, i16 => I16, u32 => U32, i32 => I32, f32 => F32, f64 => F64);
 
 /// An image of up to three dimensions, in a file or in memory. It is read piece by piece.
-pub struct Volume<'a>(pub(crate) Box<dyn voxtile_pipeline::AnyVolume + 'a>);
+pub struct Volume<'a>(pub(crate) voxtile_volume::Volume<'a>);
 
 impl Volume<'static> {
     /// Opens any input that `voxtile run` reads without flags. Only its headers are read now.
     ///
     /// The file is memory-mapped, so it must not be shortened while it is in use.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        voxtile_volume::Volume::open(path.as_ref(), &ReadOptions::default()).map(|volume| Self(Box::new(volume)))
+        voxtile_volume::Volume::open(path.as_ref(), &ReadOptions::default()).map(Self)
     }
 
     /// Opens a file that holds nothing but little-endian values of type `T`, x fastest.
     pub fn open_raw<T: Value>(path: impl AsRef<Path>, shape: [usize; 3]) -> Result<Self, Error> {
         let options = ReadOptions { shape: Some(shape), dtype: Some(T::DTYPE), ..ReadOptions::default() };
-        voxtile_volume::Volume::open(path.as_ref(), &options).map(|volume| Self(Box::new(volume)))
+        voxtile_volume::Volume::open(path.as_ref(), &options).map(Self)
     }
 }
 
@@ -52,8 +52,7 @@ impl<'a> Volume<'a> {
             return Err(Error::input(format_args!("{} values are no volume of shape {shape:?}", values.len())));
         }
         let strides = [shape[1] * shape[2], shape[2], 1].map(|stride| (stride * size_of::<T>()) as isize);
-        voxtile_volume::Volume::from_memory(bytemuck::cast_slice(values), 0, shape, strides, T::DTYPE, false)
-            .map(|volume| Self(Box::new(volume)))
+        voxtile_volume::Volume::from_memory(bytemuck::cast_slice(values), 0, shape, strides, T::DTYPE, false).map(Self)
     }
 
     /// The extents along z, y and x.

@@ -3,7 +3,7 @@
 use super::plain::{self, Row, sorted};
 use super::volumes::{contrived, cube};
 use fastrand::Rng;
-use voxtile::{Construction, ErrorKind, Nan, Options, Value, Volume, persistence};
+use voxtile::{Construction, ErrorKind, Method, Nan, Options, Value, Volume, persistence};
 
 fn computed<T: Value>(values: &[T], shape: [usize; 3], options: &Options) -> Vec<Row> {
     let mut rows = Vec::new();
@@ -120,6 +120,56 @@ fn larger_and_contrived_volumes_are_exact() {
                 assert!(computed(&values, [edge; 3], &options) == expected, "{name}, {options:?}");
             }
         }
+    }
+}
+
+#[test]
+fn the_papers_method_gives_the_plain_values_at_voxels_that_hold_them() {
+    let mut random = Rng::with_seed(4);
+    let triples = |rows: &[Row]| rows.iter().map(|row| [row[0], row[1], row[2]]).collect::<Vec<_>>();
+    for case in 0..150 {
+        // Boxes on a plain ground leave room for acyclic pieces to grow.
+        let shape = shape(&mut random, 14);
+        let index = |at: [usize; 3]| (at[0] * shape[1] + at[1]) * shape[2] + at[2];
+        let mut values = vec![random.u8(..3); shape.iter().product()];
+        for _ in 0..random.usize(..values.len().min([10, 60, 2000][case % 3])) {
+            let (value, [z, y, x]) = (random.u8(..3), shape.map(|n| random.usize(..n)));
+            let [depth, height, width] = [(); 3].map(|()| 1 + random.usize(..8) * random.usize(..8) / 8);
+            for (z, y) in (z..shape[0].min(z + depth)).flat_map(|z| (y..shape[1].min(y + height)).map(move |y| (z, y)))
+            {
+                values[index([z, y, x])..index([z, y, shape[2].min(x + width)])].fill(value);
+            }
+        }
+        let (vertices, superlevel) = (random.bool(), random.bool());
+        let expected = triples(&plain::rows(&widened(&values), shape, vertices, superlevel));
+        for tile in [random.usize(1..4), random.usize(4..8), 14] {
+            let rows = computed(&values, shape, &options(vertices, superlevel).method(Method::Acyclic).tile(tile));
+            assert_eq!(triples(&rows), expected, "case {case}, {shape:?}, tile {tile}");
+            let at = |at: &[f64]| f64::from(values[index([0, 1, 2].map(|axis| at[axis] as usize))]);
+            assert!(
+                rows.iter().all(|row| at(&row[3..]) == row[1] && (row[2].is_infinite() || at(&row[6..]) == row[2]))
+            );
+        }
+    }
+}
+
+#[test]
+fn smoothing_does_not_depend_on_tiles_or_method_and_keeps_long_pairs() {
+    let (mut random, epsilon) = (Rng::with_seed(5), 12.0);
+    let values = cube(20, |[z, y, x]| 100 * u8::from((z / 4 + y / 5 + x / 3) % 3 == 0) + random.u8(..16));
+    let triples = |rows: &[Row]| rows.iter().map(|row| [row[0], row[1], row[2]]).collect::<Vec<_>>();
+    for (vertices, superlevel) in [(false, false), (true, true)] {
+        let smoothed = |tile, method| {
+            computed(&values, [20; 3], &options(vertices, superlevel).epsilon(epsilon).tile(tile).method(method))
+        };
+        let (exact, whole) =
+            (plain::rows(&widened(&values), [20; 3], vertices, superlevel), smoothed(20, Method::Sweep));
+        assert!([1, 3, 7].iter().all(|&tile| smoothed(tile, Method::Sweep) == whole));
+        assert_eq!(triples(&smoothed(8, Method::Acyclic)), triples(&whole));
+        assert!(whole.len() * 4 < exact.len(), "{} of {}", whole.len(), exact.len());
+        // No pair is between 16 and 84 long, so the long ones must match in number.
+        let long = |rows: &[Row]| rows.iter().filter(|row| (row[2] - row[1]).abs() > 50.0).count();
+        assert!(long(&whole) == long(&exact) && long(&exact) > 1);
     }
 }
 

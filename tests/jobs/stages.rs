@@ -42,7 +42,7 @@ fn status_gives_the_commands_that_complete_the_work() {
     sandbox.ok("synth ct --shape 40,40,40 -o v.raw");
     sandbox.ok("synth segmented --shape 40,40,40 --dtype u8 -o mask.npy");
     let job = "v.raw --shape 40,40,40 --dtype i16 --endian big --superlevel --construction v --dims 0,1 \
-               --min-persistence 0.5 --nan mask --crop 1:,:39,: --mask mask.npy";
+               --min-persistence 0.5 --epsilon 3 --method acyclic --nan mask --crop 1:,:39,: --mask mask.npy";
     sandbox.says(2, "status w", &["not a work directory"]);
     sandbox.ok(&format!("reduce {job} --work-dir w --tile 5 --shard 1/4"));
     // The work directory remembers the tile size.
@@ -74,6 +74,8 @@ fn changed_input_or_options_are_refused() {
         ("--dims 1", "dims"),
         ("--min-persistence 1", "min-persistence"),
         ("--crop 1:,:,:", "crop"),
+        ("--epsilon 2", "epsilon"),
+        ("--method acyclic", "method"),
         ("--tile 9", "tile was 8"),
         ("--mask v.npy", "--mask"),
     ] {

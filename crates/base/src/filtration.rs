@@ -27,6 +27,18 @@ pub enum Nan {
     Mask,
 }
 
+/// How tiles are simplified. The values of a result do not depend on it, but tied locations may.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// Acyclic growth that goes on past the voxels that fail its test.
+    #[default]
+    Sweep,
+    /// The acyclic subspace, coreductions and collapses of Dłotko and Wagner. Far slower.
+    Acyclic,
+}
+
 /// Everything but the volume and its mask that decides the rows of a result.
 ///
 /// Work directories and Parquet files store this, so a new field needs a default.
@@ -41,6 +53,8 @@ pub struct Filtration {
     pub dims: [bool; 3],
     /// Only pairs with |death − birth| above this are kept.
     pub min_persistence: f64,
+    /// How far smoothing may move a value.
+    pub epsilon: f64,
     /// What a NaN is.
     pub nan: Nan,
     /// The part of the volume to use.
@@ -54,6 +68,7 @@ impl Default for Filtration {
             superlevel: false,
             dims: [true; 3],
             min_persistence: 0.0,
+            epsilon: 0.0,
             nan: Nan::Error,
             crop: None,
         }

@@ -16,7 +16,7 @@ mod tally;
 pub use control::{Control, Progress};
 pub use dtype::Dtype;
 pub use error::{Context, Error, ErrorKind, Result};
-pub use filtration::{Construction, Filtration, Nan};
+pub use filtration::{Construction, Filtration, Method, Nan};
 pub use output::{Destination, OutputFile};
 pub use parallel::map_in_order;
 pub use region::{Region, Shape, parse_shape};

@@ -22,6 +22,9 @@ pub struct FiltrationArgs {
     /// Keep only pairs with |death − birth| > P.
     #[arg(long, value_name = "P", default_value = "0", allow_negative_numbers = true, value_parser = parse_distance)]
     min_persistence: f64,
+    /// Smooth the volume first. The bottleneck distance to the exact diagram is at most E.
+    #[arg(long, value_name = "E", default_value = "0", allow_negative_numbers = true, value_parser = parse_distance)]
+    epsilon: f64,
     /// Voxels where this volume is 0 never enter.
     #[arg(long, value_name = "VOLUME")]
     pub mask: Option<PathBuf>,
@@ -41,6 +44,7 @@ impl FiltrationArgs {
             superlevel: self.superlevel,
             dims: self.dims,
             min_persistence: self.min_persistence,
+            epsilon: self.epsilon,
             nan: self.nan,
             crop: self.crop,
         }

@@ -36,6 +36,11 @@ impl Lattice {
         2 * (self.shape[axis] + self.first)
     }
 
+    /// A cell's position along each axis that is not left out.
+    pub fn positions(&self, cell: Cell) -> impl Iterator<Item = usize> {
+        (0..self.shape.len()).map(move |axis| (cell / self.strides[axis] as Cell % self.extent(axis) as Cell) as usize)
+    }
+
     /// The index among `voxels` of the voxel that gives a cell its value.
     pub fn voxel(&self, cell: Cell, voxels: &[f64]) -> usize {
         self.voxel_from(0, 0, cell as usize, voxels)

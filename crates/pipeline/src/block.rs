@@ -1,16 +1,16 @@
 //! A block: its voxels are read, and its tiles reduced and joined in memory.
 
-use crate::job::{Input, Layout};
+use crate::job::{Input, Job, Layout};
 use crate::levels::Value;
 use crate::tree::halve;
 use pulp::Arch;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
-use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Stage, Tallies, with_dtype};
+use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Shape, Stage, Tallies, with_dtype};
 use voxtile_matrix::{Halt, Lease, LeftOvers, PairSink, Reducer, Room, join, set_len};
 use voxtile_tile::{Kernel, Level, Tile};
-use voxtile_volume::Reader;
+use voxtile_volume::{Reader, Smoothed};
 
 /// Tiles along each axis that are read at once.
 const READ_EDGE: usize = 2;
@@ -18,7 +18,7 @@ const READ_EDGE: usize = 2;
 /// An input that is ready to be read in any order.
 pub struct Source<'a> {
     pub input: Input<'a>,
-    volume: Reader<'a>,
+    volume: Smoothed<'a>,
     mask: Option<(Reader<'a>, Dtype)>,
     unusable: AtomicBool,
 }
@@ -26,13 +26,14 @@ pub struct Source<'a> {
 impl<'a> Source<'a> {
     pub fn new(
         input: Input<'a>,
+        epsilon: f64,
         regions: &[Region],
         scratch: &Path,
         resources: Resources,
         control: &Control,
     ) -> Result<Self> {
         let mask = input.mask.map(|mask| Ok((mask.reader(regions, scratch, resources, control)?, mask.info().dtype)));
-        let volume = input.volume.reader(regions, scratch, resources, control)?;
+        let volume = input.volume.smoothed(epsilon, regions, scratch, resources, control)?;
         Ok(Self { input, volume, mask: mask.transpose()?, unusable: AtomicBool::new(false) })
     }
 
@@ -60,7 +61,7 @@ pub fn worker<'a, S: PairSink>(layout: &'a Layout, source: &'a Source<'a>, room:
     with_dtype!(layout.job.dtype, T => Box::new(Worker::<T> {
         layout,
         source,
-        kernel: Kernel::new(layout.wanted, room),
+        kernel: Kernel::new(layout.job.method, layout.wanted, room),
         reducer: Reducer::new(room),
         loaded: Region::whole([0; 3]),
         values: Vec::new(),
@@ -73,13 +74,15 @@ pub fn worker<'a, S: PairSink>(layout: &'a Layout, source: &'a Source<'a>, room:
 /// The memory that a worker takes before any cell is kept.
 pub fn fixed_bytes(layout: &Layout) -> usize {
     let tile = layout.tree.largest(1);
-    let kernel = with_dtype!(layout.job.dtype, T => Kernel::<<T as Value>::Level>::fixed_bytes(&tile));
-    kernel + read_bytes(layout, layout.tree.largest(READ_EDGE).voxels())
+    let kernel =
+        with_dtype!(layout.job.dtype, T => Kernel::<<T as Value>::Level>::fixed_bytes(layout.job.method, &tile));
+    kernel + read_bytes(layout, layout.tree.largest(READ_EDGE).shape)
 }
 
-fn read_bytes(layout: &Layout, voxels: usize) -> usize {
+fn read_bytes(layout: &Layout, shape: Shape) -> usize {
     let mask = if layout.job.mask_digest.is_some() { 1 + size_of::<f64>() } else { 0 };
-    voxels * (layout.job.dtype.size() + mask)
+    let Job { dtype, filtration, .. } = &layout.job;
+    shape.iter().product::<usize>() * (dtype.size() + mask) + Smoothed::memory(filtration.epsilon, shape, *dtype)
 }
 
 struct Worker<'a, T: Value> {
@@ -127,7 +130,7 @@ impl<T: Value> Worker<'_, T> {
 
     fn load(&mut self, voxels: Region) -> Result<(), Halt> {
         self.loaded = Region::whole([0; 3]);
-        self.lease.cover(read_bytes(self.layout, voxels.voxels()))?;
+        self.lease.cover(read_bytes(self.layout, voxels.shape()))?;
         set_len(&mut self.values, voxels.voxels());
         self.source.volume.read(&voxels, bytemuck::cast_slice_mut(&mut self.values))?;
         if let Some((mask, dtype)) = &self.source.mask {

@@ -5,7 +5,7 @@ use crate::block;
 use crate::job::Layout;
 use crate::pair_log::FRAME_PAIRS;
 use crate::work::Frame;
-use voxtile_base::{Error, Resources, format_size};
+use voxtile_base::{Error, Method, Resources, format_size};
 use voxtile_matrix::{Size, join_bytes};
 use voxtile_volume::Reader;
 
@@ -16,10 +16,16 @@ const WORKER: u64 = 10 << 20;
 const NODE: usize = 512;
 /// What kept cells and joins take for each voxel of a tile of white noise, with some to spare.
 const NOISE_BYTES_PER_VOXEL: usize = 128;
+/// How many times as many cells the paper's algorithms keep, and leave on seams.
+const ACYCLIC_EXCESS: [usize; 2] = [8, 4];
 
 /// The rows, and the columns, that white noise leaves in each matrix for each voxel of a seam, with
 /// some to spare.
 const NOISE_DENSITY: [f64; 3] = [0.35, 0.55, 0.35];
+
+fn excess(layout: &Layout) -> [usize; 2] {
+    if layout.job.method == Method::Acyclic { ACYCLIC_EXCESS } else { [1, 1] }
+}
 
 /// How a wave of work runs.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +67,9 @@ impl Budget {
 
     /// The indexes that a block is expected to need at most. Contrived volumes can need more.
     pub fn block_indexes(layout: &Layout) -> u64 {
-        (block::fixed_bytes(layout) + layout.tree.largest(1).voxels() * NOISE_BYTES_PER_VOXEL + (1 << 20)) as u64
+        (block::fixed_bytes(layout)
+            + layout.tree.largest(1).voxels() * NOISE_BYTES_PER_VOXEL * excess(layout)[0]
+            + (1 << 20)) as u64
     }
 
     /// A wave of `tasks` whose indexes each need `indexes` bytes, or the budget that it would take.
@@ -87,7 +95,7 @@ impl Budget {
     /// Refuses a budget below the `least`. What the joins need depends on the values, which cannot
     /// be read within it, so the figure given is one that does even for white noise.
     pub fn refuse_at_start(&self, layout: &Layout, least: u64) -> Error {
-        let area = layout.tree.widest_join_area() as f64;
+        let area = (layout.tree.widest_join_area() * excess(layout)[1]) as f64;
         let sizes =
             NOISE_DENSITY.map(|density| Size { rows: (density * area) as usize, columns: (density * area) as usize });
         let enough = least.max(self.base + Self::outside_room(false) + join_bytes(sizes, Default::default()));

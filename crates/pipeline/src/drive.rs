@@ -76,14 +76,13 @@ fn blocks(
         Some(input) => input,
         None => {
             opened = job.origin.open().map_err(|cause| unrepairable(&cause))?;
-            let input =
-                Input { volume: &opened.0, mask: opened.1.as_ref().map(|mask| mask as _), origin: Some(&job.origin) };
+            let input = Input { volume: &opened.0, mask: opened.1.as_ref(), origin: Some(&job.origin) };
             job.is_unchanged(input).then_some(input).ok_or_else(|| unrepairable(&"it has changed"))?
         }
     };
     let regions: Vec<_> = blocks.iter().map(|&node| work.layout.tree.voxels(node)).collect();
     let resources = Resources { memory: budget.spare() + Resources::OVERHEAD, ..budget.resources };
-    let source = Source::new(input, &regions, &folder, resources, control)?;
+    let source = Source::new(input, job.filtration.epsilon, &regions, &folder, resources, control)?;
     let outcome = plan::warn_early(
         &work.layout,
         &source,

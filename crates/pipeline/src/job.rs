@@ -8,11 +8,13 @@ use serde_json::Value;
 use std::fs::{self, File};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Dtype, Error, Filtration, Region, Result, Shape};
+use voxtile_base::{Context, Dtype, Error, Filtration, Method, Region, Result, Shape};
 use voxtile_volume::{ReadOptions, Volume};
 
-/// The edge of a tile when none is asked for.
-pub const DEFAULT_TILE: usize = 64;
+/// The edge of a tile when none is asked for. The paper's algorithms store every cell of a tile.
+fn default_tile(method: Method) -> usize {
+    if method == Method::Acyclic { 32 } else { 64 }
+}
 
 /// Where an input is read from.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -58,47 +60,13 @@ impl Origin {
     }
 }
 
-/// A [`Volume`] with its lifetime erased.
-#[allow(missing_docs)]
-pub trait AnyVolume: Send + Sync {
-    fn info(&self) -> &voxtile_volume::Info;
-    fn reader(
-        &self,
-        regions: &[Region],
-        scratch: &Path,
-        resources: voxtile_base::Resources,
-        control: &voxtile_base::Control,
-    ) -> Result<voxtile_volume::Reader<'_>>;
-    fn scratch_bytes(&self, regions: &[Region]) -> u64;
-}
-
-impl AnyVolume for Volume<'_> {
-    fn info(&self) -> &voxtile_volume::Info {
-        self.info()
-    }
-
-    fn reader(
-        &self,
-        regions: &[Region],
-        scratch: &Path,
-        resources: voxtile_base::Resources,
-        control: &voxtile_base::Control,
-    ) -> Result<voxtile_volume::Reader<'_>> {
-        self.reader(regions, scratch, resources, control)
-    }
-
-    fn scratch_bytes(&self, regions: &[Region]) -> u64 {
-        self.scratch_bytes(regions)
-    }
-}
-
 /// A volume and its mask.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
     /// The volume.
-    pub volume: &'a dyn AnyVolume,
+    pub volume: &'a Volume<'a>,
     /// Voxels where this is 0 never enter.
-    pub mask: Option<&'a dyn AnyVolume>,
+    pub mask: Option<&'a Volume<'a>>,
     /// Where both are read from. Without it, nothing tells that they are unchanged, so work on
     /// them is never resumed.
     pub origin: Option<&'a Origin>,
@@ -122,8 +90,10 @@ impl Input<'_> {
 pub struct Request {
     /// Which pairs the volume has.
     pub filtration: Filtration,
-    /// A tile's edge. By default the work directory's, else [`DEFAULT_TILE`].
+    /// A tile's edge. By default the work directory's, else the method's.
     pub tile: Option<usize>,
+    /// The tile stage.
+    pub method: Method,
 }
 
 /// All that decides a result's bytes. A work directory stores it.
@@ -137,6 +107,8 @@ pub struct Job {
     pub filtration: Filtration,
     /// A tile's edge.
     pub tile: usize,
+    /// The tile stage.
+    pub method: Method,
     /// Where the input was when the job began. It may move.
     pub origin: Origin,
     /// Changes when the volume's files do.
@@ -148,7 +120,7 @@ pub struct Job {
 impl Job {
     pub(crate) fn new(input: Input, request: &Request) -> Result<Self> {
         let info = input.volume.info();
-        if let Some(mask) = input.mask.map(AnyVolume::info).filter(|mask| mask.shape != info.shape) {
+        if let Some(mask) = input.mask.map(Volume::info).filter(|mask| mask.shape != info.shape) {
             let name = mask.files.first().map_or(Path::new("the mask"), PathBuf::as_path);
             let cause = format!(
                 "the mask has shape {:?} and the volume {:?}; give a mask of the volume's shape",
@@ -157,8 +129,11 @@ impl Job {
             return Err(Error::in_file(name, cause));
         }
         let mut filtration = request.filtration.clone();
-        if !(filtration.min_persistence >= 0.0 && filtration.min_persistence.is_finite()) {
-            return Err(Error::input("the least persistence must be a finite number, 0 or more"));
+        if ![filtration.min_persistence, filtration.epsilon]
+            .iter()
+            .all(|&distance| distance >= 0.0 && distance.is_finite())
+        {
+            return Err(Error::input("the least persistence and epsilon must be finite numbers, 0 or more"));
         }
         if request.tile == Some(0) || filtration.dims == [false; 3] {
             return Err(Error::input("a tile needs at least one voxel, and a result at least one dimension"));
@@ -170,7 +145,8 @@ impl Job {
             shape: info.shape,
             dtype: info.dtype,
             filtration,
-            tile: request.tile.unwrap_or(DEFAULT_TILE),
+            tile: request.tile.unwrap_or(default_tile(request.method)),
+            method: request.method,
             origin: input.origin.cloned().unwrap_or_default(),
             volume_digest: digest(&info.files)?,
             mask_digest: input.mask.map(|mask| digest(&mask.info().files)).transpose()?,
@@ -187,7 +163,7 @@ impl Job {
         }
         let options = |job: &Self| {
             [
-                serde_json::json!({ "tile": job.tile }),
+                serde_json::json!({ "method": job.method, "tile": job.tile }),
                 serde_json::json!(job.filtration),
                 serde_json::json!(job.origin.read),
             ]
@@ -206,7 +182,7 @@ impl Job {
 
     /// Whether the input's files are as they were when the job began.
     pub(crate) fn is_unchanged(&self, input: Input) -> bool {
-        let digest = |volume: &dyn AnyVolume| digest(&volume.info().files).ok();
+        let digest = |volume: &Volume| digest(&volume.info().files).ok();
         (digest(input.volume), input.mask.and_then(digest)) == (Some(self.volume_digest), self.mask_digest)
     }
 

@@ -22,7 +22,7 @@ mod work;
 
 pub use assemble::Target;
 pub use commands::{finish, prepare, reduce, run};
-pub use job::{AnyVolume, DEFAULT_TILE, Input, Job, Origin, Request};
+pub use job::{Input, Job, Origin, Request};
 pub use plan::{Plan, plan};
 pub use status::{Status, Summary, status, stored_job};
 pub use system::return_memory_promptly;

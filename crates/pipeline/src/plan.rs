@@ -65,7 +65,7 @@ pub fn plan(
     let sample = spread(&blocks, SAMPLES);
     let regions: Vec<_> = sample.iter().map(|&node| layout.tree.voxels(node)).collect();
     let clock = Instant::now();
-    let source = Source::new(input, &regions, scratch, resources, control)?;
+    let source = Source::new(input, request.filtration.epsilon, &regions, scratch, resources, control)?;
     let decoded_share =
         decoded_bytes(input, &regions) as f64 / decoded_bytes(input, &[layout.tree.grid.region]).max(1) as f64;
     let decoding = if decoded_share > 0.0 { clock.elapsed().as_secs_f64() / decoded_share } else { 0.0 };

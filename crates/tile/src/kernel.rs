@@ -1,70 +1,69 @@
 //! From a tile's levels to its certain pairs and its left-overs.
 
-use crate::basins::Basins;
-use crate::boundaries::Boundaries;
+use crate::acyclic::Acyclic;
 use crate::cells::{Atlas, Cell};
-use crate::growth::Growth;
+use crate::simplifier::{Kept, Simplifier, cube_rows};
+use crate::sweep::Sweep;
 use crate::{Level, Tile, sort};
-use pulp::Arch;
 use std::time::Instant;
-use voxtile_base::{Stage, Tallies};
+use voxtile_base::{Method, Stage, Tallies};
 use voxtile_matrix::{
-    Column, Halt, Key, Lease, LeftOvers, Matrix, Outcome, PairSink, Reducer, Room, Seams, Size, set_len,
+    Column, Halt, Key, Lease, LeftOvers, Matrix, Outcome, PairSink, Reducer, Room, Seams, Size, Store,
 };
+use voxtile_matrix::{make_room, refill, set_len};
 
 /// The tile stage, with buffers that serve one tile after another.
-#[derive(Debug)]
 pub struct Kernel<L> {
-    arch: Arch,
+    method: Method,
+    simplifier: Box<dyn Simplifier<L>>,
     /// Which of the three matrices' pairs are wanted.
     wanted: [bool; 3],
     levels: Vec<L>,
-    growth: Growth<L>,
-    /// The kept cells of each dimension in the filtration's order.
-    sorted: [Vec<Cell<L>>; 4],
+    kept: Kept<L>,
+    /// The kept cells in the filtration's order.
+    sorted: Kept<L>,
     spare: Vec<Cell<L>>,
-    basins: Basins,
-    boundaries: Boundaries,
-    /// For each kept edge or square by index: its two rows in a graph, then its column in matrix 1.
+    /// The two rows of each kept edge or square, by index.
     ends: Vec<[u32; 2]>,
-    /// Whether each kept square, by index, is no column of matrix 1 here.
+    /// Whether each kept square, by index, is no column of matrix 1 here, and else its column.
     cleared: Vec<bool>,
+    columns: Vec<Column>,
+    store: Store,
     leases: [Lease; 2],
-    room: Room,
 }
 
 impl<L: Level> Kernel<L> {
-    /// Three copies of a kept cell, `ends`, `cleared`, its root among the basins, and four columns
-    /// in the making that might hold it.
-    const CELL_BYTES: usize = 3 * size_of::<Cell<L>>() + 8 + 1 + 4 + 4 * 4;
-
     /// A kernel for the pairs of the `wanted` dimensions.
-    pub fn new(wanted: [bool; 3], room: &Room) -> Self {
+    pub fn new(method: Method, wanted: [bool; 3], room: &Room) -> Self {
         Self {
-            arch: Arch::new(),
+            method,
+            simplifier: if method == Method::Acyclic {
+                Box::new(Acyclic::new(room.control()))
+            } else {
+                Box::new(Sweep::default())
+            },
             wanted,
             levels: Vec::new(),
-            growth: Growth::default(),
-            sorted: Default::default(),
+            kept: Kept::default(),
+            sorted: Kept::default(),
             spare: Vec::new(),
-            basins: Basins::default(),
-            boundaries: Boundaries::new(room),
             ends: Vec::new(),
             cleared: Vec::new(),
+            columns: Vec::new(),
+            store: Store::new(room),
             leases: [room.lease(), room.lease()],
-            room: room.clone(),
         }
     }
 
-    /// The memory that a tile takes before any cell is kept: for each slot its level, its pairs, its
-    /// basin, the worth of three edges and a path through two of them.
-    pub fn fixed_bytes(tile: &Tile) -> usize {
-        tile.slots() * (size_of::<L>() + 6 + 4 + 12 + 8)
+    /// The memory that a tile takes before any cell is kept.
+    pub fn fixed_bytes(method: Method, tile: &Tile) -> usize {
+        tile.slots() * size_of::<L>()
+            + if method == Method::Acyclic { Acyclic::fixed_bytes(tile) } else { Sweep::fixed_bytes(tile) }
     }
 
     /// Where to put the levels of the next tile, in C order.
     pub fn levels(&mut self, tile: &Tile) -> Result<&mut [L], Halt> {
-        self.leases[0].cover(Self::fixed_bytes(tile))?;
+        self.leases[0].cover(Self::fixed_bytes(self.method, tile))?;
         set_len(&mut self.levels, tile.slots());
         Ok(&mut self.levels[tile.margin()..][..tile.voxels()])
     }
@@ -78,9 +77,8 @@ impl<L: Level> Kernel<L> {
         tallies: &mut Tallies,
     ) -> Result<LeftOvers, Halt> {
         let clock = &mut Instant::now();
-        let atlas = &self.atlas(tile)?;
-        self.growth.grow(self.arch, atlas, &self.levels, &mut self.leases[1], Self::CELL_BYTES)?;
-        let kept = self.growth.kept.iter().map(Vec::len).sum();
+        let atlas = &self.simplifier.simplify(tile, &mut self.levels, &mut self.kept, &mut self.leases[1])?;
+        let kept = self.kept.iter().map(Vec::len).sum();
         tallies.count(Stage::Growth, clock, tile.cells(), kept, kept * size_of::<Cell<L>>());
 
         // Matrix 1 is far quicker once the other two have cleared their cells from it.
@@ -88,11 +86,11 @@ impl<L: Level> Kernel<L> {
         let (components, voids) = (self.wanted[0] || loops, (self.wanted[2] || loops) && !tile.shape.contains(&1));
         for (dim, needed) in [components, components, voids || loops, voids].into_iter().enumerate() {
             if needed {
-                sort::by_level(&self.growth.kept[dim], &mut self.sorted[dim], &mut self.spare);
+                sort::by_level(&self.kept[dim], &mut self.sorted[dim], &mut self.spare);
             }
         }
-        voxtile_matrix::refill(&mut self.cleared, self.growth.kept[2].len(), false);
-        let room = &self.room.clone();
+        refill(&mut self.cleared, self.kept[2].len(), false);
+        let room = &reducer.room().clone();
         let empty = || Matrix::with_capacity(Size::default(), room);
         let earliest = self.sorted[0].first().map_or(Key::LAST, |vertex| atlas.key(vertex));
         let voids = if voids { self.voids(atlas, reducer, sink) } else { empty() }?;
@@ -103,33 +101,15 @@ impl<L: Level> Kernel<L> {
         Ok(left)
     }
 
-    /// A constant tile keeps cells only at its corners, so its corners alone stand for it.
-    fn atlas(&mut self, tile: &Tile) -> Result<Atlas, Halt> {
-        let levels = self.levels(tile)?;
-        let level = levels[0];
-        if levels.chunks(256).any(|chunk| chunk.iter().fold(false, |differs, &other| differs | (other != level))) {
-            return Ok(Atlas::new(*tile, [1; 3]));
-        }
-        let corners = Tile { shape: tile.shape.map(|extent| extent.min(2)), ..*tile };
-        self.levels[corners.margin()..][..corners.voxels()].fill(level);
-        Ok(Atlas::new(corners, tile.shape.map(|extent| extent - 1)))
-    }
-
     /// Reduces matrix 0, and leaves among the sorted edges only the rows of matrix 1.
     fn components(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
-        let ([vertices, edges, ..], strides) = (&mut self.sorted, atlas.tile.strides());
-        self.basins.of_vertices(self.arch, &atlas.tile, &self.growth.edges, vertices.len());
-        vertices.iter().enumerate().for_each(|(row, vertex)| self.basins.set_row(atlas.corner(vertex).0, row));
-        self.basins.shorten(2 * edges.len());
-        voxtile_matrix::make_room(&mut self.ends, edges.len());
-        self.ends.extend(self.growth.kept[1].iter().map(|edge| {
-            let (slot, axis) = atlas.corner(edge);
+        let [vertices, edges, ..] = &mut self.sorted;
+        make_room(&mut self.ends, edges.len());
+        self.simplifier.edge_ends(atlas, vertices, &self.kept[1], &mut self.ends);
+        for (ends, edge) in self.ends.iter_mut().zip(&self.kept[1]) {
             // A seam's edge is a column only in the tile before the seam.
-            if atlas.seams(edge.name).meets(Seams::LOW) {
-                return [0, 0];
-            }
-            [self.basins.row(slot), self.basins.row(slot + strides[axis])]
-        }));
+            *ends = if atlas.seams(edge.name).meets(Seams::LOW) { [0, 0] } else { *ends };
+        }
 
         reducer.begin_graph(vertices.iter().map(|vertex| atlas.seams(vertex.name)), edges.len())?;
         let mut rows = 0;
@@ -148,27 +128,17 @@ impl<L: Level> Kernel<L> {
 
     /// Reduces matrix 2, and marks the squares that it pairs.
     fn voids(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
-        let ([.., squares, cubes], strides) = (&self.sorted, atlas.tile.strides());
-        // Row 0 is the outside, and the cubes and stubs follow from the last to enter.
-        let rows = cubes.len() + 1;
+        let [.., squares, cubes] = &self.sorted;
+        make_room(&mut self.ends, squares.len());
+        self.simplifier.square_ends(atlas, cubes, &self.kept[2], &mut self.ends);
+
         let cell = |row: usize| cubes.get(cubes.len() - row);
         let key = |row: u32| cell(row as usize).map_or(Key::OUTSIDE, |cube| atlas.key(cube).reversed());
-        self.basins.of_cubes(self.arch, &atlas.tile, &self.growth.cubes, rows);
-        for (cube, row) in cubes.iter().rev().zip(1..).filter(|(cube, _)| cube.dim() == 3) {
-            self.basins.set_row(atlas.corner(cube).0, row);
-        }
-        self.basins.shorten(2 * squares.len());
-        voxtile_matrix::make_room(&mut self.ends, squares.len());
-        self.ends.extend(self.growth.kept[2].iter().map(|square| {
-            let (slot, axis) = atlas.corner(square);
-            [self.basins.row(slot), self.basins.row(slot - strides[axis])]
-        }));
-
         reducer.begin_graph(
-            (0..rows).map(|row| cell(row).map_or(Seams::NONE, |cube| atlas.seams(cube.name))),
+            (0..cubes.len() + 1).map(|row| cell(row).map_or(Seams::NONE, |cube| atlas.seams(cube.name))),
             squares.len(),
         )?;
-        let mut stubs = cubes.iter().rev().zip(1..).filter(|(cube, _)| cube.dim() == 2).map(|(_, row)| row);
+        let mut stubs = cube_rows(cubes).filter(|(cube, _)| cube.dim() == 2).map(|(_, row)| row);
         for square in squares.iter().rev() {
             let mut ends = self.ends[square.index as usize];
             let seams = atlas.seams(square.name);
@@ -187,19 +157,17 @@ impl<L: Level> Kernel<L> {
 
     /// Reduces matrix 1.
     fn loops(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
-        let [_, edges, squares, _] = &self.sorted;
-        self.boundaries.reset(self.arch, &atlas.tile, &self.growth.edges);
-        edges.iter().enumerate().for_each(|(row, edge)| self.boundaries.set_row(atlas.corner(edge), row));
+        let [_, edges, squares, _] = &mut self.sorted;
+        refill(&mut self.columns, squares.len(), Column::EMPTY);
+        without_cleared(squares, &self.cleared);
+        without_cleared(&mut self.kept[2], &self.cleared);
+        self.store.clear();
         // In the order of names, neighbouring squares find their edges in the cache.
-        voxtile_matrix::refill(&mut self.ends, squares.len(), [Column::EMPTY.0; 2]);
-        for square in self.growth.kept[2].iter().filter(|square| !self.cleared[square.index as usize]) {
-            self.room.control().check()?;
-            self.ends[square.index as usize][0] = self.boundaries.of_square(atlas.corner(square))?.0;
-        }
+        self.simplifier.boundaries(atlas, edges, &self.kept[2], &mut self.store, &mut self.columns)?;
 
         reducer.begin(edges.iter().map(|edge| atlas.seams(edge.name)), squares.len())?;
-        for square in squares {
-            let rows = self.boundaries.store.rows(Column(self.ends[square.index as usize][0]))?;
+        for square in &*squares {
+            let rows = self.store.rows(self.columns[square.index as usize])?;
             if let Outcome::Certain(row) = reducer.column(rows, || atlas.key(square))? {
                 sink.pivot(1, atlas.key(&edges[row as usize]), atlas.key(square))?;
             }
@@ -208,46 +176,12 @@ impl<L: Level> Kernel<L> {
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::Packing;
-    use voxtile_base::Control;
-
-    impl PairSink for Pairs {
-        fn pair(&mut self, dim: usize, birth: Key, death: Key) -> voxtile_base::Result<()> {
-            self.0.push((dim, birth, death));
-            Ok(())
-        }
+/// As `retain`, but without a branch that cannot be predicted.
+fn without_cleared<L: Copy>(squares: &mut Vec<Cell<L>>, cleared: &[bool]) {
+    let mut len = 0;
+    for i in 0..squares.len() {
+        squares[len] = squares[i];
+        len += usize::from(!cleared[squares[i].index as usize]);
     }
-
-    #[derive(Debug, Default, PartialEq)]
-    struct Pairs(Vec<(usize, Key, Key)>);
-
-    fn reduce<L: Level>(arch: Arch, tile: &Tile, levels: &[u64]) -> (Growth<L>, Basins, Pairs, [Size; 3]) {
-        let room = Room::new(1 << 30, 1 << 30, &std::env::temp_dir(), &Control::default());
-        let (mut kernel, mut pairs) = (Kernel { arch, ..Kernel::new([true; 3], &room) }, Pairs::default());
-        kernel.levels(tile).unwrap().iter_mut().zip(levels).for_each(|(level, &wide)| *level = L::truncate(wide));
-        let left = kernel.reduce(tile, &mut Reducer::new(&room), &mut pairs, &mut Tallies::default()).unwrap();
-        (kernel.growth, kernel.basins, pairs, left.sizes())
-    }
-
-    #[test]
-    fn the_vector_path_equals_the_portable_one() {
-        let mut random = fastrand::Rng::with_seed(2);
-        let mut pairs = 0;
-        for _ in 0..60 {
-            let shape = [random.usize(2..12), random.usize(2..20), random.usize(2..70)];
-            let tile =
-                Tile { origin: [0; 3], shape, seams: Seams(random.u8(..64)), packing: Packing::new(shape).unwrap() };
-            // Levels with ties, and with the top bit set, where signed and unsigned order differ.
-            let palette: Vec<u64> = (0..random.usize(2..40)).map(|_| random.u64(..)).collect();
-            let levels: Vec<u64> = (0..tile.voxels()).map(|_| palette[random.usize(..palette.len())]).collect();
-            let portable = reduce::<u32>(Arch::Scalar, &tile, &levels);
-            assert_eq!(reduce::<u32>(Arch::new(), &tile, &levels), portable);
-            assert_eq!(reduce::<u64>(Arch::new(), &tile, &levels), reduce::<u64>(Arch::Scalar, &tile, &levels));
-            pairs += portable.2.0.len();
-        }
-        assert!(pairs > 1000);
-    }
+    squares.truncate(len);
 }

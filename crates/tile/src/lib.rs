@@ -4,16 +4,13 @@
 //! enters with its last vertex. Voxels as cubes are the dual of this, which is the caller's affair.
 //! Neighbouring tiles share one plane of voxels, their seam.
 
-mod basins;
-mod boundaries;
+mod acyclic;
 mod cells;
-mod growth;
 mod kernel;
-mod pairing;
+mod simplifier;
 mod sort;
 mod star;
 mod sweep;
-mod table;
 mod tile;
 
 pub use kernel::Kernel;

@@ -148,8 +148,8 @@ impl<C: Chunks> Decoded<C> {
     }
 }
 
-impl<'a, C: Chunks> Source<'a> for Decoded<C> {
-    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>> {
+impl<C: Chunks> Source for Decoded<C> {
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'_>> {
         let ((cell, blocks), size) = (self.blocks(regions), self.size);
         let voxels: usize = blocks.iter().map(Region::voxels).sum();
         let largest = blocks.iter().map(Region::voxels).max().unwrap_or(0) * size;

@@ -9,9 +9,9 @@ use std::sync::Arc;
 use voxtile_base::{Control, Error, Region, Resources, Result, Shape};
 
 /// Where a volume's stored values come from.
-pub trait Source<'a>: Send + Sync {
+pub trait Source: Send + Sync {
     /// Lays out at least the union of `regions`, in an unlinked file in `scratch` if need be.
-    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>>;
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'_>>;
 
     /// The size of that file.
     fn scratch_bytes(&self, regions: &[Region]) -> u64;
@@ -56,8 +56,8 @@ impl<'a> Grid<'a> {
 }
 
 /// Plain arrays are read in place.
-impl<'a> Source<'a> for Grid<'a> {
-    fn stage(&self, _: &[Region], _: &Path, _: Resources, _: &Control) -> Result<Self> {
+impl Source for Grid<'_> {
+    fn stage(&self, _: &[Region], _: &Path, _: Resources, _: &Control) -> Result<Grid<'_>> {
         Ok(self.clone())
     }
 

@@ -28,6 +28,7 @@ mod formats;
 mod grid;
 mod map;
 mod scratch;
+mod smoothing;
 mod stream;
 mod strided;
 mod synth;
@@ -35,6 +36,7 @@ mod unit;
 mod volume;
 mod write;
 
+pub use smoothing::Smoothed;
 pub use synth::{Kind, Synthetic};
 pub use volume::{Info, ReadOptions, Reader, Volume};
 pub use write::{Crop, Output, Voxels};

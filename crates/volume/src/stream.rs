@@ -83,8 +83,8 @@ impl Stream {
     }
 }
 
-impl<'a> Source<'a> for Stream {
-    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'a>> {
+impl Source for Stream {
+    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Grid<'_>> {
         let (path, size) = (&self.data.path, self.stored.size());
         let Some((region, span)) = self.needed(regions) else { return Ok(Grid::new(self.shape, size, [])) };
         workers(resources, WORKING_BYTES, "decode this volume")?;

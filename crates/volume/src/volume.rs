@@ -56,7 +56,7 @@ pub struct Info {
 pub struct Volume<'a> {
     pub(crate) info: Info,
     pub(crate) encoding: Encoding,
-    source: Box<dyn Source<'a> + 'a>,
+    source: Box<dyn Source + 'a>,
     noted: Once,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Volume<'a> {
         Ok(Self::plain("memory", view, encoding, Bytes::Borrowed(bytes), place))
     }
 
-    pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source<'a> + 'a) -> Self {
+    pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source + 'a) -> Self {
         let scale = encoding.scale.map(|[slope, intercept]| format!("values are {slope} × stored + {intercept}"));
         let info = Info {
             format,

@@ -106,6 +106,7 @@ impl Args {
         let values = || cells.present().map(|cell| origin.direction().turn(cells.value(cell)));
         let range = values().reduce(f64::min).zip(values().reduce(f64::max));
         origin.description.range = range.map(<[f64; 2]>::from);
+        origin.description.filtration.epsilon = self.epsilon;
         journal.record("input", &cells);
 
         let too_large = |cause| Error::in_file(&self.input.input, cause);

@@ -2,18 +2,22 @@
 
 use crate::options::{FiltrationArgs, ResourceArgs};
 use crate::volumes::ReadArgs;
-use clap::builder::RangedU64ValueParser;
+use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use std::path::PathBuf;
-use voxtile_base::Result;
+use voxtile_base::{Method, Result};
 use voxtile_pipeline::{Input, Origin, Request, Target};
 
 #[derive(clap::Args)]
 pub struct JobArgs {
     /// The volume: a file, or a folder or pattern of slices.
     pub input: PathBuf,
-    /// A tile's edge in voxels [default: the work directory's, else 64].
+    /// A tile's edge in voxels [default: the work directory's, else 64, or 32 with --method acyclic].
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     pub tile: Option<usize>,
+    /// The tile stage: the quick one, or the paper's own algorithms.
+    #[arg(long, default_value = "sweep", value_parser = PossibleValuesParser::new(["sweep", "acyclic"])
+        .map(|name| if name == "acyclic" { Method::Acyclic } else { Method::Sweep }))]
+    pub method: Method,
     #[command(flatten)]
     pub filtration: FiltrationArgs,
     #[command(flatten)]
@@ -27,8 +31,8 @@ impl JobArgs {
     pub fn with_input<T>(&self, work: impl FnOnce(Input, &Request) -> Result<T>) -> Result<T> {
         let origin = Origin { path: self.input.clone(), read: self.read.options(), mask: self.filtration.mask.clone() };
         let (volume, mask) = origin.open()?;
-        let request = Request { filtration: self.filtration.filtration(), tile: self.tile };
-        work(Input { volume: &volume, mask: mask.as_ref().map(|mask| mask as _), origin: Some(&origin) }, &request)
+        let request = Request { filtration: self.filtration.filtration(), tile: self.tile, method: self.method };
+        work(Input { volume: &volume, mask: mask.as_ref(), origin: Some(&origin) }, &request)
     }
 }
 

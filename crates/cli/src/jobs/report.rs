@@ -53,6 +53,7 @@ impl<'a> Report<'a> {
             "options": {
                 "filtration": job.filtration,
                 "mask": job.origin.mask.as_deref().map(Path::to_string_lossy),
+                "method": job.method,
                 "tile": job.tile,
                 "threads": self.resources.threads,
                 "memory_bytes": self.resources.memory,

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use voxtile_base::{Construction, Filtration, Nan};
+use voxtile_base::{Construction, Filtration, Method, Nan};
 use voxtile_pipeline::{Job, Shard};
 use voxtile_volume::ReadOptions;
 
@@ -30,7 +30,7 @@ pub fn quote_path(path: &Path) -> String {
 /// The input and the flags that make `job`.
 pub fn job_words(job: &Job) -> Vec<String> {
     // Taking these apart makes a new option an error here until it is passed on.
-    let Filtration { construction, superlevel, dims, min_persistence, nan, crop } = &job.filtration;
+    let Filtration { construction, superlevel, dims, min_persistence, epsilon, nan, crop } = &job.filtration;
     let ReadOptions { shape, dtype, big_endian, offset, dataset, channel, time } = &job.origin.read;
     let list = |numbers: &mut dyn Iterator<Item = usize>| {
         numbers.map(|number| number.to_string()).collect::<Vec<_>>().join(",")
@@ -40,9 +40,11 @@ pub fn job_words(job: &Job) -> Vec<String> {
         superlevel.then(|| "--superlevel".into()),
         dims.contains(&false).then(|| format!("--dims {}", list(&mut (0..3).filter(|&dim| dims[dim])))),
         (*min_persistence > 0.0).then(|| format!("--min-persistence {min_persistence:?}")),
+        (*epsilon > 0.0).then(|| format!("--epsilon {epsilon:?}")),
         (*nan == Nan::Mask).then(|| "--nan mask".into()),
         crop.map(|crop| format!("--crop {crop}")),
         job.origin.mask.as_deref().map(|mask| format!("--mask {}", quote_path(mask))),
+        (job.method == Method::Acyclic).then(|| "--method acyclic".into()),
         Some(format!("--tile {}", job.tile)),
         shape.map(|shape| format!("--shape {}", list(&mut shape.into_iter()))),
         dtype.map(|dtype| format!("--dtype {dtype}")),

@@ -1,6 +1,7 @@
 //! The kept vertex that each vertex flows down to, or the kept cube that each cube flows up to.
 
-use crate::{Tile, sweep};
+use super::passes;
+use crate::Tile;
 use pulp::Arch;
 use voxtile_matrix::set_len;
 
@@ -17,7 +18,7 @@ impl Basins {
         let next = self.reset(tile, rows);
         arch.dispatch(
             #[inline(always)]
-            || sweep::vertex_steps(tile, edges, next),
+            || passes::vertex_steps(tile, edges, next),
         );
     }
 
@@ -26,7 +27,7 @@ impl Basins {
         let next = self.reset(tile, rows);
         arch.dispatch(
             #[inline(always)]
-            || sweep::cube_steps(tile, cubes, next, tile.slots() as u32),
+            || passes::cube_steps(tile, cubes, next, tile.slots() as u32),
         );
     }
 
@@ -40,8 +41,8 @@ impl Basins {
 
     /// Makes the kept cell at `slot` a row.
     #[inline]
-    pub fn set_row(&mut self, slot: usize, row: usize) {
-        self.next[slot] = (self.slots + row) as u32;
+    pub fn set_row(&mut self, slot: usize, row: u32) {
+        self.next[slot] = self.slots as u32 + row;
     }
 
     /// Shortens all paths at once, ahead of this many questions. A pass without branches costs less

@@ -2,7 +2,7 @@
 //!
 //! Callers run them through [`Arch::dispatch`], which picks the instructions at run time.
 
-use crate::pairing::Pairing;
+use super::pairing::Pairing;
 use crate::star::{self, CENTRE, extent};
 use crate::{Level, Tile};
 use pulp::Arch;

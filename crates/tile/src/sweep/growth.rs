@@ -2,44 +2,42 @@
 //!
 //! The test reads only the neighbours' levels, so one sweep settles all levels at once.
 
+use super::pairing::Pairing;
+use super::passes;
+use super::table::TABLE;
+use crate::Level;
 use crate::cells::{self, Atlas, Cell};
-use crate::pairing::Pairing;
+use crate::simplifier::{Kept, kept_bytes};
 use crate::star::{PLACES, Strata, places};
-use crate::table::TABLE;
-use crate::{Level, sweep};
 use pulp::Arch;
 use voxtile_matrix::{Halt, Lease, Seams};
 
 /// Voxels taken at a time, so that the passes over them stay in the first-level cache.
 const BATCH: usize = 1024;
 
-/// The gradient of a tile and the cells that it leaves unpaired.
+/// The gradient of a tile.
 #[derive(Debug, Default, PartialEq)]
-pub struct Growth<L> {
+pub struct Growth {
     /// [`Pairing::edges`] of each slot.
     pub edges: Vec<u32>,
     /// [`Pairing::cubes`] of each slot.
     pub cubes: Vec<u16>,
-    /// The kept cells of each dimension, by voxel, dimension and place. A square on a seam is among
-    /// the cubes as well, as the stub for the cube beyond it.
-    pub kept: [Vec<Cell<L>>; 4],
 }
 
-impl<L: Level> Growth<L> {
-    /// Grows a tile, and has `lease` cover `cell_bytes` for each kept cell there is space for.
-    pub fn grow(
+impl Growth {
+    pub fn grow<L: Level>(
         &mut self,
         arch: Arch,
         atlas: &Atlas,
         levels: &[L],
+        kept: &mut Kept<L>,
         lease: &mut Lease,
-        cell_bytes: usize,
     ) -> Result<(), Halt> {
         let (tile, table) = (&atlas.tile, &*TABLE);
         let [depth, height, width] = tile.shape;
         with_clear_margins(&mut self.edges, tile.slots(), tile.margin());
         with_clear_margins(&mut self.cubes, tile.slots(), tile.margin());
-        self.kept.iter_mut().for_each(Vec::clear);
+        kept.iter_mut().for_each(Vec::clear);
         let strata: [Strata; 64] = std::array::from_fn(|faces| Strata::new(faces as u8, tile.seams));
         let by_strata = |star: u32, faces: u8| {
             let strata = strata[usize::from(faces % 64)].cells();
@@ -53,7 +51,7 @@ impl<L: Level> Growth<L> {
             let (stars, pairings) = (&mut stars[..len], &mut pairings[..len]);
             arch.dispatch(
                 #[inline(always)]
-                || sweep::lower_stars(tile, levels, first, stars),
+                || passes::lower_stars(tile, levels, first, stars),
             );
             let mut count = 0;
             for (i, (stars, pairings)) in stars.chunks(width).zip(pairings.chunks_mut(width)).enumerate() {
@@ -82,26 +80,26 @@ impl<L: Level> Growth<L> {
                     cubes.iter_mut().zip(&*pairings).for_each(|(cubes, pairing)| *cubes = pairing.cubes());
                 },
             );
-            for &(name, kept) in &keepers[..count] {
-                self.keep(atlas, levels[tile.slot(cells::voxel(name))], name, kept);
+            for &(name, cells) in &keepers[..count] {
+                keep(kept, atlas, levels[tile.slot(cells::voxel(name))], name, cells);
             }
-            lease.cover(cell_bytes * self.kept.iter().map(Vec::capacity).sum::<usize>())?;
+            lease.cover(kept_bytes(kept))?;
         }
         Ok(())
     }
+}
 
-    #[inline]
-    fn keep(&mut self, atlas: &Atlas, level: L, voxel: u32, kept: u32) {
-        let mut push = |list: u8, place: usize| {
-            let list = &mut self.kept[usize::from(list % 4)];
-            list.push(Cell { level, name: voxel | place as u32, index: list.len() as u32 });
-        };
-        if atlas.seams(voxel | crate::star::CENTRE as u32) != Seams::NONE {
-            let is_stub = |&place: &usize| PLACES[place].dim == 2 && atlas.seams(voxel | place as u32) != Seams::NONE;
-            places(kept).filter(is_stub).for_each(|place| push(3, place));
-        }
-        places(kept).for_each(|place| push(PLACES[place].dim, place));
+#[inline]
+fn keep<L: Level>(kept: &mut Kept<L>, atlas: &Atlas, level: L, voxel: u32, cells: u32) {
+    let mut push = |list: u8, place: usize| {
+        let list = &mut kept[usize::from(list % 4)];
+        list.push(Cell { level, name: voxel | place as u32, index: list.len() as u32 });
+    };
+    if atlas.seams(voxel | crate::star::CENTRE as u32) != Seams::NONE {
+        let is_stub = |&place: &usize| PLACES[place].dim == 2 && atlas.seams(voxel | place as u32) != Seams::NONE;
+        places(cells).filter(is_stub).for_each(|place| push(3, place));
     }
+    places(cells).for_each(|place| push(PLACES[place].dim, place));
 }
 
 fn with_clear_margins<T: Copy + Default>(array: &mut Vec<T>, len: usize, margin: usize) {

@@ -1,6 +1,6 @@
 //! The pairing of every lower star and of its part in every stratum, derived on first use.
 
-use crate::pairing::Pairing;
+use super::pairing::Pairing;
 use crate::star;
 use std::cmp::Reverse;
 use std::sync::LazyLock;

@@ -1,0 +1,219 @@
+//! The tile stage of the paper's own algorithms, none of which adds an entry to the matrix.
+//!
+//! They want voxels as cubes, so they work on the tile's dual: each voxel a cube, and levels
+//! reversed. Algorithm 3 grows one acyclic piece there, off the voxels on the tile's faces, and
+//! Algorithm 2 goes on from it. Algorithm 1 finds no free face in a solid box, so it starts from the
+//! last cube as Algorithm 2 does from the first vertex: it is Algorithm 2 on the tile itself.
+
+use crate::cells::{self, Atlas, Cell};
+use crate::simplifier::{Kept, Simplifier, cube_rows, kept_bytes};
+use crate::star::{CENTRE, STEP};
+use crate::{Level, Tile};
+use std::array;
+use voxtile_base::{Construction, Control, Result};
+use voxtile_complex::{Cells, Complex, Field, Geometry, Grid, Lattice, Limits, Step};
+use voxtile_matrix::{Column, Halt, Lease, Seams, Store, refill};
+
+const NO_ROW: u32 = u32::MAX;
+
+#[derive(Debug)]
+pub struct Acyclic {
+    /// What is left of the last tile.
+    left: Option<Complex>,
+    /// The number in it of each kept cell, by dimension and index.
+    numbers: [Vec<u32>; 4],
+    /// The row of each of its cells in the matrix at hand.
+    rows: Vec<u32>,
+    control: Control,
+}
+
+impl Acyclic {
+    pub fn new(control: &Control) -> Self {
+        Self { left: None, numbers: Default::default(), rows: Vec::new(), control: control.clone() }
+    }
+
+    /// For each cell, two stored complexes in which nothing has gone, and a step's work on one.
+    pub fn fixed_bytes(tile: &Tile) -> usize {
+        tile.shape.iter().map(|&extent| if extent > 1 { 2 * extent + 2 } else { 1 }).product::<usize>() * 120
+    }
+
+    fn steps<L: Level>(&self, tile: &Tile, levels: &[L], lattice: &Lattice) -> Result<Complex> {
+        // Not every level is exact as a value, but its rank is.
+        let mut distinct = levels.to_vec();
+        distinct.sort_unstable();
+        distinct.dedup();
+        let values: Vec<_> =
+            levels.iter().map(|level| -(distinct.partition_point(|other| other < level) as f64)).collect();
+        let grid = Grid::new(lattice, &values, Field::Z2);
+
+        let axes = || (0..3).filter(|&axis| tile.shape[axis] > 1);
+        let touches_face =
+            |cell| axes().zip(lattice.positions(cell)).any(|(axis, at)| at <= 2 || at + 2 >= 2 * tile.shape[axis]);
+        let mut limits = Limits::keeping((0..grid.end()).map(touches_face).collect());
+        let grown = Step::Acyclic.apply(grid, &mut limits)?;
+        self.control.check()?;
+        let coreduced = Step::Coreduce.apply(grown, &mut limits)?;
+        self.control.check()?;
+
+        let (mut values, mut stay) =
+            (Vec::with_capacity(coreduced.end() as usize), Vec::with_capacity(coreduced.end() as usize));
+        for cell in 0..coreduced.end() {
+            let centre = centre(tile, lattice, coreduced.origin(cell));
+            values.push(centre.map_or(f64::INFINITY, |_| -coreduced.value(cell)));
+            let faces = |at: [usize; 3]| {
+                (0..3).filter(move |&axis| at[axis] % 2 == 0).map(move |axis| tile.faces(axis, at[axis] / 2))
+            };
+            stay.push(centre.into_iter().flat_map(faces).any(|faces| tile.seams.meets(Seams(faces))));
+        }
+        Step::Coreduce.apply(Dual { of: coreduced, values, top: axes().count() as u8 }, &mut Limits::keeping(stay))
+    }
+
+    /// Numbers the rows of a matrix, and returns the complex.
+    fn set_rows<'a, L: 'a>(
+        &mut self,
+        dim: usize,
+        rows: impl Iterator<Item = (&'a Cell<L>, u32)>,
+    ) -> (&Complex, &[Vec<u32>; 4], &[u32]) {
+        let left = self.left.as_ref().expect("a tile is simplified first");
+        refill(&mut self.rows, left.end() as usize, NO_ROW);
+        rows.for_each(|(cell, row)| self.rows[self.numbers[dim][cell.index as usize] as usize] = row);
+        (left, &self.numbers, &self.rows)
+    }
+}
+
+/// Twice the coordinates in the tile of the middle of the cell that is dual to one of the lattice.
+/// The lattice's outermost cells have none.
+fn centre(tile: &Tile, lattice: &Lattice, cell: u32) -> Option<[usize; 3]> {
+    let (mut centre, mut positions) = ([0; 3], lattice.positions(cell));
+    for axis in (0..3).filter(|&axis| tile.shape[axis] > 1) {
+        centre[axis] = positions.next()?.checked_sub(1).filter(|&at| at + 1 < 2 * tile.shape[axis])?;
+    }
+    Some(centre)
+}
+
+/// The cell with this [`centre`], named after its last vertex.
+fn named<L: Level>(tile: &Tile, levels: &[L], centre: [usize; 3]) -> (L, u32) {
+    let corner = |bits: usize| array::from_fn(|axis| (centre[axis] + (bits >> axis & 1)) / 2);
+    let (level, voxel) =
+        (0..8).map(corner).map(|voxel| (levels[tile.slot(voxel)], voxel)).max().expect("eight corners");
+    let place = (0..3).fold(CENTRE, |place, axis| place + centre[axis] * STEP[axis] - 2 * voxel[axis] * STEP[axis]);
+    (level, cells::name(voxel) | place as u32)
+}
+
+impl<L: Level> Simplifier<L> for Acyclic {
+    fn simplify(
+        &mut self,
+        tile: &Tile,
+        levels: &mut [L],
+        kept: &mut Kept<L>,
+        lease: &mut Lease,
+    ) -> Result<Atlas, Halt> {
+        let (atlas, lattice) = (Atlas::new(*tile, [1; 3]), Lattice::new(&tile.shape, Construction::T, u64::MAX)?);
+        self.left = None;
+        let left = self.steps(tile, &levels[tile.margin()..][..tile.voxels()], &lattice)?;
+
+        kept.iter_mut().for_each(Vec::clear);
+        for number in 0..left.end() {
+            let (level, name) =
+                named(tile, levels, centre(tile, &lattice, left.origin(number)).expect("a cell of the tile"));
+            let cell = Cell { level, name, index: number };
+            kept[usize::from(cell.dim())].push(cell);
+            if cell.dim() == 2 && atlas.seams(name) != Seams::NONE {
+                kept[3].push(cell);
+            }
+        }
+        for (cells, numbers) in kept.iter_mut().zip(&mut self.numbers) {
+            cells.shrink_to_fit();
+            cells.sort_unstable_by_key(|cell| (cells::voxel(cell.name), cell.dim(), cell.place()));
+            *numbers =
+                cells.iter_mut().zip(0..).map(|(cell, index)| std::mem::replace(&mut cell.index, index)).collect();
+        }
+        lease.cover(kept_bytes(kept))?;
+        self.left = Some(left);
+        Ok(atlas)
+    }
+
+    fn edge_ends(&mut self, _: &Atlas, vertices: &[Cell<L>], edges: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
+        let (left, numbers, rows) = self.set_rows(0, vertices.iter().zip(0..));
+        ends.extend(edges.iter().map(|edge| two_rows(left.faces(numbers[1][edge.index as usize]), rows)));
+    }
+
+    fn square_ends(&mut self, _: &Atlas, cubes: &[Cell<L>], squares: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
+        let (left, numbers, rows) = self.set_rows(3, cube_rows(cubes));
+        ends.extend(squares.iter().map(|square| two_rows(left.cofaces(numbers[2][square.index as usize]), rows)));
+    }
+
+    fn boundaries(
+        &mut self,
+        _: &Atlas,
+        edges: &[Cell<L>],
+        squares: &[Cell<L>],
+        store: &mut Store,
+        columns: &mut [Column],
+    ) -> Result<()> {
+        let ((left, numbers, rows), mut column) = (self.set_rows(1, edges.iter().zip(0..)), Vec::new());
+        for square in squares {
+            column.clear();
+            column.extend(
+                left.faces(numbers[2][square.index as usize])
+                    .map(|edge| rows[edge as usize])
+                    .filter(|&row| row != NO_ROW),
+            );
+            column.sort_unstable();
+            columns[square.index as usize] = store.keep(&column)?;
+        }
+        Ok(())
+    }
+}
+
+/// The rows of at most two cells. A missing one is row 0, so that a loop has equal ends.
+fn two_rows(mut cells: impl Iterator<Item = u32>, rows: &[u32]) -> [u32; 2] {
+    let ends = [(); 2].map(|()| cells.next().map_or(0, |cell| rows[cell as usize]));
+    assert!(cells.next().is_none(), "the steps keep graphs graphs");
+    ends
+}
+
+/// A complex with faces and cofaces exchanged, without the cells whose `values` are infinite.
+struct Dual {
+    of: Complex,
+    values: Vec<f64>,
+    top: u8,
+}
+
+impl Cells for Dual {
+    fn end(&self) -> u32 {
+        self.of.end()
+    }
+
+    fn field(&self) -> Field {
+        Field::Z2
+    }
+
+    fn geometry(&self) -> Geometry {
+        Geometry::General
+    }
+
+    fn dim(&self, cell: u32) -> u8 {
+        self.top - self.of.dim(cell)
+    }
+
+    fn origin(&self, cell: u32) -> u32 {
+        self.of.origin(cell)
+    }
+
+    fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    fn values_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+
+    fn boundary(&self, cell: u32) -> impl Iterator<Item = (u32, u32)> {
+        self.of.cofaces(cell).map(|face| (face, 1))
+    }
+
+    fn cofaces(&self, cell: u32) -> impl Iterator<Item = u32> {
+        self.of.faces(cell).filter(|&coface| self.values[coface as usize].is_finite())
+    }
+}

@@ -1,0 +1,46 @@
+//! What the two tile stages have in common.
+
+use crate::Tile;
+use crate::cells::{Atlas, Cell};
+use voxtile_base::Result;
+use voxtile_matrix::{Column, Halt, Lease, Store};
+
+/// The kept cells of each dimension, by voxel, dimension and place. A square on a seam is among the
+/// cubes as well, as the stub for the cube beyond it.
+pub type Kept<L> = [Vec<Cell<L>>; 4];
+
+/// Memory for each kept cell: three copies, its ends, its column, its mark, its root among the
+/// basins, and four columns in the making that might hold it.
+pub fn kept_bytes<L>(kept: &Kept<L>) -> usize {
+    (3 * size_of::<Cell<L>>() + 8 + 4 + 1 + 4 + 4 * 4) * kept.iter().map(Vec::capacity).sum::<usize>()
+}
+
+/// Replaces a tile by a smaller complex with the same diagram, in which seams are left as the tiles
+/// beyond them leave them, and edges and cubes still form graphs.
+pub trait Simplifier<L> {
+    /// Fills `kept` from the `levels` in the tile's slots, and has `lease` cover [`kept_bytes`].
+    fn simplify(&mut self, tile: &Tile, levels: &mut [L], kept: &mut Kept<L>, lease: &mut Lease)
+    -> Result<Atlas, Halt>;
+
+    /// Appends the two rows of each of the kept `edges`, where `vertices` are the rows in order.
+    fn edge_ends(&mut self, atlas: &Atlas, vertices: &[Cell<L>], edges: &[Cell<L>], ends: &mut Vec<[u32; 2]>);
+
+    /// Appends the two rows of each of the kept `squares`. Row 0 is what lies beyond the tile, and
+    /// `cubes`, stubs included, follow from the last.
+    fn square_ends(&mut self, atlas: &Atlas, cubes: &[Cell<L>], squares: &[Cell<L>], ends: &mut Vec<[u32; 2]>);
+
+    /// Sets the column of each of `squares`, by its index, to its boundary among the rows `edges`.
+    fn boundaries(
+        &mut self,
+        atlas: &Atlas,
+        edges: &[Cell<L>],
+        squares: &[Cell<L>],
+        store: &mut Store,
+        columns: &mut [Column],
+    ) -> Result<()>;
+}
+
+/// The stubs and cubes in the order of rows, with their rows.
+pub fn cube_rows<L>(cubes: &[Cell<L>]) -> impl Iterator<Item = (&Cell<L>, u32)> {
+    cubes.iter().rev().zip(1..)
+}

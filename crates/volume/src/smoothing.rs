@@ -1,0 +1,189 @@
+//! Moves each value by at most ε, so that fewer levels remain and voxels share them with their
+//! neighbours. By stability, the diagram then moves by at most ε too.
+//!
+//! Levels are the multiples of a step. A voxel between two of them takes the one that more of the 27
+//! voxels around it are nearest to, or its own nearest if they are even. Only original values are
+//! looked at, so the result does not depend on how the volume is cut into boxes.
+
+use crate::{Reader, Volume};
+use std::array;
+use std::path::Path;
+use voxtile_base::{Control, Dtype, Region, Resources, Result, Shape, with_dtype};
+
+/// Reads boxes of a volume as they are after smoothing.
+pub struct Smoothed<'a> {
+    reader: Reader<'a>,
+    /// None if no value can move.
+    ladder: Option<Ladder>,
+}
+
+impl Volume<'_> {
+    /// As [`Volume::reader`], for values that are smoothed within `epsilon`, which may be 0.
+    pub fn smoothed(
+        &self,
+        epsilon: f64,
+        regions: &[Region],
+        scratch: &Path,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Smoothed<'_>> {
+        let ladder = Ladder::new(self.info.dtype, epsilon);
+        let reach = |region: &Region| if ladder.is_some() { with_neighbours(region, self.info.shape) } else { *region };
+        let regions: Vec<_> = regions.iter().map(reach).collect();
+        Ok(Smoothed { reader: self.reader(&regions, scratch, resources, control)?, ladder })
+    }
+}
+
+fn with_neighbours(region: &Region, shape: Shape) -> Region {
+    Region {
+        start: region.start.map(|at| at.saturating_sub(1)),
+        end: array::from_fn(|axis| shape[axis].min(region.end[axis] + 1)),
+    }
+}
+
+impl Smoothed<'_> {
+    /// The memory that reading a box of this shape takes beyond what a [`Reader`] does.
+    pub fn memory(epsilon: f64, shape: Shape, dtype: Dtype) -> usize {
+        Ladder::new(dtype, epsilon).map_or(0, |_| {
+            shape.iter().map(|extent| extent + 2).product::<usize>() * (dtype.size() + size_of::<Vote>())
+        })
+    }
+
+    /// As [`Reader::read`]. `out` must be aligned for the volume's type.
+    pub fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let Some(ladder) = self.ladder else { return self.reader.read(region, out) };
+        let around = with_neighbours(region, self.reader.info.shape);
+        with_dtype!(self.reader.info.dtype, T => {
+            let mut values = vec![T::default(); around.voxels()];
+            self.reader.read(&around, bytemuck::cast_slice_mut(&mut values))?;
+            ladder.smooth(&values, &around, region, bytemuck::cast_slice_mut(out), |value| value as T);
+        });
+        Ok(())
+    }
+}
+
+/// Twice the number of the level that a voxel is nearest to. Far levels may share a number, which
+/// only sways a choice between two that are both allowed.
+type Vote = u16;
+const NO_VOTE: Vote = 1;
+
+#[derive(Clone, Copy)]
+struct Ladder {
+    /// A value moves by less than a step. Being strict keeps rounding from overstepping ε.
+    step: f64,
+}
+
+impl Ladder {
+    fn new(dtype: Dtype, epsilon: f64) -> Option<Self> {
+        // A whole number between two levels is at least 1 from each.
+        let step = if dtype.is_float() { epsilon } else { epsilon.floor().min(2f64.powi(40)) + 1.0 };
+        (epsilon >= if dtype.is_float() { f64::MIN_POSITIVE } else { 1.0 }).then_some(Self { step })
+    }
+
+    /// The level at or below `steps`. Baseline x86-64 has no instruction for `floor`.
+    #[inline]
+    fn rung(steps: f64) -> i64 {
+        let whole = steps as i64;
+        whole.saturating_sub(i64::from(whole as f64 > steps))
+    }
+
+    #[inline]
+    fn vote(self, value: f64) -> Vote {
+        if value.is_finite() { (Self::rung(value / self.step + 0.5) as Vote).wrapping_mul(2) } else { NO_VOTE }
+    }
+
+    fn smooth<T: Copy + Into<f64>>(
+        self,
+        values: &[T],
+        around: &Region,
+        region: &Region,
+        out: &mut [T],
+        convert: impl Fn(f64) -> T,
+    ) {
+        let ([depth, height, width], [_, rows, columns]) = (region.shape(), around.shape());
+        let skip: [usize; 3] = array::from_fn(|axis| region.start[axis] - around.start[axis]);
+        let padded_row = |z: usize, y: usize| (z * (height + 2) + y) * (width + 2);
+        let mut votes = vec![NO_VOTE; padded_row(depth + 2, 0)];
+        for (i, row) in values.chunks(columns).enumerate() {
+            let first = padded_row(i / rows + 1 - skip[0], i % rows + 1 - skip[1]) + 1 - skip[2];
+            votes[first..].iter_mut().zip(row).for_each(|(vote, &value)| *vote = self.vote(value.into()));
+        }
+
+        let (mut rungs, mut lower, mut scores) = (vec![0; width], vec![0; width], vec![0i16; width]);
+        for (i, out) in out.chunks_mut(width).enumerate() {
+            let (z, y) = (i / height, i % height);
+            let row = &values[((z + skip[0]) * rows + y + skip[1]) * columns + skip[2]..][..width];
+            for ((rung, lower), &value) in rungs.iter_mut().zip(&mut lower).zip(row) {
+                *rung = Self::rung(value.into() / self.step);
+                *lower = (*rung as Vote).wrapping_mul(2);
+            }
+            scores.fill(0);
+            for neighbour in 0..27 {
+                let votes = &votes[padded_row(z + neighbour / 9, y + neighbour / 3 % 3) + neighbour % 3..][..width];
+                // The voxel's own vote breaks a tie.
+                let weight = if neighbour == 13 { 3 } else { 2 };
+                for ((score, vote), lower) in scores.iter_mut().zip(votes).zip(&lower) {
+                    let above = vote.wrapping_sub(*lower);
+                    *score += weight * (i16::from(above == 2) - i16::from(above == 0));
+                }
+            }
+            for (((out, &value), &rung), &score) in out.iter_mut().zip(row).zip(&rungs).zip(&scores) {
+                // At the ends of the type a level is cut off, or out of reach.
+                let level = convert((rung as f64 + f64::from(u8::from(score > 0))) * self.step);
+                *out = if (level.into() - value.into()).abs() < self.step { level } else { value };
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::boxes::{c_strides, cells};
+    use std::collections::HashSet;
+
+    const SHAPE: Shape = [5, 6, 7];
+
+    fn smoothed(bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
+        let volume = Volume::from_memory(bytes, 0, SHAPE, c_strides(SHAPE, dtype.size()), dtype, false).unwrap();
+        let reader = volume
+            .smoothed(epsilon, &[region], Path::new("unused"), Resources { threads: 1, memory: 0 }, &Control::default())
+            .unwrap();
+        with_dtype!(dtype, T => {
+            let mut out = vec![T::default(); region.voxels()];
+            reader.read(&region, bytemuck::cast_slice_mut(&mut out)).unwrap();
+            out.into_iter().map(Into::into).collect()
+        })
+    }
+
+    #[test]
+    fn no_value_moves_past_epsilon_and_boxes_agree() {
+        let (mut random, whole, mut moved) = (fastrand::Rng::with_seed(1), Region::whole(SHAPE), 0);
+        for round in 0..400 {
+            // Random bytes make floats of every size, infinities and NaNs.
+            let (dtype, mut bytes) = (Dtype::ALL[round % 8], [0; 8 * 210]);
+            random.fill(&mut bytes);
+            let epsilon = [0.3, 1.0, 2.5, 100.0, 40_000.0, 1e-40, 1e30, 1e300, f64::MAX][random.usize(..9)];
+            let (before, after) = (smoothed(&bytes, dtype, 0.0, whole), smoothed(&bytes, dtype, epsilon, whole));
+            for (a, b) in before.iter().zip(&after) {
+                assert!(a.to_bits() == b.to_bits() || (a - b).abs() <= epsilon, "{dtype} {a} {b} {epsilon}");
+                moved += usize::from((a - b).abs() > 0.0);
+            }
+            let start = SHAPE.map(|extent| random.usize(..extent));
+            let part = Region { start, end: array::from_fn(|axis| random.usize(start[axis] + 1..=SHAPE[axis])) };
+            for (([z, y, x], _), value) in cells(part, [1; 3]).zip(smoothed(&bytes, dtype, epsilon, part)) {
+                assert_eq!(value.to_bits(), after[(z * 6 + y) * 7 + x].to_bits());
+            }
+        }
+        assert!(moved > 20_000);
+    }
+
+    #[test]
+    fn stray_voxels_join_their_neighbours_level() {
+        // Alone, 17 would go to 20, and leave a pair.
+        let bytes: [u8; 210] = array::from_fn(|i| if i % 11 == 0 { 17 } else { 8 + i as u8 % 5 });
+        let levels: HashSet<_> =
+            smoothed(&bytes, Dtype::U8, 9.0, Region::whole(SHAPE)).iter().map(|&v| v as u8).collect();
+        assert_eq!(levels, HashSet::from([10]));
+    }
+}
