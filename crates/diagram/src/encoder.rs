@@ -1,7 +1,7 @@
 //! Pairs to bytes. A file is a header, then chunks in order, then a footer.
 
 use crate::forms::{dipha, npy, parquet, text};
-use crate::{Description, Form, Origin, Pair};
+use crate::{Description, Form, Pair, Provenance};
 use voxtile_base::{Dtype, Error, Result};
 
 /// Encodes the chunks of one file, on any number of threads at once.
@@ -16,14 +16,14 @@ pub struct Encoder {
 impl Encoder {
     /// An encoder for the result that `description` describes.
     pub fn new(form: Form, description: &Description) -> Self {
-        let origin = Origin { description: Some(description.clone()), subset: false };
-        Self::for_origin(form, &origin, description.last())
+        let provenance = Provenance { description: Some(description.clone()), subset: false };
+        Self::for_provenance(form, &provenance, description.last())
     }
 
     /// An encoder for pairs that come from another file. `last` is the last value to enter.
-    pub(crate) fn for_origin(form: Form, origin: &Origin, last: Option<f64>) -> Self {
-        let dtype = origin.description.as_ref().map_or(Dtype::F64, |run| run.dtype);
-        Self { form, dtype, last, parquet: parquet::Writer::new(origin) }
+    pub(crate) fn for_provenance(form: Form, provenance: &Provenance, last: Option<f64>) -> Self {
+        let dtype = provenance.description.as_ref().map_or(Dtype::F64, |run| run.dtype);
+        Self { form, dtype, last, parquet: parquet::Writer::new(provenance) }
     }
 
     /// How many pairs a chunk should hold at most.
@@ -57,7 +57,7 @@ impl Encoder {
             Form::Pers => 4.0 + 2.0 * digits,
             Form::Npy => npy::ROW_BYTES as f64,
             Form::Dipha => dipha::ROW_BYTES as f64,
-            Form::Parquet => 5.5 + 1.7 * self.dtype.size() as f64,
+            Form::Parquet => 5.0 + 1.6 * self.dtype.size() as f64,
         }
     }
 

@@ -15,7 +15,7 @@ mod writer;
 pub use encoder::Encoder;
 pub use forms::Form;
 pub use forms::text::shortest;
-pub use pair::{COLUMNS, Description, Origin, Pair};
+pub use pair::{COLUMNS, Description, Pair, Provenance};
 pub use plot::{Figure, FigureOptions, grouped};
 pub use reader::{PairFile, Pass};
 pub use select::Selection;

@@ -60,14 +60,22 @@ impl Pair {
     #[inline]
     pub(crate) fn from_row(row: &[f64; 9]) -> Result<Self, &'static str> {
         let at: [i64; 6] = std::array::from_fn(|axis| row[3 + axis] as i64);
-        if f64::from(row[0] as u8) != row[0] {
+        if !(0..6).fold(true, |whole, axis| whole & (at[axis] as f64 == row[3 + axis]) & (at[axis] >= -1)) {
+            return Err("a location is not a whole number from -1 up");
+        }
+        let (birth_at, death_at) = ([at[0], at[1], at[2]], [at[3], at[4], at[5]]);
+        Ok(Self { birth_at, death_at, ..Self::from_values(row[0], row[1], row[2])? })
+    }
+
+    /// Likewise, for a row without locations.
+    #[inline]
+    pub(crate) fn from_values(dim: f64, birth: f64, death: f64) -> Result<Self, &'static str> {
+        if f64::from(dim as u8) != dim {
             Err("the dimension is not a whole number from 0 to 255")
-        } else if row[1].is_nan() || row[2].is_nan() {
-            Err("a value is NaN")
-        } else if !(0..6).fold(true, |whole, axis| whole & (at[axis] as f64 == row[3 + axis]) & (at[axis] >= -1)) {
-            Err("a location is not a whole number from -1 up")
+        } else if (death - birth).is_nan() {
+            Err("a value is NaN, or both are the same infinity")
         } else {
-            Ok(Self::new(row[0] as u8, row[1], row[2], [at[0], at[1], at[2]], [at[3], at[4], at[5]]))
+            Ok(Self::new(dim as u8, birth, death, Self::NOWHERE, Self::NOWHERE))
         }
     }
 }
@@ -100,7 +108,7 @@ impl Description {
 
 /// What a file tells of where its pairs come from.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Origin {
+pub struct Provenance {
     /// The run that made them, where known.
     #[serde(rename = "run")]
     pub description: Option<Description>,
@@ -108,7 +116,7 @@ pub struct Origin {
     pub subset: bool,
 }
 
-impl Origin {
+impl Provenance {
     /// Whether the run was asked for the pairs of a dimension, as far as is known.
     pub fn includes(&self, dim: usize) -> bool {
         self.description.as_ref().is_none_or(|run| run.filtration.dims.get(dim) != Some(&false))

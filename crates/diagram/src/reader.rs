@@ -2,7 +2,7 @@
 
 use crate::forms::{dipha, npy, parquet, text};
 use crate::source::{Batch, Input, Source};
-use crate::{Form, Origin, Pair};
+use crate::{Form, Pair, Provenance};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use voxtile_base::{Control, Error, Resources, Result, format_size, map_in_order};
@@ -11,7 +11,7 @@ use voxtile_base::{Control, Error, Resources, Result, format_size, map_in_order}
 pub struct PairFile {
     path: PathBuf,
     form: Form,
-    origin: Origin,
+    provenance: Provenance,
     source: Box<dyn Source>,
 }
 
@@ -43,7 +43,7 @@ impl PairFile {
         }
         let input = Input::open(path)?;
         let form = Form::of(path)?;
-        let mut origin = Origin::default();
+        let mut provenance = Provenance::default();
         let source: Box<dyn Source> = match form {
             Form::Csv => Box::new(text::Reader::csv(input)?),
             Form::Pers => Box::new(text::Reader::pers(input)?),
@@ -51,11 +51,11 @@ impl PairFile {
             Form::Dipha => Box::new(dipha::Reader::open(input)?),
             Form::Parquet => {
                 let reader = parquet::Reader::open(input)?;
-                origin = reader.origin()?;
+                provenance = reader.provenance()?;
                 Box::new(reader)
             }
         };
-        Ok(Self { path: path.to_owned(), form, origin, source })
+        Ok(Self { path: path.to_owned(), form, provenance, source })
     }
 
     /// The file's name.
@@ -69,8 +69,8 @@ impl PairFile {
     }
 
     /// What the file tells of the run that made it. Only Parquet tells anything.
-    pub fn origin(&self) -> &Origin {
-        &self.origin
+    pub fn provenance(&self) -> &Provenance {
+        &self.provenance
     }
 
     /// A bound on the number of pairs.

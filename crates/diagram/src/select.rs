@@ -1,7 +1,7 @@
 //! Some of a file's pairs, copied to another file.
 
 use crate::statistics::{ByDim, Extent, Top};
-use crate::{Description, Encoder, Form, Origin, Pair, PairFile, PairWriter, Pass};
+use crate::{Description, Encoder, Form, Pair, PairFile, PairWriter, Pass, Provenance};
 use std::path::Path;
 use voxtile_base::{Control, Destination, Error, Region, Resources, Result};
 
@@ -37,20 +37,21 @@ impl Selection {
         if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
             return Err(Error::input(format_args!("--region {region} is empty; each range must end after it starts")));
         }
-        let origin = self.origin(file.origin());
+        let provenance = self.provenance(file.provenance());
         let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
         let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
-        let writing = Encoder::for_origin(form, &origin, None).chunk_memory();
+        let writing = Encoder::for_provenance(form, &provenance, None).chunk_memory();
         let (threads, _) = file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2)?;
         let locations = form.has_locations() || self.region.is_some() || self.top.is_some();
         let pass = Pass { stage: "filter", threads, locations, control };
 
-        let mut last = origin.description.as_ref().and_then(Description::last);
+        let mut last = provenance.description.as_ref().and_then(Description::last);
         if form == Form::Dipha && last.is_none() {
             let extent = Extent::of(file, Pass { locations: false, ..pass }, |_| true)?;
             last = extent.range().map(|range| range[usize::from(!extent.superlevel)]);
         }
-        let mut writer = PairWriter::with_encoder(output, force, &inputs, Encoder::for_origin(form, &origin, last))?;
+        let mut writer =
+            PairWriter::with_encoder(output, force, &inputs, Encoder::for_provenance(form, &provenance, last))?;
         let mut tops = self.top.map(|count| ByDim::new(Top::new(count)));
         let (mut read, mut written) = (0, 0);
         let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
@@ -89,17 +90,17 @@ impl Selection {
     }
 
     /// What is true of the selected pairs. By dimension and least persistence, they are those of another run.
-    fn origin(&self, source: &Origin) -> Origin {
-        let mut origin = source.clone();
+    fn provenance(&self, source: &Provenance) -> Provenance {
+        let mut provenance = source.clone();
         let mut other_rules = self.max_persistence.is_some() || self.region.is_some() || self.top.is_some();
-        match &mut origin.description {
+        match &mut provenance.description {
             Some(Description { filtration, .. }) => {
                 filtration.min_persistence = filtration.min_persistence.max(self.min_persistence.unwrap_or(0.0));
                 filtration.dims = [0, 1, 2].map(|dim| filtration.dims[dim] && self.dims.is_none_or(|dims| dims[dim]));
             }
             None => other_rules |= self.dims.is_some() || self.min_persistence.is_some(),
         }
-        origin.subset |= other_rules;
-        origin
+        provenance.subset |= other_rules;
+        provenance
     }
 }

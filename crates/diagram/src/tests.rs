@@ -56,7 +56,7 @@ fn read(bytes: impl AsRef<[u8]>, form: Form) -> Result<(Vec<Pair>, Option<Descri
             Ok(())
         },
     )?;
-    Ok((all, file.origin().description.clone()))
+    Ok((all, file.provenance().description.clone()))
 }
 
 fn as_stored(pairs: &[Pair], form: Form) -> Vec<Pair> {
@@ -180,6 +180,8 @@ fn a_doubtful_line_is_refused_by_its_number() {
         (CSV.replace(",7,8", ""), "line 3: 'death_y' is missing"),
         (CSV.replace(",7,8", ",7,8,9"), "line 3: 10 fields"),
         (CSV.replace("inf", "#NAME?").replace('\n', "\r\n"), "line 2: '#NAME?'"),
+        (CSV.replace("\n1,", "\n#DIV/0!,"), "line 3: '#DIV/0!'"),
+        (CSV.replace("-1.5", "inf"), "the same infinity"),
         (CSV.replace("inf", "nan"), "line 2: a value is NaN"),
         (CSV.replace("3e3", "\"3,000\""), "line 3: in '3,000'"),
         (CSV.replace(',', ";").replace("-1.5", "0"), "line 3: in '1.125'"),

@@ -77,7 +77,7 @@ impl Check<'_, '_> {
 
     fn with_times<T: Time>(&self, limits: Limits, resources: Resources, control: &Control) -> Result<Verdict> {
         let info = self.volume.info();
-        if let Some(run) = self.pairs.origin().description.as_ref().filter(|run| run.shape != info.shape) {
+        if let Some(run) = self.pairs.provenance().description.as_ref().filter(|run| run.shape != info.shape) {
             return Err(self.wrong(format_args!("it is of a volume of shape {:?}, not {:?}", run.shape, info.shape)));
         }
         let region = Region::cropped(info.shape, self.filtration.crop)?;
@@ -135,7 +135,7 @@ impl Check<'_, '_> {
     }
 
     fn wrong(&self, fault: impl Display) -> Error {
-        let advice = match self.pairs.origin().description {
+        let advice = match self.pairs.provenance().description {
             Some(_) => "check that the volume is the run's",
             None => "check that the volume and the options are the run's",
         };

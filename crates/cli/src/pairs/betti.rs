@@ -7,7 +7,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::slice;
 use voxtile_base::{Context, Control, Destination, Error, Result};
-use voxtile_diagram::{Betti, Form, Origin, PairFile, shortest};
+use voxtile_diagram::{Betti, Form, PairFile, Provenance, shortest};
 
 const EXAMPLES: &str = "Examples:
   voxtile betti pairs.parquet -o curves.csv
@@ -46,17 +46,17 @@ impl Args {
         warn_if_filtered(&file);
         let betti = Betti::of(&file, self.range, self.levels, self.resources.resources(), control)?;
         let Some(destination) = destination else {
-            return write(&betti, file.origin(), io::stdout().lock()).writing(Path::new("standard output"));
+            return write(&betti, file.provenance(), io::stdout().lock()).writing(Path::new("standard output"));
         };
         let mut output = destination.create()?;
-        write(&betti, file.origin(), &mut output).writing(&self.output)?;
+        write(&betti, file.provenance(), &mut output).writing(&self.output)?;
         output.commit()
     }
 }
 
-fn write(betti: &Betti, origin: &Origin, out: impl Write) -> io::Result<()> {
+fn write(betti: &Betti, provenance: &Provenance, out: impl Write) -> io::Result<()> {
     let mut out = BufWriter::new(out);
-    let dims: Vec<_> = (0..betti.curves.len()).filter(|&dim| origin.includes(dim)).collect();
+    let dims: Vec<_> = (0..betti.curves.len()).filter(|&dim| provenance.includes(dim)).collect();
     // Without some dimension the alternating sum is not the Euler characteristic.
     let euler = dims.len() == betti.curves.len();
     let names: String = dims.iter().map(|dim| format!(",betti_{dim}")).collect();

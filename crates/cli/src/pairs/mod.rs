@@ -20,6 +20,7 @@ pub enum Command {
 
 impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
+        voxtile_pipeline::return_memory_promptly();
         match self {
             Self::Summary(args) => args.run(control),
             Self::Betti(args) => args.run(control),
@@ -41,8 +42,8 @@ fn parse_range(text: &str) -> Result<[f64; 2], String> {
 
 /// Counts of some of a volume's pairs are easily taken for those of the volume.
 fn warn_if_filtered(file: &PairFile) {
-    let origin = file.origin();
-    if origin.subset || origin.description.as_ref().is_some_and(|run| run.filtration.min_persistence > 0.0) {
+    let provenance = file.provenance();
+    if provenance.subset || provenance.description.as_ref().is_some_and(|run| run.filtration.min_persistence > 0.0) {
         tracing::warn!(
             "{}: pairs were filtered out, so the Betti numbers count only those kept",
             file.path().display()

@@ -4,7 +4,7 @@ use crate::options::ResourceArgs;
 use serde_json::{Map, Value, json};
 use std::path::PathBuf;
 use voxtile_base::{Construction, Control, Result};
-use voxtile_diagram::{DimSummary, Origin, Pair, PairFile, QUANTILES, Summary, grouped, shortest};
+use voxtile_diagram::{DimSummary, Pair, PairFile, Provenance, QUANTILES, Summary, grouped, shortest};
 
 const EXAMPLES: &str = "Examples:
   voxtile summary pairs.parquet
@@ -36,8 +36,12 @@ impl Args {
             tracing::warn!("{} holds no locations, so features are listed without them", self.pairs.display());
         }
         let summary = Summary::of(&file, self.top as usize, self.resources.resources(), control)?;
-        let origin = file.origin();
-        crate::print(&if self.json { format!("{:#}\n", to_json(&summary, origin)) } else { to_text(&summary, origin) })
+        let provenance = file.provenance();
+        crate::print(&if self.json {
+            format!("{:#}\n", to_json(&summary, provenance))
+        } else {
+            to_text(&summary, provenance)
+        })
     }
 }
 
@@ -46,7 +50,7 @@ fn total(summary: &Summary) -> u64 {
 }
 
 /// Infinities, and locations that do not exist, are null.
-fn to_json(summary: &Summary, origin: &Origin) -> Value {
+fn to_json(summary: &Summary, provenance: &Provenance) -> Value {
     let place = |at: [i64; 3]| (at != Pair::NOWHERE).then_some(at);
     let feature = |pair: &Pair| {
         json!({
@@ -71,12 +75,12 @@ fn to_json(summary: &Summary, origin: &Origin) -> Value {
         })
     };
     let dims: Value = summary.dims.iter().map(dim).collect();
-    json!({ "pairs": total(summary), "dims": dims, "run": origin.description, "subset": origin.subset })
+    json!({ "pairs": total(summary), "dims": dims, "run": provenance.description, "subset": provenance.subset })
 }
 
-fn to_text(summary: &Summary, origin: &Origin) -> String {
+fn to_text(summary: &Summary, provenance: &Provenance) -> String {
     let pairs = total(summary);
-    let mut text = format!("{} pair{}{}\n\n", grouped(pairs), if pairs == 1 { "" } else { "s" }, provenance(origin));
+    let mut text = format!("{} pair{}{}\n\n", grouped(pairs), if pairs == 1 { "" } else { "s" }, describe(provenance));
     let counts = |dim: &DimSummary| {
         let counts = [dim.dim.to_string(), grouped(dim.pairs), grouped(dim.never_die), rounded(dim.total_persistence)];
         counts.into_iter().chain(dim.quantiles.map(|quantile| quantile.map_or("-".into(), rounded))).collect()
@@ -87,7 +91,7 @@ fn to_text(summary: &Summary, origin: &Origin) -> String {
     let features = || summary.dims.iter().flat_map(|dim| dim.never_dying.iter().chain(&dim.most_persistent));
     let place = |at @ [z, y, x]: [i64; 3]| if at == Pair::NOWHERE { "-".into() } else { format!("{z},{y},{x}") };
     let feature = |pair: &Pair| {
-        let [birth, death] = [pair.birth, pair.death].map(|value| shortest(value, origin.is_single()));
+        let [birth, death] = [pair.birth, pair.death].map(|value| shortest(value, provenance.is_single()));
         vec![
             pair.dim.to_string(),
             birth,
@@ -106,9 +110,9 @@ fn to_text(summary: &Summary, origin: &Origin) -> String {
     text
 }
 
-fn provenance(origin: &Origin) -> String {
-    let mut text = String::from(if origin.subset { ", a selection" } else { "" });
-    if let Some(run) = &origin.description {
+fn describe(provenance: &Provenance) -> String {
+    let mut text = String::from(if provenance.subset { ", a selection" } else { "" });
+    if let Some(run) = &provenance.description {
         let ([z, y, x], filtration) = (run.shape, &run.filtration);
         let construction = if filtration.construction == Construction::V { "V" } else { "T" };
         let sets = if filtration.superlevel { "superlevel" } else { "sublevel" };

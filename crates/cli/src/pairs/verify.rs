@@ -4,10 +4,10 @@ use crate::options::{FiltrationArgs, ResourceArgs};
 use crate::volumes::ReadArgs;
 use serde_json::json;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Dtype, Error, Filtration, Region, Result};
+use voxtile_base::{Control, Error, Filtration, Region, Result};
 use voxtile_diagram::{Description, PairFile, grouped};
+use voxtile_pipeline::Origin;
 use voxtile_verify::{Check, Levels, Relation, Verdict};
-use voxtile_volume::{ReadOptions, Volume};
 
 const EXAMPLES: &str = "Examples:
   voxtile verify scan.npy pairs.parquet
@@ -41,15 +41,10 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        let volume = Volume::open(&self.input, &self.read.options())?;
-        // As in `run`, a raw mask that does not tell its own layout is taken for bytes in the volume's shape.
-        let bytes = ReadOptions { shape: Some(volume.info().shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
-        let open = |path| {
-            Volume::open(path, &ReadOptions::default()).or_else(|first| Volume::open(path, &bytes).or(Err(first)))
-        };
-        let mask = self.filtration.mask.as_deref().map(open).transpose()?;
+        let input = Origin { path: self.input.clone(), read: self.read.options(), mask: self.filtration.mask.clone() };
+        let (volume, mask) = input.open()?;
         let pairs = PairFile::open(&self.pairs)?;
-        let filtration = match &pairs.origin().description {
+        let filtration = match &pairs.provenance().description {
             Some(run) => self.agreeing(run)?,
             None => self.filtration.filtration(),
         };
@@ -59,7 +54,7 @@ impl Args {
             mask: mask.as_ref(),
             filtration: &filtration,
             pairs: &pairs,
-            subset: self.subset || pairs.origin().subset,
+            subset: self.subset || pairs.provenance().subset,
             scratch: self.work_dir.as_deref().unwrap_or(beside),
         };
         crate::print(&report(&check.run(self.resources.resources(), control)?))

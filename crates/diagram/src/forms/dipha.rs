@@ -75,7 +75,7 @@ impl Source for Reader {
     fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
         for (row, (dim, birth, death)) in (piece as u64 * PIECE_ROWS..).zip(self.records(piece)?) {
             let (dim, death) = if dim < 0 { (!dim, self.never) } else { (dim, death) };
-            let pair = Pair::from_row(&[dim as f64, birth, death, -1.0, -1.0, -1.0, -1.0, -1.0, -1.0]);
+            let pair = Pair::from_values(dim as f64, birth, death);
             batch.push(pair.map_err(|fault| self.input.bad_row(row, fault))?)?;
         }
         Ok(())

@@ -19,7 +19,8 @@ const BELOW_AXIS: f64 = 32.0;
 const ROW_HEIGHT: f64 = HEADING + STRIP + STRIP_GAP + SIDE + BELOW_AXIS + CURVE_HEIGHT + BELOW_AXIS;
 const LEGEND_HEIGHT: f64 = 14.0;
 const COLOUR_BAR_WIDTH: f64 = 58.0;
-const LARGEST_CELL: f64 = 4.4;
+/// A point's rim just covers this.
+const LARGEST_CELL: f64 = 3.3;
 const TICK: f64 = 2.5;
 const SMALL: f64 = 7.5;
 const NORMAL: f64 = 8.5;
@@ -46,13 +47,7 @@ struct Painter<'a> {
 }
 
 pub fn draw(contents: &Contents, title: Option<&str>) -> Scene {
-    let widest = |ticks: &[(f64, String)]| ticks.iter().map(|tick| text_width(&tick.1, SMALL)).fold(0.0, f64::max);
-    let mut choices = (2..=6).rev().map(|most| ticks(contents.grid.range, most, contents.extent.whole));
-    let fits = |ticks: &Vec<(f64, String)>| match &ticks[..] {
-        [a, b, ..] => widest(ticks) + 5.0 < along(contents, b.0) - along(contents, a.0),
-        _ => true,
-    };
-    let ticks = choices.find(fits).unwrap_or_default();
+    let ticks = value_ticks(contents);
     let margin = widest(&ticks).max(20.0) + TICK + 7.0;
     let most = contents.panels.iter().flat_map(|panel| &panel.1.counts).max().copied().unwrap_or(0);
     let mut painter = Painter { contents, marks: Vec::new(), ticks, margin, most: most.max(10) as f64 };
@@ -78,6 +73,19 @@ pub fn draw(contents: &Contents, title: Option<&str>) -> Scene {
     }
     let bottom = painter.legend(margin + 16.0, width - 4.0, top + rows as f64 * ROW_HEIGHT + 5.0);
     Scene { size: [width.ceil(), bottom.ceil()], marks: painter.marks }
+}
+
+/// As many ticks as their labels leave room for, but two at least, or the axis would have no scale.
+fn value_ticks(contents: &Contents) -> Vec<(f64, String)> {
+    let mut ticks = ticks(contents.grid.range, 6, contents.extent.whole);
+    while ticks.len() > 2 && widest(&ticks) + 5.0 > along(contents, ticks[1].0) - along(contents, ticks[0].0) {
+        ticks = ticks.into_iter().step_by(2).collect();
+    }
+    ticks
+}
+
+fn widest(ticks: &[(f64, String)]) -> f64 {
+    ticks.iter().map(|tick| text_width(&tick.1, SMALL)).fold(0.0, f64::max)
 }
 
 /// How far a value lies from the low end of an axis.

@@ -83,7 +83,7 @@ impl Figure {
 
         let mut dims: Vec<u8> = match options.dims {
             Some(_) => (0..3).filter(|&dim| wanted(dim)).collect(),
-            None => (0..extent.dims as u8).filter(|&dim| file.origin().includes(dim.into())).collect(),
+            None => (0..extent.dims as u8).filter(|&dim| file.provenance().includes(dim.into())).collect(),
         };
         // A file without its run's options does not say that the lower dimensions were left out.
         if options.dims.is_none() {
@@ -91,7 +91,7 @@ impl Figure {
             dims.drain(..first.unwrap_or(0));
         }
         if dims.is_empty() {
-            dims.push((0..3).find(|&dim| file.origin().includes(dim.into())).unwrap_or(0));
+            dims.push((0..3).find(|&dim| file.provenance().includes(dim.into())).unwrap_or(0));
         }
         let panels = dims.into_iter().map(|dim| (dim, densities.of(dim).clone())).collect();
         let contents = Contents { panels, betti: changes.finish(), stepped: levels.is_some(), extent, grid };

@@ -43,7 +43,7 @@ impl Extent {
             ));
         }
         if extent.pairs == 0 {
-            extent.superlevel = file.origin().description.as_ref().is_some_and(|run| run.filtration.superlevel);
+            extent.superlevel = file.provenance().description.as_ref().is_some_and(|run| run.filtration.superlevel);
         }
         Ok(extent)
     }

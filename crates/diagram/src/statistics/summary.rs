@@ -60,7 +60,8 @@ impl Summary {
             |all, other| all.merge(other, Tally::merge),
         )?;
         all.of(2);
-        let shown = |(dim, tally): &(u8, Tally)| tally.pairs > 0 || *dim <= 2 && file.origin().includes((*dim).into());
+        let shown =
+            |(dim, tally): &(u8, Tally)| tally.pairs > 0 || *dim <= 2 && file.provenance().includes((*dim).into());
         Ok(Self { dims: (0..=u8::MAX).zip(all.tallies).filter(shown).map(|(dim, tally)| tally.finish(dim)).collect() })
     }
 }

@@ -7,7 +7,7 @@ mod write;
 pub use read::Reader;
 pub use write::{GROUP_PAIRS, MAGIC, Writer};
 
-use crate::Origin;
+use crate::Provenance;
 use serde::{Deserialize, Serialize};
 
 /// The metadata key under which [`Stored`] is kept as JSON.
@@ -18,5 +18,5 @@ const VERSION: u32 = 1;
 struct Stored {
     version: u32,
     #[serde(flatten)]
-    origin: Origin,
+    provenance: Provenance,
 }

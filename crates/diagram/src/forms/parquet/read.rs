@@ -2,7 +2,7 @@
 
 use super::{GROUP_PAIRS, KEY, Stored, VERSION};
 use crate::source::{Batch, Input, Source};
-use crate::{COLUMNS, Origin, Pair};
+use crate::{COLUMNS, Pair, Provenance};
 use parquet::basic::{ConvertedType, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
@@ -61,10 +61,10 @@ impl Reader {
         Ok(Self { input, metadata, columns, pieces })
     }
 
-    pub fn origin(&self) -> Result<Origin> {
+    pub fn provenance(&self) -> Result<Provenance> {
         let mut keys = self.metadata.file_metadata().key_value_metadata().into_iter().flatten();
         let Some(json) = keys.find(|entry| entry.key == KEY).and_then(|entry| entry.value.as_deref()) else {
-            return Ok(Origin::default());
+            return Ok(Provenance::default());
         };
         let json: serde_json::Value = serde_json::from_str(json).map_err(|cause| damaged(&self.input, cause))?;
         if let Some(version) = json["version"].as_u64().filter(|&version| version > VERSION.into()) {
@@ -73,7 +73,7 @@ impl Reader {
             )));
         }
         let stored: Stored = serde_json::from_value(json).map_err(|cause| damaged(&self.input, cause))?;
-        Ok(stored.origin)
+        Ok(stored.provenance)
     }
 
     fn column(&self, file: &Arc<File>, group: usize, column: usize, skip: usize) -> Decoded<Box<dyn Column>> {
@@ -108,7 +108,8 @@ impl Source for Reader {
                 decode(&self.input, || column.fill(index, &mut rows))?;
             }
             for (index, row) in (before + first as u64..).zip(&rows) {
-                batch.push(Pair::from_row(row).map_err(|fault| self.input.bad_row(index, fault))?)?;
+                let pair = if locations { Pair::from_row(row) } else { Pair::from_values(row[0], row[1], row[2]) };
+                batch.push(pair.map_err(|fault| self.input.bad_row(index, fault))?)?;
             }
         }
         Ok(())

@@ -1,8 +1,8 @@
 //! Row groups whose bytes do not depend on their place, and the footer that places them.
 
-use super::encodings::{pack_deltas, split_bytes};
+use super::encodings::{Integer, pack_deltas, split_bytes};
 use super::{KEY, Stored, VERSION};
-use crate::{COLUMNS, Origin, Pair};
+use crate::{COLUMNS, Pair, Provenance};
 use parquet::basic::{Compression, Encoding, Repetition, Type as Physical, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::errors::{ParquetError, Result};
@@ -13,7 +13,7 @@ use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{SchemaDescriptor, Type};
 use std::io::Write;
 use std::{array, sync::Arc};
-use zstd::zstd_safe::CCtx;
+use zstd::zstd_safe::{CCtx, CParameter};
 
 pub const MAGIC: &[u8] = b"PAR1";
 pub const GROUP_PAIRS: usize = 1 << 18;
@@ -22,16 +22,16 @@ const PAGE_PAIRS: usize = 1 << 14;
 const NOTE_LENGTH: usize = 1 + 2 * COLUMNS.len();
 
 pub struct Writer {
-    origin: Origin,
+    provenance: Provenance,
     /// Whether locations need 64 bits.
     wide: bool,
 }
 
 impl Writer {
-    pub fn new(origin: &Origin) -> Self {
-        let description = origin.description.as_ref();
+    pub fn new(provenance: &Provenance) -> Self {
+        let description = provenance.description.as_ref();
         let wide = description.is_none_or(|known| known.shape.iter().any(|&extent| extent > i32::MAX as usize));
-        Self { origin: origin.clone(), wide }
+        Self { provenance: provenance.clone(), wide }
     }
 
     fn layout(&self, column: usize) -> (Physical, Encoding) {
@@ -44,27 +44,31 @@ impl Writer {
 
     /// Appends a row group and returns its note. No pairs make no group, and an empty note.
     pub fn row_group(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
-        if pairs.is_empty() {
-            return Ok(Vec::new());
+        match pairs {
+            [] => Ok(Vec::new()),
+            _ if self.wide => self.row_group_of::<i64>(pairs, out),
+            _ => self.row_group_of::<i32>(pairs, out),
         }
+    }
+
+    fn row_group_of<I: Integer>(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
         let mut stored: [_; 9] = array::from_fn(|_| (TrackedWrite::new(Vec::new()), 0));
-        let mut columns: [_; 9] = array::from_fn(|_| Vec::with_capacity(pairs.len().min(PAGE_PAIRS)));
-        let (mut encoded, mut context) = (Vec::new(), CCtx::create());
-        for page in pairs.chunks(PAGE_PAIRS) {
-            transpose(page, &mut columns);
-            for (column, (values, (sink, plain_size))) in columns.iter().zip(&mut stored).enumerate() {
+        let (mut columns, mut encoded, mut context) = (Columns::<I>::default(), Vec::new(), CCtx::create());
+        for pairs in pairs.chunks(PAGE_PAIRS) {
+            columns.fill(pairs);
+            for (column, (sink, plain_size)) in stored.iter_mut().enumerate() {
                 let (physical, encoding) = self.layout(column);
                 encoded.clear();
-                let part = if physical == Physical::DOUBLE {
-                    split_bytes(values, &mut encoded);
-                    values.len()
-                } else {
-                    pack_deltas(values, physical == Physical::INT64, &mut encoded);
-                    encoded.len()
-                };
+                match column {
+                    0 => pack_deltas(&columns.dims, &mut encoded),
+                    1 | 2 => split_bytes(&columns.values[column - 1], &mut encoded),
+                    _ => pack_deltas(&columns.locations[column - 3], &mut encoded),
+                }
+                // Packed steps hardly compress, so they get a level that barely tries.
+                let (part, level) = if physical == Physical::DOUBLE { (pairs.len(), 1) } else { (encoded.len(), -16) };
                 let page = Page::DataPage {
-                    buf: compress(&encoded, part, &mut context)?.into(),
-                    num_values: values.len() as u32,
+                    buf: compress(&encoded, part, level, &mut context)?.into(),
+                    num_values: pairs.len() as u32,
                     encoding,
                     def_level_encoding: Encoding::RLE,
                     rep_level_encoding: Encoding::RLE,
@@ -108,7 +112,7 @@ impl Writer {
             let plain_size = columns.iter().map(ColumnChunkMetaData::uncompressed_size).sum();
             groups.push(group.set_total_byte_size(plain_size).set_column_metadata(columns).build()?);
         }
-        let stored = Stored { version: VERSION, origin: self.origin.clone() };
+        let stored = Stored { version: VERSION, provenance: self.provenance.clone() };
         let json = serde_json::to_string(&stored).expect("plain data");
         let rows = groups.iter().map(RowGroupMetaData::num_rows).sum();
         let keys = vec![KeyValue::new(KEY.into(), json)];
@@ -128,25 +132,41 @@ impl Writer {
     }
 }
 
-/// Turns rows into columns, with the bits of the doubles as integers.
-fn transpose(pairs: &[Pair], columns: &mut [Vec<i64>; 9]) {
-    columns.iter_mut().for_each(Vec::clear);
-    // Nine passes, over as many pairs as the nearest cache holds.
-    for pairs in pairs.chunks(256) {
-        columns[0].extend(pairs.iter().map(|pair| i64::from(pair.dim)));
-        columns[1].extend(pairs.iter().map(|pair| pair.birth.to_bits() as i64));
-        columns[2].extend(pairs.iter().map(|pair| pair.death.to_bits() as i64));
-        for axis in 0..3 {
-            columns[3 + axis].extend(pairs.iter().map(|pair| pair.birth_at[axis]));
-            columns[6 + axis].extend(pairs.iter().map(|pair| pair.death_at[axis]));
+/// The pairs of a page, column by column.
+#[derive(Default)]
+struct Columns<I> {
+    dims: Vec<i32>,
+    /// The bits of the doubles.
+    values: [Vec<u64>; 2],
+    locations: [Vec<I>; 6],
+}
+
+impl<I: Integer> Columns<I> {
+    fn fill(&mut self, pairs: &[Pair]) {
+        fn sized<T: Default + Clone>(column: &mut Vec<T>, length: usize) -> &mut [T] {
+            column.resize(length, T::default());
+            &mut column[..length]
+        }
+        let dims = sized(&mut self.dims, pairs.len());
+        let [births, deaths] = self.values.each_mut().map(|column| sized(column, pairs.len()));
+        let locations = self.locations.each_mut().map(|column| sized(column, pairs.len()));
+        for (row, pair) in pairs.iter().enumerate() {
+            (dims[row], births[row], deaths[row]) = (pair.dim.into(), pair.birth.to_bits(), pair.death.to_bits());
+            for axis in 0..3 {
+                locations[axis][row] = I::of(pair.birth_at[axis]);
+                locations[3 + axis][row] = I::of(pair.death_at[axis]);
+            }
         }
     }
 }
 
 /// One zstd frame with a checksum. Each `part` bytes make a block, and so get a code of their own.
-fn compress(bytes: &[u8], part: usize, context: &mut CCtx<'static>) -> std::io::Result<Vec<u8>> {
+fn compress(bytes: &[u8], part: usize, level: i32, context: &mut CCtx<'static>) -> std::io::Result<Vec<u8>> {
     let mut frame = zstd::Encoder::with_context(Vec::new(), context);
-    frame.set_parameter(zstd::stream::raw::CParameter::CompressionLevel(1))?;
+    // Short or distant matches are rare here: not seeking them saves a sixth of the time, for 1% of the size.
+    for parameter in [CParameter::CompressionLevel(level), CParameter::MinMatch(7), CParameter::HashLog(10)] {
+        frame.set_parameter(parameter)?;
+    }
     frame.include_checksum(true)?;
     frame.set_pledged_src_size(Some(bytes.len() as u64))?;
     for part in bytes.chunks(part) {

@@ -32,7 +32,8 @@ impl Dialect {
     /// The row on a line, unless the line is empty or a comment.
     pub fn row(&self, line: &str) -> Result<Option<[f64; 9]>, String> {
         let line = line.trim_matches([' ', '\u{1a}']);
-        if line.trim().is_empty() || line.starts_with('#') {
+        // CSV has no comments: there a '#' starts a spreadsheet's error value.
+        if line.trim().is_empty() || matches!(self, Self::Pers) && line.starts_with('#') {
             return Ok(None);
         }
         let Self::Csv(table) = self else { return pers_row(line).map(Some) };
@@ -112,7 +113,7 @@ fn number(text: &str, decimal: Option<char>) -> Result<f64, String> {
     if let Some(mark) = mark(text) {
         let (whole, fraction) = text.trim_start_matches(['-', '+']).split_once(mark).unwrap_or_default();
         let like_thousands = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
-        if decimal.map_or(like_thousands, |decimal| decimal != mark) {
+        if like_thousands && decimal != Some(mark) {
             return Err(format!("in '{}' the '{mark}' may mark decimals or thousands", shown()));
         }
     }

@@ -60,9 +60,10 @@ impl Reader {
             reader.dialect = Dialect::Csv(table);
             return Ok(reader);
         }
-        Err(reader
-            .input
-            .error(format_args!("has no header line; a CSV file of pairs begins with {}", COLUMNS.join(","))))
+        Err(reader.input.error(format_args!(
+            "has no header line that names dim, birth and death; a CSV file of pairs begins with {}",
+            COLUMNS.join(",")
+        )))
     }
 
     /// Up to `count` code units, a byte for each.
