@@ -1,7 +1,7 @@
 //! The volume's side of the check.
 //!
 //! Claims wait with their block until memory is full; then the blocks with the most are read. The
-//! pairs of our own files come block by block, so most blocks are read once or twice.
+//! pairs of our own files come region by region, so few blocks are read each time.
 
 use crate::blocks::Blocks;
 use crate::claims::{Claim, Claims};
