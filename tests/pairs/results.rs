@@ -129,3 +129,14 @@ fn plot_shows_each_kind_of_result() {
         assert!(png.starts_with(b"\x89PNG") && svg.contains(&format!("viewBox=\"0 0 {width} {height}\"")));
     }
 }
+
+#[test]
+fn a_refused_budget_names_one_that_works() {
+    let sandbox = with_fixtures();
+    for line in ["summary", "betti", "plot -o p.png", "filter -o p.parquet --top 9", "verify volume.npy"] {
+        let refusal = sandbox.command(&format!("{line} v1.parquet --memory 1M")).output().unwrap();
+        assert_eq!(refusal.status.code(), Some(2));
+        let message = String::from_utf8(refusal.stderr).unwrap();
+        sandbox.ok(&format!("{line} v1.parquet --memory {}", message.split_whitespace().last().unwrap()));
+    }
+}

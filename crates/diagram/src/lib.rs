@@ -16,7 +16,7 @@ pub use encoder::Encoder;
 pub use forms::Form;
 pub use forms::text::shortest;
 pub use pair::{COLUMNS, Description, Pair, Provenance};
-pub use plot::{Figure, FigureOptions, grouped};
+pub use plot::{Figure, grouped};
 pub use reader::{PairFile, Pass};
 pub use select::Selection;
 pub use statistics::{Betti, DimSummary, QUANTILES, Summary};

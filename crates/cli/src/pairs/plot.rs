@@ -7,7 +7,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::slice;
 use voxtile_base::{Context, Control, Destination, Error, Result};
-use voxtile_diagram::{Figure, FigureOptions, PairFile};
+use voxtile_diagram::{Figure, PairFile};
 
 const EXAMPLES: &str = "Examples:
   voxtile plot pairs.parquet -o diagram.png
@@ -53,10 +53,9 @@ impl Args {
         }
         let destination = Destination::check(&self.output, self.force, slice::from_ref(&self.pairs))?;
         warn_if_filtered(&file);
-        let resources = self.resources.resources();
-        let options = FigureOptions { dims: self.dims, range: self.range, top: self.top.into(), title: self.title };
-        let figure = Figure::of(&file, &options, resources, control)?;
-        let bytes = if ends_in("svg") { figure.svg() } else { figure.png(self.dpi, resources.memory)? };
+        let dpi = ends_in("png").then_some(self.dpi);
+        let figure = Figure { dims: self.dims, range: self.range, top: self.top.into(), title: self.title, dpi };
+        let bytes = figure.draw(&file, self.resources.resources(), control)?;
         let mut output = destination.create()?;
         output.write_all(&bytes).writing(&self.output)?;
         output.commit()

@@ -7,12 +7,17 @@ use voxtile_base::{Error, Result};
 const POINTS_PER_INCH: f64 = 72.0;
 const INCHES_PER_METRE: f64 = 1.0 / 0.0254;
 
-pub fn pixels(scene: &Scene, dpi: u32) -> [u32; 2] {
-    scene.size.map(|points| (points * f64::from(dpi) / POINTS_PER_INCH).ceil() as u32)
+/// The memory that rendering takes: the pixels, and their compressed bytes.
+pub fn memory(size: [f64; 2], dpi: u32) -> u64 {
+    5 * pixels(size, dpi).map(u64::from).iter().product::<u64>()
+}
+
+fn pixels(size: [f64; 2], dpi: u32) -> [u32; 2] {
+    size.map(|points| (points * f64::from(dpi) / POINTS_PER_INCH).ceil() as u32)
 }
 
 pub fn render(scene: &Scene, dpi: u32) -> Result<Vec<u8>> {
-    let [width, height] = pixels(scene, dpi);
+    let [width, height] = pixels(scene.size, dpi);
     let mut pixmap = Pixmap::new(width, height).ok_or_else(|| Error::input("the picture is too large; lower --dpi"))?;
     pixmap.fill(Color::WHITE);
     let scale = (f64::from(dpi) / POINTS_PER_INCH) as f32;

@@ -27,10 +27,13 @@ impl Betti {
         control: &Control,
     ) -> Result<Self> {
         let curve = 8 * count.unwrap_or(Self::WHOLE_LEVELS) as u64;
-        let mut pass = Pass { stage: "betti", threads: file.admit(resources, 0, 0)?.0, locations: false, control };
+        let threads = |dims: usize| {
+            let tally = (dims.max(3) as u64 + 2) * curve;
+            file.admit(resources, tally, tally).map(|(threads, _)| threads)
+        };
+        let mut pass = Pass { stage: "betti", threads: threads(3)?, locations: false, control };
         let extent = Extent::of(file, pass, |_| true)?;
-        let dims = extent.dims.max(3) as u64;
-        pass.threads = file.admit(resources, (dims + 2) * curve, (dims + 2) * curve)?.0;
+        pass.threads = threads(extent.dims)?;
         let range = range.or(extent.range());
         let count = count.or(range.and_then(|range| whole_levels(&extent, range, Self::WHOLE_LEVELS)));
         let empty = Changes::new(range, count.unwrap_or(Self::SAMPLED_LEVELS), extent.superlevel);
