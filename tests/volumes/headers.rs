@@ -87,6 +87,7 @@ fn a_header_that_cannot_be_right_is_refused() {
         ("b.mhd", meta.replace("SHORT", "UCHAR"), "accounts for 4"),
         ("b.mhd", meta.replace("SHORT", "INT"), "needs 16"),
         ("b.mhd", meta.replace("SHORT", "STRING"), "MET_STRING"),
+        ("b.mhd", meta.replace('\n', "\r"), "carriage return"),
         ("b.mhd", meta.replace("= 3", "= 2"), "NDims"),
         ("b.mhd", meta.replace("a.raw", "gone.raw"), "gone.raw"),
         ("b.mhd", mhd("BinaryDataByteOrderMSB = False\n", "a.raw"), "disagree"),

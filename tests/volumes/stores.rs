@@ -26,6 +26,17 @@ fn zarr_chunks_are_found_under_either_separator_whatever_the_metadata_says() {
 }
 
 #[test]
+fn keys_as_the_metadata_has_them_win_over_others() {
+    for (separator, expected) in [(".", [1.0, 2.0, 9.0, 9.0]), ("/", [9.0, 9.0, 1.0, 2.0])] {
+        let sandbox = Sandbox::new();
+        for key in ["0.0.0", "0/1/0"] {
+            array(&sandbox, "a.zarr", &format!(r#", "dimension_separator": "{separator}""#), key);
+        }
+        assert_eq!(values(&sandbox, "a.zarr"), expected);
+    }
+}
+
+#[test]
 fn a_zarr_group_of_several_arrays_needs_a_choice() {
     let sandbox = Sandbox::new();
     array(&sandbox, "g/scan", "", "0.0.0");

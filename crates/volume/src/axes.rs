@@ -61,6 +61,11 @@ impl View {
             let count: usize = with_role(role).map(|axis| extents[axis]).product();
             let last = count - 1;
             let mut index = match chosen {
+                None if count > 1 && space.iter().filter(|&&axis| extents[axis] > 1).count() < 3 => refuse!(
+                    path,
+                    "has {count} {name}s of one slice; choose one with {flag} N, from 0 to {last}, \
+                     or if they are slices, save the file again with them as its z axis"
+                ),
                 None if count > 1 => {
                     refuse!(path, "has {count} {name}s (shape {extents:?}); choose one with {flag} N, from 0 to {last}")
                 }

@@ -191,7 +191,9 @@ impl<const STEP: usize> Field<STEP> {
         blend(&self.plane[(y / STEP - start[1] / STEP) * self.knots[1]..], y % STEP, &mut self.line);
         let [a, b, c, d] = &weights;
         for (out, k) in self.row.as_chunks_mut::<STEP>().0.iter_mut().zip(self.line.windows(4)) {
-            *out = array::from_fn(|i| (a[i] * k[0] + b[i] * k[1]) + (c[i] * k[2] + d[i] * k[3]));
+            for (i, out) in out.iter_mut().enumerate() {
+                *out = (a[i] * k[0] + b[i] * k[1]) + (c[i] * k[2] + d[i] * k[3]);
+            }
         }
         &self.row[start[2] % STEP..][..self.patch.shape()[2]]
     }

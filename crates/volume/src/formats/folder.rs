@@ -119,7 +119,8 @@ fn in_order(input: &Path, mut files: Vec<(Vec<u128>, PathBuf)>) -> Result<(Vec<P
     let field = match (0..first.0.len()).filter_map(differs).collect::<Vec<_>>()[..] {
         [(_, a), (_, b), ..] => refuse!(
             input,
-            "more than one number varies among the names ({}); choose one series with a quoted pattern like 'scan1_*.tif'",
+            "more than one number varies among the names ({}); \
+             rename them, or choose one series with a quoted pattern like 'scan1_*.tif'",
             some_of([first, b, a].map(|file| name(&file.1)))
         ),
         [(field, _)] => Some(field),

@@ -45,6 +45,9 @@ impl<'a> Lines<'a> {
         if self.position >= LONGEST_HEADER as u64 {
             damaged!(self.path, "the header is beyond the limit of 16 MiB");
         }
+        if line.trim_ascii().contains(&b'\r') && self.position == line.len() as u64 {
+            refuse!(self.path, "its lines end in a bare carriage return; save it with Unix or Windows line ends");
+        }
         Ok((!line.is_empty()).then(|| text(line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&line)).trim().to_owned()))
     }
 

@@ -11,6 +11,9 @@ use voxtile_base::{Dtype, Result};
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let start = head(path, 4096)?;
+    if matches!(start[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
+        refuse!(path, "is UTF-16 text; save it as UTF-8 or ASCII");
+    }
     let (mut rest, mut word) = (start.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&start), Vec::new());
     let mut number = || next_word(&mut rest, &mut word, 32).ok()?.parse::<i64>().ok();
     let rank = number().filter(|rank| (1..=32).contains(rank));

@@ -41,9 +41,10 @@ impl Array {
             refuse!(folder, "a shard has more chunks than the limit of {MOST_IN_A_SHARD}; save it in smaller shards");
         }
         // Chunks looked for under the wrong keys would all read as the fill value.
-        match key_style(folder, view.extents.len())? {
+        let stated = (metadata.prefixed, metadata.separator);
+        match key_style(folder, view.extents.len(), stated)? {
             None => view.notes.push("the array has no chunks at all, so every voxel has the fill value".into()),
-            Some(style) if style != (metadata.prefixed, metadata.separator) && view.extents.len() > 1 => {
+            Some(style) if style != stated && view.extents.len() > 1 => {
                 view.notes.push(format!("chunk keys have '{}' as on disk, not as in the metadata", style.1));
                 (metadata.prefixed, metadata.separator) = style;
             }
@@ -104,21 +105,26 @@ impl Array {
     }
 }
 
-/// Whether the keys on disk start with `c`, and their separator; `None` if there are none.
-fn key_style(folder: &Path, rank: usize) -> Result<Option<(bool, char)>> {
+/// Whether the keys on disk start with `c`, and their separator: as `stated` if any key is, and `None`
+/// if there are no keys.
+fn key_style(folder: &Path, rank: usize, stated: (bool, char)) -> Result<Option<(bool, char)>> {
+    let mut found = None;
     for entry in fs::read_dir(folder).reading(folder)? {
         let name = entry.reading(folder)?.file_name().to_string_lossy().into_owned();
         let mut parts = name.split('.').peekable();
         let prefixed = parts.next_if_eq(&"c").is_some();
         match parts.map(|part| part.parse::<u64>().ok()).collect::<Option<Vec<_>>>().map(|numbers| numbers.len()) {
-            Some(count) if count == rank => return Ok(Some((prefixed, '.'))),
-            Some(count) if count + usize::from(prefixed) == 1 && folder.join(name).is_dir() => {
-                return Ok(Some((prefixed, '/')));
+            Some(count) if count + usize::from(prefixed) == 1 && folder.join(&name).is_dir() => {
+                found = Some((prefixed, '/'));
             }
+            Some(count) if count == rank => found = Some((prefixed, '.')),
             _ => {}
         }
+        if found == Some(stated) {
+            break;
+        }
     }
-    Ok(None)
+    Ok(found)
 }
 
 impl Chunks for Array {
