@@ -20,6 +20,7 @@ from format_cases import ALL, CASES, VOXEL, Array, Case
 from scipy.ndimage import distance_transform_edt
 
 SHAPE = (13, 70, 93)
+IN_MANY_BLOCKS = {"lzw.tif", "zstd-tiles.tif", "mixed-slices", "gzip.nrrd", "gzip.h5", "v3-shards.zarr", "v2.zarr"}
 
 
 class Checks:
@@ -41,8 +42,8 @@ class Checks:
         self.call("run", path, *options, "-o", self.folder / "rows.npy", "--force")
         return sorted(map(tuple, np.load(self.folder / "rows.npy").tolist()))
 
-    def case(self, case: Case, dtype: str) -> None:
-        values, path, options = sample(dtype), self.folder / case.name, case.options.split()
+    def case(self, case: Case, dtype: str, shape: tuple[int, int, int] = SHAPE) -> None:
+        values, path, options = sample(dtype, shape), self.folder / case.name, case.options.split()
         case.write(path, values)
         np.testing.assert_array_equal(self.read(path, *options), values)
         np.testing.assert_array_equal(self.read(path, *options, "--crop", "5:12,33:,40:77"), values[5:12, 33:, 40:77])
@@ -130,6 +131,8 @@ def checks(shared: Path | None) -> Iterator[tuple[str, Callable[[Checks], None]]
     for case in CASES:
         for dtype in case.dtypes.split():
             yield f"read {case.name} {dtype}", partial(Checks.case, case=case, dtype=dtype)
+        if case.name in IN_MANY_BLOCKS:
+            yield f"read {case.name}, large", partial(Checks.case, case=case, dtype="u2", shape=(13, 1100, 1010))
     for dtype, shape in [*((dtype, SHAPE) for dtype in ALL.split()), ("u2", (130, 200, 190)), ("u1", (1, 2, 70000))]:
         yield f"write {dtype} {shape}", partial(Checks.written, dtype=dtype, shape=shape)
     for spacing in [(1.0, 1.0, 1.0), VOXEL, (0.7, 1.3, 1.1)]:

@@ -75,6 +75,28 @@ def tiff_palette(path: Path, a: Array) -> None:
     tifffile.imwrite(path, 255 - a, photometric="palette", colormap=np.stack([greys] * 3))
 
 
+def tiff_wide_palette(path: Path, a: Array) -> None:
+    greys = np.arange(65535, -1, -1, dtype="u2")
+    tifffile.imwrite(path, 65535 - a, photometric="palette", colormap=np.stack([greys] * 3))
+
+
+def tiff_colours(imagej: bool) -> Writer:
+    """Green is the index. Only in ImageJ's files is that known to be the value."""
+    ramp = np.arange(256, dtype="u2") * 256
+    colours = np.stack([ramp[::-1], ramp, ramp * 0])
+    return tiff(photometric="palette", colormap=colours, imagej=imagej, metadata={"axes": "ZYX"})
+
+
+def ome_companion(path: Path, a: Array) -> None:
+    """The XML is in a file of its own, to which the TIFF file points."""
+    z, y, x = a.shape
+    run = f'<TiffData PlaneCount="{z}"><UUID FileName="{path.name}">urn:uuid:1</UUID></TiffData>'
+    pixels = f'<Pixels DimensionOrder="XYZCT" SizeX="{x}" SizeY="{y}" SizeZ="{z}" SizeC="1" SizeT="1">{run}</Pixels>'
+    path.with_name("set.companion.ome").write_text(f'<OME UUID="urn:uuid:0"><Image>{pixels}</Image></OME>')
+    pointer = '<OME UUID="urn:uuid:1"><BinaryOnly MetadataFile="set.companion.ome" UUID="urn:uuid:0"/></OME>'
+    tiff(description=pointer, metadata=None)(path, a)
+
+
 def tiff_with_preview(path: Path, a: Array) -> None:
     with tifffile.TiffWriter(path) as out:
         out.write(a[0, ::2, ::2], subfiletype=1, metadata=None)
@@ -193,12 +215,34 @@ def hdf5_single_chunk(path: Path, a: Array) -> None:
     hdf5(file=LATEST, chunks=a.shape, compression="gzip")(path, a)
 
 
-def hdf5_sparse(path: Path, a: Array) -> None:
-    """Chunks of one voxel's width, of which those that hold the fill value are never written."""
-    with h5py.File(path, "w") as out:
-        dataset = out.create_dataset("data", a.shape, big(a).dtype, chunks=(1, 1, a.shape[2]), fillvalue=a[0, 0, 0])
-        for z, y in np.argwhere((a != a[0, 0, 0]).any(axis=2)):
-            dataset[z, y] = a[z, y]
+def hdf5_sparse(libver: str, unlimited: int) -> Writer:
+    """So many chunks that their index has several levels or pages. Those of the fill value are never written."""
+
+    def write(path: Path, a: Array) -> None:
+        largest = (*[None] * unlimited, *a.shape[unlimited:])
+        with h5py.File(path, "w", libver=libver) as out:
+            dataset = out.create_dataset(
+                "data", a.shape, big(a).dtype, chunks=(1, 1, 8), fillvalue=a[0, 0, 0], maxshape=largest
+            )
+            for z, y in np.argwhere((a != a[0, 0, 0]).any(axis=2)):
+                dataset[z, y] = a[z, y]
+
+    return write
+
+
+def hdf5_low_level(prepare: Callable[[Any], object]) -> Writer:
+    """`prepare` sets what h5py has no option for. The volume also has a second name and many neighbours."""
+
+    def write(path: Path, a: Array) -> None:
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        prepare(properties)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        with h5py.File(path, "w", libver="latest") as out:
+            out.create_dataset("data", data=a, dcpl=properties)
+            out["alias"], out["loop"] = h5py.SoftLink("/data"), out
+            out.update({f"note{index}": index for index in range(20)})
+
+    return write
 
 
 def nexus(path: Path, a: Array) -> None:
@@ -289,6 +333,10 @@ CASES = [
     Case("12-bit.tif", tiff(lambda a: a.astype("u2"), bitspersample=12), "u1", fixture=True),
     Case("1-bit.tif", tiff(), "?"),
     Case("palette.tif", tiff_palette, "u1", fixture=True),
+    Case("wide-palette.tif", tiff_wide_palette),
+    Case("colours.tif", tiff_colours(False), "u1", CHANNEL),
+    Case("imagej-colours.tif", tiff_colours(True), "u1"),
+    Case("binary-only.ome.tif", ome_companion),
     Case("preview.tif", tiff_with_preview),
     Case("rgb.tif", tiff(lambda a: among(a, -1), photometric="rgb"), options=CHANNEL),
     Case("rgb-lzw.tif", tiff(lambda a: among(a, -1), photometric="rgb", compression=5, predictor=2), options=CHANNEL),
@@ -346,7 +394,9 @@ CASES = [
     Case("szip.h5", hdf5(compression="szip")),
     Case("scale-offset.h5", hdf5(scaleoffset=0), "i4"),
     Case("single-chunk.h5", hdf5_single_chunk),
-    Case("sparse.h5", hdf5_sparse),
+    Case("sparse.h5", hdf5_sparse("earliest", 0)),
+    *(Case(f"sparse-{unlimited}.h5", hdf5_sparse("latest", unlimited)) for unlimited in range(3)),
+    Case("implicit.h5", hdf5_low_level(lambda properties: properties.set_chunk((2, 3, 4)))),
     Case("may-grow.h5", hdf5(file=LATEST, grow=lambda z, y, x: (z, 2 * y, 3 * x)), fixture=True),
     Case("unlimited.h5", hdf5(file=LATEST, grow=lambda z, y, x: (z, None, 3 * x), compression="gzip"), fixture=True),
     Case("unlimited-twice.h5", hdf5(file=LATEST, grow=lambda z, y, x: (None, None, x), shuffle=True), fixture=True),
