@@ -2,6 +2,7 @@
 
 mod complexes;
 mod jobs;
+mod manual;
 mod options;
 mod pairs;
 mod progress;
@@ -17,6 +18,15 @@ use voxtile_base::{Context, Control, ErrorKind, Result};
 /// Exact persistent homology of 3D images far larger than memory.
 #[derive(Parser)]
 #[command(name = "voxtile", version, max_term_width = 100)]
+#[command(after_help = "Examples:
+  voxtile synth ct --shape 128,128,128 -o scan.npy
+  voxtile run scan.npy -o pairs.parquet
+  voxtile summary pairs.parquet
+  voxtile plot pairs.parquet -o diagram.png
+
+`voxtile COMMAND --help` gives a command's options, with examples.
+
+Exit codes: 0 done, 1 failed, 2 bad usage or bad input, 75 stopped by a signal with the work saved.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -35,6 +45,8 @@ enum Command {
     Pairs(pairs::Command),
     #[command(flatten)]
     Complex(complexes::Command),
+    #[command(flatten)]
+    Manual(manual::Command),
 }
 
 /// Runs the command line `args`, program name first, and returns its exit code.
@@ -53,6 +65,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Volume(command) => command.run(&control),
         Command::Pairs(command) => command.run(&control),
         Command::Complex(command) => command.run(&control),
+        Command::Manual(command) => command.run(),
     });
     let Err(error) = outcome else { return 0 };
     let code = match error.kind() {

@@ -1,0 +1,65 @@
+"""Views of the caller's arrays that the native module can read. Nothing here copies values."""
+
+import contextlib
+import mmap
+
+import numpy as np
+
+# Values to scan between two chances for Ctrl-C.
+PART = 1 << 20
+
+
+def as_volume(name, array):
+    """A plain array of three axes and one of the eight value types, in the memory of `array`."""
+    if isinstance(array, np.ma.MaskedArray):
+        raise TypeError(f"{name} is a masked array; pass its .data, and mask=~numpy.ma.getmaskarray(array)")
+    if not 1 <= array.ndim <= 3:
+        raise ValueError(f"{name} has shape {array.shape}; choose a part with one, two or three axes")
+    if array.size == 0:
+        raise ValueError(f"{name} has shape {array.shape}, so it has no voxels")
+    array = np.asarray(array)[(np.newaxis,) * (3 - array.ndim)]
+    kind, size = array.dtype.kind, array.dtype.itemsize
+    if kind == "b":
+        return array.view(np.uint8)
+    if kind in "iu":
+        return _low_halves(name, array) if size == 8 else array
+    if kind == "f" and size in (4, 8):
+        return array
+    remedy = "convert it with .astype('float32'), which is exact" if (kind, size) == ("f", 2) else "convert it"
+    raise TypeError(f"{name} has dtype {array.dtype}, which is not bool, an integer, float32 or float64; {remedy}")
+
+
+def _low_halves(name, array):
+    """64-bit integers, NumPy's default, as the 32-bit ones inside them."""
+    least = greatest = 0
+    for part in np.nditer(array, flags=["external_loop", "buffered"], buffersize=PART):
+        least, greatest = min(least, int(part.min())), max(greatest, int(part.max()))
+        release_pages(array)
+    order = array.dtype.str[0]
+    for half in (np.dtype(order + "i4"), np.dtype(order + "u4")):
+        if np.iinfo(half).min <= least and greatest <= np.iinfo(half).max:
+            return array.getfield(half, 4 if order == ">" else 0)
+    raise ValueError(
+        f"{name} has {array.dtype} values that need more than 32 bits; "
+        "convert it with .astype('float64'), which is exact up to 2**53"
+    )
+
+
+def memmap_behind(array):
+    """The `numpy.memmap` that `array` is a view of, if there is one."""
+    while array is not None:
+        base = getattr(array, "base", None)
+        if isinstance(array, np.memmap) and isinstance(base, mmap.mmap):
+            return array
+        array = base
+    return None
+
+
+def release_pages(array):
+    """Take a memory map's pages out of the process's resident memory. They stay in the system's cache."""
+    memmap = memmap_behind(array)
+    # A copy-on-write map would lose its changes. The other modes share their pages with the file.
+    if memmap is not None and memmap.mode in ("r", "r+", "w+"):
+        # Locked pages cannot be released.
+        with contextlib.suppress(OSError):
+            memmap.base.madvise(mmap.MADV_DONTNEED)

@@ -1,0 +1,14 @@
+"""The `voxtile` command."""
+
+import signal
+import sys
+
+from . import _native
+
+
+def main():
+    # Undo what Python did to signals at its start. A SIGINT that the parent ignores stays ignored.
+    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+    return _native.main(sys.argv)

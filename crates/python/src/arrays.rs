@@ -1,0 +1,71 @@
+//! Arrays in and out through NumPy's array interface, which needs no copy and no build of NumPy.
+#![allow(unsafe_code)] // An array, or a memory map, is known only by its address.
+
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use voxtile_base::{Dtype, Error, Result, Shape};
+use voxtile_diagram::{COLUMNS, Pair};
+use voxtile_volume::Volume;
+
+/// Borrows a NumPy array of three axes as a volume.
+pub fn volume<'a>(array: &'a Bound<PyAny>) -> PyResult<Volume<'a>> {
+    // A subclass could report any address.
+    if !array.get_type().is(array.py().import("numpy")?.getattr("ndarray")?) {
+        return Err(PyTypeError::new_err("expected a numpy.ndarray"));
+    }
+    let interface = array.getattr("__array_interface__")?;
+    let (address, _read_only): (usize, bool) = interface.get_item("data")?.extract()?;
+    let big_endian = interface.get_item("typestr")?.extract::<String>()?.starts_with('>');
+    let dtype: Dtype =
+        array.getattr("dtype")?.getattr("name")?.extract::<String>()?.parse().map_err(PyTypeError::new_err)?;
+    let shape: Shape = array.getattr("shape")?.extract()?;
+    let strides: [isize; 3] = array.getattr("strides")?.extract()?;
+    if shape.contains(&0) {
+        return Err(crate::job::exception(Error::input("the array is empty; give one with at least one voxel")));
+    }
+
+    let reaches = [0, 1, 2].map(|axis| (shape[axis] - 1) as isize * strides[axis]);
+    let before: usize = reaches.iter().filter(|&&reach| reach < 0).map(|reach| reach.unsigned_abs()).sum();
+    let length = reaches.iter().map(|reach| reach.unsigned_abs()).sum::<usize>() + dtype.size();
+    // SAFETY: these are the bytes from the array's lowest value to its highest, which lie in one
+    // buffer. The reference to the array keeps that buffer alive, and NumPy from resizing it. As for
+    // any function that releases the GIL, the caller must not write to the array meanwhile.
+    let bytes = unsafe { std::slice::from_raw_parts(std::ptr::with_exposed_provenance(address - before), length) };
+    Volume::from_memory(bytes, before, shape, strides, dtype, big_endian).map_err(crate::job::exception)
+}
+
+/// The rows of a result. `numpy.asarray` adopts them.
+#[pyclass]
+#[derive(Default)]
+pub struct Rows(Vec<[f64; COLUMNS.len()]>);
+
+impl Rows {
+    pub fn extend(&mut self, pairs: &[Pair]) -> Result<()> {
+        self.0.try_reserve(pairs.len()).map_err(|_| {
+            Error::failed("the pairs do not fit in memory; give `output`, or keep fewer with `min_persistence`")
+        })?;
+        self.0.extend(pairs.iter().map(|pair| {
+            let [[bz, by, bx], [dz, dy, dx]] = [pair.birth_at, pair.death_at].map(|at| at.map(|index| index as f64));
+            [pair.dim.into(), pair.birth, pair.death, bz, by, bx, dz, dy, dx]
+        }));
+        Ok(())
+    }
+
+    pub fn shrink(&mut self) {
+        self.0.shrink_to_fit();
+    }
+}
+
+#[pymethods]
+impl Rows {
+    #[getter(__array_interface__)]
+    fn array_interface<'py>(&mut self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let interface = PyDict::new(py);
+        interface.set_item("version", 3)?;
+        interface.set_item("typestr", "<f8")?;
+        interface.set_item("shape", (self.0.len(), COLUMNS.len()))?;
+        interface.set_item("data", (self.0.as_mut_ptr().expose_provenance(), false))?;
+        Ok(interface)
+    }
+}

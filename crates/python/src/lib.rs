@@ -1,0 +1,26 @@
+//! `voxtile._native`, the private module behind the Python package.
+#![cfg(feature = "extension")]
+
+mod arrays;
+mod job;
+mod log;
+
+use pyo3::prelude::*;
+use std::ffi::OsString;
+use std::io::Write;
+
+/// Runs the command line `args`, and returns its exit code.
+#[pyfunction]
+fn main(py: Python, args: Vec<OsString>) -> u8 {
+    let code = py.detach(|| voxtile_cli::main(args));
+    // Rust's runtime would do this at exit, but Python's does not.
+    let _ = std::io::stdout().flush();
+    code
+}
+
+#[pymodule]
+fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add("__version__", env!("CARGO_PKG_VERSION"))?;
+    module.add_function(wrap_pyfunction!(main, module)?)?;
+    module.add_function(wrap_pyfunction!(job::run, module)?)
+}

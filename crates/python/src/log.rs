@@ -1,0 +1,50 @@
+//! Log lines wait here for the calling thread, so that no worker ever needs the GIL.
+
+use crossbeam::queue::SegQueue;
+use pyo3::prelude::*;
+use std::io::{self, Write};
+use tracing::{Level, Metadata};
+use tracing_subscriber::fmt::MakeWriter;
+
+static LINES: SegQueue<(Level, String)> = SegQueue::new();
+
+struct Line(Level);
+
+impl Write for Line {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        LINES.push((self.0, String::from_utf8_lossy(line).trim().to_owned()));
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+struct Lines;
+
+impl MakeWriter<'_> for Lines {
+    type Writer = Line;
+
+    fn make_writer(&self) -> Line {
+        Line(Level::INFO)
+    }
+
+    fn make_writer_for(&self, event: &Metadata) -> Line {
+        Line(*event.level())
+    }
+}
+
+/// Starts keeping log lines, unless an earlier call has.
+pub fn collect() {
+    let _ = tracing_subscriber::fmt().without_time().with_level(false).with_target(false).with_writer(Lines).try_init();
+}
+
+/// Hands the waiting lines to Python's logger `voxtile`.
+pub fn forward(py: Python) -> PyResult<()> {
+    while let Some((level, line)) = LINES.pop() {
+        let logger = py.import("logging")?.call_method1("getLogger", ("voxtile",))?;
+        logger.call_method1(if level <= Level::WARN { "warning" } else { "info" }, (line,))?;
+    }
+    Ok(())
+}

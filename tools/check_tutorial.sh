@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Runs the `sh` blocks of docs/tutorial.md in an empty folder. Its `console` blocks need a cluster.
+#
+# check_tutorial.sh VOXTILE   (the absolute path of a file named voxtile; `python` needs pip)
+set -euo pipefail
+page=$(realpath "$(dirname "$0")/../docs/tutorial.md")
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+cd "$folder"
+PATH="$(dirname "$1"):$PATH"
+
+sed -n '/^```sh$/,/^```$/{/^```/!p}' "$page" >tutorial.sh
+bash -euo pipefail tutorial.sh >log 2>&1 || { cat log; exit 1; }
+# The stages give the result of a single run, and the page's `submit` is a valid command.
+voxtile -q run slices/ -o direct.parquet --min-persistence 500
+cmp pairs.parquet direct.parquet
+rm -r pairs.parquet work
+sed -n 's/^\$ voxtile submit /voxtile submit --dry-run /p' "$page" | bash -e >scripts
+grep -q sbatch scripts
+test -s diagram.png
+echo "ok: the tutorial"
