@@ -2,50 +2,59 @@
 
 use crate::refill;
 
-/// A set of rows with quick toggling and a quick maximum: a bit for each row, and above it layers
-/// with a bit for each word that is not zero.
+/// A set of rows with quick toggling and a quick maximum: a bit for each row, and two layers above
+/// with a bit for each word that may not be zero. Those bits are cleared only when they are followed,
+/// which makes toggling three independent writes.
 #[derive(Debug, Default)]
 pub struct BitTree {
-    words: Vec<u64>,
-    /// Where each layer starts, the rows' own first. The last has one word.
-    layers: Vec<usize>,
+    layers: [Vec<u64>; 3],
+    /// No word of the top layer from this one on has a bit.
+    end: usize,
 }
 
 impl BitTree {
     /// Empties the set, for rows below `rows`.
     pub fn reset(&mut self, rows: usize) {
-        self.layers.clear();
-        let (mut len, mut width) = (0, rows.max(2));
-        while width > 1 {
-            self.layers.push(len);
-            width = width.div_ceil(64);
-            len += width;
+        for (layer, shift) in self.layers.iter_mut().zip([6, 12, 18]) {
+            refill(layer, (rows >> shift) + 1, 0);
         }
-        refill(&mut self.words, len, 0);
+        self.end = 0;
     }
 
-    /// Adds the row over Z₂.
+    /// Adds ascending rows over Z₂.
     #[inline]
-    pub fn toggle(&mut self, row: u32) {
-        let (mut at, mut changed) = (row as usize, true);
-        // Going through every layer is cheaper than a branch that cannot be predicted.
-        for &layer in &self.layers {
-            let word = &mut self.words[layer + at / 64];
-            let before = *word;
-            *word ^= u64::from(changed) << (at % 64);
-            changed = (before == 0) != (*word == 0);
-            at /= 64;
+    pub fn toggle(&mut self, rows: &[u32]) {
+        let [bits, middle, top] = &mut self.layers;
+        for &row in rows {
+            let row = row as usize;
+            bits[row >> 6] ^= 1 << (row % 64);
+            middle[row >> 12] |= 1 << ((row >> 6) % 64);
+            top[row >> 18] |= 1 << ((row >> 12) % 64);
         }
+        self.end = self.end.max(rows.last().map_or(0, |&row| (row as usize >> 18) + 1));
     }
 
     /// Removes and returns the greatest row.
     #[inline]
     pub fn pop(&mut self) -> Option<u32> {
-        let mut at = 0;
-        for &layer in self.layers.iter().rev() {
-            at = at * 64 + self.words[layer + at].checked_ilog2()? as usize;
+        let [bits, middle, top] = &mut self.layers;
+        loop {
+            let i = self.end.checked_sub(1)?;
+            let Some(high) = top[i].checked_ilog2() else {
+                self.end = i;
+                continue;
+            };
+            // A bit of the top layer is set exactly when its word of the middle one is not zero.
+            let j = i * 64 + high as usize;
+            let middle_bit = (middle[j] | 1).ilog2();
+            let k = j * 64 + middle_bit as usize;
+            let (word, low) = (bits[k], (bits[k] | 1).ilog2());
+            bits[k] = word & !(1 << low);
+            middle[j] &= !(u64::from(bits[k] == 0) << middle_bit);
+            top[i] &= !(u64::from(middle[j] == 0) << high);
+            if word != 0 {
+                return Some(k as u32 * 64 + low);
+            }
         }
-        self.toggle(at as u32);
-        Some(at as u32)
     }
 }

@@ -133,7 +133,7 @@ impl Reducer {
             self.pivots[youngest as usize] = self.reduced.keep(rows)?.0;
             return Ok(Outcome::Certain(youngest));
         }
-        rows.iter().for_each(|&row| self.working.toggle(row));
+        self.working.toggle(rows);
         let pivot = loop {
             let Some(row) = self.working.pop() else { return Ok(Outcome::Zero) };
             if !self.eliminate(row)? {
@@ -167,7 +167,7 @@ impl Reducer {
         let Some((_, rest)) = self.reduced.rows(Column(self.pivots[row as usize]))?.split_last() else {
             return Ok(false);
         };
-        rest.iter().for_each(|&row| self.working.toggle(row));
+        self.working.toggle(rest);
         Ok(true)
     }
 

@@ -2,6 +2,7 @@
 
 use crate::{Lease, Room};
 use std::fs::File;
+use std::hint::select_unpredictable;
 use std::os::unix::fs::FileExt;
 use voxtile_base::{Context, Error, Result};
 
@@ -12,8 +13,8 @@ pub struct Column(pub u32);
 impl Column {
     /// No rows.
     pub const EMPTY: Self = Self(0);
-    /// Words above zero and below this are no columns, so that tables can keep marks among them.
-    pub const MARKS: u32 = 16;
+    /// A store starts with the length of the empty column.
+    const FIRST: u32 = 1;
     const FAR: u32 = 1 << 30;
     const SINGLE: u32 = 1 << 31;
 
@@ -36,6 +37,7 @@ pub struct Store {
     near: Vec<u32>,
     far: Option<Box<Far>>,
     single: [u32; 1],
+    sums: [Vec<u32>; 2],
     lease: Lease,
     room: Room,
 }
@@ -43,13 +45,13 @@ pub struct Store {
 impl Store {
     /// An empty store.
     pub fn new(room: &Room) -> Self {
-        let near = vec![0; Column::MARKS as usize];
-        Self { near, far: None, single: [0], lease: room.column_lease(), room: room.clone() }
+        let near = vec![0; Column::FIRST as usize];
+        Self { near, far: None, single: [0], sums: Default::default(), lease: room.column_lease(), room: room.clone() }
     }
 
     /// Forgets every column, and keeps the memory.
     pub fn clear(&mut self) {
-        self.near.truncate(Column::MARKS as usize);
+        self.near.truncate(Column::FIRST as usize);
         self.far = None;
     }
 
@@ -66,6 +68,66 @@ impl Store {
             [row] => Ok(Column::single(row)),
             _ => self.append(rows),
         }
+    }
+
+    /// The sum of columns over Z₂.
+    #[inline(always)]
+    pub fn sum<const N: usize>(&mut self, terms: [Column; N]) -> Result<Column> {
+        // Mostly the terms that are not empty are all the same column.
+        let greatest = terms.iter().fold(0, |greatest, term| term.0.max(greatest));
+        if terms.iter().fold(true, |alike, term| alike & ((term.0 == 0) | (term.0 == greatest))) {
+            return Ok(Column(terms.iter().fold(0, |sum, term| sum ^ term.0)));
+        }
+        self.merge(terms)
+    }
+
+    #[inline(never)]
+    fn merge<const N: usize>(&mut self, terms: [Column; N]) -> Result<Column> {
+        /// Columns shorter than this are merged all at once, with one branch that is hard to predict.
+        const SHORT: usize = 8;
+
+        let (mut lists, mut short) = ([[0; SHORT]; N], self.far.is_none());
+        if self.near.capacity() - self.near.len() > N * SHORT + 2 * SHORT && short {
+            let end = self.near.len();
+            self.near.extend([0; SHORT]);
+            for (list, term) in lists.iter_mut().zip(terms) {
+                let single = term.0 >= Column::SINGLE;
+                let stored = &self.near[select_unpredictable(single, 0, term.0 as usize)..][..=SHORT];
+                let len = stored[0] + u32::from(single);
+                short &= len < SHORT as u32;
+                list.copy_from_slice(&stored[1..]);
+                list[0] = select_unpredictable(single, term.0 & !Column::SINGLE, list[0]);
+                list[len as usize % SHORT] = u32::MAX;
+            }
+            self.near.truncate(end);
+            if short {
+                let (mut sum, mut len, mut next) = ([0; 4 * SHORT], 0, [0; N]);
+                loop {
+                    let heads: [u32; N] = std::array::from_fn(|i| lists[i][next[i] % SHORT]);
+                    let least = heads.iter().fold(u32::MAX, |least, &head| least.min(head));
+                    if least == u32::MAX {
+                        break;
+                    }
+                    sum[len % (4 * SHORT)] = least;
+                    len += heads.iter().fold(0, |odd, &head| odd ^ usize::from(head == least));
+                    next.iter_mut().zip(heads).for_each(|(next, head)| *next += usize::from(head == least));
+                }
+                self.near.push(len as u32);
+                self.near.extend_from_slice(&sum[..N * SHORT]);
+                self.near.truncate(select_unpredictable(len > 1, end + 1 + len, end));
+                let few = select_unpredictable(len == 0, Column::EMPTY, Column::single(sum[0]));
+                return Ok(select_unpredictable(len > 1, Column(end as u32), few));
+            }
+        }
+        let [mut sum, mut spare] = std::mem::take(&mut self.sums);
+        sum.clear();
+        for term in terms.into_iter().filter(|&term| term != Column::EMPTY) {
+            add(&sum, self.rows(term)?, &mut spare);
+            std::mem::swap(&mut sum, &mut spare);
+        }
+        let column = self.keep(&sum);
+        self.sums = [sum, spare];
+        column
     }
 
     /// Stores a column however short, so that a [`Cursor`] finds it.
@@ -131,8 +193,24 @@ impl Store {
 
     /// Reads appended columns in order.
     pub(crate) fn cursor(&mut self) -> Cursor<'_> {
-        Cursor { next: Column::MARKS, store: self }
+        Cursor { next: Column::FIRST, store: self }
     }
+}
+
+/// Writes the sum over Z₂ of two ascending sets of rows.
+#[inline]
+pub(crate) fn add(a: &[u32], b: &[u32], sum: &mut Vec<u32>) {
+    sum.resize(a.len() + b.len(), 0);
+    let (mut i, mut j, mut len) = (0, 0, 0);
+    while i < a.len() && j < b.len() {
+        let (a, b) = (a[i], b[j]);
+        sum[len] = a.min(b);
+        len += usize::from(a != b);
+        i += usize::from(a <= b);
+        j += usize::from(b <= a);
+    }
+    sum.truncate(len);
+    sum.extend(a[i..].iter().chain(&b[j..]));
 }
 
 pub(crate) struct Cursor<'a> {

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Shape, Stage, Tallies, with_dtype};
 use voxtile_matrix::{Halt, Lease, LeftOvers, PairSink, Reducer, Room, join, set_len};
-use voxtile_tile::{Kernel, Level, Tile};
+use voxtile_tile::{Kernel, Level, Tile, vectorised};
 use voxtile_volume::{Reader, Smoothed};
 
 /// Tiles along each axis that are read at once.
@@ -117,7 +117,8 @@ impl<T: Value> Worker<'_, T> {
         }
         let Some((axis, [low, high])) = halve(tiles) else {
             let tile = tree.tile(tiles);
-            Arch::new().dispatch(
+            vectorised(
+                Arch::new(),
                 #[inline(always)]
                 || self.fill(&tile),
             )?;

@@ -61,7 +61,7 @@ impl Acyclic {
             let centre = centre(tile, lattice, coreduced.origin(cell));
             values.push(centre.map_or(f64::INFINITY, |_| -coreduced.value(cell)));
             let faces = |at: [usize; 3]| {
-                (0..3).filter(move |&axis| at[axis] % 2 == 0).map(move |axis| tile.faces(axis, at[axis] / 2))
+                (0..3).filter(move |&axis| at[axis].is_multiple_of(2)).map(move |axis| tile.faces(axis, at[axis] / 2))
             };
             stay.push(centre.into_iter().flat_map(faces).any(|faces| tile.seams.meets(Seams(faces))));
         }

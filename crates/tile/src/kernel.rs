@@ -102,6 +102,7 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 0, and leaves among the sorted edges only the rows of matrix 1.
+    #[inline(never)]
     fn components(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [vertices, edges, ..] = &mut self.sorted;
         make_room(&mut self.ends, edges.len());
@@ -127,6 +128,7 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 2, and marks the squares that it pairs.
+    #[inline(never)]
     fn voids(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [.., squares, cubes] = &self.sorted;
         make_room(&mut self.ends, squares.len());
@@ -156,6 +158,7 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 1.
+    #[inline(never)]
     fn loops(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [_, edges, squares, _] = &mut self.sorted;
         refill(&mut self.columns, squares.len(), Column::EMPTY);

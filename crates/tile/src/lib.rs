@@ -12,7 +12,8 @@ mod sort;
 mod star;
 mod sweep;
 mod tile;
+mod vector;
 
 pub use kernel::Kernel;
-pub use sweep::vector_instructions;
 pub use tile::{Level, Packing, Tile};
+pub use vector::{vector_instructions, vectorised};

@@ -2,6 +2,7 @@
 
 use super::passes;
 use crate::Tile;
+use crate::vectorised;
 use pulp::Arch;
 use voxtile_matrix::set_len;
 
@@ -16,7 +17,8 @@ impl Basins {
     /// Starts on the vertices, for a matrix of `rows`.
     pub fn of_vertices(&mut self, arch: Arch, tile: &Tile, edges: &[u32], rows: usize) {
         let next = self.reset(tile, rows);
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || passes::vertex_steps(tile, edges, next),
         );
@@ -25,7 +27,8 @@ impl Basins {
     /// Starts on the cubes. What leaves the tile flows to row 0.
     pub fn of_cubes(&mut self, arch: Arch, tile: &Tile, cubes: &[u16], rows: usize) {
         let next = self.reset(tile, rows);
-        arch.dispatch(
+        vectorised(
+            arch,
             #[inline(always)]
             || passes::cube_steps(tile, cubes, next, tile.slots() as u32),
         );

@@ -2,48 +2,71 @@
 //!
 //! An edge that pairs with a square is worth that square's other three edges. One that pairs with a
 //! vertex, or is in a certain pair of dimension 0, is worth nothing.
+//!
+//! A depth-first search would mispredict most of its branches. Instead, three passes without any
+//! find the edges that a batch of squares needs, sort them topologically, and work them out.
 
 use super::passes;
-use crate::Tile;
+use crate::{Tile, vectorised};
 use pulp::Arch;
+use std::hint::select_unpredictable;
 use voxtile_base::Result;
 use voxtile_matrix::{Column, Store, set_len};
 
-/// What each edge of a tile is worth, worked out when first asked for.
-#[derive(Debug, Default)]
-pub struct Boundaries {
-    /// For each axis and slot a [`Column`], or the mark that [`passes::edge_turns`] gives.
-    worth: Vec<u32>,
-    /// For each mark, the offsets in `worth` of the other three edges of the square.
-    others: [[u32; 3]; Column::MARKS as usize],
-    slots: usize,
-    strides: [usize; 3],
-    /// Paths can be as long as the tile is large, so they are not followed by recursion.
-    stack: Vec<u32>,
-    sums: [Vec<u32>; 2],
+/// An edge's mark is 0 if it is worth nothing, and this if it is worth a column.
+const KNOWN: u8 = 128;
+/// Otherwise it is the edge's turn, from [`passes::edge_turns`], plus this for each of the up to three
+/// other squares on it that wait for it.
+const WAITING: u8 = 16;
+
+#[inline(always)]
+fn is_pending(mark: u8) -> bool {
+    mark as i8 > 0
 }
 
-#[inline]
-fn is_pending(worth: u32) -> bool {
-    worth.wrapping_sub(1) < Column::MARKS - 1
+/// What each edge of a tile is worth, worked out when first asked for. An edge's number is four times
+/// the slot of its first end, plus its axis.
+#[derive(Debug, Default)]
+pub struct Boundaries {
+    /// A byte for each edge, which keeps the first two passes in the cache.
+    marks: Vec<u32>,
+    /// The [`Column`] of each edge that is [`KNOWN`]. Edges 0 and 1 do not exist, and stand for the
+    /// others in reads and in writes.
+    worth: Vec<u32>,
+    /// For each turn, the offsets to the other three edges of the square.
+    others: [[u32; 4]; WAITING as usize],
+    /// For each axis, the offsets to the edges of a square across it.
+    sides: [[u32; 4]; 3],
+    queue: Vec<u32>,
+    squares: Vec<[u32; 4]>,
 }
 
 impl Boundaries {
+    /// Squares taken at a time, so that the three passes find their edges in the cache.
+    pub const BATCH: usize = 256;
+
     /// Starts on a tile. Kept edges are worth nothing until they are made rows.
     pub fn reset(&mut self, arch: Arch, tile: &Tile, edges: &[u32]) {
-        (self.slots, self.strides) = (tile.slots(), tile.strides());
-        set_len(&mut self.worth, 3 * self.slots);
-        for (axis, turns) in self.worth.chunks_mut(self.slots).enumerate() {
-            arch.dispatch(
-                #[inline(always)]
-                || passes::edge_turns(tile, edges, axis, turns),
-            );
-            for turn in 0..4 {
-                let across = (axis + 1 + turn / 2) % 3;
-                let step = if turn % 2 == 1 { self.strides[across] as isize } else { -(self.strides[across] as isize) };
-                let side = (across as isize - axis as isize) * self.slots as isize + step.min(0);
-                self.others[1 + 4 * axis + turn] =
-                    [step, side, side + self.strides[axis] as isize].map(|offset| offset as u32);
+        set_len(&mut self.marks, tile.slots());
+        // Fresh zeros cost nothing until they are touched, and most never are.
+        if self.worth.len() < 4 * tile.slots() {
+            (self.worth, self.queue) = (Vec::new(), Vec::new());
+            (self.worth, self.queue) = (vec![0; 4 * tile.slots()], vec![0; 3 * tile.slots()]);
+        }
+        vectorised(
+            arch,
+            #[inline(always)]
+            || passes::edge_turns(tile, edges, &mut self.marks),
+        );
+        let steps = tile.strides().map(|stride| 4 * stride as i32);
+        for axis in 0..3 {
+            let (a, b) = ((axis + 1) % 3, (axis + 2) % 3);
+            self.sides[axis] =
+                [a as i32, a as i32 + steps[b], b as i32, b as i32 + steps[a]].map(|offset| offset as u32);
+            for (turn, (across, sign)) in [(a, -1), (a, 1), (b, -1), (b, 1)].into_iter().enumerate() {
+                let step = sign * steps[across];
+                let side = across as i32 - axis as i32 + step.min(0);
+                self.others[1 + 4 * axis + turn] = [step, side, side + steps[axis], 0].map(|offset| offset as u32);
             }
         }
     }
@@ -51,70 +74,69 @@ impl Boundaries {
     /// Makes the kept edge along `axis` from `slot` a row.
     #[inline]
     pub fn set_row(&mut self, (slot, axis): (usize, usize), row: u32) {
-        self.worth[axis * self.slots + slot] = Column::single(row).0;
+        bytemuck::cast_slice_mut(&mut self.marks)[4 * slot + axis] = KNOWN;
+        self.worth[4 * slot + axis] = Column::single(row).0;
     }
 
-    /// The boundary of the square across `axis` whose first corner is `slot`.
-    #[inline]
-    pub fn of_square(&mut self, (slot, axis): (usize, usize), store: &mut Store) -> Result<Column> {
-        let (a, b) = ((axis + 1) % 3, (axis + 2) % 3);
-        let (along_a, along_b) = (a * self.slots + slot, b * self.slots + slot);
-        let edges = [along_a, along_a + self.strides[b], along_b, along_b + self.strides[a]];
-        for edge in edges {
-            if is_pending(self.worth[edge]) {
-                self.work_out(edge as u32, store)?;
+    /// Gives `take` the boundary of each square, which is given by its first corner and the axis
+    /// across it.
+    pub fn of_squares(
+        &mut self,
+        squares: impl Iterator<Item = (usize, usize)>,
+        store: &mut Store,
+        mut take: impl FnMut(usize, Column),
+    ) -> Result<()> {
+        self.squares.clear();
+        self.squares.extend(squares.map(|(slot, axis)| self.sides[axis].map(|offset| 4 * slot as u32 + offset)));
+        self.spread(|mark| (mark + WAITING * u8::from(is_pending(mark)), mark.wrapping_sub(1) < WAITING - 1));
+        let len = self.spread(|mark| (mark - WAITING * u8::from(is_pending(mark)), mark / WAITING == 1));
+
+        let (marks, worth): (&mut [u8], _) = (bytemuck::cast_slice_mut(&mut self.marks), &mut self.worth[..]);
+        let term = |marks: &[u8], worth: &[u32], edge: u32| {
+            Column(worth[select_unpredictable(marks[edge as usize] == KNOWN, edge as usize, 0)])
+        };
+        for &edge in self.queue[..len].iter().rev() {
+            let [a, b, c, _] = self.others[usize::from(marks[edge as usize] % WAITING)];
+            let [a, b, c] = [edge.wrapping_add(a), edge.wrapping_add(b), edge.wrapping_add(c)];
+            let sum = store.sum([term(marks, worth, a), term(marks, worth, b), term(marks, worth, c)])?;
+            marks[edge as usize] = KNOWN * u8::from(sum != Column::EMPTY);
+            worth[select_unpredictable(sum != Column::EMPTY, edge as usize, 1)] = sum.0;
+        }
+        for (i, &[a, b, c, d]) in self.squares.iter().enumerate() {
+            take(
+                i,
+                store.sum([
+                    term(marks, worth, a),
+                    term(marks, worth, b),
+                    term(marks, worth, c),
+                    term(marks, worth, d),
+                ])?,
+            );
+        }
+        Ok(())
+    }
+
+    /// Goes breadth first from the squares. `visit` gives the new mark of an edge that is met, and
+    /// whether to queue it. Returns the queue's length.
+    #[inline(never)]
+    fn spread(&mut self, visit: impl Fn(u8) -> (u8, bool)) -> usize {
+        let (marks, queue, mut len) = (bytemuck::cast_slice_mut(&mut self.marks), &mut self.queue[..], 0);
+        let meet = |edge: u32, marks: &mut [u8], queue: &mut [u32], len: &mut usize| {
+            let (new, queued) = visit(marks[edge as usize]);
+            marks[edge as usize] = new;
+            queue[*len] = edge;
+            *len += usize::from(queued);
+        };
+        self.squares.as_flattened().iter().for_each(|&edge| meet(edge, marks, queue, &mut len));
+        let mut next = 0;
+        while next < len {
+            let edge = queue[next];
+            let [a, b, c, _] = self.others[usize::from(marks[edge as usize] % WAITING)];
+            for offset in [a, b, c] {
+                meet(edge.wrapping_add(offset), marks, queue, &mut len);
             }
+            next += 1;
         }
-        self.sum(edges.map(|edge| self.worth[edge]), store)
-    }
-
-    fn work_out(&mut self, mut edge: u32, store: &mut Store) -> Result<()> {
-        self.stack.clear();
-        loop {
-            let others = self.others[(self.worth[edge as usize] % Column::MARKS) as usize]
-                .map(|offset| edge.wrapping_add(offset));
-            let worth = others.map(|other| self.worth[other as usize]);
-            let pending =
-                worth.iter().enumerate().fold(0u32, |set, (i, &worth)| set | u32::from(is_pending(worth)) << i);
-            if pending != 0 {
-                self.stack.push(edge);
-                edge = others[pending.trailing_zeros() as usize];
-                continue;
-            }
-            self.worth[edge as usize] = self.sum(worth, store)?.0;
-            let Some(waiting) = self.stack.pop() else { return Ok(()) };
-            edge = waiting;
-        }
-    }
-
-    #[inline(always)]
-    fn sum<const N: usize>(&mut self, terms: [u32; N], store: &mut Store) -> Result<Column> {
-        // Mostly the terms that are not empty are all the same column.
-        let greatest = terms.into_iter().fold(0, u32::max);
-        if terms.iter().fold(true, |alike, &term| alike & ((term == 0) | (term == greatest))) {
-            return Ok(Column(terms.into_iter().fold(0, |sum, term| sum ^ term)));
-        }
-        self.merge(&terms, store)
-    }
-
-    fn merge(&mut self, terms: &[u32], store: &mut Store) -> Result<Column> {
-        let [sum, spare] = &mut self.sums;
-        sum.clear();
-        for &term in terms.iter().filter(|&&term| term != 0) {
-            let rows = store.rows(Column(term))?;
-            spare.resize(sum.len() + rows.len(), 0);
-            let (mut i, mut j, mut len) = (0, 0, 0);
-            while i < sum.len() && j < rows.len() {
-                let (a, b) = (sum[i], rows[j]);
-                spare[len] = a.min(b);
-                len += usize::from(a != b);
-                i += usize::from(a <= b);
-                j += usize::from(b <= a);
-            }
-            spare.truncate(len);
-            spare.extend(sum[i..].iter().chain(&rows[j..]));
-            std::mem::swap(sum, spare);
-        }
-        store.keep(sum)
+        len
     }
 }

@@ -9,6 +9,7 @@ use crate::Level;
 use crate::cells::{self, Atlas, Cell};
 use crate::simplifier::{Kept, kept_bytes};
 use crate::star::{PLACES, Strata, places};
+use crate::vectorised;
 use pulp::Arch;
 use voxtile_matrix::{Halt, Lease, Seams};
 
@@ -49,7 +50,8 @@ impl Growth {
         for first_row in (0..rows).step_by(batch_rows) {
             let (first, len) = (tile.margin() + first_row * width, batch_rows.min(rows - first_row) * width);
             let (stars, pairings) = (&mut stars[..len], &mut pairings[..len]);
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || passes::lower_stars(tile, levels, first, stars),
             );
@@ -73,7 +75,8 @@ impl Growth {
                 }
             }
             let (edges, cubes) = (&mut self.edges[first..][..len], &mut self.cubes[first..][..len]);
-            arch.dispatch(
+            vectorised(
+                arch,
                 #[inline(always)]
                 || {
                     edges.iter_mut().zip(&*pairings).for_each(|(edges, pairing)| *edges = pairing.edges());

@@ -7,8 +7,6 @@ mod pairing;
 mod passes;
 mod table;
 
-pub use passes::vector_instructions;
-
 use crate::cells::{Atlas, Cell};
 use crate::simplifier::{Kept, Simplifier, cube_rows};
 use crate::{Level, Tile};
@@ -28,9 +26,9 @@ pub struct Sweep {
 }
 
 impl Sweep {
-    /// For each slot its pairs, its basin, the worth of three edges and a path through two of them.
+    /// For each slot its pairs, its basin, the marks and worth of its edges, and a queue for them.
     pub fn fixed_bytes(tile: &Tile) -> usize {
-        tile.slots() * (6 + 4 + 12 + 8)
+        tile.slots() * (6 + 4 + 4 + 16 + 12)
     }
 }
 
@@ -84,8 +82,10 @@ impl<L: Level> Simplifier<L> for Sweep {
     ) -> Result<()> {
         self.boundaries.reset(self.arch, &atlas.tile, &self.growth.edges);
         edges.iter().zip(0..).for_each(|(edge, row)| self.boundaries.set_row(atlas.corner(edge), row));
-        for square in squares {
-            columns[square.index as usize] = self.boundaries.of_square(atlas.corner(square), store)?;
+        for batch in squares.chunks(Boundaries::BATCH) {
+            self.boundaries.of_squares(batch.iter().map(|square| atlas.corner(square)), store, |i, column| {
+                columns[batch[i].index as usize] = column
+            })?;
         }
         Ok(())
     }

@@ -1,21 +1,11 @@
 //! The passes over every voxel, written so that the compiler vectorises them.
 //!
-//! Callers run them through [`Arch::dispatch`], which picks the instructions at run time.
+//! Callers run them through [`crate::vectorised`], which picks the instructions at run time.
 
 use super::pairing::Pairing;
 use crate::star::{self, CENTRE, extent};
 use crate::{Level, Tile};
-use pulp::Arch;
 use std::array;
-
-/// The name of the vector instructions that this machine runs.
-pub fn vector_instructions() -> &'static str {
-    match Arch::new() {
-        Arch::Scalar => "portable",
-        _ if cfg!(target_arch = "x86_64") => "avx2",
-        _ => "neon",
-    }
-}
 
 /// The lower stars of the voxels from slot `first`. At a face of the tile, the cells beyond it are
 /// arbitrary.
@@ -96,13 +86,20 @@ pub fn cube_steps(tile: &Tile, cubes: &[u16], next: &mut [u32], outside: u32) {
     }
 }
 
-/// For each edge along `axis`, at the slot of its first end: 0, or 1 + 4 × `axis` + the turn to the
+/// For each edge, in byte `axis` at the slot of its first end: 0, or 1 + 4 × `axis` + the turn to the
 /// square that it pairs with.
 #[inline(always)]
-pub fn edge_turns(tile: &Tile, edges: &[u32], axis: usize, turns: &mut [u32]) {
-    let (backwards, forwards) = (6 * axis as u32, 6 * axis as u32 + 3);
-    for (turn, (first, last)) in turns.iter_mut().zip(edges.iter().zip(&edges[tile.strides()[axis]..])) {
-        let code = (first >> forwards | last >> backwards) & 7;
-        *turn = if code == 0 { 0 } else { code + 4 * axis as u32 };
+pub fn edge_turns(tile: &Tile, edges: &[u32], turns: &mut [u32]) {
+    let len = edges.len() - tile.margin();
+    let (first, turns) = (&edges[..len], &mut turns[..len]);
+    let [z, y, x] = tile.strides();
+    let last = [&edges[z..][..len], &edges[y..][..len], &edges[x..][..len]];
+    for slot in 0..len {
+        let mut bytes = 0;
+        for (axis, last) in last.iter().enumerate() {
+            let code = (first[slot] >> (6 * axis + 3) | last[slot] >> (6 * axis)) & 7;
+            bytes |= if code == 0 { 0 } else { code + 4 * axis as u32 } << (8 * axis);
+        }
+        turns[slot] = bytes;
     }
 }

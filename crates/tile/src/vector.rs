@@ -1,0 +1,29 @@
+//! Picking vector instructions at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// The name of the vector instructions that this machine runs.
+pub fn vector_instructions() -> &'static str {
+    match Arch::new() {
+        Arch::Scalar => "portable",
+        _ if cfg!(target_arch = "x86_64") => "avx2",
+        _ => "neon",
+    }
+}
+
+/// Runs `pass` as compiled for `arch`. The pass, and all it calls, must be `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(arch: Arch, pass: impl FnMut() -> R) -> R {
+    // Given a closure, pulp calls it through a shim that is compiled for the baseline.
+    struct Pass<F>(F);
+
+    impl<R, F: FnMut() -> R> WithSimd for Pass<F> {
+        type Output = R;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> R {
+            self.0()
+        }
+    }
+    arch.dispatch(Pass(pass))
+}
