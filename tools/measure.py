@@ -28,7 +28,9 @@ def measure(command: Words, exit_code: int = 0) -> Measured:
     """Runs a command under GNU time. A child forked straight from here would inherit this process's peak."""
     with tempfile.NamedTemporaryFile("r") as usage:
         start = time.perf_counter()
-        run = subprocess.run(["time", "-qf", "%M", "-o", usage.name, *command], stdout=subprocess.PIPE, text=True, check=False)
+        run = subprocess.run(
+            ["time", "-qf", "%M", "-o", usage.name, *command], stdout=subprocess.PIPE, text=True, check=False
+        )
         seconds = time.perf_counter() - start
         if run.returncode != exit_code:
             sys.exit(f"{' '.join(map(str, command))} exited with {run.returncode}")

@@ -60,6 +60,7 @@ fn status_gives_the_commands_that_complete_the_work() {
         }
     }
     sandbox.ok(&format!("run {job} --tile 5 -o direct.parquet"));
+    sandbox.ok(&format!("verify {} direct.parquet", job.replace("--method acyclic", "")));
     assert!(sandbox.read("pairs.parquet") == sandbox.read("direct.parquet"));
 }
 
@@ -87,6 +88,11 @@ fn changed_input_or_options_are_refused() {
     sandbox.says(2, "reduce v.npy --work-dir w --shard 1/2", &["v.npy", "changed"]);
     assert_eq!(json(&sandbox, "status w --json")["missing_blocks"], 4);
     sandbox.says(2, "reduce v.npy --work-dir w --shard 2/2", &["--shard"]);
+
+    sandbox.ok("convert v.npy -o v.zarr");
+    (0..2).for_each(|_| drop(sandbox.ok("reduce v.zarr --work-dir v.zarr/w --tile 8 --shard 0/2")));
+    sandbox.write("v.zarr/c/0/0/0", "edited");
+    sandbox.says(2, "reduce v.zarr --work-dir v.zarr/w --shard 1/2", &["changed"]);
 }
 
 #[test]

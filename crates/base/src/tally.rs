@@ -22,8 +22,10 @@ pub enum Stage {
     Join,
     /// Reduction in the last join.
     FinalReduction,
-    /// Pairs to the output.
+    /// Pairs to the bytes of the output.
     Output,
+    /// Those bytes to the file, in order and so by one thread.
+    Write,
 }
 
 /// One stage's counts, summed over threads.

@@ -44,6 +44,11 @@ impl Encoder {
         (self.chunk_pairs() * (size_of::<Pair>() + 2 * bytes) + buffers) as u64
     }
 
+    /// A bound on the memory that the footer of this many pairs takes, in chunks at least half full.
+    pub fn footer_memory(&self, pairs: u64) -> u64 {
+        if self.form == Form::Parquet { (pairs / parquet::GROUP_PAIRS as u64 + 1) * (16 << 10) } else { 0 }
+    }
+
     /// Roughly how many bytes of the file a pair takes.
     pub fn bytes_per_pair(&self) -> f64 {
         let digits = match self.dtype {

@@ -13,6 +13,7 @@
 //! [`LeftOvers`] that a [`join`] with a neighbouring box goes on with.
 
 mod bit_tree;
+mod buffers;
 mod collapse;
 mod join;
 mod key;
@@ -22,28 +23,10 @@ mod room;
 mod spill;
 mod store;
 
+pub use buffers::{make_room, prefetch, refill, set_len};
 pub use join::{join, join_bytes};
 pub use key::{Key, PairSink, Seams};
 pub use matrix::{LeftOvers, Matrix, Size};
 pub use reduce::{Outcome, Reducer};
 pub use room::{Halt, Lease, Room};
 pub use store::{Column, Store};
-
-/// Makes `buffer` hold `len` copies of `value`, with no more capacity than its longest use.
-pub fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
-    make_room(buffer, len);
-    buffer.resize(len, value);
-}
-
-/// Empties `buffer` for `len` items, with no more capacity than its longest use.
-pub fn make_room<T>(buffer: &mut Vec<T>, len: usize) {
-    buffer.clear();
-    buffer.reserve_exact(len);
-}
-
-/// Makes `buffer` hold `len` items whose values do not matter, with no more capacity than its
-/// longest use.
-pub fn set_len<T: Clone + Default>(buffer: &mut Vec<T>, len: usize) {
-    buffer.reserve_exact(len.saturating_sub(buffer.len()));
-    buffer.resize(len, T::default());
-}

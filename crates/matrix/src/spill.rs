@@ -12,6 +12,11 @@ const VERSION: u32 = 1;
 const ZSTD_LEVEL: i32 = 1;
 const BUFFER: usize = 64 << 10;
 const LONGEST_NUMBER: usize = 10;
+/// The bit of each byte that says that another follows.
+const MORE: u64 = 0x8080_8080_8080_8080;
+/// The three steps from eight bytes of seven bits to one number: the bits that stay, and how far the
+/// others move.
+const GROUPS: [(u64, u32); 3] = [(0x007f_007f_007f_007f, 1), (0x0000_3fff_0000_3fff, 2), (0x0000_0000_0fff_ffff, 4)];
 
 impl LeftOvers {
     /// Writes the left-overs to `out`, which goes to the file at `path`.
@@ -66,11 +71,19 @@ impl<W: Write> Packer<W> {
     /// Writes LEB128.
     #[inline]
     fn number(&mut self, mut number: u64) -> io::Result<()> {
-        while number >= 0x80 {
-            self.buffer.push(number as u8 | 0x80);
-            number >>= 7;
+        if number < 1 << 56 {
+            // Lengths vary at random, so a loop over the bytes would mispredict.
+            let len = (number | 1).ilog2() as usize / 7 + 1;
+            for (mask, shift) in GROUPS.into_iter().rev() {
+                number = number & mask | (number & !mask) << shift;
+            }
+            let end = self.buffer.len() + len;
+            self.buffer.extend_from_slice(&(number | MORE & ((1 << (8 * len - 8)) - 1)).to_le_bytes());
+            self.buffer.truncate(end);
+        } else {
+            self.buffer.extend((0..9).map(|byte| (number >> (7 * byte)) as u8 | 0x80));
+            self.buffer.push((number >> 63) as u8);
         }
-        self.buffer.push(number as u8);
         if self.buffer.len() >= BUFFER { self.flush() } else { Ok(()) }
     }
 
@@ -118,6 +131,15 @@ impl<R: Read> Unpacker<R> {
     fn number(&mut self) -> Result<u64, Halt> {
         if self.buffer.len() - self.at < LONGEST_NUMBER {
             self.refill()?;
+        }
+        if let Some(word) = self.buffer[self.at..].first_chunk().map(|&bytes| u64::from_le_bytes(bytes))
+            && let ends @ 1.. = !word & MORE
+        {
+            self.at += ends.trailing_zeros() as usize / 8 + 1;
+            let bytes = word & (ends ^ (ends - 1)) & !MORE;
+            return Ok(GROUPS
+                .into_iter()
+                .fold(bytes, |number, (mask, shift)| number & mask | (number & !mask) >> shift));
         }
         let mut number = 0;
         for (i, &byte) in self.buffer[self.at..].iter().take(LONGEST_NUMBER).enumerate() {
@@ -171,5 +193,22 @@ impl<R: Read> Unpacker<R> {
             matrix.entries.append(&rows)?;
         }
         Ok(matrix)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbers_of_every_length_are_leb128_and_read_back() {
+        let numbers: Vec<u64> =
+            (0..64).flat_map(|bit| [1 << bit, (1 << bit) - 1, 0xd134_2543_de82_ef95 >> bit]).chain([300]).collect();
+        let mut packer = Packer { out: io::sink(), buffer: Vec::new() };
+        numbers.iter().for_each(|&number| packer.number(number).unwrap());
+        assert!(packer.buffer.ends_with(&[0xac, 0x02]));
+        let mut unpacker = Unpacker { input: &packer.buffer[..], buffer: Vec::new(), at: 0 };
+        numbers.iter().for_each(|&number| assert_eq!(unpacker.number().unwrap(), number));
+        assert!(unpacker.number().is_err());
     }
 }

@@ -1,6 +1,6 @@
 //! Append-only storage for columns: in memory while there is room, then in a scratch file.
 
-use crate::{Lease, Room};
+use crate::{Lease, Room, prefetch};
 use std::fs::File;
 use std::hint::select_unpredictable;
 use std::os::unix::fs::FileExt;
@@ -181,6 +181,12 @@ impl Store {
         // The empty column reads the zero that starts `near`.
         let at = column.0 as usize;
         Ok(&self.near[at + 1..][..self.near[at] as usize])
+    }
+
+    /// Gets ready for a call of [`Self::rows`] soon.
+    #[inline]
+    pub fn prefetch(&self, column: Column) {
+        prefetch(&self.near, (column.0 as usize).min(self.near.len()));
     }
 
     #[cold]

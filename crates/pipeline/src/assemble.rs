@@ -4,6 +4,7 @@ use crate::budget::Budget;
 use crate::job::{Job, Layout};
 use crate::pair_log::{self, FRAME_PAIRS};
 use crate::partial::{Partial, Written};
+use crate::system;
 use crate::work::{Frame, Work};
 use crossbeam::queue::SegQueue;
 use std::io::{self, Write};
@@ -140,6 +141,10 @@ impl<'a> Assembler<'a> {
             let mut piece = spent.pop().unwrap_or_default();
             piece.make(work, frames, encodes.then_some(&encoder), buffers).map(|()| piece)
         };
+        let footer = encoder.footer_memory(pairs_in(&frames) as u64);
+        if footer > budget.spare() {
+            return Err(budget.refuse("the output's index (the work so far is saved)", budget.base + footer).into());
+        }
         let workers = (budget.spare() / worker_bytes(layout, self.outlet.form())) as usize;
         map_in_order(pieces, workers.saturating_sub(1).min(budget.resources.threads), make, |mut piece| {
             let clock = &mut Instant::now();
@@ -151,18 +156,22 @@ impl<'a> Assembler<'a> {
             self.written.notes.append(&mut piece.notes);
             self.partial.as_mut().map(|partial| partial.checkpoint(&self.written)).transpose()?;
             self.tallies.absorb(&piece.tallies);
-            self.tallies.count(Stage::Output, clock, 0, 0, 0);
-            control.advance(piece.tallies.of(Stage::Output).cells_in / 2);
+            let cells = piece.tallies.of(Stage::Output).cells_out as usize;
+            self.tallies.count(Stage::Write, clock, cells, cells, piece.bytes.len());
+            control.advance(cells as u64 / 2);
             spent.push(piece);
             Ok::<_, Halt>(())
         })?;
 
+        // A large Parquet footer takes the place of the pieces.
+        drop(spent);
+        system::trim_memory();
         let clock = &mut Instant::now();
         self.write(&encoder.footer(&self.written.notes)?, None)?;
         if let (Some(partial), Outlet::File(_, destination)) = (self.partial.take(), &self.outlet) {
             partial.commit(destination)?;
         }
-        self.tallies.count(Stage::Output, clock, 0, 0, 0);
+        self.tallies.count(Stage::Write, clock, 0, 0, 0);
         Ok(())
     }
 

@@ -14,6 +14,8 @@ use voxtile_volume::Reader;
 const WORKER: u64 = 10 << 20;
 /// A node of the tree and its record.
 const NODE: usize = 512;
+/// A frame of pairs in two lists, for up to two pairs a voxel.
+const FRAME: usize = 4 * size_of::<Frame>();
 /// What kept cells and joins take for each voxel of a tile of white noise, with some to spare.
 const NOISE_BYTES_PER_VOXEL: usize = 128;
 /// How many times as many cells the paper's algorithms keep, and leave on seams.
@@ -45,8 +47,7 @@ pub struct Budget {
 
 impl Budget {
     pub fn new(layout: &Layout, resources: Resources) -> Self {
-        // A voxel has fewer than two pairs on average, and a frame is listed twice at most.
-        let frames = 4 * layout.tree.grid.region.voxels() / FRAME_PAIRS * size_of::<Frame>();
+        let frames = layout.tree.grid.region.voxels() / FRAME_PAIRS * FRAME;
         Self { resources, base: Resources::OVERHEAD + (layout.tree.nodes.len() * NODE + frames) as u64 }
     }
 

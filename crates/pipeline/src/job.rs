@@ -214,8 +214,8 @@ fn digest(files: &[PathBuf]) -> Result<u32> {
     let mut digest = crc32fast::Hasher::new();
     for (i, path) in files.iter().enumerate() {
         let metadata = fs::metadata(path).reading(path)?;
-        // A folder's own time changes when an output is put in it.
-        if !metadata.is_file() {
+        if metadata.is_dir() {
+            digest.update(&folder_digest(path).reading(path)?.to_le_bytes());
             continue;
         }
         for number in [metadata.len() as i64, metadata.mtime(), metadata.mtime_nsec()] {
@@ -231,4 +231,22 @@ fn digest(files: &[PathBuf]) -> Result<u32> {
         }
     }
     Ok(digest.finalize())
+}
+
+/// The same for the chunks of a store, in any order. They are told by their names, so that an output
+/// or a work directory that is put among them does not count.
+fn folder_digest(folder: &Path) -> std::io::Result<u32> {
+    let mut sum = 0u32;
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        let name = entry.file_name().into_encoded_bytes();
+        if entry.file_type()?.is_dir() {
+            sum = sum.wrapping_add(folder_digest(&entry.path())?);
+        } else if name.iter().all(|byte| b"0123456789.c".contains(byte)) {
+            let metadata = fs::metadata(entry.path())?;
+            let numbers = [metadata.len() as i64, metadata.mtime(), metadata.mtime_nsec()];
+            sum = sum.wrapping_add(crc32fast::hash(&[&name, bytemuck::bytes_of(&numbers)].concat()));
+        }
+    }
+    Ok(sum)
 }

@@ -212,7 +212,7 @@ fn estimate(
     const GROWTH: f64 = 1.15;
     /// Bytes of entries for each left-over cell in a join: those read, collapsed, reduced and left.
     const ENTRY_BYTES: u64 = 24;
-    /// The time to write a pair, as a share of the time to find one in white noise.
+    /// Roughly the time to encode and write a pair, which is a small part of the whole.
     const SECONDS_PER_PAIR: f64 = 60e-9;
 
     let (tree, sampled_blocks, threads) = (&layout.tree, blocks.len(), budget.resources.threads);
@@ -245,13 +245,14 @@ fn estimate(
         most = most.max(threads.min(joins.count()) as u64 * (indexes + entries));
     }
     let writer = assemble::worker_bytes(layout, form);
-    let least_memory_bytes = budget.base + least.max(writer);
+    let encoder = Encoder::new(form, &describe(&layout.job, None));
+    let least_memory_bytes = budget.base + least.max(writer).max(encoder.footer_memory(pairs as u64));
     let unbounded = budget.base + most.max(threads as u64 * writer);
     Ok(Plan {
         memory_bytes: unbounded.min(budget.resources.memory).max(least_memory_bytes),
         least_memory_bytes,
         scratch_bytes: (pairs * pair_bytes(layout) as f64 + sample.spill_bytes * area_scale) as u64,
-        output_bytes: (pairs * Encoder::new(form, &describe(&layout.job, None)).bytes_per_pair()) as u64,
+        output_bytes: (pairs * encoder.bytes_per_pair()) as u64,
         pairs: pairs as u64,
         seconds,
         threads,

@@ -102,7 +102,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 0, and leaves among the sorted edges only the rows of matrix 1.
-    #[inline(never)]
     fn components(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [vertices, edges, ..] = &mut self.sorted;
         make_room(&mut self.ends, edges.len());
@@ -128,7 +127,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 2, and marks the squares that it pairs.
-    #[inline(never)]
     fn voids(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [.., squares, cubes] = &self.sorted;
         make_room(&mut self.ends, squares.len());
@@ -158,7 +156,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 1.
-    #[inline(never)]
     fn loops(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [_, edges, squares, _] = &mut self.sorted;
         refill(&mut self.columns, squares.len(), Column::EMPTY);
@@ -169,8 +166,11 @@ impl<L: Level> Kernel<L> {
         self.simplifier.boundaries(atlas, edges, &self.kept[2], &mut self.store, &mut self.columns)?;
 
         reducer.begin(edges.iter().map(|edge| atlas.seams(edge.name)), squares.len())?;
-        for square in &*squares {
-            let rows = self.store.rows(self.columns[square.index as usize])?;
+        // In the filtration's order the columns lie all over memory, so they are fetched ahead.
+        squares.iter_mut().for_each(|square| square.index = self.columns[square.index as usize].0);
+        for (i, square) in squares.iter().enumerate() {
+            squares.get(i + 12).inspect(|later| self.store.prefetch(Column(later.index)));
+            let rows = self.store.rows(Column(square.index))?;
             if let Outcome::Certain(row) = reducer.column(rows, || atlas.key(square))? {
                 sink.pivot(1, atlas.key(&edges[row as usize]), atlas.key(square))?;
             }

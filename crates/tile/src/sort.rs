@@ -8,7 +8,6 @@ const DIGIT_BITS: u32 = 11;
 const FEW: usize = 64;
 
 /// Writes `cells` to `sorted` by level, equal levels in their given order.
-#[inline(never)]
 pub fn by_level<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &mut Vec<Cell<L>>) {
     if cells.len() <= FEW {
         sorted.clear();

@@ -22,7 +22,7 @@ impl Blocks {
         for axis in row.chain([1, 0].repeat(32)).chain([2; 32]) {
             let mut grown = bits;
             grown[axis] += 1;
-            if 1 << bits[axis] < shape[axis] && padded_voxels(shape, grown) <= voxels {
+            if 1 << bits[axis] < shape[axis] && padded_shape(shape, grown).iter().product::<usize>() <= voxels {
                 bits = grown;
             }
         }
@@ -33,9 +33,9 @@ impl Blocks {
         self.counts.iter().product()
     }
 
-    /// The voxels in the largest block and its halo.
-    pub fn padded_voxels(&self) -> usize {
-        padded_voxels(self.region.shape(), self.bits)
+    /// The shape of the largest block and its halo.
+    pub fn padded_shape(&self) -> Shape {
+        padded_shape(self.region.shape(), self.bits)
     }
 
     pub fn region(&self, block: usize) -> Region {
@@ -64,6 +64,6 @@ impl Blocks {
     }
 }
 
-fn padded_voxels(shape: Shape, bits: [u32; 3]) -> usize {
-    (0..3).map(|axis| shape[axis].min(1 << bits[axis]) + 2).product()
+fn padded_shape(shape: Shape, bits: [u32; 3]) -> Shape {
+    array::from_fn(|axis| shape[axis].min(1 << bits[axis]) + 2)
 }

@@ -6,7 +6,7 @@ use std::array;
 use std::ops::Range;
 use std::path::Path;
 use voxtile_base::{Control, Error, Nan, Region, Resources, Result, Shape, with_dtype};
-use voxtile_volume::{Info, Reader, Volume};
+use voxtile_volume::{Info, Reader, Smoothed, Volume};
 
 /// When a voxel enters: its value, negated for a superlevel sweep, in a float that holds it exactly.
 pub trait Time: Copy + Default + PartialOrd + Into<f64> + Send + Sync {
@@ -64,8 +64,8 @@ pub struct Buffers<T> {
 }
 
 pub struct Field<'a> {
-    volume: (Reader<'a>, &'a Info),
-    mask: Option<(Reader<'a>, &'a Info)>,
+    volume: (Smoothed<'a>, &'a Info),
+    mask: Option<(Smoothed<'a>, &'a Info)>,
     region: Region,
     superlevel: bool,
     nan: Nan,
@@ -75,20 +75,23 @@ impl<'a> Field<'a> {
     /// What one worker needs to load a block.
     pub fn memory<T>(check: &Check, blocks: &Blocks) -> u64 {
         let stored = check.mask.map_or(0, |mask| mask.info().dtype.size()).max(check.volume.info().dtype.size());
-        (blocks.padded_voxels() * (stored + size_of::<T>())) as u64 + Reader::WINDOW
+        let smoothing = Smoothed::memory(check.filtration.epsilon, blocks.padded_shape(), check.volume.info().dtype);
+        (blocks.padded_shape().iter().product::<usize>() * (stored + size_of::<T>()) + smoothing) as u64
+            + Reader::WINDOW
     }
 
-    pub fn open(check: &Check<'a, '_>, region: Region, resources: Resources, control: &Control) -> Result<Self> {
+    pub fn open(check: &Check<'a>, region: Region, resources: Resources, control: &Control) -> Result<Self> {
         let shape = check.volume.info().shape;
         if let Some(mask) = check.mask.map(|mask| mask.info()).filter(|mask| mask.shape != shape) {
             let fault =
                 format_args!("the mask has shape {:?}, but the volume {shape:?}; give the run's mask", mask.shape);
             return Err(Error::in_file(name(mask), fault));
         }
-        let open = |volume: &'a Volume| {
-            volume.reader(&[region], check.scratch, resources, control).map(|reader| (reader, volume.info()))
+        let open = |volume: &'a Volume, epsilon| {
+            volume.smoothed(epsilon, &[region], check.scratch, resources, control).map(|reader| (reader, volume.info()))
         };
-        let (volume, mask) = (open(check.volume)?, check.mask.map(open).transpose()?);
+        let (volume, mask) =
+            (open(check.volume, check.filtration.epsilon)?, check.mask.map(|mask| open(mask, 0.0)).transpose()?);
         Ok(Self { volume, mask, region, superlevel: check.filtration.superlevel, nan: check.filtration.nan })
     }
 
@@ -138,7 +141,7 @@ impl<'a> Field<'a> {
     }
 }
 
-fn read<'b, V: bytemuck::Pod>(reader: &Reader, region: &Region, words: &'b mut Vec<u64>) -> Result<&'b [V]> {
+fn read<'b, V: bytemuck::Pod>(reader: &Smoothed, region: &Region, words: &'b mut Vec<u64>) -> Result<&'b [V]> {
     words.resize((region.voxels() * size_of::<V>()).div_ceil(8), 0);
     let values = &mut bytemuck::cast_slice_mut::<u64, V>(words)[..region.voxels()];
     reader.read(region, bytemuck::cast_slice_mut(values))?;

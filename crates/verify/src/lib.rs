@@ -29,11 +29,11 @@ use voxtile_diagram::{Pair, PairFile, Pass, shortest};
 use voxtile_volume::Volume;
 
 /// A result, and what it is said to be the result of.
-pub struct Check<'a, 'v> {
+pub struct Check<'a> {
     /// The input of the run.
-    pub volume: &'a Volume<'v>,
+    pub volume: &'a Volume<'a>,
     /// Its mask.
-    pub mask: Option<&'a Volume<'v>>,
+    pub mask: Option<&'a Volume<'a>>,
     /// Its options.
     pub filtration: &'a Filtration,
     /// The result.
@@ -62,7 +62,7 @@ struct Limits {
     claims: usize,
 }
 
-impl Check<'_, '_> {
+impl Check<'_> {
     /// Checks the result. A wrong one is an error of kind `Failed`.
     pub fn run(&self, resources: Resources, control: &Control) -> Result<Verdict> {
         self.within(Limits { block_voxels: 3 << 19, claims: usize::MAX }, resources, control)

@@ -38,7 +38,7 @@ pub struct Rules<'a> {
 type Fault = &'static str;
 
 impl<'a> Rules<'a> {
-    pub fn new(check: &Check<'a, '_>, region: Region) -> Self {
+    pub fn new(check: &Check<'a>, region: Region) -> Self {
         Self { filtration: check.filtration, dtype: check.volume.info().dtype, form: check.pairs.form(), region }
     }
 

@@ -11,8 +11,8 @@ use crate::{Check, cells};
 use std::sync::Mutex;
 use voxtile_base::{Control, Result, map_in_order};
 
-pub struct Sweep<'a, 'v, T> {
-    check: &'a Check<'a, 'v>,
+pub struct Sweep<'a, T> {
+    check: &'a Check<'a>,
     field: Field<'a>,
     blocks: &'a Blocks,
     claims: Claims<T>,
@@ -23,9 +23,9 @@ pub struct Sweep<'a, 'v, T> {
     control: &'a Control,
 }
 
-impl<'a, 'v, T: Time> Sweep<'a, 'v, T> {
+impl<'a, T: Time> Sweep<'a, T> {
     pub fn new(
-        check: &'a Check<'a, 'v>,
+        check: &'a Check<'a>,
         field: Field<'a>,
         blocks: &'a Blocks,
         claims: Claims<T>,

@@ -11,7 +11,7 @@ use crate::{Tile, vectorised};
 use pulp::Arch;
 use std::hint::select_unpredictable;
 use voxtile_base::Result;
-use voxtile_matrix::{Column, Store, set_len};
+use voxtile_matrix::{Column, Store, prefetch, set_len};
 
 /// An edge's mark is 0 if it is worth nothing, and this if it is worth a column.
 const KNOWN: u8 = 128;
@@ -30,8 +30,7 @@ fn is_pending(mark: u8) -> bool {
 pub struct Boundaries {
     /// A byte for each edge, which keeps the first two passes in the cache.
     marks: Vec<u32>,
-    /// The [`Column`] of each edge that is [`KNOWN`]. Edges 0 and 1 do not exist, and stand for the
-    /// others in reads and in writes.
+    /// The [`Column`] of each edge that is [`KNOWN`]. Edge 0 does not exist, and is read for the others.
     worth: Vec<u32>,
     /// For each turn, the offsets to the other three edges of the square.
     others: [[u32; 4]; WAITING as usize],
@@ -88,8 +87,8 @@ impl Boundaries {
     ) -> Result<()> {
         self.squares.clear();
         self.squares.extend(squares.map(|(slot, axis)| self.sides[axis].map(|offset| 4 * slot as u32 + offset)));
-        self.spread(|mark| (mark + WAITING * u8::from(is_pending(mark)), mark.wrapping_sub(1) < WAITING - 1));
-        let len = self.spread(|mark| (mark - WAITING * u8::from(is_pending(mark)), mark / WAITING == 1));
+        self.spread::<true>(|mark| (mark + WAITING * u8::from(is_pending(mark)), mark.wrapping_sub(1) < WAITING - 1));
+        let len = self.spread::<false>(|mark| (mark - WAITING * u8::from(is_pending(mark)), mark / WAITING == 1));
 
         let (marks, worth): (&mut [u8], _) = (bytemuck::cast_slice_mut(&mut self.marks), &mut self.worth[..]);
         let term = |marks: &[u8], worth: &[u32], edge: u32| {
@@ -100,7 +99,7 @@ impl Boundaries {
             let [a, b, c] = [edge.wrapping_add(a), edge.wrapping_add(b), edge.wrapping_add(c)];
             let sum = store.sum([term(marks, worth, a), term(marks, worth, b), term(marks, worth, c)])?;
             marks[edge as usize] = KNOWN * u8::from(sum != Column::EMPTY);
-            worth[select_unpredictable(sum != Column::EMPTY, edge as usize, 1)] = sum.0;
+            worth[edge as usize] = sum.0;
         }
         for (i, &[a, b, c, d]) in self.squares.iter().enumerate() {
             take(
@@ -119,9 +118,12 @@ impl Boundaries {
     /// Goes breadth first from the squares. `visit` gives the new mark of an edge that is met, and
     /// whether to queue it. Returns the queue's length.
     #[inline(never)]
-    fn spread(&mut self, visit: impl Fn(u8) -> (u8, bool)) -> usize {
+    fn spread<const FIRST: bool>(&mut self, visit: impl Fn(u8) -> (u8, bool)) -> usize {
         let (marks, queue, mut len) = (bytemuck::cast_slice_mut(&mut self.marks), &mut self.queue[..], 0);
         let meet = |edge: u32, marks: &mut [u8], queue: &mut [u32], len: &mut usize| {
+            if FIRST {
+                prefetch(&self.worth, edge as usize);
+            }
             let (new, queued) = visit(marks[edge as usize]);
             marks[edge as usize] = new;
             queue[*len] = edge;

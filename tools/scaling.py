@@ -1,0 +1,183 @@
+#!/usr/bin/env python3
+"""Measure how voxtile scales, and print a table. Volumes are made in the scratch folder and removed.
+
+sizes      time, memory and disk on `ct` volumes and on noise, beside the plan
+options    threads, construction, value type, --dims and constant regions, as ratios
+serial     the share of the work that threads cannot split, and the speed-up that follows
+contrived  volumes that leave much over, under the least budget that voxtile names
+"""
+
+import argparse
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from measure import Voxtile, add_common_arguments, print_table
+from numpy.typing import NDArray
+
+GIB = 2**30
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_text())
+
+
+def evict(path: Path) -> None:
+    """Drops a file from the page cache, so that the run reads it from the disk."""
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def interrupted(command: list[str | Path], after: float) -> tuple[float, int, int]:
+    """Runs a command until a SIGTERM. Returns its seconds, its peak memory and the bytes it read."""
+    start, child = time.perf_counter(), subprocess.Popen(command)
+    time.sleep(after)
+    peak = re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{child.pid}/status").read_text())
+    read = re.findall(r"^read_bytes: (\d+)", Path(f"/proc/{child.pid}/io").read_text(), re.MULTILINE)
+    child.send_signal(signal.SIGTERM)
+    if child.wait() != 75:
+        sys.exit("the run did not stop with exit code 75")
+    seconds = time.perf_counter() - start
+    print(f"stopped {seconds - after:.2f} s after SIGTERM", file=sys.stderr)
+    return seconds, 1024 * int(peak[0]), int(read[0])
+
+
+def sizes(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    rows, output, report_path = [], folder / "pairs.parquet", folder / "report.json"
+    for case in args.cases:
+        kind, edge, memory = case.split(":")
+        volume, options = voxtile.synth(kind, int(edge), folder), ["--memory", memory]
+        plan = json.loads(voxtile("plan", volume, "--json", *options).output)
+        evict(volume)
+        words: list[str | Path] = ["run", volume, "-o", output, "--report", report_path, "--force", *options]
+        is_long = plan["seconds"] > args.interrupt_over
+        first = interrupted([voxtile.binary, "--quiet", *words], plan["seconds"] / 3) if is_long else (0.0, 0, 0)
+        run, report = voxtile(*words), read_json(report_path)
+        seconds, peak = first[0] + run.seconds, max(first[1], run.peak_bytes)
+        verify = voxtile("verify", volume, output, *options)
+        measured = [seconds, peak, report["scratch_bytes"], report["pairs"]]
+        planned = [plan[figure] for figure in ("seconds", "memory_bytes", "scratch_bytes", "pairs")]
+        disk = [report["scratch_bytes"], output.stat().st_size, first[2] + report["disk_read_bytes"]]
+        row = [f"`{kind}` {edge}³" + ", interrupted" * is_long, memory, f"{report['pairs']:,}", f"{seconds:.1f}"]
+        row += [f"{1e9 * seconds / report['voxels']:.1f}", f"{peak / 2**20:.0f}", *(f"{b / GIB:.2f}" for b in disk)]
+        row += [f"{report['last_join_columns']:,}", f"{verify.seconds:.1f}"]
+        rows.append([*row, ", ".join(f"{p / m:.2f}" for p, m in zip(planned, measured, strict=True))])
+        print(rows[-1], plan, report["stages"], file=sys.stderr)
+        volume.unlink()
+        output.unlink()
+    header = ["volume", "budget", "pairs", "s", "ns a voxel", "peak MiB", "scratch GiB", "output GiB", "read GiB"]
+    print_table([*header, "last join's columns", "`verify` s", "plan ÷ run: time, memory, scratch, pairs"], rows)
+
+
+def options(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    volume, floats = voxtile.synth("ct", args.edge, folder), voxtile.synth("ct", args.edge, folder, "f32")
+    np.save(constant := folder / "constant.npy", np.full((args.edge,) * 3, 7, np.uint16))
+    cases = {
+        "`ct`, u16, T, one thread": (volume, "--threads 1"),
+        "two threads": (volume, "--threads 2"),
+        "`--construction v`": (volume, "--threads 1 --construction v"),
+        "f32": (floats, "--threads 1"),
+        "`--dims 0`": (volume, "--threads 1 --dims 0"),
+        "a constant volume": (constant, "--threads 1"),
+    }
+    # Taking the cases in turn spreads a shared machine's moods over all of them.
+    output = folder / "pairs.parquet"
+    rounds = [
+        [voxtile.best_run(v, output, o.split(), 1).seconds for v, o in cases.values()] for _ in range(args.repeat)
+    ]
+    best = np.min(rounds, axis=0)
+    rows = [[name, f"{s:.2f}", f"{s / best[0]:.2f}"] for name, s in zip(cases, best, strict=True)]
+    print_table([f"{args.edge}³", "s", "÷ the first"], rows)
+
+
+def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    volume, work, report_path = voxtile.synth("ct", args.edge, folder), folder / "work", folder / "report.json"
+    voxtile("reduce", volume, "--work-dir", work)
+    voxtile("finish", work, "-o", folder / "pairs.parquet", "--report", report_path)
+    lines = (work / "voxtile-0.journal").read_text().split("\n")
+    records = {r["node"]: r["tallies"] for line in lines if line and (r := json.loads(line[9:]).get("done"))}
+    # In post-order, a join's sides are the last two nodes that have no parent yet.
+    waves: dict[int, list[float]] = {}
+    heights: list[int] = []
+    for _, tallies in sorted(records.items()):
+        heights.append(0 if "growth" in tallies else 1 + max(heights.pop(), heights.pop()))
+        waves.setdefault(heights[-1], []).append(sum(stage["seconds"] for stage in tallies.values()))
+    report = read_json(report_path)
+    stages = report["stages"]
+    total, write = sum(stage["seconds"] for stage in stages.values()), stages["write"]["seconds"]
+    # Appends to one file take turns; they are priced at the output's rate.
+    appends = report["scratch_bytes"] * write / stages["write"]["bytes"]
+    joins = sum(max(seconds) for height, seconds in waves.items() if height > 0)
+    parts = {"the longest join of each level": joins, "writing the output": write, "checkpoints": appends}
+    parts["in all"] = sum(parts.values())
+    print_table(["serial work", "s", "share"], [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()])
+    share = parts["in all"] / total
+    print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
+
+
+def contrived_volumes(edge: int) -> dict[str, NDArray[np.uint16]]:
+    z, y, x = np.ogrid[:edge, :edge, :edge]
+    rows = (edge + 1) // 2
+    turn = z // 2 * rows + np.where(z // 2 % 2, rows - 1 - y // 2, y // 2)
+    depth = ((turn * edge + np.where(turn % 2, edge - 1 - x, x)) * 30_000 // (edge * rows * rows)).astype(np.uint16)
+    previous = turn - (z // 2 % 2) * (y // 2 + 1 < rows)
+    bends = (z % 2 == 0) & (y % 2 == 1) & (x == np.where(previous % 2, 0, edge - 1))
+    bends |= (z % 2 == 1) & (y % 2 == 0) & (turn % rows == rows - 1) & (x == np.where(turn % 2, 0, edge - 1))
+    straight = (z % 2 == 0) & (y % 2 == 0)
+    channel = np.where(straight & (x % 2 == 0), depth, np.where(straight | bends, 62_000 - depth, np.uint16(65_535)))
+    radius = np.sqrt(sum((axis - edge / 2) ** 2 for axis in (z, y, x))).astype(np.uint16)
+    return {
+        "a winding channel with nested dips": channel,
+        "concentric shells": np.where(radius % 4 < 2, radius, 60_000 - radius),
+        "a checkerboard": ((z + y + x) % 2).astype(np.uint16),
+    }
+
+
+def contrived(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    rows, volume, output, report_path = [], folder / "v.npy", folder / "pairs.parquet", folder / "report.json"
+    for name, values in contrived_volumes(args.edge).items():
+        np.save(volume, values)
+        for construction in "tv":
+            words: list[str | Path] = ["run", volume, "-o", output, "--construction", construction]
+            budgets, start = ["1M"], time.perf_counter()
+            while True:
+                attempt = [voxtile.binary, *words, "--report", report_path, "--force", "--memory", budgets[-1]]
+                run = subprocess.run(["time", "-qf", "%M", *attempt], stderr=subprocess.PIPE, text=True, check=False)
+                peak, limit = int(run.stderr.split()[-1]) / 1024, float(budgets[-1][:-1]) * 1024 ** ("G" in budgets[-1])
+                if run.returncode not in (0, 2) or (len(budgets) > 1 and peak > limit):
+                    sys.exit(f"{name} with {budgets[-1]}: {run.stderr}")
+                if run.returncode == 0:
+                    break
+                budgets.append(re.findall(r"--memory (\S+)", run.stderr)[-1])
+            seconds, report = time.perf_counter() - start, read_json(report_path)
+            voxtile("verify", volume, output)
+            counts = [f"{report[count]:,}" for count in ("pairs", "last_join_columns")]
+            rows.append([name, construction.upper(), *counts, ", ".join(budgets[1:]), f"{peak:.0f}", f"{seconds:.1f}"])
+            print(rows[-1], file=sys.stderr)
+    print_table([f"{args.edge}³", "", "pairs", "last join's columns", "budgets named", "peak MiB", "s"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parts = {part.__name__: part for part in (sizes, options, serial, contrived)}
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--edge", type=int, default=512)
+    parser.add_argument("--cases", nargs="+", default=["ct:256:512M", "ct:1024:512M"], metavar="KIND:EDGE:BUDGET")
+    parser.add_argument("--interrupt-over", type=float, default=200, help="interrupt runs planned to take this long")
+    add_common_arguments(parser)
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
+        parts[args.part](args, Voxtile(args.voxtile), Path(folder))
+
+
+if __name__ == "__main__":
+    main()
