@@ -15,7 +15,7 @@ from pathlib import Path
 from measure import Voxtile
 
 # Each of these means something to the shell, to sbatch or to its file name patterns.
-AWKWARD = 'it\'s a "scan" 100%j %a $HOME `id` #x \\'
+AWKWARD = 'it\'s a "scan" 100%j %a $HOME `id` #x'
 PATIENCE_SECONDS = 300
 
 
@@ -84,12 +84,13 @@ def requeues(voxtile: Voxtile, folder: Path) -> None:
 
 
 def failed_shard(voxtile: Voxtile, folder: Path) -> None:
-    volume, work, output = voxtile.synth("ct", 100, folder), folder / "failed", folder / "failed.csv"
+    volume, work, output = voxtile.synth("ct", 100, folder), folder / "back\\slash %a", folder / "failed.csv"
     jobs = voxtile("submit", volume, "-o", output, "--work-dir", work, "--shards", "2", "--", "--hold")
     array, finish = jobs.output.split()
     volume.unlink()
     output_of("scontrol", "release", array, finish)
     check("a failed shard cancels the finishing job", wait_for_end(finish) == "CANCELLED" and not output.exists(), work)
+    check("its log says why", volume.name in (work / "reduce.log").read_text(), work)
 
 
 def main() -> None:

@@ -124,16 +124,17 @@ def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
 
 
-def contrived_volumes(edge: int) -> dict[str, NDArray[np.uint16]]:
+def contrived_volumes(edge: int) -> dict[str, NDArray[Any]]:
     z, y, x = np.ogrid[:edge, :edge, :edge]
     rows = (edge + 1) // 2
     turn = z // 2 * rows + np.where(z // 2 % 2, rows - 1 - y // 2, y // 2)
-    depth = ((turn * edge + np.where(turn % 2, edge - 1 - x, x)) * 30_000 // (edge * rows * rows)).astype(np.uint16)
+    # With 32 bits no two dips are equal, so the fate of each hangs on the far end.
+    depth = (turn * edge + np.where(turn % 2, edge - 1 - x, x)).astype(np.uint32)
     previous = turn - (z // 2 % 2) * (y // 2 + 1 < rows)
     bends = (z % 2 == 0) & (y % 2 == 1) & (x == np.where(previous % 2, 0, edge - 1))
     bends |= (z % 2 == 1) & (y % 2 == 0) & (turn % rows == rows - 1) & (x == np.where(turn % 2, 0, edge - 1))
     straight = (z % 2 == 0) & (y % 2 == 0)
-    channel = np.where(straight & (x % 2 == 0), depth, np.where(straight | bends, 62_000 - depth, np.uint16(65_535)))
+    channel = np.where(straight & (x % 2 == 0), depth, np.where(straight | bends, 2**31 - depth, np.uint32(2**31 + 1)))
     radius = np.sqrt(sum((axis - edge / 2) ** 2 for axis in (z, y, x))).astype(np.uint16)
     return {
         "a winding channel with nested dips": channel,

@@ -11,7 +11,7 @@ use voxtile_volume::Reader;
 
 /// A worker's memory outside its room: its stack, frames, zstd's state, the buffers of columns on
 /// disk, and what the allocator keeps.
-const WORKER: u64 = 10 << 20;
+const WORKER: u64 = 8 << 20;
 /// A node of the tree and its record.
 const NODE: usize = 512;
 /// A frame of pairs in two lists, for up to two pairs a voxel.
@@ -90,24 +90,19 @@ impl Budget {
 
     /// The budget below which no volume of this size can be done.
     pub fn least(&self, layout: &Layout) -> u64 {
-        self.base + Self::outside_room(true) + Self::block_indexes(layout)
+        self.base + Self::outside_room(true) + block::fixed_bytes(layout) as u64
     }
 
-    /// Refuses a budget below the `least`. What the joins need depends on the values, which cannot
-    /// be read within it, so the figure given is one that does even for white noise.
+    /// Refuses a budget below the `least`. What is needed beyond that depends on the values, which
+    /// cannot be read within it, so the figure given is one that does even for white noise.
     pub fn refuse_at_start(&self, layout: &Layout, least: u64) -> Error {
         let area = (layout.tree.widest_join_area() * excess(layout)[1]) as f64;
         let sizes =
             NOISE_DENSITY.map(|density| Size { rows: (density * area) as usize, columns: (density * area) as usize });
-        let enough = least.max(self.base + Self::outside_room(false) + join_bytes(sizes, Default::default()));
-        let refusal = self.refuse("this volume", enough);
-        if enough == least {
-            return refusal;
-        }
-        Error::input(format_args!(
-            "{refusal} (a scan with little noise may do with less, down to {}: `voxtile plan` tells)",
-            format_size(least)
-        ))
+        let blocks = Self::outside_room(true) + Self::block_indexes(layout);
+        let joins = Self::outside_room(false) + join_bytes(sizes, Default::default());
+        let refusal = self.refuse("this volume", least.max(self.base + blocks.max(joins)));
+        Error::input(format_args!("{refusal} (a scan with little noise needs less: `voxtile plan` tells)"))
     }
 
     /// Refuses the budget, since `what` needs `needed` bytes.

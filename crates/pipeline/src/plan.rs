@@ -208,7 +208,7 @@ fn estimate(
     budget: &Budget,
     place: (&Path, &Control),
 ) -> Result<Plan> {
-    /// Seams of large boxes carry longer paths than those of blocks.
+    /// Boxes that were not sampled may need more, and large ones have longer paths on their seams.
     const GROWTH: f64 = 1.15;
     /// Bytes of entries for each left-over cell in a join: those read, collapsed, reduced and left.
     const ENTRY_BYTES: u64 = 24;
@@ -231,7 +231,7 @@ fn estimate(
 
     // The most that one worker needs, and that all of a wave's take, over the waves.
     let block_room = Budget::outside_room(true) + sample.room[0] + sample.room[1];
-    let mut least = Budget::outside_room(true) + sample.room[0].max(Budget::block_indexes(layout));
+    let mut least = Budget::outside_room(true) + (GROWTH * sample.room[0] as f64) as u64;
     let mut most = threads.min(tree.blocks()) as u64 * block_room;
     for height in 1..=tree.nodes[tree.root()].height {
         let joins = nodes.clone().filter(|&node| tree.nodes[node].height == height);

@@ -51,15 +51,20 @@ pub fn each_block<'a>(
     work: impl Fn(&mut Worker<'a>, usize) -> Result<(), Halt> + Sync,
 ) -> Result<(), Halt> {
     let largest = budget.largest_room(true);
-    let mut indexes = Budget::block_indexes(layout);
+    let mut indexes = Budget::block_indexes(layout).min(largest);
     loop {
-        let wave =
-            budget.wave(blocks.len(), indexes, true).map_err(|needed| budget.refuse("this volume's tiles", needed))?;
+        let wave = budget
+            .wave(blocks.len(), indexes, true)
+            .map_err(|needed| budget.refuse("this volume's tiles (the work so far is saved)", needed))?;
         let postponed = run_wave(&blocks, wave, place, &start, &work)?;
         let Some(needed) = postponed.iter().map(|&(_, needed)| needed).max() else { return Ok(()) };
         blocks = postponed.into_iter().map(|(node, _)| node).collect();
         // A block halts at its first shortage, so it may need a good deal more.
-        indexes = if wave.indexes < largest { (2 * needed).min(largest) } else { 3 * needed };
+        indexes = if wave.indexes < largest {
+            (2 * needed).min(largest)
+        } else {
+            (3 * needed).max(Budget::block_indexes(layout))
+        };
     }
 }
 

@@ -9,10 +9,11 @@ use voxtile_matrix::{Column, Halt, Lease, Store};
 /// cubes as well, as the stub for the cube beyond it.
 pub type Kept<L> = [Vec<Cell<L>>; 4];
 
-/// Memory for each kept cell: three copies, its ends, its column, its mark, its root among the
-/// basins, and four columns in the making that might hold it.
+/// Memory for the kept cells: their lists, and for each two more copies, its ends, its column, its
+/// mark, its root among the basins, and four columns in the making that might hold it.
 pub fn kept_bytes<L>(kept: &Kept<L>) -> usize {
-    (3 * size_of::<Cell<L>>() + 8 + 4 + 1 + 4 + 4 * 4) * kept.iter().map(Vec::capacity).sum::<usize>()
+    let each = 2 * size_of::<Cell<L>>() + 8 + 4 + 1 + 4 + 4 * 4;
+    kept.iter().map(|cells| cells.capacity() * size_of::<Cell<L>>() + cells.len() * each).sum()
 }
 
 /// Replaces a tile by a smaller complex with the same diagram, in which seams are left as the tiles

@@ -2,6 +2,7 @@
 
 use super::shell::{quote, quote_path};
 use std::ffi::OsString;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 use voxtile_base::format_size;
 
@@ -18,6 +19,8 @@ pub struct Scripts<'a> {
 pub struct Script {
     pub name: &'static str,
     pub text: String,
+    /// The name of its log in the work directory, as a pattern.
+    log: &'static str,
 }
 
 impl Scripts<'_> {
@@ -26,18 +29,22 @@ impl Scripts<'_> {
         let mut words = job.to_vec();
         words.push(format!("--work-dir {}", quote_path(self.work_dir)));
         words.push(format!("--shard \"$SLURM_ARRAY_TASK_ID/{shards}\""));
-        let directives = [format!("--array=0-{}", shards - 1), "--output=reduce-%a.log".into()];
+        let directives = [format!("--array=0-{}", shards - 1)];
         // The plain job id of an array's last task stands for the whole array.
         let text = self.text("reduce", &directives, words, "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID");
-        Script { name: "reduce.sbatch", text }
+        Script { name: "reduce.sbatch", log: "reduce-%a.log", text }
     }
 
     /// The job that follows the array. `output` is its flags.
     pub fn finish(&self, output: &[String]) -> Script {
         // Without this, the job would wait for ever after a shard has failed.
-        let directives = ["--kill-on-invalid-dep=yes".into(), "--output=finish.log".into()];
+        let directives = ["--kill-on-invalid-dep=yes".into()];
         let words = [&[quote_path(self.work_dir)], output].concat();
-        Script { name: "finish.sbatch", text: self.text("finish", &directives, words, "$SLURM_JOB_ID") }
+        Script {
+            name: "finish.sbatch",
+            log: "finish.log",
+            text: self.text("finish", &directives, words, "$SLURM_JOB_ID"),
+        }
     }
 
     /// The arguments of `sbatch` for a script. Paths are given here and not in directives, where
@@ -47,10 +54,26 @@ impl Scripts<'_> {
         folder.push(self.work_dir);
         let own = after.map(|job| format!("--dependency=afterok:{job}").into());
         let last = ["--parsable".into(), self.work_dir.join(script.name).into()];
-        [folder].into_iter().chain(self.options.iter().cloned()).chain(own).chain(last).collect()
+        [folder, self.log_option(script)]
+            .into_iter()
+            .chain(self.options.iter().cloned())
+            .chain(own)
+            .chain(last)
+            .collect()
     }
 
-    /// That call as a line for the shell.
+    /// Slurm takes all of a log's path for a pattern, even the working directory of a relative one.
+    fn log_option(&self, script: &Script) -> OsString {
+        let folder = self.work_dir.as_os_str().as_bytes();
+        // A backslash turns patterns off, so the shards must then share a log.
+        let (special, name) =
+            if folder.contains(&b'\\') { (b'\\', script.log.replace("-%a", "")) } else { (b'%', script.log.into()) };
+        let escaped: Vec<_> =
+            folder.iter().flat_map(|&byte| std::iter::repeat_n(byte, 1 + usize::from(byte == special))).collect();
+        OsString::from_vec([b"--output=", &escaped[..], b"/", name.as_bytes()].concat())
+    }
+
+    /// The call of `sbatch` as a line for the shell.
     pub fn command_line(&self, script: &Script, after: Option<&str>) -> String {
         self.arguments(script, after).iter().fold("sbatch".into(), |line, word| format!("{line} {}", quote(word)))
     }
