@@ -50,7 +50,8 @@ def compute_with_peer(peer: str, volume: Path, construction: str, result: Path) 
 def diagram(path: Path) -> Diagram:
     rows: Diagram = np.load(path)[:, :3]
     rows = rows[rows[:, 1] != rows[:, 2]]
-    return rows[np.lexsort(rows.T[::-1])]
+    rows = rows[np.lexsort(rows.T[::-1])]
+    return rows
 
 
 def run_peer(peer: str, volume: Path, construction: str, result: Path) -> Measured:

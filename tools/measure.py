@@ -66,3 +66,4 @@ def add_common_arguments(parser: argparse.ArgumentParser) -> None:
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for row in [header, ["---", *["--:"] * (len(header) - 1)], *rows]:
         print(f"| {' | '.join(row)} |", flush=True)
+    print()

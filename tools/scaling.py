@@ -4,6 +4,7 @@
 sizes      time, memory and disk on `ct` volumes and on noise, beside the plan
 options    threads, construction, value type, --dims and constant regions, as ratios
 serial     the share of the work that threads cannot split, and the speed-up that follows
+methods    --method acyclic beside the default on .npy files, which must give the same values
 contrived  volumes that leave much over, under the least budget that voxtile names
 """
 
@@ -20,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from benchmark import diagram
 from measure import Voxtile, add_common_arguments, print_table
 from numpy.typing import NDArray
 
@@ -124,6 +126,24 @@ def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
 
 
+def methods(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    rows, output, report_path = [], folder / "pairs.npy", folder / "report.json"
+    for scan in args.scans:
+        values = np.load(scan)
+        for epsilon in ("0", f"{0.03 * (float(values.max()) - float(values.min())):.4g}"):
+            row, diagrams = [], []
+            for method in ("sweep", "acyclic"):
+                flags = ["--method", method, "--epsilon", epsilon, "--memory", "512M", "--force", "--report"]
+                run = voxtile.best_run(scan, output, [*flags, report_path], 1)
+                growth = read_json(report_path)["stages"]["growth"]
+                row += [f"{growth['cells_out'] / growth['cells_in']:.2%}", f"{run.seconds:.2f}", run.mebibytes]
+                diagrams.append(diagram(output))
+            if not np.array_equal(diagrams[0], diagrams[1]):
+                sys.exit(f"{scan}: the methods disagree")
+            rows.append([f"`{scan.stem}`", epsilon, f"{len(diagrams[0]):,}", *row])
+    print_table(["scan", "ε", "pairs", "`sweep`: cells kept", "s", "MiB", "`acyclic`: cells kept", "s", "MiB"], rows)
+
+
 def contrived_volumes(edge: int) -> dict[str, NDArray[Any]]:
     z, y, x = np.ogrid[:edge, :edge, :edge]
     rows = (edge + 1) // 2
@@ -169,8 +189,9 @@ def contrived(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parts = {part.__name__: part for part in (sizes, options, serial, contrived)}
+    parts = {part.__name__: part for part in (sizes, options, serial, methods, contrived)}
     parser.add_argument("part", choices=parts)
+    parser.add_argument("scans", nargs="*", type=Path)
     parser.add_argument("--edge", type=int, default=512)
     parser.add_argument("--cases", nargs="+", default=["ct:256:512M", "ct:1024:512M"], metavar="KIND:EDGE:BUDGET")
     parser.add_argument("--interrupt-over", type=float, default=200, help="interrupt runs planned to take this long")

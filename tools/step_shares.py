@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from measure import print_table
 
 STEPS = ("acyclic", "collapse", "coreduce")
 
@@ -38,10 +39,6 @@ def seconds_of_run(voxtile: str, crop: Path) -> str:
     output = str(crop.with_name("run.npy"))
     subprocess.run([voxtile, "-q", "run", str(crop), "-o", output, "--force", "--threads", "1"], check=True)
     return f"{time.perf_counter() - start:.2f}"
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    print("\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows]), end="\n\n")
 
 
 def main() -> None:

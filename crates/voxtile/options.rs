@@ -85,7 +85,8 @@ impl<'a> Options<'a> {
         self
     }
 
-    /// Bounds the memory that the computation adds to the process, in bytes.
+    /// Bounds the memory that the computation adds to the process, in bytes. Freed memory that the
+    /// program's allocator keeps is not counted; with glibc that can be 64 MiB a thread.
     pub fn memory(mut self, bytes: u64) -> Self {
         self.memory = Some(bytes);
         self

@@ -100,6 +100,13 @@ fn no_axis_has_a_limit() {
 }
 
 #[test]
+fn the_sample_is_what_its_recipe_makes() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 48,64,80 --seed 1 -o sample.npy");
+    assert!(sandbox.read("sample.npy") == include_bytes!("../../bench-data/sample.npy"));
+}
+
+#[test]
 #[ignore = "reads five billion voxels"]
 fn indexes_have_64_bits() {
     let sandbox = Sandbox::new();

@@ -6,6 +6,7 @@ use super::volumes::{array, contrived};
 use crate::sandbox::Sandbox;
 use fastrand::Rng;
 use std::fs;
+use std::os::unix::fs::FileExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
@@ -94,6 +95,29 @@ fn signals_save_and_exit_75_and_a_second_process_is_refused() {
     }
     sandbox.says(0, "run v.npy -o p.npy", &["done already"]);
     assert_complete(&sandbox);
+}
+
+#[test]
+fn a_volume_may_move_during_a_run_but_not_change() {
+    let (sandbox, _) = prepared(100, "--tile 16");
+    let meanwhile = |line, deed: &dyn Fn()| {
+        let mut child = start(&sandbox, line);
+        wait_until(|| size(&sandbox, &format!("{WORK}/voxtile-0.journal")) > 0);
+        signal(&child, libc::SIGSTOP);
+        deed();
+        signal(&child, libc::SIGCONT);
+        child.wait().unwrap().code()
+    };
+    let moved = meanwhile("run v.npy -o p.npy --tile 16 --threads 1", &|| {
+        fs::rename(sandbox.path("v.npy"), sandbox.path("w.npy")).unwrap()
+    });
+    assert_eq!(moved, Some(0));
+    assert_complete(&sandbox);
+    let edit = || {
+        fs::OpenOptions::new().write(true).open(sandbox.path("w.npy")).unwrap().write_all_at(b"edited", 5000).unwrap()
+    };
+    assert_eq!(meanwhile("run w.npy -o p.npy --tile 16 --threads 1", &edit), Some(2));
+    assert_eq!(sandbox.list("."), ["expected.npy", "w.npy"]);
 }
 
 /// Runs a command that can write no file beyond `bytes`, which is how it sees a full disk.

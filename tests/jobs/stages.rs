@@ -96,6 +96,51 @@ fn changed_input_or_options_are_refused() {
 }
 
 #[test]
+fn slices_and_chunks_decoded_in_rounds_give_the_same_bytes() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 512,16,16 -o v.npy");
+    sandbox.ok("run v.npy -o plain.csv --tile 4 --epsilon 500");
+    let values = sandbox.read("v.npy");
+    fs::create_dir(sandbox.path("v.zarr")).unwrap();
+    let array = r#"{"zarr_format": 2, "shape": [512, 16, 16], "chunks": [1, 16, 16], "dtype": "<u2", "order": "C",
+                    "compressor": null, "filters": null, "fill_value": 0}"#;
+    sandbox.write("v.zarr/.zarray", array);
+    for (z, slice) in values[values.len() - 512 * 512..].chunks(512).enumerate() {
+        sandbox.write(&format!("v.zarr/{z}.0.0"), slice);
+    }
+    sandbox.ok("run v.zarr -o rounds.csv --tile 4 --epsilon 500");
+    assert!(sandbox.read("rounds.csv") == sandbox.read("plain.csv"));
+    let scratch = |name| json(&sandbox, &format!("plan {name} --tile 4 --json"))["scratch_bytes"].as_u64().unwrap();
+    assert!((1..512 * 512 / 2).contains(&(scratch("v.zarr") - scratch("v.npy"))));
+}
+
+#[test]
+fn staged_work_and_its_input_survive_slips() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth noise --shape 40,40,40 -o d.npy");
+    let header =
+        "NRRD0004\ntype: uint16\ndimension: 3\nsizes: 40 40 40\nendian: little\nencoding: raw\nbyte skip: -1\n";
+    sandbox.write("d.nhdr", format!("{header}data file: d.npy\n"));
+    (0..2).for_each(|shard| drop(sandbox.ok(&format!("reduce d.nhdr --work-dir w --tile 10 --shard {shard}/2"))));
+    sandbox.says(2, "finish w -o d.npy --force", &["overwrite an input"]);
+
+    // A data file that is away for a while is not given up.
+    let rename = |from, to| fs::rename(sandbox.path(from), sandbox.path(to)).unwrap();
+    rename("w/voxtile-4.data", "aside");
+    sandbox.says(2, "finish w -o p.csv --memory 36M", &["--memory"]);
+    rename("d.npy", "e.npy");
+    sandbox.says(1, "finish w -o p.csv", &["voxtile reduce"]);
+    rename("aside", "w/voxtile-4.data");
+    sandbox.ok("finish w -o p.csv");
+    rename("e.npy", "d.npy");
+
+    let mut child = sandbox.command("run d.nhdr --work-dir w -o - -q").stdout(Stdio::piped()).spawn().unwrap();
+    drop(child.stdout.take());
+    assert!(child.wait().unwrap().success());
+    assert_eq!(json(&sandbox, "status w --json")["missing_blocks"], 0);
+}
+
+#[test]
 fn a_plan_is_near_the_run() {
     let sandbox = Sandbox::new();
     sandbox.ok("synth ct --shape 128,128,128 -o v.npy");

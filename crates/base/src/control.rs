@@ -31,6 +31,11 @@ impl Control {
         self.stop.clone()
     }
 
+    /// A control for a part of the work, which stops with it but does not show its own progress.
+    pub fn silent(&self) -> Self {
+        Self { stop: self.stop.clone(), progress: Arc::default() }
+    }
+
     /// Fails once a stop has been asked for. Long work calls this at least every second.
     pub fn check(&self) -> Result<()> {
         if self.stop.load(Relaxed) { Err(Error::new(ErrorKind::Interrupted, "stopped on request")) } else { Ok(()) }

@@ -10,11 +10,23 @@ pub struct Resources {
     pub threads: usize,
     /// The bound on peak resident memory in bytes, mapped pages included.
     pub memory: u64,
+    /// The part of it that is spoken for, [`Self::OVERHEAD`] included.
+    pub taken: u64,
 }
 
 impl Resources {
     /// Memory set aside for the program's code, stacks and small buffers.
     pub const OVERHEAD: u64 = 24 << 20;
+
+    /// Resources of which nothing is taken but the overhead.
+    pub const fn new(threads: usize, memory: u64) -> Self {
+        Self { threads, memory, taken: Self::OVERHEAD }
+    }
+
+    /// Memory for work.
+    pub fn spare(&self) -> u64 {
+        self.memory.saturating_sub(self.taken)
+    }
 
     /// Fills in what is not given from the Slurm allocation, the cgroup, the CPU affinity and the
     /// machine, whichever is least.
@@ -22,10 +34,7 @@ impl Resources {
         let host = Host { variable: &|name| env::var(name).ok(), file: &|path| fs::read_to_string(path).ok() };
         // This knows the affinity mask and the cgroup's CPU quota.
         let cpus = thread::available_parallelism().map_or(1, usize::from);
-        Self {
-            threads: threads.unwrap_or_else(|| host.threads(cpus)).max(1),
-            memory: memory.unwrap_or_else(|| host.memory()),
-        }
+        Self::new(threads.unwrap_or_else(|| host.threads(cpus)).max(1), memory.unwrap_or_else(|| host.memory()))
     }
 }
 

@@ -2,7 +2,12 @@
 
 use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
 use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 use voxtile_base::{Control, Error, Result};
+
+/// How long a clean stop may take.
+const GRACE: Duration = Duration::from_secs(10);
 
 /// From now on SIGTERM, SIGUSR1 and SIGINT make `control.check()` fail instead of ending the
 /// process. Only for commands that call it often.
@@ -13,5 +18,14 @@ pub fn stop_cleanly(control: &Control) -> Result<()> {
         signal_hook::flag::register(signal, flag)
             .map_err(|cause| Error::failed(format_args!("cannot handle signal {signal}: {cause}")))?;
     }
+    // A write to a pipe that nobody reads never returns. Any moment is safe to end at.
+    let control = control.clone();
+    thread::spawn(move || {
+        while control.check().is_ok() {
+            thread::sleep(Duration::from_millis(500));
+        }
+        thread::sleep(GRACE);
+        signal_hook::low_level::exit(75);
+    });
     Ok(())
 }

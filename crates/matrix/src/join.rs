@@ -51,7 +51,7 @@ pub fn join(
     reducer.begin(union.seams.iter().copied(), collapser.columns.len())?;
     for &(origin, column) in &collapser.columns {
         room.control().check()?;
-        let key = column_key(&sides, origin);
+        let key = Keys::of(&sides).column(origin);
         if let Outcome::Certain(row) = reducer.column(collapser.entries.rows(column)?, || key)? {
             sink.pivot(1, union.key(&sides, row), key)?;
         }
@@ -166,11 +166,6 @@ impl<'a> Keys<'a> {
     fn column(&self, origin: u32) -> Key {
         self.columns[side(origin)][origin as usize >> 1]
     }
-}
-
-#[inline]
-fn column_key(sides: &[Matrix; 2], origin: u32) -> Key {
-    sides[side(origin)].columns[origin as usize >> 1]
 }
 
 /// Visits both sides' columns in the order of their keys, each with its origin and its side's rows.

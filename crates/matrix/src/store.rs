@@ -4,6 +4,7 @@ use crate::{Lease, Room, prefetch};
 use std::fs::File;
 use std::hint::select_unpredictable;
 use std::os::unix::fs::FileExt;
+use std::path::Path;
 use voxtile_base::{Context, Error, Result};
 
 /// A set of rows in one word: empty, a single row, or a place in a [`Store`].
@@ -158,13 +159,13 @@ impl Store {
         let scratch = self.room.scratch();
         let far = match &mut self.far {
             Some(far) => far,
-            none => none.insert(Box::new(Far::new(tempfile::tempfile_in(scratch).writing(scratch)?))),
+            none => none.insert(Box::default()),
         };
         let slot = far.len() / Far::ALIGN;
         if slot >= Column::FAR as usize {
             return Err(Error::failed("a matrix has grown past 16G on disk; use --crop or --dims to make less work"));
         }
-        far.append(rows).writing(scratch)?;
+        far.append(rows, scratch).writing(scratch)?;
         Ok(Column(Column::FAR + slot as u32))
     }
 
@@ -238,9 +239,10 @@ impl Cursor<'_> {
 }
 
 /// The part of a store that is on disk. The system's page cache is its cache.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 struct Far {
-    file: File,
+    /// Made only when the tail is first full.
+    file: Option<File>,
     /// Words in the file.
     written: usize,
     /// Whole columns that follow them.
@@ -255,20 +257,20 @@ impl Far {
     const TAIL: usize = 8 << 10;
     const WINDOW: usize = 512;
 
-    fn new(file: File) -> Self {
-        Self { file, written: 0, tail: Vec::new(), window: Vec::new(), window_start: 0 }
-    }
-
     fn len(&self) -> usize {
         self.written + self.tail.len()
     }
 
-    fn append(&mut self, rows: &[u32]) -> std::io::Result<()> {
+    fn append(&mut self, rows: &[u32], scratch: &Path) -> std::io::Result<()> {
         self.tail.push(rows.len() as u32);
         self.tail.extend_from_slice(rows);
         self.tail.resize(self.tail.len().next_multiple_of(Self::ALIGN), 0);
         if self.tail.len() >= Self::TAIL {
-            self.file.write_all_at(bytemuck::cast_slice(&self.tail), 4 * self.written as u64)?;
+            let file = match &mut self.file {
+                Some(file) => file,
+                none => none.insert(tempfile::tempfile_in(scratch)?),
+            };
+            file.write_all_at(bytemuck::cast_slice(&self.tail), 4 * self.written as u64)?;
             self.written += self.tail.len();
             self.tail.clear();
             self.tail.shrink_to(2 * Self::TAIL);
@@ -288,7 +290,8 @@ impl Far {
         if at < self.window_start || at + len > self.window_start + self.window.len() {
             self.window = vec![0; len.max(Self::WINDOW).min(self.written - at)];
             self.window_start = at;
-            self.file.read_exact_at(bytemuck::cast_slice_mut(&mut self.window), 4 * at as u64)?;
+            let file = self.file.as_ref().expect("words have been written");
+            file.read_exact_at(bytemuck::cast_slice_mut(&mut self.window), 4 * at as u64)?;
         }
         Ok(&self.window[at - self.window_start..][..len])
     }

@@ -143,7 +143,9 @@ impl<'a> Assembler<'a> {
         };
         let footer = encoder.footer_memory(pairs_in(&frames) as u64);
         if footer > budget.spare() {
-            return Err(budget.refuse("the output's index (the work so far is saved)", budget.base + footer).into());
+            return Err(budget
+                .refuse("the output's index (the work so far is saved)", budget.resources.taken + footer)
+                .into());
         }
         let workers = (budget.spare() / worker_bytes(layout, self.outlet.form())) as usize;
         map_in_order(pieces, workers.saturating_sub(1).min(budget.resources.threads), make, |mut piece| {
@@ -241,7 +243,7 @@ impl Piece {
             Ok::<_, Halt>(())
         };
         for (frame, part) in frames {
-            if !frame.read(&work.folder.data(*part), bytes) {
+            if !frame.read(&work.folder.data(*part), bytes).unwrap_or(false) {
                 return Err(Halt::Damaged);
             }
             let mut pairs = pair_log::unpack(&work.layout, bytes);

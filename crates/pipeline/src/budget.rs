@@ -1,11 +1,12 @@
 //! How the memory budget is shared out. Work comes in waves, and each worker of a wave gets an equal
 //! room, so the rooms together never exceed the budget.
 
-use crate::block;
 use crate::job::Layout;
 use crate::pair_log::FRAME_PAIRS;
 use crate::work::Frame;
+use crate::{assemble, block};
 use voxtile_base::{Error, Method, Resources, format_size};
+use voxtile_diagram::Form;
 use voxtile_matrix::{Size, join_bytes};
 use voxtile_volume::Reader;
 
@@ -40,20 +41,41 @@ pub struct Wave {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Budget {
+    /// What there is, with the tree and its records counted as taken.
     pub resources: Resources,
-    /// Memory in use throughout.
-    pub base: u64,
 }
 
 impl Budget {
     pub fn new(layout: &Layout, resources: Resources) -> Self {
-        let frames = layout.tree.grid.region.voxels() / FRAME_PAIRS * FRAME;
-        Self { resources, base: Resources::OVERHEAD + (layout.tree.nodes.len() * NODE + frames) as u64 }
+        let records = layout.tree.nodes.len() * NODE + layout.tree.grid.region.voxels() / FRAME_PAIRS * FRAME;
+        Self { resources: Resources { taken: resources.taken + records as u64, ..resources } }
+    }
+
+    /// The budget for a job's blocks and a result of this `form`, unless it is too small whatever
+    /// the volume holds. What is needed beyond that depends on the values, which cannot be read within
+    /// it, so a refusal names a figure that does even for white noise.
+    pub fn checked(layout: &Layout, form: Option<Form>, resources: Resources) -> Result<Self, Error> {
+        let budget = Self::new(layout, resources);
+        let writer = form.map_or(0, |form| assemble::worker_bytes(layout, form));
+        if budget.spare() >= Self::worker_bytes(block::fixed_bytes(layout) as u64, true).max(writer) {
+            return Ok(budget);
+        }
+        let refusal = budget.refuse("this volume", budget.for_noise(layout).max(budget.resources.taken + writer));
+        Err(Error::input(format_args!("{refusal} (a scan with little noise needs less: `voxtile plan` tells)")))
+    }
+
+    /// A budget that does for white noise.
+    pub fn for_noise(&self, layout: &Layout) -> u64 {
+        let area = (layout.tree.widest_join_area() * excess(layout)[1]) as f64;
+        let sizes =
+            NOISE_DENSITY.map(|density| Size { rows: (density * area) as usize, columns: (density * area) as usize });
+        let joins = Self::worker_bytes(join_bytes(sizes, Default::default()), false);
+        self.resources.taken + joins.max(Self::worker_bytes(Self::block_indexes(layout), true))
     }
 
     /// Memory for work.
     pub fn spare(&self) -> u64 {
-        self.resources.memory.saturating_sub(self.base)
+        self.resources.spare()
     }
 
     /// What a worker takes outside its room, if it reads `blocks` or not.
@@ -61,23 +83,28 @@ impl Budget {
         WORKER + if blocks { Reader::WINDOW } else { 0 }
     }
 
-    /// The largest room there can be.
-    pub fn largest_room(&self, blocks: bool) -> u64 {
-        self.spare().saturating_sub(Self::outside_room(blocks))
+    /// The least that a worker with these `indexes` takes. Blocks always get some memory for columns,
+    /// or every tile would make scratch files.
+    pub fn worker_bytes(indexes: u64, blocks: bool) -> u64 {
+        Self::outside_room(blocks) + indexes + if blocks { indexes / 7 } else { 0 }
+    }
+
+    /// The most that the indexes of a block can have.
+    pub fn most_block_indexes(&self) -> u64 {
+        self.spare().saturating_sub(Self::outside_room(true)) / 8 * 7
     }
 
     /// The indexes that a block is expected to need at most. Contrived volumes can need more.
     pub fn block_indexes(layout: &Layout) -> u64 {
-        (block::fixed_bytes(layout)
-            + layout.tree.largest(1).voxels() * NOISE_BYTES_PER_VOXEL * excess(layout)[0]
-            + (1 << 20)) as u64
+        let cells = layout.tree.largest(1).voxels() * NOISE_BYTES_PER_VOXEL * excess(layout)[0];
+        (block::fixed_bytes(layout) + cells + (1 << 20)) as u64
     }
 
     /// A wave of `tasks` whose indexes each need `indexes` bytes, or the budget that it would take.
     pub fn wave(&self, tasks: usize, indexes: u64, blocks: bool) -> Result<Wave, u64> {
-        let outside = Self::outside_room(blocks);
-        if indexes > self.largest_room(blocks) {
-            return Err(self.base + outside + indexes);
+        let (outside, least) = (Self::outside_room(blocks), Self::worker_bytes(indexes, blocks));
+        if least > self.spare() {
+            return Err(self.resources.taken + least);
         }
         // Fewer workers with their columns in memory are quicker than more with theirs on disk.
         let fitting = self.spare() / (outside + indexes + indexes / 4);
@@ -86,23 +113,6 @@ impl Budget {
         // What a join needs is known, but for a block it is a guess.
         let indexes = if blocks { indexes.max(room / 4 * 3) } else { indexes };
         Ok(Wave { workers, indexes, columns: room - indexes })
-    }
-
-    /// The budget below which no volume of this size can be done.
-    pub fn least(&self, layout: &Layout) -> u64 {
-        self.base + Self::outside_room(true) + block::fixed_bytes(layout) as u64
-    }
-
-    /// Refuses a budget below the `least`. What is needed beyond that depends on the values, which
-    /// cannot be read within it, so the figure given is one that does even for white noise.
-    pub fn refuse_at_start(&self, layout: &Layout, least: u64) -> Error {
-        let area = (layout.tree.widest_join_area() * excess(layout)[1]) as f64;
-        let sizes =
-            NOISE_DENSITY.map(|density| Size { rows: (density * area) as usize, columns: (density * area) as usize });
-        let blocks = Self::outside_room(true) + Self::block_indexes(layout);
-        let joins = Self::outside_room(false) + join_bytes(sizes, Default::default());
-        let refusal = self.refuse("this volume", least.max(self.base + blocks.max(joins)));
-        Error::input(format_args!("{refusal} (a scan with little noise needs less: `voxtile plan` tells)"))
     }
 
     /// Refuses the budget, since `what` needs `needed` bytes.

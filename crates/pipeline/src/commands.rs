@@ -10,7 +10,6 @@ use crate::tree::Shard;
 use crate::work::{Folder, Ledger, Work};
 use std::path::Path;
 use voxtile_base::{Context, Control, Error, ErrorKind, Resources, Result};
-use voxtile_diagram::Form;
 
 /// Computes a volume's pairs. The work directory is beside a file target unless it is given, and
 /// is removed at the end. For other targets, and for volumes in memory, it is a temporary one.
@@ -36,7 +35,7 @@ pub fn run(
         return work.folder.remove().map(|()| Summary::new(&work.layout, &work.ledger, work.ledger.products().count()));
     }
     let outlet = target.check(&input.files())?;
-    let budget = budget_for(&layout, Some(outlet.form()), resources)?;
+    let budget = Budget::checked(&layout, Some(outlet.form()), resources)?;
 
     let temporary;
     let path = match &lasting {
@@ -57,7 +56,7 @@ pub fn run(
         Ok(_) => work.folder.remove()?,
         Err(error) if error.kind() == ErrorKind::Interrupted && lasting.is_some() => return Err(saved(&work)),
         // Mended input or options would be refused by the work that is there.
-        Err(error) if error.kind() == ErrorKind::ClosedPipe || work.void => work.folder.remove()?,
+        Err(_) if work.void => work.folder.remove()?,
         Err(_) => {}
     }
     outcome
@@ -74,7 +73,7 @@ pub fn prepare(
     create: bool,
 ) -> Result<(Job, usize)> {
     let layout = layout_for(input, request, Some(work_dir))?;
-    budget_for(&layout, Some(target.check(&input.files())?.form()), resources)?;
+    Budget::checked(&layout, Some(target.check(&input.files())?.form()), resources)?;
     if create || Folder::find(work_dir)?.is_some() {
         let folder = Folder::for_job(work_dir, &layout.job)?;
         if folder.is_busy() {
@@ -94,7 +93,7 @@ pub fn reduce(
     control: &Control,
 ) -> Result<Summary> {
     let layout = layout_for(input, request, Some(work_dir))?;
-    let budget = budget_for(&layout, None, resources)?;
+    let budget = Budget::checked(&layout, None, resources)?;
     let folder = Folder::for_job(work_dir, &layout.job)?;
     let (blocks, nodes) = (shard.blocks(&layout.tree), shard.nodes(&layout.tree));
     if blocks.is_empty() {
@@ -141,7 +140,7 @@ pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &C
     let budget = Budget::new(&work.layout, resources);
     let writer = assemble::worker_bytes(&work.layout, outlet.form());
     if writer > budget.spare() {
-        return Err(budget.refuse("writing the output", budget.base + writer));
+        return Err(budget.refuse("writing the output", budget.resources.taken + writer));
     }
     drive(&mut work, &nodes, None, Some(Assembler::new(outlet, true)), &budget, control)
         .map_err(|error| if error.kind() == ErrorKind::Interrupted { saved(&work) } else { error })
@@ -161,11 +160,4 @@ fn saved(work: &Work) -> Error {
     let message =
         format!("stopped, with the work so far saved in {}; the same command goes on", work.folder.path.display());
     Error::new(ErrorKind::Interrupted, message)
-}
-
-/// Refuses a budget that is too small whatever the volume holds.
-fn budget_for(layout: &Layout, form: Option<Form>, resources: Resources) -> Result<Budget> {
-    let budget = Budget::new(layout, resources);
-    let least = budget.least(layout).max(budget.base + form.map_or(0, |form| assemble::worker_bytes(layout, form)));
-    if resources.memory < least { Err(budget.refuse_at_start(layout, least)) } else { Ok(budget) }
 }

@@ -8,7 +8,7 @@ use crate::status::Summary;
 use crate::work::Work;
 use crate::{plan, schedule};
 use std::fmt::Display;
-use voxtile_base::{Control, Error, Resources, Result};
+use voxtile_base::{Control, Error, Result};
 use voxtile_matrix::Halt;
 
 /// A disk that spoils new data this often will not get better.
@@ -77,24 +77,29 @@ fn blocks(
         None => {
             opened = job.origin.open().map_err(|cause| unrepairable(&cause))?;
             let input = Input { volume: &opened.0, mask: opened.1.as_ref(), origin: Some(&job.origin) };
-            job.is_unchanged(input).then_some(input).ok_or_else(|| unrepairable(&"it has changed"))?
+            (!job.has_changed(input)).then_some(input).ok_or_else(|| unrepairable(&"it has changed"))?
         }
     };
-    let regions: Vec<_> = blocks.iter().map(|&node| work.layout.tree.voxels(node)).collect();
-    let resources = Resources { memory: budget.spare() + Resources::OVERHEAD, ..budget.resources };
-    let source = Source::new(input, job.filtration.epsilon, &regions, &folder, resources, control)?;
-    let outcome = plan::warn_early(
-        &work.layout,
-        &source,
-        &blocks,
-        assembler.and_then(Assembler::file),
-        budget,
-        (&folder, control),
-    )
-    .map_err(Halt::from)
-    .and_then(|()| schedule::blocks(work, &source, blocks.clone(), budget, control));
-    work.void = source.is_unusable();
-    if !job.is_unchanged(input) {
+    let (tree, mut unusable) = (&work.layout.tree, false);
+    let rounds = schedule::rounds(tree, input, blocks.clone());
+    let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };
+    let outcome = rounds.into_iter().enumerate().try_for_each(|(number, round)| {
+        let source =
+            Source::new(input, job.filtration.epsilon, &tree.regions(&round), &folder, budget.resources, &decoding)?;
+        let mut outcome = Ok(());
+        if number == 0 {
+            let output = assembler.and_then(Assembler::file);
+            outcome =
+                plan::warn_early(&work.layout, &source, (&round, blocks.len()), output, budget, (&folder, control));
+            control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
+        }
+        let outcome =
+            outcome.map_err(Halt::from).and_then(|()| schedule::blocks(work, &source, round, budget, control));
+        unusable = source.is_unusable();
+        outcome
+    });
+    work.void = unusable;
+    if job.has_changed(input) {
         // Blocks read from a file in flux must not reach a result, whichever command comes next.
         work.forget(&blocks)?;
         work.void = true;

@@ -42,9 +42,11 @@ fn lossy_if_any<S: serde::Serializer>(path: &Option<PathBuf>, to: S) -> Result<S
 }
 
 impl Origin {
-    /// The paths of the volume and its mask.
+    /// The files that no output may replace, as far as they can be known now.
     pub fn files(&self) -> Vec<PathBuf> {
-        [&self.path].into_iter().chain(&self.mask).cloned().collect()
+        let behind =
+            self.open().map(|(volume, mask)| Input { volume: &volume, mask: mask.as_ref(), origin: None }.files());
+        [&self.path].into_iter().chain(&self.mask).cloned().chain(behind.unwrap_or_default()).collect()
     }
 
     /// Opens the volume and its mask.
@@ -76,6 +78,11 @@ impl Input<'_> {
     /// The files that no output may replace.
     pub fn files(&self) -> Vec<PathBuf> {
         [Some(self.volume), self.mask].into_iter().flatten().flat_map(|volume| volume.info().files.clone()).collect()
+    }
+
+    /// The scratch that it takes to make `regions` ready to read.
+    pub(crate) fn decoded_bytes(&self, regions: &[Region]) -> u64 {
+        self.volume.scratch_bytes(regions) + self.mask.map_or(0, |mask| mask.scratch_bytes(regions))
     }
 
     /// The volume's name in a message.
@@ -180,10 +187,12 @@ impl Job {
             .map(|(name, then, now)| format!("other options ({} was {then}, and is now {now})", name.replace('_', "-")))
     }
 
-    /// Whether the input's files are as they were when the job began.
-    pub(crate) fn is_unchanged(&self, input: Input) -> bool {
-        let digest = |volume: &Volume| digest(&volume.info().files).ok();
-        (digest(input.volume), input.mask.and_then(digest)) == (Some(self.volume_digest), self.mask_digest)
+    /// Whether the input's files are known to differ from when the job began. Those that have been
+    /// moved away, or cannot be reached just now, are not.
+    pub(crate) fn has_changed(&self, input: Input) -> bool {
+        let differs = |volume: &Volume, before| digest(&volume.info().files).is_ok_and(|now| Some(now) != before);
+        differs(input.volume, Some(self.volume_digest))
+            || input.mask.is_some_and(|mask| differs(mask, self.mask_digest))
     }
 
     pub(crate) fn layout(&self) -> Result<Layout> {
@@ -215,7 +224,10 @@ fn digest(files: &[PathBuf]) -> Result<u32> {
     for (i, path) in files.iter().enumerate() {
         let metadata = fs::metadata(path).reading(path)?;
         if metadata.is_dir() {
-            digest.update(&folder_digest(path).reading(path)?.to_le_bytes());
+            // A store's root may hold other arrays, and comes before this one's folder.
+            if !files.get(i + 1).is_some_and(|next| next.is_dir()) {
+                digest.update(&folder_digest(path).reading(path)?.to_le_bytes());
+            }
             continue;
         }
         for number in [metadata.len() as i64, metadata.mtime(), metadata.mtime_nsec()] {

@@ -5,7 +5,7 @@ use crate::block::Source;
 use crate::budget::Budget;
 use crate::job::{Input, Job, Layout, Request};
 use crate::pair_log::pair_bytes;
-use crate::schedule::each_block;
+use crate::schedule::{each_block, rounds};
 use crate::system;
 use crate::tasks::{Shelf, Worker};
 use crate::work::Frame;
@@ -57,32 +57,28 @@ pub fn plan(
     control: &Control,
 ) -> Result<Plan> {
     let layout = Job::new(input, request)?.layout()?;
-    let budget = Budget::new(&layout, resources);
-    if resources.memory < budget.least(&layout) {
-        return Err(budget.refuse_at_start(&layout, budget.least(&layout)));
-    }
+    let budget = Budget::checked(&layout, Some(form), resources)?;
     let blocks: Vec<_> = (0..layout.tree.nodes.len()).filter(|&node| layout.tree.nodes[node].join.is_none()).collect();
     let sample = spread(&blocks, SAMPLES);
-    let regions: Vec<_> = sample.iter().map(|&node| layout.tree.voxels(node)).collect();
+    let regions = layout.tree.regions(&sample);
     let clock = Instant::now();
-    let source = Source::new(input, request.filtration.epsilon, &regions, scratch, resources, control)?;
+    let source = Source::new(input, request.filtration.epsilon, &regions, scratch, budget.resources, control)?;
     let decoded_share =
-        decoded_bytes(input, &regions) as f64 / decoded_bytes(input, &[layout.tree.grid.region]).max(1) as f64;
+        input.decoded_bytes(&regions) as f64 / input.decoded_bytes(&[layout.tree.grid.region]).max(1) as f64;
     let decoding = if decoded_share > 0.0 { clock.elapsed().as_secs_f64() / decoded_share } else { 0.0 };
     let plan = estimate(&layout, &source, sample, form, &budget, (scratch, control))?;
-    let scratch_bytes = plan.scratch_bytes + decoded_bytes(input, &[layout.tree.grid.region]);
+    let rounds = rounds(&layout.tree, input, blocks);
+    let largest_round = rounds.iter().map(|round| input.decoded_bytes(&layout.tree.regions(round))).max();
+    let scratch_bytes = plan.scratch_bytes + largest_round.unwrap_or(0);
     Ok(Plan { seconds: plan.seconds + decoding, scratch_bytes, ..plan })
 }
 
-fn decoded_bytes(input: Input, regions: &[voxtile_base::Region]) -> u64 {
-    input.volume.scratch_bytes(regions) + input.mask.map_or(0, |mask| mask.scratch_bytes(regions))
-}
-
-/// Warns if the `blocks` that are left, and a result in the folder `output`, will not fit the disk.
+/// Warns if the blocks that are `left`, and a result in the folder `output`, look too large for the
+/// disk or the budget. `ready` are those of them that `source` can read.
 pub fn warn_early(
     layout: &Layout,
     source: &Source,
-    blocks: &[usize],
+    (ready, left): (&[usize], usize),
     output: Option<(Form, &Path)>,
     budget: &Budget,
     place: (&Path, &Control),
@@ -90,12 +86,18 @@ pub fn warn_early(
     let free = |folder| system::free_bytes(folder).unwrap_or(u64::MAX);
     let (work, device) = (place.0, |folder: &Path| folder.metadata().map(|metadata| metadata.dev()).ok());
     let least_free = free(work).min(output.map_or(u64::MAX, |(_, folder)| free(folder)));
-    if least_free / MOST_DISK_PER_VOXEL > layout.tree.grid.region.voxels() as u64 {
+    if least_free / MOST_DISK_PER_VOXEL > layout.tree.grid.region.voxels() as u64
+        && budget.resources.memory >= budget.for_noise(layout)
+    {
         return Ok(());
     }
-    let sample = spread(blocks, (blocks.len() / 128).clamp(2, SAMPLES));
+    // A job of a few blocks is over about as soon as a sample of it.
+    if left < 16 {
+        return Ok(());
+    }
+    let sample = spread(ready, (left / 128).clamp(2, SAMPLES));
     let plan = estimate(layout, source, sample, output.map_or(Form::Parquet, |(form, _)| form), budget, place)?;
-    let mut needs = vec![(work, (plan.scratch_bytes as f64 * blocks.len() as f64 / plan.blocks as f64) as u64)];
+    let mut needs = vec![(work, (plan.scratch_bytes as f64 * left as f64 / plan.blocks as f64) as u64)];
     match output {
         Some((_, folder)) if device(folder) == device(work) => needs[0].1 += plan.output_bytes,
         other => needs.extend(other.map(|(_, folder)| (folder, plan.output_bytes))),
@@ -231,7 +233,7 @@ fn estimate(
 
     // The most that one worker needs, and that all of a wave's take, over the waves.
     let block_room = Budget::outside_room(true) + sample.room[0] + sample.room[1];
-    let mut least = Budget::outside_room(true) + (GROWTH * sample.room[0] as f64) as u64;
+    let mut least = Budget::worker_bytes((GROWTH * sample.room[0] as f64) as u64, true);
     let mut most = threads.min(tree.blocks()) as u64 * block_room;
     for height in 1..=tree.nodes[tree.root()].height {
         let joins = nodes.clone().filter(|&node| tree.nodes[node].height == height);
@@ -239,15 +241,15 @@ fn estimate(
         let sizes = sample
             .densest
             .map(|[rows, columns]| Size { rows: (rows * area) as usize, columns: (columns * area) as usize });
-        let indexes = Budget::outside_room(false) + join_bytes(sizes, Default::default());
+        let indexes = Budget::worker_bytes(join_bytes(sizes, Default::default()), false);
         let entries = ENTRY_BYTES * sizes.iter().map(|size| size.columns as u64).sum::<u64>();
         least = least.max(indexes);
         most = most.max(threads.min(joins.count()) as u64 * (indexes + entries));
     }
     let writer = assemble::worker_bytes(layout, form);
     let encoder = Encoder::new(form, &describe(&layout.job, None));
-    let least_memory_bytes = budget.base + least.max(writer).max(encoder.footer_memory(pairs as u64));
-    let unbounded = budget.base + most.max(threads as u64 * writer);
+    let least_memory_bytes = budget.resources.taken + least.max(writer).max(encoder.footer_memory(pairs as u64));
+    let unbounded = budget.resources.taken + most.max(threads as u64 * writer);
     Ok(Plan {
         memory_bytes: unbounded.min(budget.resources.memory).max(least_memory_bytes),
         least_memory_bytes,

@@ -2,15 +2,20 @@
 
 use crate::block::Source;
 use crate::budget::{Budget, Wave};
-use crate::job::Layout;
+use crate::job::{Input, Layout};
 use crate::system;
 use crate::tasks::Worker;
+use crate::tree::Tree;
 use crate::work::{Product, Work};
 use crossbeam::queue::SegQueue;
 use std::path::Path;
 use std::sync::OnceLock;
 use voxtile_base::{Control, Result, Tallies};
 use voxtile_matrix::{Halt, Room, join_bytes};
+use voxtile_volume::Volume;
+
+/// The fewest blocks that are worth a round of their own.
+const ROUND_BLOCKS: usize = 64;
 
 /// Runs `work` for each node on the wave's workers, in order. Each thread makes its own state with
 /// `start`. Returns the nodes that ran out of room, each with the least it needs.
@@ -50,8 +55,8 @@ pub fn each_block<'a>(
     start: impl Fn(Room) -> Worker<'a> + Sync,
     work: impl Fn(&mut Worker<'a>, usize) -> Result<(), Halt> + Sync,
 ) -> Result<(), Halt> {
-    let largest = budget.largest_room(true);
-    let mut indexes = Budget::block_indexes(layout).min(largest);
+    let (largest, expected) = (budget.most_block_indexes(), Budget::block_indexes(layout));
+    let mut indexes = if largest > 0 { expected.min(largest) } else { expected };
     loop {
         let wave = budget
             .wave(blocks.len(), indexes, true)
@@ -60,11 +65,7 @@ pub fn each_block<'a>(
         let Some(needed) = postponed.iter().map(|&(_, needed)| needed).max() else { return Ok(()) };
         blocks = postponed.into_iter().map(|(node, _)| node).collect();
         // A block halts at its first shortage, so it may need a good deal more.
-        indexes = if wave.indexes < largest {
-            (2 * needed).min(largest)
-        } else {
-            (3 * needed).max(Budget::block_indexes(layout))
-        };
+        indexes = if wave.indexes < largest { (2 * needed).min(largest) } else { (3 * needed).max(expected) };
     }
 }
 
@@ -91,18 +92,37 @@ fn commit(
     Ok(())
 }
 
-/// Does `blocks`.
+/// Puts `blocks` in the file's order, so that those that share its pages follow each other, and cuts
+/// them into rounds that are each made ready and done. An interruption then loses one round's
+/// decoding at most, and scratch holds no more.
+pub fn rounds(tree: &Tree, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usize>> {
+    let axes = input.volume.info().axis_order;
+    blocks.sort_by_cached_key(|&node| axes.map(|axis| tree.voxels(node).start[axis]));
+    let decoded = |blocks: &[usize]| input.decoded_bytes(&tree.regions(blocks));
+    let whole = decoded(&blocks);
+    if whole > 0 && !input.volume.is_sequential() && !input.mask.is_some_and(Volume::is_sequential) {
+        let layers: Vec<_> =
+            blocks.chunk_by(|&a, &b| tree.voxels(a).start[axes[0]] == tree.voxels(b).start[axes[0]]).collect();
+        for count in (2..=layers.len().min(blocks.len() / ROUND_BLOCKS)).rev() {
+            let rounds: Vec<_> = layers.chunks(layers.len().div_ceil(count)).map(<[_]>::concat).collect();
+            // Chunks that two rounds share are decoded twice.
+            if rounds.iter().map(|round| decoded(round)).sum::<u64>() <= whole + whole / 8 {
+                return rounds;
+            }
+        }
+    }
+    vec![blocks]
+}
+
+/// Does `blocks`, in their order.
 pub fn blocks(
     work: &Work,
     source: &Source,
-    mut blocks: Vec<usize>,
+    blocks: Vec<usize>,
     budget: &Budget,
     control: &Control,
 ) -> Result<(), Halt> {
     let (layout, tree) = (&work.layout, &work.layout.tree);
-    // Blocks that share pages of the file then follow each other.
-    blocks.sort_by_cached_key(|&node| source.input.volume.info().axis_order.map(|axis| tree.voxels(node).start[axis]));
-    control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
     let start = |room| Worker::new(layout, work, room);
     each_block(layout, blocks, budget, (&work.folder.path, control), start, |worker, node| {
         commit(work, node, worker.block(node, source)?, tree.voxels(node).voxels(), control)

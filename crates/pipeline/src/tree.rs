@@ -97,6 +97,11 @@ impl Tree {
         self.grid.voxels_in(&self.vertices(&self.nodes[node].tiles))
     }
 
+    /// The voxels that each of `nodes` reads.
+    pub fn regions(&self, nodes: &[usize]) -> Vec<Region> {
+        nodes.iter().map(|&node| self.voxels(node)).collect()
+    }
+
     /// A box of tiles as one.
     pub fn tile(&self, tiles: &Region) -> Tile {
         let vertices = self.vertices(tiles);

@@ -135,7 +135,7 @@ impl Case {
             scratch: folder.path(),
         };
         let limits = Limits { block_voxels: 100 << random.u32(..6), claims: 256 << random.u32(..6) };
-        check.within(limits, Resources { threads: random.usize(1..3), memory: 1 << 30 }, &Control::default())
+        check.within(limits, Resources::new(random.usize(1..3), 1 << 30), &Control::default())
     }
 
     #[track_caller]

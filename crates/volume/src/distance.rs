@@ -294,7 +294,7 @@ mod tests {
             let odd = random.usize(1..values.len());
             values[odd] = 1 - values[0];
             let spacing = if round % 3 == 0 { [0; 3].map(|_| f64::from(random.u8(1..20)) / 4.0) } else { [1.0; 3] };
-            let resources = Resources { threads: 1 + round % 2, memory: 1 << 30 };
+            let resources = Resources::new(1 + round % 2, 1 << 30);
 
             let input = Volume::from_memory(&values, 0, shape, c_strides(shape, 1), Dtype::U8, false).unwrap();
             let input = Crop::new(&input, whole, scratch.path(), resources, &control).unwrap();

@@ -15,6 +15,11 @@ pub trait Source: Send + Sync {
 
     /// The size of that file.
     fn scratch_bytes(&self, regions: &[Region]) -> u64;
+
+    /// Whether laying out any region means decoding all that comes before it.
+    fn is_sequential(&self) -> bool {
+        false
+    }
 }
 
 /// A box of the volume as one strided array.

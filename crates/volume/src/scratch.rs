@@ -51,9 +51,9 @@ pub fn check_space(folder: &Path, bytes: u64) -> Result<()> {
 
 /// How many workers fit in memory if each takes `each` bytes to do `job`.
 pub fn workers(resources: Resources, each: u64, job: &str) -> Result<usize> {
-    match resources.memory.saturating_sub(Resources::OVERHEAD) / each.max(1) {
+    match resources.spare() / each.max(1) {
         0 => {
-            let least = format_size(Resources::OVERHEAD.saturating_add(each));
+            let least = format_size(resources.taken.saturating_add(each));
             Err(Error::input(format_args!("too little memory to {job}; give --memory {least} or more")))
         }
         fit => Ok(resources.threads.min(fit as usize)),

@@ -144,15 +144,19 @@ mod tests {
 
     const SHAPE: Shape = [5, 6, 7];
 
+    fn widened<T: Copy + Into<f64>>(values: &[T]) -> Vec<f64> {
+        values.iter().map(|&value| value.into()).collect()
+    }
+
     fn smoothed(bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
         let volume = Volume::from_memory(bytes, 0, SHAPE, c_strides(SHAPE, dtype.size()), dtype, false).unwrap();
         let reader = volume
-            .smoothed(epsilon, &[region], Path::new("unused"), Resources { threads: 1, memory: 0 }, &Control::default())
+            .smoothed(epsilon, &[region], Path::new("unused"), Resources::new(1, 0), &Control::default())
             .unwrap();
         with_dtype!(dtype, T => {
             let mut out = vec![T::default(); region.voxels()];
             reader.read(&region, bytemuck::cast_slice_mut(&mut out)).unwrap();
-            out.into_iter().map(Into::into).collect()
+            widened(&out)
         })
     }
 

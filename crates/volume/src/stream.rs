@@ -123,6 +123,10 @@ impl Source for Stream {
         Ok(Grid::new(self.shape, size, [piece]))
     }
 
+    fn is_sequential(&self) -> bool {
+        true
+    }
+
     fn scratch_bytes(&self, regions: &[Region]) -> u64 {
         self.needed(regions).map_or(0, |needed| needed.1.len() as u64)
     }

@@ -144,6 +144,11 @@ impl<'a> Volume<'a> {
         self.source.scratch_bytes(&self.inside(regions))
     }
 
+    /// Whether [`Self::reader`] must decode from the volume's start, whatever the regions.
+    pub fn is_sequential(&self) -> bool {
+        self.source.is_sequential()
+    }
+
     fn inside(&self, regions: &[Region]) -> Vec<Region> {
         regions.iter().filter_map(|region| region.intersect(&Region::whole(self.info.shape))).collect()
     }
@@ -197,7 +202,7 @@ mod tests {
             let volume = Volume::from_memory(&bytes, offset, shape, strides, dtype, big_endian).unwrap();
             let start = shape.map(|extent| random.usize(..extent.min(5)));
             let region = Region { start, end: [0, 1, 2].map(|a| shape[a] - random.usize(..shape[a] - start[a]) % 5) };
-            let resources = Resources { threads: 1, memory: 0 };
+            let resources = Resources::new(1, 0);
             let reader = volume.reader(&[region], Path::new("unused"), resources, &Control::default()).unwrap();
             let mut out = vec![0; region.voxels() * dtype.size()];
             reader.read(&region, &mut out).unwrap();

@@ -27,8 +27,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self, control: &Control) -> Result<()> {
+    pub fn run(mut self, control: &Control) -> Result<()> {
         let (form, resources) = (Form::of(&self.output)?, self.job.resources.resources());
+        let stored = self.work_dir.as_deref().and_then(|folder| voxtile_pipeline::stored_job(folder).ok());
+        self.job.tile = self.job.tile.or(stored.map(|job| job.tile));
         let scratch = self.work_dir.filter(|folder| folder.is_dir()).unwrap_or_else(std::env::temp_dir);
         let plan = self
             .job

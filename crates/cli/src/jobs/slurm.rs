@@ -32,7 +32,7 @@ impl Scripts<'_> {
         let directives = [format!("--array=0-{}", shards - 1)];
         // The plain job id of an array's last task stands for the whole array.
         let text = self.text("reduce", &directives, words, "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID");
-        Script { name: "reduce.sbatch", log: "reduce-%a.log", text }
+        Script { name: "voxtile-reduce.sbatch", log: "reduce-%a.log", text }
     }
 
     /// The job that follows the array. `output` is its flags.
@@ -41,7 +41,7 @@ impl Scripts<'_> {
         let directives = ["--kill-on-invalid-dep=yes".into()];
         let words = [&[quote_path(self.work_dir)], output].concat();
         Script {
-            name: "finish.sbatch",
+            name: "voxtile-finish.sbatch",
             log: "finish.log",
             text: self.text("finish", &directives, words, "$SLURM_JOB_ID"),
         }

@@ -57,7 +57,7 @@ impl Args {
             *path = std::path::absolute(&path).reading(path)?;
         }
         let (threads, memory) = (self.job.resources.threads, self.job.resources.memory);
-        let resources = Resources { threads: 1, memory: memory.unwrap_or(u64::MAX) };
+        let resources = Resources::new(1, memory.unwrap_or(u64::MAX));
         let (job, blocks) = self.job.with_input(|input, request| {
             Report::begin(&self.output, &input.files(), resources)?;
             voxtile_pipeline::prepare(input, request, &self.work_dir, self.output.target(), resources, !self.dry_run)

@@ -24,11 +24,14 @@ impl Frame {
         self.0 + u64::from(self.1)
     }
 
-    /// Reads the frame into `bytes`, and tells whether it is intact.
-    pub fn read(&self, path: &Path, bytes: &mut Vec<u8>) -> bool {
+    /// Reads the frame into `bytes`, and tells whether it is whole and has its checksum.
+    pub fn read(&self, path: &Path, bytes: &mut Vec<u8>) -> io::Result<bool> {
         bytes.resize(self.len().min(LONGEST_FRAME), 0);
         // Opening each time keeps a thousand shards within the limit on open files.
-        File::open(path).and_then(|file| file.read_exact_at(bytes, self.0)).is_ok() && crc32fast::hash(bytes) == self.2
+        match File::open(path)?.read_exact_at(bytes, self.0) {
+            Err(cause) if cause.kind() == io::ErrorKind::UnexpectedEof => Ok(false),
+            other => other.map(|()| crc32fast::hash(bytes) == self.2),
+        }
     }
 }
 
@@ -111,7 +114,7 @@ impl BufRead for FrameReader<'_> {
             && let Some(frame) = self.frames.next()
         {
             self.at = 0;
-            if !frame.read(&self.path, &mut self.buffer) {
+            if !frame.read(&self.path, &mut self.buffer).unwrap_or(false) {
                 self.buffer.clear();
                 return Err(io::ErrorKind::InvalidData.into());
             }

@@ -158,7 +158,7 @@ impl Folder {
         let mut rest = self.names()?;
         rest.retain(|name| name.starts_with(NEW_JOB_PREFIX));
         rest.extend([OUTPUT_JOURNAL, LOCK, JOB].map(String::from));
-        for path in journals.chain(data).chain(rest.iter().map(|name| self.path.join(name))) {
+        for path in data.chain(journals).chain(rest.iter().map(|name| self.path.join(name))) {
             match fs::remove_file(&path) {
                 Err(cause) if cause.kind() == ErrorKind::NotFound => {}
                 other => other.writing(&path)?,

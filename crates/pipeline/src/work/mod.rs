@@ -186,14 +186,17 @@ impl Work {
         nodes.iter().copied().filter(|&node| self.ledger.get(node).is_none())
     }
 
-    /// Reads the frames of those `nodes` that are done, and forgets each one that is damaged.
+    /// Reads the frames of those `nodes` that are done, and forgets each one that is damaged. One that
+    /// cannot be read may be sound, so it is forgotten by this process alone.
     pub fn audit(&mut self, nodes: &[usize], budget: &Budget, control: &Control) -> Result<()> {
         let records: Vec<_> = nodes.iter().filter_map(|&node| Some((node, self.ledger.get(node)?))).collect();
         control.begin("checking", records.len() as u64);
         let check = |bytes: &mut Vec<u8>, (node, done): (usize, &Done)| {
             control.check()?;
-            let (path, mut frames) = (self.folder.data(done.part), done.product.frames());
-            Ok((!frames.all(|frame| frame.read(&path, bytes))).then_some(node))
+            let path = self.folder.data(done.part);
+            let fault =
+                done.product.frames().map(|frame| frame.read(&path, bytes)).find(|intact| !matches!(intact, Ok(true)));
+            Ok(fault.map(|fault| (node, fault.err())))
         };
         let mut damaged = Vec::new();
         let workers = budget.wave(records.len(), 0, false).map_or(1, |wave| wave.workers);
@@ -202,11 +205,18 @@ impl Work {
             damaged.extend(found);
             Ok(())
         })?;
-        if let Some(&node) = damaged.first() {
-            let path = self.folder.data(self.done(node).part);
-            tracing::warn!("{}: damaged; {} of the blocks and joins will be done again", path.display(), damaged.len());
+        if let Some((node, cause)) = damaged.first() {
+            let (path, cause) =
+                (self.folder.data(self.done(*node).part), cause.as_ref().map_or("damaged".into(), ToString::to_string));
+            tracing::warn!("{}: {cause}; {} of the blocks and joins will be done again", path.display(), damaged.len());
         }
-        self.forget(&damaged)
+        for (node, cause) in damaged {
+            if cause.is_none() {
+                self.forget(&[node])?;
+            }
+            self.ledger.done[node].take();
+        }
+        Ok(())
     }
 
     /// Takes back the records of `nodes`.

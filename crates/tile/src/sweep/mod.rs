@@ -99,7 +99,9 @@ mod tests {
     use voxtile_matrix::{Room, Seams};
 
     /// All that the sweep tells of a tile.
-    fn outcome<L: Level>(arch: Arch, tile: &Tile, levels: &[u64]) -> (Growth, Kept<L>, Vec<[u32; 2]>, Vec<Vec<u32>>) {
+    type Outcome<L> = (Growth, Kept<L>, Vec<[u32; 2]>, Vec<Vec<u32>>);
+
+    fn outcome<L: Level>(arch: Arch, tile: &Tile, levels: &[u64]) -> Outcome<L> {
         let room = Room::new(1 << 30, 1 << 30, &std::env::temp_dir(), &Control::default());
         let (mut sweep, mut kept, mut sorted) = (Sweep { arch, ..Sweep::default() }, Kept::default(), Kept::default());
         let mut levels: Vec<L> = levels.iter().map(|&level| L::truncate(level)).collect();

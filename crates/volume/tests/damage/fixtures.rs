@@ -59,7 +59,7 @@ impl Target {
 
     fn read(&self) -> Result<Vec<u8>> {
         let volume = Volume::open(&self.input, &self.options)?;
-        let (shape, resources) = (volume.info().shape, Resources { threads: 1, memory: MEMORY as u64 });
+        let (shape, resources) = (volume.info().shape, Resources::new(1, MEMORY as u64));
         volume.scratch_bytes(&[Region::whole(shape)]);
         let first = Region::whole(shape.map(|extent| extent.min(16)));
         let last = Region { start: shape.map(|extent| extent.saturating_sub(16)), end: shape };

@@ -150,7 +150,8 @@ pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         chunks: Array::new(&folder, metadata, &mut view)?,
     };
     let mut volume = Volume::new(if pyramid.is_some() { "ome-zarr" } else { "zarr" }, view, encoding, source);
-    volume.info.files = vec![root.to_owned(), file.clone()];
+    volume.info.files = vec![root.to_owned(), folder.clone(), file.clone()];
+    volume.info.files.dedup();
     if [z_unit, y_unit].iter().all(|other| other.is_none() || *other == unit) {
         volume.set_voxel_size(sizes, unit);
     }
