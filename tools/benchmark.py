@@ -50,8 +50,7 @@ def compute_with_peer(peer: str, volume: Path, construction: str, result: Path) 
 def diagram(path: Path) -> Diagram:
     rows: Diagram = np.load(path)[:, :3]
     rows = rows[rows[:, 1] != rows[:, 2]]
-    rows = rows[np.lexsort(rows.T[::-1])]
-    return rows
+    return np.asarray(rows[np.lexsort(rows.T[::-1])], dtype=np.float64)
 
 
 def run_peer(peer: str, volume: Path, construction: str, result: Path) -> Measured:
