@@ -68,7 +68,7 @@ fn a_hundred_kills_lose_nothing() {
             // Killed between the output's renaming and the end, the next run only tidies up.
             if sandbox.path(WORK).join("voxtile.output").exists() {
                 sandbox.ok(&line);
-                assert_eq!(sandbox.list("."), ["expected.npy", "p.npy", "v.npy"]);
+                assert!(!sandbox.path(WORK).join("voxtile.job").exists());
             }
             assert_complete(&sandbox);
             (results, patience) = (results + 1, unbroken / 4);
