@@ -17,7 +17,7 @@ pub use control::{Control, Progress};
 pub use dtype::Dtype;
 pub use error::{Context, Error, ErrorKind, Result};
 pub use filtration::{Construction, Filtration, Method, Nan};
-pub use output::{Destination, OutputFile};
+pub use output::{Destination, OutputFile, folder_of};
 pub use parallel::map_in_order;
 pub use region::{Region, Shape, parse_shape};
 pub use resources::{Resources, format_size, parse_size, peak_resident_bytes};

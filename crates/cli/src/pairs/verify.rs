@@ -3,8 +3,8 @@
 use crate::options::{FiltrationArgs, ResourceArgs};
 use crate::volumes::ReadArgs;
 use serde_json::json;
-use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Error, Filtration, Region, Result};
+use std::path::PathBuf;
+use voxtile_base::{Control, Error, Filtration, Region, Result, folder_of};
 use voxtile_diagram::{Description, PairFile, grouped};
 use voxtile_pipeline::Origin;
 use voxtile_verify::{Check, Levels, Relation, Verdict};
@@ -48,7 +48,7 @@ impl Args {
             Some(run) => self.agreeing(run)?,
             None => self.filtration.filtration(),
         };
-        let beside = self.pairs.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        let beside = folder_of(&self.pairs);
         let check = Check {
             volume: &volume,
             mask: mask.as_ref(),

@@ -1,13 +1,13 @@
 //! A folder or pattern of numbered slices.
 
 use super::planes::{Pictures, check_count, is_slice};
-use super::{DICOM, OTHER_PICTURES, entries, extension, head, is_dicom, lower_name, parent, some_of};
+use super::{DICOM, OTHER_PICTURES, entries, extension, head, is_dicom, lower_name, some_of};
 use crate::codec::Packing;
 use crate::{ReadOptions, Volume};
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
-use voxtile_base::Result;
+use voxtile_base::{Result, folder_of};
 
 pub fn open(folder: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let paths = entries(folder)?;
@@ -26,7 +26,7 @@ pub fn open_pattern(pattern: &Path, options: &ReadOptions) -> Result<Volume<'sta
     let Ok(wildcards) = glob::Pattern::new(&lower_name(pattern)) else {
         refuse!(pattern, "is no file and no valid pattern; use *, ? and [0-9] in the file's name");
     };
-    let mut paths = entries(parent(pattern))?;
+    let mut paths = entries(folder_of(pattern))?;
     paths.retain(|path| wildcards.matches(&lower_name(path)));
     if paths.is_empty() {
         refuse!(pattern, "no file matches; check the pattern");

@@ -1,13 +1,13 @@
 //! What the headers of several formats share: lines of text, binary fields, and names of data files.
 
-use super::{LONGEST_HEADER, in_any_case, parent};
+use super::{LONGEST_HEADER, in_any_case};
 use crate::map;
 use byteorder::{BE, ByteOrder, LE};
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use voxtile_base::{Context, Result};
+use voxtile_base::{Context, Result, folder_of};
 
 /// UTF-8 if it is valid, and else Latin-1.
 pub fn text(bytes: &[u8]) -> String {
@@ -129,7 +129,7 @@ impl<'a> Fields<'a> {
 /// The data file that `header` calls `name`. A path from another machine falls back to the file
 /// of that name beside the header.
 pub fn data_file(header: &Path, name: &str) -> Result<PathBuf> {
-    let (folder, portable) = (parent(header), name.trim_matches('"').replace('\\', "/"));
+    let (folder, portable) = (folder_of(header), name.trim_matches('"').replace('\\', "/"));
     let beside = portable.rsplit(['/', ':']).next().unwrap_or_default();
     let Some(path) = [name, &portable, beside].into_iter().find_map(|name| in_any_case(&folder.join(name))) else {
         refuse!(header, "its data file {name:?} is missing; put it beside the header");

@@ -24,7 +24,7 @@ use crate::{ReadOptions, Volume, damage};
 use std::fs;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Result};
+use voxtile_base::{Context, Result, folder_of};
 
 /// The longest header, in bytes.
 const LONGEST_HEADER: usize = 16 << 20;
@@ -45,11 +45,6 @@ fn extension(path: &Path) -> String {
     inner.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
-/// The folder that holds `path`.
-pub fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
 /// The sorted entries of a folder.
 fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
     let paths = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
@@ -64,7 +59,7 @@ fn in_any_case(path: &Path) -> Option<PathBuf> {
         return Some(path.to_owned());
     }
     let name = lower_name(path);
-    entries(parent(path)).ok()?.into_iter().find(|entry| lower_name(entry) == name)
+    entries(folder_of(path)).ok()?.into_iter().find(|entry| lower_name(entry) == name)
 }
 
 /// The first few of `names`, for a message.
@@ -103,7 +98,7 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
         return Ok(raw::open);
     }
     if zarr::METADATA.contains(&lower_name(path).as_str()) {
-        return Ok(|path, options| zarr::open(parent(path), options));
+        return Ok(|path, options| zarr::open(folder_of(path), options));
     }
     let laid_out = options.shape.is_some() || raw::from_name(path).shape.is_some();
     let seekable = |open: Open| match Packing::of_name(path) {

@@ -1,13 +1,13 @@
 //! Headerless arrays, laid out by flags, a sidecar or their name.
 
 use super::dense::{Dense, Surplus};
-use super::{entries, extension, lower_name, metaimage, nrrd, parent};
+use super::{entries, extension, lower_name, metaimage, nrrd};
 use crate::axes::View;
 use crate::encoding::{Encoding, Stored};
 use crate::stream::Data;
 use crate::{ReadOptions, Volume, map};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Dtype, Result, Shape};
+use voxtile_base::{Dtype, Result, Shape, folder_of};
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let named = from_name(path);
@@ -56,7 +56,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 /// first; others count only if `any` is set.
 fn through_sidecar(path: &Path, options: &ReadOptions, any: bool) -> Result<Option<Volume<'static>>> {
     let is_header = |entry: &PathBuf| ["mhd", "nhdr"].contains(&extension(entry).as_str());
-    let headers = entries(parent(path)).unwrap_or_default().into_iter().filter(is_header);
+    let headers = entries(folder_of(path)).unwrap_or_default().into_iter().filter(is_header);
     let name = format!("{}.", lower_name(path));
     let own = |header: &PathBuf| {
         let stem = lower_name(&header.with_extension(""));

@@ -4,14 +4,14 @@ mod tiff;
 mod zarr;
 
 use crate::boxes::{byte_of, c_strides, cells};
-use crate::formats::{lower_name, npy, nrrd, parent, raw};
+use crate::formats::{lower_name, npy, nrrd, raw};
 use crate::scratch::{check_space, workers};
 use crate::unit::Unit;
 use crate::{Reader, Volume};
 use std::io::{BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Control, Destination, Dtype, Region, Resources, Result, Shape, map_in_order};
+use voxtile_base::{Context, Control, Destination, Dtype, Region, Resources, Result, Shape, folder_of, map_in_order};
 
 /// Bytes in a block that one worker makes and writes.
 const BLOCK: usize = 8 << 20;
@@ -124,7 +124,7 @@ impl Output {
 
     /// The folder that will hold the output.
     pub fn folder(&self) -> &Path {
-        parent(&self.path)
+        folder_of(&self.path)
     }
 
     /// Writes the volume, whole or not at all.

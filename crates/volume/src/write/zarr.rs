@@ -2,7 +2,7 @@
 
 use super::{Voxels, each_block};
 use crate::boxes::c_strides;
-use crate::formats::{lower_name, parent, zarr::is_store};
+use crate::formats::{lower_name, zarr::is_store};
 use crate::strided::{Place, Transfer};
 use crate::unit::Unit;
 use serde_json::{Value, json};
@@ -11,7 +11,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
-use voxtile_base::{Context, Control, Region, Resources, Result, Shape};
+use voxtile_base::{Context, Control, Region, Resources, Result, Shape, folder_of};
 
 /// The most bytes in a chunk: 128³ of 16 bits.
 const CHUNK: usize = 4 << 20;
@@ -52,14 +52,14 @@ impl Store {
     fn temporary(&self) -> Result<TempDir> {
         let mut builder = tempfile::Builder::new();
         builder.prefix(".voxtile-").suffix(".partial").permissions(Permissions::from_mode(0o777));
-        builder.tempdir_in(parent(&self.path)).map_err(|cause| io::Error::from(cause.kind())).writing(&self.path)
+        builder.tempdir_in(folder_of(&self.path)).map_err(|cause| io::Error::from(cause.kind())).writing(&self.path)
     }
 
     pub fn write(&self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
         let (path, size) = (&self.path, voxels.dtype().size());
         let (partial, chunk) = (self.temporary()?, chunk_shape(voxels.shape(), CHUNK / size));
         let save = |file: PathBuf, bytes: &[u8]| {
-            fs::create_dir_all(parent(&file))?;
+            fs::create_dir_all(folder_of(&file))?;
             let mut file = File::create_new(file)?;
             file.write_all(bytes).and_then(|()| file.sync_data())
         };
