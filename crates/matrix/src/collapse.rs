@@ -3,7 +3,7 @@
 //! Both take only a row that is its column's youngest with a column that is its row's oldest. The
 //! reduction would find that very pair, so the three matrices go on breaking ties alike.
 
-use crate::{Column, Room, Store};
+use crate::{Column, Store};
 use voxtile_base::Result;
 
 /// A row's count once it has been coreduced away.
@@ -12,21 +12,21 @@ const GONE: u8 = u8::MAX;
 const MANY: u8 = u8::MAX - 1;
 
 /// A matrix from which pairs of no length are being removed.
-pub struct Collapser {
+pub struct Collapser<'a> {
     /// How many columns hold each row.
     counts: Vec<u8>,
-    /// Each column with its caller's tag. Removed ones are empty.
-    pub columns: Vec<(u32, Column)>,
-    pub entries: Store,
+    /// Each [`Column`] with its caller's tag. Removed ones are empty.
+    pub columns: Vec<[u32; 2]>,
+    entries: &'a mut Store,
     /// Pairs removed.
     pub removed: usize,
     rows: Vec<u32>,
 }
 
-impl Collapser {
-    pub fn new(rows: usize, columns: usize, room: &Room) -> Self {
+impl<'a> Collapser<'a> {
+    pub fn new(rows: usize, columns: usize, entries: &'a mut Store) -> Self {
         let columns = Vec::with_capacity(columns);
-        Self { counts: vec![0; rows], columns, entries: Store::new(room), removed: 0, rows: Vec::new() }
+        Self { counts: vec![0; rows], columns, entries, removed: 0, rows: Vec::new() }
     }
 
     /// Removes a row from the columns still to come.
@@ -58,7 +58,7 @@ impl Collapser {
                 self.delete_row(row);
                 self.removed += 1;
             }
-            ref rows => self.columns.push((tag, self.entries.keep(rows)?)),
+            ref rows => self.columns.push([self.entries.keep(rows)?.0, tag]),
         }
         Ok(())
     }
@@ -66,14 +66,14 @@ impl Collapser {
     /// Collapses each column whose youngest row is in no other. Going backwards lets one collapse
     /// free the next.
     pub fn collapse(&mut self, cancels: impl Fn(u32, u32) -> bool) -> Result<()> {
-        for (tag, column) in self.columns.iter_mut().rev() {
-            let rows = self.entries.rows(*column)?;
+        for [column, tag] in self.columns.iter_mut().rev() {
+            let rows = self.entries.rows(Column(*column))?;
             if rows.last().is_some_and(|&row| self.counts[row as usize] == 1 && cancels(row, *tag)) {
                 for &row in rows {
                     let count = &mut self.counts[row as usize];
                     *count -= u8::from(*count < MANY);
                 }
-                *column = Column::EMPTY;
+                *column = Column::EMPTY.0;
                 self.removed += 1;
             }
         }

@@ -23,8 +23,9 @@ impl Key {
         Self::from_halves(level, position << 8 | u64::from(dim << 5 | place))
     }
 
+    /// The key with a [`Self::level`] and a [`Self::name`].
     #[inline]
-    pub(crate) fn from_halves(level: u64, name: u64) -> Self {
+    pub fn from_halves(level: u64, name: u64) -> Self {
         Self(u128::from(level) << 64 | u128::from(name))
     }
 
@@ -40,8 +41,9 @@ impl Key {
         self.name() >> 8
     }
 
+    /// All but the level.
     #[inline]
-    pub(crate) fn name(self) -> u64 {
+    pub fn name(self) -> u64 {
         self.0 as u64
     }
 
@@ -70,6 +72,11 @@ impl Seams {
     /// The face at the high end of an axis.
     pub const fn high(axis: usize) -> Self {
         Self(2 << (2 * axis))
+    }
+
+    /// The faces at both ends of an axis.
+    pub const fn across(axis: usize) -> Self {
+        Self(3 << (2 * axis))
     }
 
     /// Whether the two sets share a face.

@@ -10,9 +10,8 @@
 //! | 2 | cubes, stubs and the outside | squares | reversed |
 //!
 //! Reducing them gives the pairs that are certain whatever lies outside the box, and the
-//! [`LeftOvers`] that a [`join`] with a neighbouring box goes on with.
+//! [`LeftOvers`] that a [`Join`] with a neighbouring box goes on with.
 
-mod bit_tree;
 mod buffers;
 mod collapse;
 mod join;
@@ -22,11 +21,13 @@ mod reduce;
 mod room;
 mod spill;
 mod store;
+mod union;
+mod working;
 
 pub use buffers::{make_room, prefetch, refill, set_len};
-pub use join::{join, join_bytes};
+pub use join::{Join, join_bytes};
 pub use key::{Key, PairSink, Seams};
 pub use matrix::{LeftOvers, Matrix, Size};
-pub use reduce::{Outcome, Reducer};
+pub use reduce::{Keys, Reducer};
 pub use room::{Halt, Lease, Room};
 pub use store::{Column, Store};

@@ -57,6 +57,11 @@ impl Matrix {
     pub fn size(&self) -> Size {
         Size { rows: self.rows.len(), columns: self.columns.len() }
     }
+
+    /// Memory in use, entries on disk included.
+    pub fn bytes(&self) -> usize {
+        self.size().index_bytes() + self.entries.bytes()
+    }
 }
 
 /// The columns of a box whose pairs depend on what lies beyond its seams.
@@ -81,6 +86,6 @@ impl LeftOvers {
 
     /// Memory in use, entries on disk included.
     pub fn bytes(&self) -> usize {
-        self.matrices.iter().map(|matrix| matrix.size().index_bytes() + matrix.entries.bytes()).sum()
+        self.matrices.iter().map(Matrix::bytes).sum()
     }
 }

@@ -1,6 +1,6 @@
 //! Left-overs as a compressed stream of bytes. `docs/work-directory.md` gives the format.
 
-use crate::{Halt, Key, LeftOvers, Matrix, Room, Seams, Size};
+use crate::{Halt, Key, Matrix, Room, Seams, Size};
 use byteorder::{LE, ReadBytesExt, WriteBytesExt};
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
@@ -18,8 +18,8 @@ const MORE: u64 = 0x8080_8080_8080_8080;
 /// others move.
 const GROUPS: [(u64, u32); 3] = [(0x007f_007f_007f_007f, 1), (0x0000_3fff_0000_3fff, 2), (0x0000_0000_0fff_ffff, 4)];
 
-impl LeftOvers {
-    /// Writes the left-overs to `out`, which goes to the file at `path`.
+impl Matrix {
+    /// Writes the matrix to `out`, which goes to the file at `path`.
     pub fn write(&mut self, mut out: impl Write, path: &Path) -> Result<(), Error> {
         let start = || {
             out.write_all(&MAGIC)?;
@@ -29,19 +29,16 @@ impl LeftOvers {
             Ok(zstd)
         };
         let mut out = Packer { out: start().writing(path)?, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER) };
-        out.keys(&[self.earliest]).writing(path)?;
-        for matrix in &mut self.matrices {
-            out.index(&matrix.rows, &matrix.seams, &matrix.columns).writing(path)?;
-            let mut cursor = matrix.entries.cursor();
-            for _ in 0..matrix.columns.len() {
-                out.column(cursor.next()?).writing(path)?;
-            }
+        out.index(&self.rows, &self.seams, &self.columns).writing(path)?;
+        let mut cursor = self.entries.cursor();
+        for _ in 0..self.columns.len() {
+            out.column(cursor.next()?).writing(path)?;
         }
         out.flush().and_then(|()| out.out.finish()).map(drop).writing(path)
     }
 
-    /// Reads left-overs that are known to have these sizes.
-    pub fn read(mut input: impl BufRead, sizes: [Size; 3], room: &Room) -> Result<Self, Halt> {
+    /// Reads a matrix that is known to have this size.
+    pub fn read(mut input: impl BufRead, size: Size, room: &Room) -> Result<Self, Halt> {
         let mut magic = [0; 4];
         input.read_exact(&mut magic).map_err(damaged)?;
         if magic != MAGIC || input.read_u32::<LE>().map_err(damaged)? != VERSION {
@@ -49,12 +46,10 @@ impl LeftOvers {
         }
         let input = zstd::Decoder::with_buffer(input).map_err(damaged)?;
         let mut input = Unpacker { input, buffer: Vec::with_capacity(BUFFER + LONGEST_NUMBER), at: 0 };
-        let mut earliest = Vec::new();
-        input.keys(1, &mut earliest)?;
-        let matrices = [input.matrix(sizes[0], room)?, input.matrix(sizes[1], room)?, input.matrix(sizes[2], room)?];
+        let matrix = input.matrix(size, room)?;
         // Only at its end does zstd compare the checksum.
         input.refill()?;
-        if input.buffer.is_empty() { Ok(Self { matrices, earliest: earliest[0] }) } else { Err(Halt::Damaged) }
+        if input.buffer.is_empty() { Ok(matrix) } else { Err(Halt::Damaged) }
     }
 }
 

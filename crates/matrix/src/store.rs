@@ -2,7 +2,6 @@
 
 use crate::{Lease, Room, prefetch};
 use std::fs::File;
-use std::hint::select_unpredictable;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use voxtile_base::{Context, Error, Result};
@@ -23,6 +22,12 @@ impl Column {
     #[inline]
     pub fn single(row: u32) -> Self {
         Self(Self::SINGLE | row)
+    }
+
+    /// The row if the column is [`Column::single`], and else `other`.
+    #[inline(always)]
+    pub fn single_or(self, other: u32) -> u32 {
+        std::hint::select_unpredictable(self.0 >= Self::SINGLE, self.0 & !Self::SINGLE, other)
     }
 
     /// The row, if the column is [`Column::single`].
@@ -71,58 +76,28 @@ impl Store {
         }
     }
 
-    /// The sum of columns over Z₂.
+    /// Makes a column of the first `len` of `rows`, which ascend, with no branch on their number.
     #[inline(always)]
-    pub fn sum<const N: usize>(&mut self, terms: [Column; N]) -> Result<Column> {
-        // Mostly the terms that are not empty are all the same column.
-        let greatest = terms.iter().fold(0, |greatest, term| term.0.max(greatest));
-        if terms.iter().fold(true, |alike, term| alike & ((term.0 == 0) | (term.0 == greatest))) {
-            return Ok(Column(terms.iter().fold(0, |sum, term| sum ^ term.0)));
+    pub fn append_first<const N: usize>(&mut self, rows: &[u32; N], len: usize) -> Result<Column> {
+        let at = self.near.len();
+        if at + N >= self.near.capacity() || self.far.is_some() {
+            return self.append(&rows[..len]);
         }
-        self.merge(terms)
+        self.near.push(len as u32);
+        self.near.extend_from_slice(rows);
+        self.near.truncate(at + 1 + len);
+        Ok(Column(at as u32))
     }
 
-    #[inline(never)]
-    fn merge<const N: usize>(&mut self, terms: [Column; N]) -> Result<Column> {
-        /// Columns shorter than this are merged all at once, with one branch that is hard to predict.
-        const SHORT: usize = 8;
-
-        let (mut lists, mut short) = ([[0; SHORT]; N], self.far.is_none());
-        if self.near.capacity() - self.near.len() > N * SHORT + 2 * SHORT && short {
-            let end = self.near.len();
-            self.near.extend([0; SHORT]);
-            for (list, term) in lists.iter_mut().zip(terms) {
-                let single = term.0 >= Column::SINGLE;
-                let stored = &self.near[select_unpredictable(single, 0, term.0 as usize)..][..=SHORT];
-                let len = stored[0] + u32::from(single);
-                short &= len < SHORT as u32;
-                list.copy_from_slice(&stored[1..]);
-                list[0] = select_unpredictable(single, term.0 & !Column::SINGLE, list[0]);
-                list[len as usize % SHORT] = u32::MAX;
-            }
-            self.near.truncate(end);
-            if short {
-                let (mut sum, mut len, mut next) = ([0; 4 * SHORT], 0, [0; N]);
-                loop {
-                    let heads: [u32; N] = std::array::from_fn(|i| lists[i][next[i] % SHORT]);
-                    let least = heads.iter().fold(u32::MAX, |least, &head| least.min(head));
-                    if least == u32::MAX {
-                        break;
-                    }
-                    sum[len % (4 * SHORT)] = least;
-                    len += heads.iter().fold(0, |odd, &head| odd ^ usize::from(head == least));
-                    next.iter_mut().zip(heads).for_each(|(next, head)| *next += usize::from(head == least));
-                }
-                self.near.push(len as u32);
-                self.near.extend_from_slice(&sum[..N * SHORT]);
-                self.near.truncate(select_unpredictable(len > 1, end + 1 + len, end));
-                let few = select_unpredictable(len == 0, Column::EMPTY, Column::single(sum[0]));
-                return Ok(select_unpredictable(len > 1, Column(end as u32), few));
-            }
+    /// The sum of columns over Z₂.
+    pub fn sum(&mut self, terms: impl Iterator<Item = Column> + Clone) -> Result<Column> {
+        let terms = terms.filter(|&term| term != Column::EMPTY);
+        if terms.clone().count() < 2 {
+            return Ok(terms.last().unwrap_or(Column::EMPTY));
         }
         let [mut sum, mut spare] = std::mem::take(&mut self.sums);
         sum.clear();
-        for term in terms.into_iter().filter(|&term| term != Column::EMPTY) {
+        for term in terms {
             add(&sum, self.rows(term)?, &mut spare);
             std::mem::swap(&mut sum, &mut spare);
         }
@@ -170,7 +145,7 @@ impl Store {
     }
 
     /// A column's rows.
-    #[inline]
+    #[inline(always)]
     pub fn rows(&mut self, column: Column) -> Result<&[u32]> {
         if let Some(row) = column.as_single() {
             self.single = [row];
@@ -206,7 +181,7 @@ impl Store {
 
 /// Writes the sum over Z₂ of two ascending sets of rows.
 #[inline]
-pub(crate) fn add(a: &[u32], b: &[u32], sum: &mut Vec<u32>) {
+fn add(a: &[u32], b: &[u32], sum: &mut Vec<u32>) {
     sum.resize(a.len() + b.len(), 0);
     let (mut i, mut j, mut len) = (0, 0, 0);
     while i < a.len() && j < b.len() {
@@ -226,7 +201,7 @@ pub(crate) struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Result<&[u32]> {
         if self.next as usize == self.store.near.len() {
             self.next = Column::FAR;

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Shape, Stage, Tallies, with_dtype};
-use voxtile_matrix::{Halt, Lease, LeftOvers, PairSink, Reducer, Room, join, set_len};
+use voxtile_matrix::{Halt, Join, Lease, LeftOvers, PairSink, Reducer, Room, set_len};
 use voxtile_tile::{Kernel, Level, Tile, vectorised};
 use voxtile_volume::{Reader, Smoothed};
 
@@ -117,16 +117,12 @@ impl<T: Value> Worker<'_, T> {
         }
         let Some((axis, [low, high])) = halve(tiles) else {
             let tile = tree.tile(tiles);
-            vectorised(
-                Arch::new(),
-                #[inline(always)]
-                || self.fill(&tile),
-            )?;
+            vectorised!(Arch::new(), self.fill(&tile))?;
             tallies.count(Stage::Read, clock, 0, tile.voxels(), 0);
             return self.kernel.reduce(&tile, &mut self.reducer, sink, tallies);
         };
         let sides = [self.subtree(&low, sink, tallies)?, self.subtree(&high, sink, tallies)?];
-        join(sides, axis, &mut self.reducer, sink, (Stage::Join, tallies))
+        Join { axis, stage: Stage::Join, reducer: &mut self.reducer, sink, tallies }.all(sides)
     }
 
     fn load(&mut self, voxels: Region) -> Result<(), Halt> {

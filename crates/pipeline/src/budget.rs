@@ -5,9 +5,10 @@ use crate::job::Layout;
 use crate::pair_log::FRAME_PAIRS;
 use crate::work::Frame;
 use crate::{assemble, block};
-use voxtile_base::{Error, Method, Resources, format_size};
+use std::path::Path;
+use voxtile_base::{Control, Error, Method, Resources, format_size};
 use voxtile_diagram::Form;
-use voxtile_matrix::{Size, join_bytes};
+use voxtile_matrix::{Room, Size, join_bytes};
 use voxtile_volume::Reader;
 
 /// A worker's memory outside its room: its stack, frames, zstd's state, the buffers of columns on
@@ -37,6 +38,13 @@ pub struct Wave {
     /// The sizes of each room's two pools.
     pub indexes: u64,
     pub columns: u64,
+}
+
+impl Wave {
+    /// A worker's room, with its scratch files in a folder.
+    pub fn room(&self, scratch: &Path, control: &Control) -> Room {
+        Room::new(self.indexes, self.columns, scratch, control)
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

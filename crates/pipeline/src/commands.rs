@@ -31,7 +31,7 @@ pub fn run(
         && partial::is_finished(&folder, output)?
     {
         // An earlier process got as far as putting the output in place.
-        let work = open_whole(folder, layout)?;
+        let work = Work::open(folder, layout, Shard::WHOLE, resources.threads)?;
         return work.folder.remove().map(|()| Summary::new(&work.layout, &work.ledger, work.ledger.products().count()));
     }
     let outlet = target.check(&input.files())?;
@@ -48,7 +48,7 @@ pub fn run(
             temporary.path()
         }
     };
-    let mut work = open_whole(Folder::for_job(path, &layout.job)?, layout)?;
+    let mut work = Work::open(Folder::for_job(path, &layout.job)?, layout, Shard::WHOLE, resources.threads)?;
     let nodes: Vec<_> = (0..work.layout.tree.nodes.len()).collect();
     let outcome =
         drive(&mut work, &nodes, Some(input), Some(Assembler::new(outlet, lasting.is_some())), &budget, control);
@@ -98,9 +98,9 @@ pub fn reduce(
     let (blocks, nodes) = (shard.blocks(&layout.tree), shard.nodes(&layout.tree));
     if blocks.is_empty() {
         tracing::info!("shard {shard} has nothing to do, since the volume has only {} blocks", layout.tree.blocks());
-        return Ok(Summary::new(&layout, &Ledger::read(&folder, layout.tree.nodes.len(), 0)?.0, 0));
+        return Ok(Summary::new(&layout, &Ledger::read(&folder, layout.tree.nodes.len())?, 0));
     }
-    let mut work = Work::open(folder, layout, blocks)?;
+    let mut work = Work::open(folder, layout, shard, resources.threads)?;
     work.announce(shard)?;
     // Damage is best found here, where the volume is at hand.
     let outcome = work
@@ -119,7 +119,7 @@ pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &C
     let layout = folder.job.layout()?;
     let finished = target.file().map(|output| partial::is_finished(&folder, output)).transpose()? == Some(true);
     let inputs = folder.job.origin.files();
-    let mut work = open_whole(folder, layout)?;
+    let mut work = Work::open(folder, layout, Shard::WHOLE, resources.threads)?;
     if finished && !matches!(target, Target::File { force: true, .. }) {
         tracing::info!("the output is already this work's finished result");
         return Ok(Summary::new(&work.layout, &work.ledger, work.ledger.products().count()));
@@ -149,11 +149,6 @@ pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &C
 fn layout_for(input: Input, request: &Request, work_dir: Option<&Path>) -> Result<Layout> {
     let remembered = work_dir.map(Folder::find).transpose()?.flatten().map(|folder| folder.job.tile);
     Job::new(input, &Request { tile: request.tile.or(remembered), ..request.clone() })?.layout()
-}
-
-fn open_whole(folder: Folder, layout: Layout) -> Result<Work> {
-    let blocks = Shard::WHOLE.blocks(&layout.tree);
-    Work::open(folder, layout, blocks)
 }
 
 fn saved(work: &Work) -> Error {

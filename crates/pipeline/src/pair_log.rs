@@ -1,7 +1,8 @@
 //! Certain pairs on their way to the output, packed small. They are kept as the grid sees them.
 
 use crate::job::Layout;
-use voxtile_base::Result;
+use crate::work::{Frame, Shelf};
+use voxtile_base::{Context, Result};
 use voxtile_diagram::Pair;
 use voxtile_matrix::{Key, PairSink};
 
@@ -20,9 +21,7 @@ pub fn pair_bytes(layout: &Layout) -> usize {
     2 * end_bytes(layout)
 }
 
-type TakeFrame<'a> = dyn FnMut(&[u8]) -> Result<()> + 'a;
-
-/// Packs the pairs that the job wants, and hands them to `out` a frame at a time.
+/// Packs the pairs that the job wants, and shelves them a frame at a time.
 pub struct PairLog<'a> {
     layout: &'a Layout,
     end_bytes: usize,
@@ -30,13 +29,14 @@ pub struct PairLog<'a> {
     len: usize,
     /// Pairs taken, by their dimension in the grid.
     counts: [u64; 3],
-    out: Box<TakeFrame<'a>>,
+    shelf: &'a dyn Shelf,
+    frames: Vec<Frame>,
 }
 
 impl<'a> PairLog<'a> {
-    pub fn new(layout: &'a Layout, out: impl FnMut(&[u8]) -> Result<()> + 'a) -> Self {
+    pub fn new(layout: &'a Layout, shelf: &'a dyn Shelf) -> Self {
         let frame = vec![0; FRAME_PAIRS * pair_bytes(layout) + SPARE];
-        Self { layout, end_bytes: end_bytes(layout), frame, len: 0, counts: [0; 3], out: Box::new(out) }
+        Self { layout, end_bytes: end_bytes(layout), frame, len: 0, counts: [0; 3], shelf, frames: Vec::new() }
     }
 
     /// Adds the class of the volume's first vertex, which no cell ends. In a dual grid that is the
@@ -46,24 +46,21 @@ impl<'a> PairLog<'a> {
         if earliest.level() == absent { Ok(()) } else { self.pair(0, earliest, Key::new(absent, 0, 0, 0)) }
     }
 
-    /// Forgets what has not been handed on.
-    pub fn reset(&mut self) {
-        (self.len, self.counts) = (0, [0; 3]);
-    }
-
-    /// Hands on the rest, and returns how many pairs of each of the volume's dimensions there were.
-    pub fn finish(&mut self) -> Result<[u64; 3]> {
+    /// Shelves the rest. Returns all frames, and how many pairs of each of the volume's dimensions they hold.
+    pub fn finish(mut self) -> Result<(Vec<Frame>, [u64; 3])> {
         self.flush()?;
         let mut counts = [0; 3];
-        for (dim, count) in std::mem::take(&mut self.counts).into_iter().enumerate() {
+        for (dim, count) in self.counts.into_iter().enumerate() {
             counts[self.layout.tree.grid.dim(dim).unwrap_or(0)] += count;
         }
-        Ok(counts)
+        Ok((self.frames, counts))
     }
 
     fn flush(&mut self) -> Result<()> {
-        let len = std::mem::take(&mut self.len);
-        if len == 0 { Ok(()) } else { (self.out)(&self.frame[..len]) }
+        if let len @ 1.. = std::mem::take(&mut self.len) {
+            self.frames.push(self.shelf.append(&self.frame[..len]).writing(self.shelf.path())?);
+        }
+        Ok(())
     }
 }
 

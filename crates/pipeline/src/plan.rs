@@ -7,8 +7,8 @@ use crate::job::{Input, Job, Layout, Request};
 use crate::pair_log::pair_bytes;
 use crate::schedule::{each_block, rounds};
 use crate::system;
-use crate::tasks::{Shelf, Worker};
-use crate::work::Frame;
+use crate::tasks::{BlockWorker, CREW};
+use crate::work::{Cost, Frame, Shelf};
 use serde::Serialize;
 use std::io;
 use std::os::unix::fs::MetadataExt;
@@ -170,9 +170,9 @@ impl Sample {
     ) -> Result<Self> {
         let sample = Mutex::new(Self::default());
         place.1.begin("sampling", blocks.len() as u64);
-        let start = |room| Worker::new(layout, &Nowhere, room);
+        let start = |_, room| BlockWorker::new(layout, source, &Nowhere, room);
         let outcome = each_block(layout, blocks, budget, place, start, |worker, node| {
-            let (product, tallies) = worker.block(node, source)?;
+            let (product, Cost { tallies, .. }) = worker.block(node)?;
             let (area, sum) =
                 (layout.tree.seam_area(node) as f64, &mut *sample.lock().expect("no worker has panicked"));
             sum.voxels += layout.tree.voxels(node).voxels() as f64;
@@ -242,9 +242,9 @@ fn estimate(
             .densest
             .map(|[rows, columns]| Size { rows: (rows * area) as usize, columns: (columns * area) as usize });
         let indexes = Budget::worker_bytes(join_bytes(sizes, Default::default()), false);
-        let entries = ENTRY_BYTES * sizes.iter().map(|size| size.columns as u64).sum::<u64>();
+        let entries = ENTRY_BYTES * sizes.iter().map(|size| size.columns as u64).fold(0, u64::max);
         least = least.max(indexes);
-        most = most.max(threads.min(joins.count()) as u64 * (indexes + entries));
+        most = most.max(threads.min(CREW * joins.count()) as u64 * (indexes + entries));
     }
     let writer = assemble::worker_bytes(layout, form);
     let encoder = Encoder::new(form, &describe(&layout.job, None));

@@ -1,35 +1,34 @@
 //! The tile scheduler: blocks in the order of the file, then joins from the bottom of the tree up.
 
 use crate::block::Source;
-use crate::budget::{Budget, Wave};
+use crate::budget::Budget;
 use crate::job::{Input, Layout};
 use crate::system;
-use crate::tasks::Worker;
+use crate::tasks::{BlockWorker, CREW, JoinTask};
 use crate::tree::Tree;
-use crate::work::{Product, Work};
+use crate::work::{Part, Work};
 use crossbeam::queue::SegQueue;
 use std::path::Path;
 use std::sync::OnceLock;
-use voxtile_base::{Control, Result, Tallies};
+use voxtile_base::{Control, Result};
 use voxtile_matrix::{Halt, Room, join_bytes};
 use voxtile_volume::Volume;
 
 /// The fewest blocks that are worth a round of their own.
 const ROUND_BLOCKS: usize = 64;
 
-/// Runs `work` for each node on the wave's workers, in order. Each thread makes its own state with
-/// `start`. Returns the nodes that ran out of room, each with the least it needs.
+/// Runs `work` for each node on this many `workers`, in order. Each makes its own state with `start`, from
+/// its number. Returns the nodes that ran out of room, each with the least it needs.
 fn run_wave<S>(
     nodes: &[usize],
-    wave: Wave,
-    (scratch, control): (&Path, &Control),
-    start: impl Fn(Room) -> S + Sync,
+    workers: usize,
+    start: impl Fn(usize) -> S + Sync,
     work: impl Fn(&mut S, usize) -> Result<(), Halt> + Sync,
 ) -> Result<Vec<(usize, u64)>, Halt> {
     let (queue, postponed, failure) = (SegQueue::new(), SegQueue::new(), OnceLock::new());
     nodes.iter().for_each(|&node| queue.push(node));
-    let worker = || {
-        let mut state = start(Room::new(wave.indexes, wave.columns, scratch, control));
+    let worker = &|number| {
+        let mut state = start(number);
         while let Some(node) = queue.pop().filter(|_| failure.get().is_none()) {
             match work(&mut state, node) {
                 Ok(()) => {}
@@ -39,21 +38,21 @@ fn run_wave<S>(
         }
     };
     std::thread::scope(|scope| {
-        (1..wave.workers).for_each(|_| drop(scope.spawn(worker)));
-        worker();
+        (1..workers).for_each(|number| drop(scope.spawn(move || worker(number))));
+        worker(0);
     });
     system::trim_memory();
     failure.into_inner().map_or_else(|| Ok(postponed.into_iter().collect()), Err)
 }
 
 /// Runs `work` for each block. Blocks that run out of room are done again by fewer workers.
-pub fn each_block<'a>(
+pub fn each_block<S>(
     layout: &Layout,
     mut blocks: Vec<usize>,
     budget: &Budget,
-    place: (&Path, &Control),
-    start: impl Fn(Room) -> Worker<'a> + Sync,
-    work: impl Fn(&mut Worker<'a>, usize) -> Result<(), Halt> + Sync,
+    (scratch, control): (&Path, &Control),
+    start: impl Fn(usize, Room) -> S + Sync,
+    work: impl Fn(&mut S, usize) -> Result<(), Halt> + Sync,
 ) -> Result<(), Halt> {
     let (largest, expected) = (budget.most_block_indexes(), Budget::block_indexes(layout));
     let mut indexes = if largest > 0 { expected.min(largest) } else { expected };
@@ -61,7 +60,7 @@ pub fn each_block<'a>(
         let wave = budget
             .wave(blocks.len(), indexes, true)
             .map_err(|needed| budget.refuse("this volume's tiles (the work so far is saved)", needed))?;
-        let postponed = run_wave(&blocks, wave, place, &start, &work)?;
+        let postponed = run_wave(&blocks, wave.workers, |number| start(number, wave.room(scratch, control)), &work)?;
         let Some(needed) = postponed.iter().map(|&(_, needed)| needed).max() else { return Ok(()) };
         blocks = postponed.into_iter().map(|(node, _)| node).collect();
         // A block halts at its first shortage, so it may need a good deal more.
@@ -77,18 +76,6 @@ pub fn joins(work: &Work, nodes: &[usize], budget: &Budget, control: &Control) -
     for level in joins.chunk_by(|&a, &b| tree.nodes[a].height == tree.nodes[b].height) {
         do_joins(work, level, budget, control)?;
     }
-    Ok(())
-}
-
-fn commit(
-    work: &Work,
-    node: usize,
-    (product, tallies): (Product, Tallies),
-    units: usize,
-    control: &Control,
-) -> Result<(), Halt> {
-    work.commit(node, product, tallies)?;
-    control.advance(units as u64);
     Ok(())
 }
 
@@ -123,9 +110,11 @@ pub fn blocks(
     control: &Control,
 ) -> Result<(), Halt> {
     let (layout, tree) = (&work.layout, &work.layout.tree);
-    let start = |room| Worker::new(layout, work, room);
-    each_block(layout, blocks, budget, (&work.folder.path, control), start, |worker, node| {
-        commit(work, node, worker.block(node, source)?, tree.voxels(node).voxels(), control)
+    let start = |number, room| (work.part(number), BlockWorker::new(layout, source, &work.part(number).data, room));
+    each_block(layout, blocks, budget, (&work.folder.path, control), start, |(part, worker), node| {
+        work.commit(part, node, worker.block(node)?)?;
+        control.advance(tree.voxels(node).voxels() as u64);
+        Ok(())
     })
 }
 
@@ -138,7 +127,7 @@ fn do_joins(work: &Work, joins: &[usize], budget: &Budget, control: &Control) ->
         join_bytes(low, high)
     };
     let (indexes, largest) = joins.iter().map(|&node| (need(node), node)).max().expect("a level has joins");
-    let wave = budget.wave(joins.len(), indexes, false).map_err(|needed| {
+    let wave = budget.wave(CREW * joins.len(), indexes, false).map_err(|needed| {
         // Naming what later joins are likely to need saves the user a refusal at every level.
         let growth = if largest == tree.root() {
             1.0
@@ -148,10 +137,14 @@ fn do_joins(work: &Work, joins: &[usize], budget: &Budget, control: &Control) ->
         budget
             .refuse("this volume's joins (the work so far is saved)", needed + (indexes as f64 * (growth - 1.0)) as u64)
     })?;
-    let start = |room| Worker::new(&work.layout, work, room);
-    let postponed = run_wave(joins, wave, (&work.folder.path, control), start, |worker, node| {
-        commit(work, node, worker.join(node, work)?, tree.join_area(node), control)
-    })?;
+    // Near the top of the tree, there are threads to spare for a join's matrices.
+    let (crew, room) = ((wave.workers / joins.len()).max(1), &|| wave.room(&work.folder.path, control));
+    let join = |part: &mut &Part, node| {
+        work.commit(part, node, JoinTask { work, node, shelf: &part.data, room }.run(crew)?)?;
+        control.advance(tree.join_area(node) as u64);
+        Ok(())
+    };
+    let postponed = run_wave(joins, wave.workers.min(joins.len()), |number| work.part(number), join)?;
     assert!(postponed.is_empty(), "a join needs no more than it is admitted with");
     Ok(())
 }

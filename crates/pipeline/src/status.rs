@@ -77,7 +77,7 @@ pub fn stored_job(work_dir: &Path) -> Result<Job> {
 pub fn status(work_dir: &Path) -> Result<Status> {
     let folder = Folder::open(work_dir)?;
     let layout = folder.job.layout()?;
-    let (tree, (ledger, _)) = (&layout.tree, Ledger::read(&folder, layout.tree.nodes.len(), 0)?);
+    let (tree, ledger) = (&layout.tree, Ledger::read(&folder, layout.tree.nodes.len())?);
     let missing = || tree.nodes.iter().enumerate().filter(|&(id, _)| ledger.get(id).is_none()).map(|(_, node)| node);
     let missing_blocks: Vec<_> = missing().filter(|node| node.join.is_none()).map(|node| node.blocks.start).collect();
     let mut missing_shards: Vec<_> =

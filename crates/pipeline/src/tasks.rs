@@ -1,101 +1,159 @@
 //! Doing one node: a block from the volume, or a join from two spills.
 
-use crate::block::{self, Blocks, LevelRange, Source, widen};
+use crate::block::{self, Blocks, Source, widen};
 use crate::job::Layout;
 use crate::pair_log::PairLog;
-use crate::work::{Frame, FrameReader, FrameWriter, Product, Work};
-use std::cell::RefCell;
-use std::io::{self, Write};
-use std::path::Path;
-use std::rc::Rc;
+use crate::work::{Cost, Done, Frame, FrameReader, FrameWriter, Product, Shelf, Work};
+use std::io::Write;
+use std::thread::{self, Scope};
 use std::time::Instant;
 use voxtile_base::{Context, Result, Stage, Tallies};
-use voxtile_matrix::{Halt, LeftOvers, Reducer, Room, join};
+use voxtile_matrix::{Halt, Join, Key, Matrix, Reducer, Room, Size};
 
-/// Where frames go.
-pub trait Shelf: Sync {
-    fn append(&self, bytes: &[u8]) -> io::Result<Frame>;
-    fn path(&self) -> &Path;
-}
+/// The threads that can share a join: one for each matrix.
+pub const CREW: usize = 3;
 
-impl Shelf for Work {
-    fn append(&self, bytes: &[u8]) -> io::Result<Frame> {
-        self.data.append(bytes)
-    }
-
-    fn path(&self) -> &Path {
-        &self.data.path
-    }
-}
-
-/// Does nodes one after another in one room.
-pub struct Worker<'a> {
+/// Does blocks one after another in one room.
+pub struct BlockWorker<'a> {
     layout: &'a Layout,
+    source: &'a Source<'a>,
     shelf: &'a dyn Shelf,
     pub room: Room,
     blocks: Option<Box<dyn Blocks<PairLog<'a>> + 'a>>,
-    log: PairLog<'a>,
-    pair_frames: Rc<RefCell<Vec<Frame>>>,
 }
 
-impl<'a> Worker<'a> {
-    pub fn new(layout: &'a Layout, shelf: &'a dyn Shelf, room: Room) -> Self {
-        let pair_frames = Rc::<RefCell<Vec<Frame>>>::default();
-        let frames = pair_frames.clone();
-        let log = PairLog::new(layout, move |bytes| {
-            shelf.append(bytes).map(|frame| frames.borrow_mut().push(frame)).writing(shelf.path())
-        });
-        Self { layout, shelf, room, blocks: None, log, pair_frames }
+impl<'a> BlockWorker<'a> {
+    pub fn new(layout: &'a Layout, source: &'a Source<'a>, shelf: &'a dyn Shelf, room: Room) -> Self {
+        Self { layout, source, shelf, room, blocks: None }
     }
 
-    pub fn block(&mut self, node: usize, source: &'a Source<'a>) -> Result<(Product, Tallies), Halt> {
-        let mut tallies = self.begin();
-        let mut blocks = self.blocks.take().unwrap_or_else(|| block::worker(self.layout, source, &self.room));
-        let (left_overs, levels) = blocks.reduce(&self.layout.tree.nodes[node].tiles, &mut self.log, &mut tallies)?;
+    pub fn block(&mut self, node: usize) -> Result<(Product, Cost), Halt> {
+        let (tree, mut log, mut tallies) =
+            (&self.layout.tree, PairLog::new(self.layout, self.shelf), Tallies::default());
+        let mut blocks = self.blocks.take().unwrap_or_else(|| block::worker(self.layout, self.source, &self.room));
+        let (mut left, levels) = blocks.reduce(&tree.nodes[node].tiles, &mut log, &mut tallies)?;
         // After a halt the buffers are dropped instead, which frees the room for the next block.
         self.blocks = Some(blocks);
-        Ok((self.store(node, left_overs, levels, &mut tallies)?, tallies))
+        if node == tree.root() {
+            log.close(left.earliest)?;
+        }
+        let (pairs, counts) = log.finish()?;
+        let mut left_overs: [Vec<Frame>; 3] = Default::default();
+        for (frames, matrix) in left_overs.iter_mut().zip(&mut left.matrices) {
+            *frames = spill(matrix, self.shelf, &mut tallies)?;
+        }
+        let earliest = [left.earliest.level(), left.earliest.name()];
+        let product = Product { pairs, counts, left_overs, sizes: left.sizes(), earliest, levels };
+        Ok((product, Cost { span: tallies.seconds(), tallies }))
+    }
+}
+
+/// An empty matrix has no frames.
+fn spill(matrix: &mut Matrix, shelf: &dyn Shelf, tallies: &mut Tallies) -> Result<Vec<Frame>> {
+    let (clock, mut out) = (&mut Instant::now(), FrameWriter::new(shelf));
+    if matrix.size() != Size::default() {
+        matrix.write(&mut out, shelf.path())?;
+        out.flush().writing(shelf.path())?;
+    }
+    tallies.count(Stage::Spill, clock, matrix.size().cells(), 0, out.frames.iter().map(Frame::len).sum());
+    Ok(out.frames)
+}
+
+/// A join of two nodes that are done.
+pub struct JoinTask<'a> {
+    pub work: &'a Work,
+    pub node: usize,
+    pub shelf: &'a dyn Shelf,
+    /// Makes a thread's room.
+    pub room: &'a (dyn Fn() -> Room + Sync),
+}
+
+/// What the join of one of the three matrices has produced.
+#[derive(Default)]
+struct Share {
+    pairs: Vec<Frame>,
+    counts: [u64; 3],
+    left_overs: Vec<Frame>,
+    size: Size,
+    tallies: Tallies,
+}
+
+type Graph = Result<(Share, Vec<Key>), Halt>;
+
+impl<'a> JoinTask<'a> {
+    /// Does the join on a `crew` of threads. Matrix 1 is read while the graphs are joined.
+    pub fn run(&self, crew: usize) -> Result<(Product, Cost), Halt> {
+        let [low, high] = self.sides().1.map(|side| &side.product);
+        let (earliest, mut graphs, mut overlap) = (low.earliest.min(high.earliest), Vec::new(), 0.0);
+        let (loops, ()) = thread::scope(|scope| {
+            let started =
+                [self.start_graph(0, (crew > 2).then_some(scope)), self.start_graph(2, (crew > 1).then_some(scope))];
+            let clock = Instant::now();
+            self.share(1, |join, sides| {
+                if self.node == self.work.layout.tree.root() {
+                    join.sink.close(Key::from_halves(earliest[0], earliest[1]))?;
+                }
+                let cleared = || {
+                    overlap = clock.elapsed().as_secs_f64();
+                    let [components, voids] = started;
+                    let ((components, edges), (voids, squares)) = (components()?, voids()?);
+                    graphs = vec![components, voids];
+                    Ok([edges, squares])
+                };
+                Ok((join.loops(sides, cleared)?, ()))
+            })
+        })?;
+        let longest = graphs.iter().map(|graph| graph.tallies.seconds()).fold(overlap, f64::max);
+        let mut cost = Cost { span: longest + loops.tallies.seconds() - overlap, tallies: Tallies::default() };
+        let mut product = Product { earliest, levels: widen(low.levels, high.levels), ..Product::default() };
+        graphs.insert(1, loops);
+        for (dim, share) in graphs.into_iter().enumerate() {
+            product.pairs.extend(share.pairs);
+            product.counts = [0, 1, 2].map(|dim| product.counts[dim] + share.counts[dim]);
+            (product.left_overs[dim], product.sizes[dim]) = (share.left_overs, share.size);
+            cost.tallies.absorb(&share.tallies);
+        }
+        Ok((product, cost))
     }
 
-    pub fn join(&mut self, node: usize, work: &Work) -> Result<(Product, Tallies), Halt> {
-        let (mut tallies, clock) = (self.begin(), &mut Instant::now());
-        let (axis, sides) = self.layout.tree.nodes[node].join.expect("the node is a join");
-        let [low, high] = sides.map(|side| work.done(side));
-        let read = |side: &crate::work::Done| {
-            let frames = FrameReader::new(work.folder.data(side.part), &side.product.left_overs);
-            LeftOvers::read(frames, side.product.sizes, &self.room)
+    /// Joins a graph on a thread of `scope`, or else right now. Returns the way to wait for it.
+    fn start_graph<'s>(&'s self, dim: usize, scope: Option<&'s Scope<'s, '_>>) -> Box<dyn FnOnce() -> Graph + 's> {
+        let work = move || self.share(dim, |join, sides| join.graph(dim, sides));
+        if let Some(scope) = scope {
+            let thread = scope.spawn(work);
+            return Box::new(|| thread.join().expect("no worker has panicked"));
+        }
+        let done = work();
+        Box::new(|| done)
+    }
+
+    fn sides(&self) -> (usize, [&'a Done; 2]) {
+        let (axis, sides) = self.work.layout.tree.nodes[self.node].join.expect("the node is a join");
+        (axis, sides.map(|side| self.work.done(side)))
+    }
+
+    /// Reads one matrix of both sides, has `step` join them, and spills the result.
+    fn share<R>(
+        &self,
+        dim: usize,
+        step: impl FnOnce(&mut Join<PairLog>, [Matrix; 2]) -> Result<(Matrix, R), Halt>,
+    ) -> Result<(Share, R), Halt> {
+        let (layout, (axis, [low, high]), room) = (&self.work.layout, self.sides(), (self.room)());
+        let (clock, mut tallies) = (&mut Instant::now(), Tallies::default());
+        let read = |Done { product, part, .. }: &Done| match &product.left_overs[dim][..] {
+            [] => Matrix::with_capacity(Size::default(), &room),
+            frames => Matrix::read(FrameReader::new(self.work.folder.data(*part), frames), product.sizes[dim], &room),
         };
         let sides = [read(low)?, read(high)?];
-        tallies.count(Stage::Spill, clock, 0, sides[0].cells() + sides[1].cells(), 0);
-        let stage = if node == self.layout.tree.root() { Stage::FinalReduction } else { Stage::Join };
-        let left_overs = join(sides, axis, &mut Reducer::new(&self.room), &mut self.log, (stage, &mut tallies))?;
-        Ok((self.store(node, left_overs, widen(low.product.levels, high.product.levels), &mut tallies)?, tallies))
-    }
+        tallies.count(Stage::Spill, clock, 0, sides[0].size().cells() + sides[1].size().cells(), 0);
 
-    fn begin(&mut self) -> Tallies {
-        self.log.reset();
-        self.pair_frames.take();
-        Tallies::default()
-    }
-
-    fn store(
-        &mut self,
-        node: usize,
-        mut left_overs: LeftOvers,
-        levels: LevelRange,
-        tallies: &mut Tallies,
-    ) -> Result<Product> {
-        let (clock, frames) = (&mut Instant::now(), RefCell::new(Vec::new()));
-        if node == self.layout.tree.root() {
-            self.log.close(left_overs.earliest)?;
-        } else {
-            let append = |bytes: &[u8]| self.shelf.append(bytes).map(|frame| frames.borrow_mut().push(frame));
-            let mut out = FrameWriter::new(&append);
-            left_overs.write(&mut out, self.shelf.path())?;
-            out.flush().writing(self.shelf.path())?;
-        }
-        let (counts, frames) = (self.log.finish()?, frames.into_inner());
-        tallies.count(Stage::Spill, clock, left_overs.cells(), 0, frames.iter().map(Frame::len).sum());
-        Ok(Product { pairs: self.pair_frames.take(), counts, left_overs: frames, sizes: left_overs.sizes(), levels })
+        let stage = if self.node == layout.tree.root() { Stage::FinalReduction } else { Stage::Join };
+        let mut log = PairLog::new(layout, self.shelf);
+        let (mut joined, more) = step(
+            &mut Join { axis, stage, reducer: &mut Reducer::new(&room), sink: &mut log, tallies: &mut tallies },
+            sides,
+        )?;
+        let ((pairs, counts), left_overs) = (log.finish()?, spill(&mut joined, self.shelf, &mut tallies)?);
+        Ok((Share { pairs, counts, left_overs, size: joined.size(), tallies }, more))
     }
 }

@@ -5,16 +5,14 @@
 //! Algorithm 2 goes on from it. Algorithm 1 finds no free face in a solid box, so it starts from the
 //! last cube as Algorithm 2 does from the first vertex: it is Algorithm 2 on the tile itself.
 
-use crate::cells::{self, Atlas, Cell};
-use crate::simplifier::{Kept, Simplifier, cube_rows, kept_bytes};
-use crate::star::{CENTRE, STEP};
+use crate::cells::{Atlas, Cell};
+use crate::simplifier::{Kept, NO_ROW, Simplifier, cube_rows, kept_bytes};
+use crate::star::place;
 use crate::{Level, Tile};
 use std::array;
 use voxtile_base::{Construction, Control, Result};
 use voxtile_complex::{Cells, Complex, Field, Geometry, Grid, Lattice, Limits, Step};
 use voxtile_matrix::{Column, Halt, Lease, Seams, Store, refill};
-
-const NO_ROW: u32 = u32::MAX;
 
 #[derive(Debug)]
 pub struct Acyclic {
@@ -76,7 +74,7 @@ impl Acyclic {
     ) -> (&Complex, &[Vec<u32>; 4], &[u32]) {
         let left = self.left.as_ref().expect("a tile is simplified first");
         refill(&mut self.rows, left.end() as usize, NO_ROW);
-        rows.for_each(|(cell, row)| self.rows[self.numbers[dim][cell.index as usize] as usize] = row);
+        rows.for_each(|(cell, row)| self.rows[self.numbers[dim][cell.index()] as usize] = row);
         (left, &self.numbers, &self.rows)
     }
 }
@@ -92,12 +90,13 @@ fn centre(tile: &Tile, lattice: &Lattice, cell: u32) -> Option<[usize; 3]> {
 }
 
 /// The cell with this [`centre`], named after its last vertex.
-fn named<L: Level>(tile: &Tile, levels: &[L], centre: [usize; 3]) -> (L, u32) {
+fn named<L: Level>(tile: &Tile, levels: &[L], centre: [usize; 3], index: u32) -> Cell<L> {
     let corner = |bits: usize| array::from_fn(|axis| (centre[axis] + (bits >> axis & 1)) / 2);
     let (level, voxel) =
         (0..8).map(corner).map(|voxel| (levels[tile.slot(voxel)], voxel)).max().expect("eight corners");
-    let place = (0..3).fold(CENTRE, |place, axis| place + centre[axis] * STEP[axis] - 2 * voxel[axis] * STEP[axis]);
-    (level, cells::name(voxel) | place as u32)
+    let place = place(array::from_fn(|axis| centre[axis] as isize - 2 * voxel[axis] as isize));
+    let faces = (0..3).fold(0, |faces, axis| faces | tile.faces(axis, voxel[axis]));
+    Cell::new(level, (tile.slot(voxel) - tile.margin(), place), index as usize, Seams(faces & tile.seams.0))
 }
 
 impl<L: Level> Simplifier<L> for Acyclic {
@@ -114,19 +113,18 @@ impl<L: Level> Simplifier<L> for Acyclic {
 
         kept.iter_mut().for_each(Vec::clear);
         for number in 0..left.end() {
-            let (level, name) =
-                named(tile, levels, centre(tile, &lattice, left.origin(number)).expect("a cell of the tile"));
-            let cell = Cell { level, name, index: number };
+            let centre = centre(tile, &lattice, left.origin(number)).expect("a cell of the tile");
+            let cell = named(tile, levels, centre, number);
             kept[usize::from(cell.dim())].push(cell);
-            if cell.dim() == 2 && atlas.seams(name) != Seams::NONE {
+            if cell.dim() == 2 && cell.seams() != Seams::NONE {
                 kept[3].push(cell);
             }
         }
         for (cells, numbers) in kept.iter_mut().zip(&mut self.numbers) {
             cells.shrink_to_fit();
-            cells.sort_unstable_by_key(|cell| (cells::voxel(cell.name), cell.dim(), cell.place()));
-            *numbers =
-                cells.iter_mut().zip(0..).map(|(cell, index)| std::mem::replace(&mut cell.index, index)).collect();
+            cells.sort_unstable_by_key(|cell| (cell.voxel(), cell.dim(), cell.place()));
+            *numbers = cells.iter().map(|cell| cell.index() as u32).collect();
+            cells.iter_mut().enumerate().for_each(|(index, cell)| *cell = cell.numbered(index));
         }
         lease.cover(kept_bytes(kept))?;
         self.left = Some(left);
@@ -135,32 +133,31 @@ impl<L: Level> Simplifier<L> for Acyclic {
 
     fn edge_ends(&mut self, _: &Atlas, vertices: &[Cell<L>], edges: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
         let (left, numbers, rows) = self.set_rows(0, vertices.iter().zip(0..));
-        ends.extend(edges.iter().map(|edge| two_rows(left.faces(numbers[1][edge.index as usize]), rows)));
+        ends.extend(edges.iter().map(|edge| two_rows(left.faces(numbers[1][edge.index()]), rows)));
     }
 
     fn square_ends(&mut self, _: &Atlas, cubes: &[Cell<L>], squares: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
         let (left, numbers, rows) = self.set_rows(3, cube_rows(cubes));
-        ends.extend(squares.iter().map(|square| two_rows(left.cofaces(numbers[2][square.index as usize]), rows)));
+        ends.extend(squares.iter().map(|square| two_rows(left.cofaces(numbers[2][square.index()]), rows)));
     }
 
     fn boundaries(
         &mut self,
         _: &Atlas,
-        edges: &[Cell<L>],
+        (edges, rows): (&[Cell<L>], &[u32]),
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],
     ) -> Result<()> {
-        let ((left, numbers, rows), mut column) = (self.set_rows(1, edges.iter().zip(0..)), Vec::new());
+        let ((left, numbers, rows), mut column) =
+            (self.set_rows(1, edges.iter().zip(rows.iter().copied())), Vec::new());
         for square in squares {
             column.clear();
             column.extend(
-                left.faces(numbers[2][square.index as usize])
-                    .map(|edge| rows[edge as usize])
-                    .filter(|&row| row != NO_ROW),
+                left.faces(numbers[2][square.index()]).map(|edge| rows[edge as usize]).filter(|&row| row != NO_ROW),
             );
             column.sort_unstable();
-            columns[square.index as usize] = store.keep(&column)?;
+            columns[square.index()] = store.keep(&column)?;
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Kept cells, and their names inside a tile and beyond it.
 
-use crate::star::{PLACES, extent};
+use crate::star::{PLACES, Place};
 use crate::{Level, Tile};
 use std::array;
 use voxtile_matrix::{Key, Seams};
@@ -9,24 +9,44 @@ use voxtile_matrix::{Key, Seams};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Cell<L> {
     pub level: L,
-    /// Nine bits for each coordinate of its voxel, and five for its place.
-    pub name: u32,
-    /// Its number in the order of names.
-    pub index: u32,
-}
-
-/// The name of the cell at place 0 of a voxel.
-#[inline]
-pub fn name([z, y, x]: [usize; 3]) -> u32 {
-    (z << 23 | y << 14 | x << 5) as u32
-}
-
-#[inline]
-pub fn voxel(name: u32) -> [usize; 3] {
-    [name as usize >> 23, name as usize >> 14 & 511, name as usize >> 5 & 511]
+    /// Its voxel's number in the tile, above five bits for its place.
+    name: u32,
+    /// Its number in the order of names, above six bits for its seams.
+    tag: u32,
 }
 
 impl<L> Cell<L> {
+    /// The cell at a place of a voxel that lies on `seams`.
+    #[inline]
+    pub fn new(level: L, (voxel, place): (usize, usize), index: usize, seams: Seams) -> Self {
+        let tag = (index as u32) << 6 | u32::from(seams.0 & PLACES[place].parallel);
+        Self { level, name: (voxel << 5 | place) as u32, tag }
+    }
+
+    /// The number in the tile of the voxel that it enters with.
+    #[inline]
+    pub fn voxel(&self) -> usize {
+        self.name as usize >> 5
+    }
+
+    /// Its number in the order of names.
+    #[inline]
+    pub fn index(&self) -> usize {
+        self.tag as usize >> 6
+    }
+
+    /// The cell with another number.
+    #[inline]
+    pub fn numbered(self, index: usize) -> Self {
+        Self { tag: (index as u32) << 6 | self.tag % 64, ..self }
+    }
+
+    /// The seams on which it lies.
+    #[inline]
+    pub fn seams(&self) -> Seams {
+        Seams(self.tag as u8 % 64)
+    }
+
     #[inline]
     pub fn place(&self) -> usize {
         self.name as usize & 31
@@ -38,15 +58,18 @@ impl<L> Cell<L> {
     }
 }
 
+/// Bits after the point of a reciprocal, enough for any voxel's number to be divided exactly.
+const POINT: u32 = 42;
+
 /// Tells where the cells of one tile lie.
 pub struct Atlas {
     pub tile: Tile,
     origin: u64,
-    /// The step in position for a step along each axis.
+    /// The reciprocals of a plane's and a row's voxels.
+    reciprocals: [u64; 2],
+    /// What each plane, row and voxel before a voxel adds to its position.
     steps: [u64; 3],
-    /// The seams at each coordinate of each axis.
-    seams: [[u8; Tile::LONGEST]; 3],
-    /// For each place, how many slots before its voxel the cell's first corner is, and the axis of an
+    /// For each place, the slot of the cell's first corner less its voxel's number, and the axis of an
     /// edge or across a square.
     corners: [(u32, u8); 32],
 }
@@ -54,45 +77,57 @@ pub struct Atlas {
 impl Atlas {
     /// For a tile whose voxels stand `spacing` apart in the grid.
     pub fn new(tile: Tile, spacing: [usize; 3]) -> Self {
-        let mut seams = [[0; Tile::LONGEST]; 3];
-        for (axis, seams) in seams.iter_mut().enumerate() {
-            for at in [0, tile.shape[axis] - 1] {
-                seams[at] = tile.faces(axis, at) & tile.seams.0;
-            }
-        }
-        let corner = |place: usize| {
-            let back: usize = (0..3).filter(|&axis| extent(place, axis) < 0).map(|axis| tile.strides()[axis]).sum();
-            let odd_one = (0..3).find(|&axis| (extent(place, axis) == 0) == (PLACES[place].dim == 2));
-            (back as u32, odd_one.unwrap_or(0) as u8)
+        let (strides, [_, height, width]) = (tile.strides(), tile.shape.map(|extent| extent as u64));
+        let corner = |Place { extents, dim, .. }| {
+            let back: usize = (0..3).filter(|&axis| extents[axis] < 0).map(|axis| strides[axis]).sum();
+            let odd_one = (0..3).find(|&axis| (extents[axis] == 0) == (dim == 2));
+            ((tile.margin() - back) as u32, odd_one.unwrap_or(0) as u8)
         };
         let step = |axis: usize| tile.packing.pack(array::from_fn(|other| usize::from(other == axis) * spacing[axis]));
         Self {
             tile,
             origin: tile.packing.pack(tile.origin),
-            steps: array::from_fn(step),
-            seams,
-            corners: array::from_fn(corner),
+            reciprocals: [height * width, width].map(|voxels| (1u64 << POINT).div_ceil(voxels)),
+            steps: [step(0).wrapping_sub(height * step(1)), step(1).wrapping_sub(width * step(2)), step(2)],
+            corners: PLACES.map(corner),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn key<L: Level>(&self, cell: &Cell<L>) -> Key {
-        let [z, y, x] = voxel(cell.name).map(|at| at as u64);
-        let position = self.origin + z * self.steps[0] + y * self.steps[1] + x * self.steps[2];
+        let voxels = cell.voxel() as u64;
+        let (planes, rows) = ((voxels * self.reciprocals[0]) >> POINT, (voxels * self.reciprocals[1]) >> POINT);
+        let skipped = planes.wrapping_mul(self.steps[0]).wrapping_add(rows.wrapping_mul(self.steps[1]));
+        let position = skipped.wrapping_add(self.origin + voxels * self.steps[2]);
         Key::new(cell.level.into(), position, cell.dim(), cell.place() as u8)
     }
 
-    /// The seams on which the cell of this name lies.
-    #[inline]
-    pub fn seams(&self, name: u32) -> Seams {
-        let [z, y, x] = voxel(name);
-        Seams((self.seams[0][z] | self.seams[1][y] | self.seams[2][x]) & PLACES[name as usize & 31].parallel)
-    }
-
     /// The slot of the cell's first corner, and the axis along an edge or across a square.
-    #[inline]
+    #[inline(always)]
     pub fn corner<L>(&self, cell: &Cell<L>) -> (usize, usize) {
-        let (back, axis) = self.corners[cell.place()];
-        (self.tile.slot(voxel(cell.name)) - back as usize, usize::from(axis).min(2))
+        let (offset, axis) = self.corners[cell.place()];
+        (cell.voxel() + offset as usize, usize::from(axis))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Packing;
+
+    #[test]
+    fn positions_are_exact_in_the_largest_tiles() {
+        const LONGEST: usize = Tile::LONGEST;
+        let packing = Packing::new([5000; 3]).unwrap();
+        for shape in [[LONGEST; 3], [LONGEST, LONGEST - 1, LONGEST - 3], [LONGEST, LONGEST, 1], [LONGEST, 1, 1]] {
+            let tile = Tile { origin: [7, 8, 9], shape, seams: Seams::NONE, packing };
+            let atlas = Atlas::new(tile, [1; 3]);
+            for (z, y) in (0..shape[0]).flat_map(|z| (0..shape[1]).map(move |y| (z, y))) {
+                for x in [0, shape[2] - 1] {
+                    let cell = Cell::new(0u32, (tile.slot([z, y, x]) - tile.margin(), 0), 0, Seams::NONE);
+                    assert_eq!(packing.unpack(atlas.key(&cell).position()), [z + 7, y + 8, x + 9]);
+                }
+            }
+        }
     }
 }

@@ -2,14 +2,13 @@
 
 use crate::acyclic::Acyclic;
 use crate::cells::{Atlas, Cell};
-use crate::simplifier::{Kept, Simplifier, cube_rows};
+use crate::simplifier::{Kept, NO_ROW, Simplifier, cube_rows};
 use crate::sweep::Sweep;
 use crate::{Level, Tile, sort};
+use std::hint::select_unpredictable;
 use std::time::Instant;
 use voxtile_base::{Method, Stage, Tallies};
-use voxtile_matrix::{
-    Column, Halt, Key, Lease, LeftOvers, Matrix, Outcome, PairSink, Reducer, Room, Seams, Size, Store,
-};
+use voxtile_matrix::{Column, Halt, Key, Keys, Lease, LeftOvers, Matrix, PairSink, Reducer, Room, Seams, Size};
 use voxtile_matrix::{make_room, refill, set_len};
 
 /// The tile stage, with buffers that serve one tile after another.
@@ -25,10 +24,14 @@ pub struct Kernel<L> {
     spare: Vec<Cell<L>>,
     /// The two rows of each kept edge or square, by index.
     ends: Vec<[u32; 2]>,
-    /// Whether each kept square, by index, is no column of matrix 1 here, and else its column.
+    /// The columns of the matrix at hand, and then its certain pairs.
+    columns: Vec<[u32; 2]>,
+    /// Whether each column of a graph is in a certain pair.
     cleared: Vec<bool>,
-    columns: Vec<Column>,
-    store: Store,
+    /// The rows of stubs, and then the row in matrix 1 of each kept edge, by index.
+    numbers: Vec<u32>,
+    /// The boundary of each kept square, by index.
+    boundaries: Vec<Column>,
     leases: [Lease; 2],
 }
 
@@ -50,7 +53,8 @@ impl<L: Level> Kernel<L> {
             ends: Vec::new(),
             cleared: Vec::new(),
             columns: Vec::new(),
-            store: Store::new(room),
+            numbers: Vec::new(),
+            boundaries: Vec::new(),
             leases: [room.lease(), room.lease()],
         }
     }
@@ -89,7 +93,6 @@ impl<L: Level> Kernel<L> {
                 sort::by_level(&self.kept[dim], &mut self.sorted[dim], &mut self.spare);
             }
         }
-        refill(&mut self.cleared, self.kept[2].len(), false);
         let room = &reducer.room().clone();
         let empty = || Matrix::with_capacity(Size::default(), room);
         let earliest = self.sorted[0].first().map_or(Key::LAST, |vertex| atlas.key(vertex));
@@ -102,89 +105,154 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 0, and leaves among the sorted edges only the rows of matrix 1.
+    #[inline(never)]
     fn components(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [vertices, edges, ..] = &mut self.sorted;
         make_room(&mut self.ends, edges.len());
         self.simplifier.edge_ends(atlas, vertices, &self.kept[1], &mut self.ends);
-        for (ends, edge) in self.ends.iter_mut().zip(&self.kept[1]) {
-            // A seam's edge is a column only in the tile before the seam.
-            *ends = if atlas.seams(edge.name).meets(Seams::LOW) { [0, 0] } else { *ends };
-        }
+        // A seam's edge is a column only in the tile before the seam.
+        let ends =
+            |edge: &Cell<L>| select_unpredictable(edge.seams().meets(Seams::LOW), [0, 0], self.ends[edge.index()]);
+        collect(&mut self.columns, edges.iter().map(ends));
+        let cells = Forwards { atlas, rows: vertices, columns: edges };
+        let left = reducer.graph(vertices.iter().map(Cell::seams), &mut self.columns, &cells)?;
+        cells.pass_on(0, &self.columns, sink)?;
 
-        reducer.begin_graph(vertices.iter().map(|vertex| atlas.seams(vertex.name)), edges.len())?;
-        let mut rows = 0;
-        for i in 0..edges.len() {
-            let edge = edges[i];
-            if let Outcome::Certain(row) = reducer.edge(self.ends[edge.index as usize], || atlas.key(&edge))? {
-                sink.pivot(0, atlas.key(&vertices[row as usize]), atlas.key(&edge))?;
-            } else {
-                edges[rows] = edge;
-                rows += 1;
-            }
-        }
-        edges.truncate(rows);
-        reducer.finish(|row| atlas.key(&vertices[row as usize]))
+        refill(&mut self.cleared, edges.len(), false);
+        self.columns.iter().for_each(|&[_, column]| self.cleared[column as usize] = true);
+        set_len(&mut self.numbers, edges.len());
+        let (numbers, mut cleared) = (&mut self.numbers[..], self.cleared.iter());
+        retain(edges, |edge, row| {
+            let is_row = cleared.next() == Some(&false);
+            numbers[edge.index()] = select_unpredictable(is_row, row as u32, NO_ROW);
+            is_row
+        });
+        Ok(left)
     }
 
-    /// Reduces matrix 2, and marks the squares that it pairs.
+    /// Reduces matrix 2, and leaves among the kept and the sorted squares only the columns of matrix 1.
+    #[inline(never)]
     fn voids(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
-        let [.., squares, cubes] = &self.sorted;
+        let [.., squares, cubes] = &mut self.sorted;
         make_room(&mut self.ends, squares.len());
         self.simplifier.square_ends(atlas, cubes, &self.kept[2], &mut self.ends);
-
-        let cell = |row: usize| cubes.get(cubes.len() - row);
-        let key = |row: u32| cell(row as usize).map_or(Key::OUTSIDE, |cube| atlas.key(cube).reversed());
-        reducer.begin_graph(
-            (0..cubes.len() + 1).map(|row| cell(row).map_or(Seams::NONE, |cube| atlas.seams(cube.name))),
-            squares.len(),
-        )?;
-        let mut stubs = cube_rows(cubes).filter(|(cube, _)| cube.dim() == 2).map(|(_, row)| row);
-        for square in squares.iter().rev() {
-            let mut ends = self.ends[square.index as usize];
-            let seams = atlas.seams(square.name);
-            if seams != Seams::NONE {
-                ends = [ends[0].max(ends[1]), stubs.next().expect("each square on a seam has a stub")];
-                // In matrix 1, a seam's square is a column only in the tile before the seam.
-                self.cleared[square.index as usize] = seams.meets(Seams::LOW);
-            }
-            if let Outcome::Certain(row) = reducer.edge(ends, || atlas.key(square).reversed())? {
-                self.cleared[square.index as usize] = true;
-                sink.pivot(2, key(row), atlas.key(square).reversed())?;
-            }
+        set_len(&mut self.numbers, cubes.len() + 1);
+        let (stubs, mut len) = (&mut self.numbers[..], 0);
+        for (cube, row) in cube_rows(cubes) {
+            stubs[len] = row;
+            len += usize::from(cube.seams() != Seams::NONE);
         }
-        reducer.finish(key)
+        let (ends, mut next) = (&self.ends[..], 0);
+        let column = |square: &Cell<L>| {
+            let ([a, b], on_seam) = (ends[square.index()], square.seams() != Seams::NONE);
+            let column = select_unpredictable(on_seam, [a.max(b), stubs[next]], [a, b]);
+            next += usize::from(on_seam);
+            column
+        };
+        collect(&mut self.columns, squares.iter().rev().map(column));
+        let cells = Backwards { atlas, cubes, squares };
+        let seams = (0..cubes.len() as u32 + 1).map(|row| cells.cube(row).map_or(Seams::NONE, Cell::seams));
+        let left = reducer.graph(seams, &mut self.columns, &cells)?;
+        self.columns.iter().try_for_each(|&[row, column]| sink.pivot(2, cells.row(row), cells.column(column)))?;
+
+        refill(&mut self.cleared, squares.len(), false);
+        self.columns.iter().for_each(|&[_, column]| self.cleared[cells.square(column).index()] = true);
+        // In matrix 1, a seam's square is a column only in the tile before the seam.
+        let cleared = &self.cleared[..];
+        let is_column = |square: &Cell<L>, _| !(cleared[square.index()] | square.seams().meets(Seams::LOW));
+        retain(squares, is_column);
+        retain(&mut self.kept[2], is_column);
+        Ok(left)
     }
 
     /// Reduces matrix 1.
+    #[inline(never)]
     fn loops(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
-        let [_, edges, squares, _] = &mut self.sorted;
-        refill(&mut self.columns, squares.len(), Column::EMPTY);
-        without_cleared(squares, &self.cleared);
-        without_cleared(&mut self.kept[2], &self.cleared);
-        self.store.clear();
+        let [_, edges, squares, _] = &self.sorted;
+        set_len(&mut self.boundaries, self.kept[2].last().map_or(0, |square| square.index() + 1));
         // In the order of names, neighbouring squares find their edges in the cache.
-        self.simplifier.boundaries(atlas, edges, &self.kept[2], &mut self.store, &mut self.columns)?;
-
-        reducer.begin(edges.iter().map(|edge| atlas.seams(edge.name)), squares.len())?;
-        // In the filtration's order the columns lie all over memory, so they are fetched ahead.
-        squares.iter_mut().for_each(|square| square.index = self.columns[square.index as usize].0);
-        for (i, square) in squares.iter().enumerate() {
-            squares.get(i + 12).inspect(|later| self.store.prefetch(Column(later.index)));
-            let rows = self.store.rows(Column(square.index))?;
-            if let Outcome::Certain(row) = reducer.column(rows, || atlas.key(square))? {
-                sink.pivot(1, atlas.key(&edges[row as usize]), atlas.key(square))?;
-            }
-        }
-        reducer.finish(|row| atlas.key(&edges[row as usize]))
+        let rows = (&self.kept[1][..], &self.numbers[..]);
+        self.simplifier.boundaries(atlas, rows, &self.kept[2], &mut reducer.store, &mut self.boundaries)?;
+        let column = |(number, square): (usize, &Cell<L>)| [self.boundaries[square.index()].0, number as u32];
+        collect(&mut self.columns, squares.iter().enumerate().map(column));
+        let cells = Forwards { atlas, rows: edges, columns: squares };
+        let left = reducer.general(edges.iter().map(Cell::seams), &mut self.columns, &cells)?;
+        cells.pass_on(1, &self.columns, sink)?;
+        Ok(left)
     }
 }
 
-/// As `retain`, but without a branch that cannot be predicted.
-fn without_cleared<L: Copy>(squares: &mut Vec<Cell<L>>, cleared: &[bool]) {
-    let mut len = 0;
-    for i in 0..squares.len() {
-        squares[len] = squares[i];
-        len += usize::from(!cleared[squares[i].index as usize]);
+/// The cells of matrix 0 or 1.
+struct Forwards<'a, L> {
+    atlas: &'a Atlas,
+    rows: &'a [Cell<L>],
+    columns: &'a [Cell<L>],
+}
+
+impl<L: Level> Forwards<'_, L> {
+    #[inline(always)]
+    fn pass_on(&self, dim: usize, pairs: &[[u32; 2]], sink: &mut impl PairSink) -> voxtile_base::Result<()> {
+        pairs.iter().try_for_each(|&[row, column]| sink.pivot(dim, self.row(row), self.column(column)))
     }
-    squares.truncate(len);
+}
+
+impl<L: Level> Keys for Forwards<'_, L> {
+    #[inline(always)]
+    fn row(&self, row: u32) -> Key {
+        self.atlas.key(&self.rows[row as usize])
+    }
+
+    #[inline(always)]
+    fn column(&self, column: u32) -> Key {
+        self.atlas.key(&self.columns[column as usize])
+    }
+}
+
+/// The cells of matrix 2, whose row 0 is the outside.
+struct Backwards<'a, L> {
+    atlas: &'a Atlas,
+    cubes: &'a [Cell<L>],
+    squares: &'a [Cell<L>],
+}
+
+impl<L> Backwards<'_, L> {
+    #[inline(always)]
+    fn cube(&self, row: u32) -> Option<&Cell<L>> {
+        self.cubes.get(self.cubes.len() - row as usize)
+    }
+
+    #[inline(always)]
+    fn square(&self, column: u32) -> &Cell<L> {
+        &self.squares[self.squares.len() - 1 - column as usize]
+    }
+}
+
+impl<L: Level> Keys for Backwards<'_, L> {
+    #[inline(always)]
+    fn row(&self, row: u32) -> Key {
+        self.cube(row).map_or(Key::OUTSIDE, |cube| self.atlas.key(cube).reversed())
+    }
+
+    #[inline(always)]
+    fn column(&self, column: u32) -> Key {
+        self.atlas.key(self.square(column)).reversed()
+    }
+}
+
+#[inline(always)]
+fn collect<T>(buffer: &mut Vec<T>, items: impl ExactSizeIterator<Item = T>) {
+    make_room(buffer, items.len());
+    buffer.extend(items);
+}
+
+/// As [`Vec::retain`] without a branch. `stays` is also told the place that a cell would get.
+#[inline(always)]
+fn retain<L: Copy>(cells: &mut Vec<Cell<L>>, mut stays: impl FnMut(&Cell<L>, usize) -> bool) {
+    let (list, mut len) = (&mut cells[..], 0);
+    for i in 0..list.len() {
+        let cell = list[i];
+        list[len] = cell;
+        len += usize::from(stays(&cell, len));
+    }
+    cells.truncate(len);
 }

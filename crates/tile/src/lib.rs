@@ -16,4 +16,4 @@ mod vector;
 
 pub use kernel::Kernel;
 pub use tile::{Level, Packing, Tile};
-pub use vector::{vector_instructions, vectorised};
+pub use vector::{dispatch, vector_instructions};

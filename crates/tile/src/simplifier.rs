@@ -9,6 +9,9 @@ use voxtile_matrix::{Column, Halt, Lease, Store};
 /// cubes as well, as the stub for the cube beyond it.
 pub type Kept<L> = [Vec<Cell<L>>; 4];
 
+/// Stands for the row of a cell that is none.
+pub const NO_ROW: u32 = u32::MAX;
+
 /// Memory for the kept cells: their lists, and for each two more copies, its ends, its column, its
 /// mark, its root among the basins, and four columns in the making that might hold it.
 pub fn kept_bytes<L>(kept: &Kept<L>) -> usize {
@@ -30,11 +33,12 @@ pub trait Simplifier<L> {
     /// `cubes`, stubs included, follow from the last.
     fn square_ends(&mut self, atlas: &Atlas, cubes: &[Cell<L>], squares: &[Cell<L>], ends: &mut Vec<[u32; 2]>);
 
-    /// Sets the column of each of `squares`, by its index, to its boundary among the rows `edges`.
+    /// Sets the column of each of `squares`, by its index, to its boundary. Each kept edge comes with
+    /// its row, or [`NO_ROW`].
     fn boundaries(
         &mut self,
         atlas: &Atlas,
-        edges: &[Cell<L>],
+        edges_and_rows: (&[Cell<L>], &[u32]),
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],

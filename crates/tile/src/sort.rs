@@ -36,7 +36,7 @@ pub fn by_level<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &
         let shared = prefix(&sorted[descent]);
         let start = descent - sorted[..descent].iter().rev().take_while(|cell| prefix(cell) == shared).count();
         next = descent + sorted[descent..].iter().take_while(|cell| prefix(cell) == shared).count();
-        sorted[start..next].sort_unstable_by_key(|cell| (cell.level, cell.index));
+        sorted[start..next].sort_unstable_by_key(|cell| (cell.level, cell.index()));
     }
 }
 
@@ -63,7 +63,8 @@ mod tests {
         for bits in 0..64 {
             // Clusters at both ends of the range share their leading digits.
             let mut level = || random.u64(..=1 << bits) >> random.u32(..=bits) ^ u64::from(random.bool()) << bits;
-            let cells: Vec<_> = (0..10 * bits).map(|index| Cell { level: level(), name: 0, index }).collect();
+            let cells: Vec<_> =
+                (0..10 * bits).map(|index| Cell::new(level(), (0, 0), index as usize, Default::default())).collect();
             let (mut sorted, mut expected) = (Vec::new(), cells.clone());
             by_level(&cells, &mut sorted, &mut Vec::new());
             expected.sort_by_key(|cell| cell.level);

@@ -1,132 +1,60 @@
-//! The 27 cells around a voxel, and sets of them as bit masks.
+//! The 27 cells around a voxel.
 //!
-//! The cell at *place* 9(dz + 1) + 3(dy + 1) + (dx + 1) is spanned by the voxel and its neighbour at
-//! (dz, dy, dx). The voxel's *lower star* is the set of those whose other vertices are all earlier:
-//! the cells that enter with it.
+//! Each is spanned by the voxel and one neighbour. Those whose other vertices are all earlier enter
+//! with the voxel: they are its *lower star*.
 
 use voxtile_matrix::Seams;
 
-/// The place of the voxel itself.
-pub const CENTRE: usize = 13;
-/// Every cell.
-pub const ALL: u32 = (1 << 27) - 1;
-/// How far apart places are along each axis.
-pub const STEP: [usize; 3] = [9, 3, 1];
-
-/// The direction, −1, 0 or 1, in which a cell extends along an axis.
-pub const fn extent(place: usize, axis: usize) -> isize {
-    (place / STEP[axis] % 3) as isize - 1
-}
-
-/// The cells that extend in a direction along an axis.
-const fn extending(axis: usize, direction: isize) -> u32 {
-    let (mut cells, mut place) = (0, 0);
-    while place < 27 {
-        cells |= ((extent(place, axis) == direction) as u32) << place;
-        place += 1;
+/// The *place* of the cell that extends in these directions (−1, 0 or 1) along z, y and x. Places are
+/// the bits of four bytes, laid out so that a sweep fills each byte with a few shifts.
+pub const fn place([z, y, x]: [isize; 3]) -> usize {
+    let bit = (4 * z.abs() + 2 * y.abs() + x.abs()) as usize;
+    match (z < 0, y < 0, x < 0) {
+        (false, false, false) => bit,
+        (false, true, false) => 8 + bit,
+        (false, true, true) => 8 + bit - 2,
+        (true, false, false) => 16 + bit,
+        (true, true, false) => 16 + bit - 4,
+        (false, false, true) => 24 + bit - 1,
+        (true, false, true) => 24 + bit,
+        (true, true, true) => 24 + bit - 4,
     }
-    cells
 }
-
-/// The cells with no extent along each axis.
-pub const FLAT: [u32; 3] = [extending(0, 0), extending(1, 0), extending(2, 0)];
 
 /// What there is to know of the cell at a place.
 #[derive(Clone, Copy)]
 pub struct Place {
+    /// Its direction along each axis.
+    pub extents: [i8; 3],
     pub dim: u8,
-    /// The faces of a box that the cell can lie in: both ends of each axis it is flat along.
+    /// The faces of a box that it can lie in: both ends of each axis it is flat along.
     pub parallel: u8,
-    /// Its faces of one dimension less that hold the voxel.
-    pub facets: u32,
 }
 
-/// Each place, and padding that spares five-bit indexes a bounds check.
+/// Each place. Five are not used.
 pub const PLACES: [Place; 32] = {
-    let mut places = [Place { dim: 0, parallel: 0, facets: 0 }; 32];
+    let mut places = [Place { extents: [0; 3], dim: 0, parallel: 0 }; 32];
     let mut i = 0;
     while i < 27 * 3 {
-        let (place, axis) = (i / 3, i % 3);
-        if extent(place, axis) == 0 {
-            places[place].parallel |= Seams::low(axis).0 | Seams::high(axis).0;
+        let (extents, axis) = ([i / 27 - 1, i / 9 % 3 - 1, i / 3 % 3 - 1], i as usize % 3);
+        let place = &mut places[place(extents)];
+        place.extents[axis] = extents[axis] as i8;
+        if extents[axis] == 0 {
+            place.parallel |= Seams::across(axis).0;
         } else {
-            places[place].dim += 1;
-            places[place].facets |= 1 << (place as isize - extent(place, axis) * STEP[axis] as isize);
+            place.dim += 1;
         }
         i += 1;
     }
     places
 };
 
-/// The lower star of a voxel, from the set of places whose neighbour is earlier.
-#[inline(always)]
-pub fn lower_star(earlier: u32) -> u32 {
-    // A cell needs its own far corner, and along each axis in turn all that its facet needs.
-    let mut cells = earlier | 1 << CENTRE;
-    for axis in 0..3 {
-        let flat = cells & FLAT[axis];
-        cells &= flat | flat << STEP[axis] | flat >> STEP[axis];
-    }
-    cells
-}
-
-/// The cells around a voxel that lie in a box, in *strata*: sets that lie on the same seams.
-#[derive(Clone, Copy, Default)]
-pub struct Strata {
-    cells: [u32; 8],
-    len: usize,
-}
-
-impl Strata {
-    /// The strata of a voxel on these `faces` of a box.
-    pub fn new(faces: u8, seams: Seams) -> Self {
-        let mut strata = Self { cells: [ALL; 8], len: 1 };
-        for axis in 0..3 {
-            let (low, high) = (faces & Seams::low(axis).0, faces & Seams::high(axis).0);
-            let side = |face: u8, cells: u32| if face != 0 { cells } else { 0 };
-            let beyond = side(low, FLAT[axis] >> STEP[axis]) | side(high, FLAT[axis] << STEP[axis]);
-            strata.cells.iter_mut().for_each(|cells| *cells &= !beyond);
-            if seams.meets(Seams(low | high)) {
-                for i in 0..strata.len {
-                    strata.cells[strata.len + i] = strata.cells[i] & !FLAT[axis];
-                    strata.cells[i] &= FLAT[axis];
-                }
-                strata.len *= 2;
-            }
-        }
-        strata
-    }
-
-    #[inline]
-    pub fn cells(&self) -> &[u32] {
-        &self.cells[..self.len]
-    }
-}
-
 /// The places in a set.
-#[inline]
+#[inline(always)]
 pub fn places(mut cells: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
-        let place = (cells != 0).then(|| cells.trailing_zeros() as usize)?;
+        let place = (cells != 0).then(|| cells.trailing_zeros() as usize % 32)?;
         cells &= cells - 1;
         Some(place)
     })
-}
-
-/// Every way in which a lower star that has the cell at `root` can meet that cell's cofaces. For the
-/// voxel itself these are the lower stars; the other roots give their parts in each stratum.
-pub fn stars_of(root: usize) -> Vec<u32> {
-    let is_coface = |place| (0..3).all(|axis| [0, extent(place, axis)].contains(&extent(root, axis)));
-    let cofaces = (0..27).fold(0, |cells, place| cells | u32::from(is_coface(place)) << place);
-    let mut stars = vec![1 << root];
-    for dim in PLACES[root].dim + 1..=3 {
-        for place in places(cofaces).filter(|&place| PLACES[place].dim == dim) {
-            for i in 0..stars.len() {
-                if PLACES[place].facets & cofaces & !stars[i] == 0 {
-                    stars.push(stars[i] | 1 << place);
-                }
-            }
-        }
-    }
-    stars
 }

@@ -71,12 +71,16 @@ pub struct Tile {
 }
 
 impl Tile {
-    /// The most voxels along an axis: a cell's name in a tile has nine bits for each.
-    pub const LONGEST: usize = 512;
+    /// The most voxels along an axis. The number of a kept cell has 26 bits.
+    pub const LONGEST: usize = 272;
+
+    /// Slots that a pass takes at a time if it needs a buffer. A fixed number spares its loops their ends.
+    pub(crate) const RUN: usize = 512;
 
     /// Voxels in the tile.
+    #[inline]
     pub fn voxels(&self) -> usize {
-        self.shape.iter().product()
+        self.shape[0] * self.shape[1] * self.shape[2]
     }
 
     /// Cells of all dimensions in the tile.
@@ -96,10 +100,22 @@ impl Tile {
         self.strides().iter().sum()
     }
 
-    /// The length of such an array.
+    /// The length of such an array, in which the last run may reach past the last voxel.
     #[inline]
     pub(crate) fn slots(&self) -> usize {
-        self.voxels() + 2 * self.margin()
+        self.voxels() + 2 * self.margin() + Self::RUN + 32
+    }
+
+    /// The items of such an array that lie `step` slots from the voxels' own.
+    #[inline(always)]
+    pub(crate) fn shifted<'a, T>(&self, array: &'a [T], step: isize) -> &'a [T] {
+        &array[self.margin().wrapping_add_signed(step)..][..self.voxels()]
+    }
+
+    /// The voxels' own items of such an array.
+    #[inline(always)]
+    pub(crate) fn inner_mut<'a, T>(&self, array: &'a mut [T]) -> &'a mut [T] {
+        &mut array[self.margin()..][..self.voxels()]
     }
 
     /// A voxel's index in such an array.

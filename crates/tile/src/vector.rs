@@ -11,9 +11,21 @@ pub fn vector_instructions() -> &'static str {
     }
 }
 
-/// Runs `pass` as compiled for `arch`. The pass, and all it calls, must be `#[inline(always)]`.
+/// Evaluates an expression as compiled for a [`pulp::Arch`]. All it calls must be `#[inline(always)]`.
+#[macro_export]
+macro_rules! vectorised {
+    ($arch:expr, $pass:expr) => {
+        $crate::dispatch(
+            $arch,
+            #[inline(always)]
+            || $pass,
+        )
+    };
+}
+
+#[doc(hidden)]
 #[inline(always)]
-pub fn vectorised<R>(arch: Arch, pass: impl FnMut() -> R) -> R {
+pub fn dispatch<R>(arch: Arch, pass: impl FnMut() -> R) -> R {
     // Given a closure, pulp calls it through a shim that is compiled for the baseline.
     struct Pass<F>(F);
 

@@ -35,10 +35,16 @@ impl Frame {
     }
 }
 
+/// Where frames go.
+pub trait Shelf: Sync {
+    fn append(&self, bytes: &[u8]) -> io::Result<Frame>;
+    fn path(&self) -> &Path;
+}
+
 #[derive(Debug)]
 pub struct DataFile {
     file: File,
-    pub path: PathBuf,
+    path: PathBuf,
     end: AtomicU64,
 }
 
@@ -52,26 +58,33 @@ impl DataFile {
         Ok(Self { file, path, end: AtomicU64::new(end) })
     }
 
-    pub fn append(&self, bytes: &[u8]) -> io::Result<Frame> {
-        let offset = self.end.fetch_add(bytes.len() as u64, Relaxed);
-        self.file.write_all_at(bytes, offset)?;
-        Ok(Frame(offset, bytes.len() as u32, crc32fast::hash(bytes)))
-    }
-
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().writing(&self.path)
     }
 }
 
+impl Shelf for DataFile {
+    fn append(&self, bytes: &[u8]) -> io::Result<Frame> {
+        let offset = self.end.fetch_add(bytes.len() as u64, Relaxed);
+        self.file.write_all_at(bytes, offset)?;
+        Ok(Frame(offset, bytes.len() as u32, crc32fast::hash(bytes)))
+    }
+
+    fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
 /// Cuts a stream into frames. The last one is written on `flush`.
 pub struct FrameWriter<'a> {
-    append: &'a dyn Fn(&[u8]) -> io::Result<()>,
+    shelf: &'a dyn Shelf,
     buffer: Vec<u8>,
+    pub frames: Vec<Frame>,
 }
 
 impl<'a> FrameWriter<'a> {
-    pub fn new(append: &'a dyn Fn(&[u8]) -> io::Result<()>) -> Self {
-        Self { append, buffer: Vec::with_capacity(LONGEST_FRAME) }
+    pub fn new(shelf: &'a dyn Shelf) -> Self {
+        Self { shelf, buffer: Vec::with_capacity(LONGEST_FRAME), frames: Vec::new() }
     }
 }
 
@@ -87,7 +100,7 @@ impl Write for FrameWriter<'_> {
 
     fn flush(&mut self) -> io::Result<()> {
         if !self.buffer.is_empty() {
-            (self.append)(&self.buffer)?;
+            self.frames.push(self.shelf.append(&self.buffer)?);
             self.buffer.clear();
         }
         Ok(())

@@ -1,6 +1,6 @@
 //! The checkpoint: which nodes are done, and where their pairs and left-overs are.
 //!
-//! A process appends to one *part*, a data file and its journal. A node is done once its record is
+//! A worker appends to a *part*, a data file and its journal. A node is done once its record is
 //! in a journal, which is after its frames are written. Nothing is trusted without its checksum, so
 //! no write has to wait for the disk. `docs/work-directory.md` gives the format.
 
@@ -8,38 +8,49 @@ mod data;
 mod folder;
 pub mod journal;
 
-pub use data::{DataFile, Frame, FrameReader, FrameWriter};
+pub use data::{Frame, FrameReader, FrameWriter, Shelf};
 pub use folder::Folder;
 
 use crate::block::LevelRange;
 use crate::budget::Budget;
 use crate::job::Layout;
 use crate::tree::Shard;
+use data::DataFile;
 use journal::Journal;
 use serde::{Deserialize, Serialize};
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
-use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, OnceLock};
 use std::time::UNIX_EPOCH;
 use voxtile_base::{Control, Result, Tallies, map_in_order};
 use voxtile_matrix::Size;
 
 /// What a node has produced.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Product {
     pub pairs: Vec<Frame>,
     /// Its pairs of each dimension.
     pub counts: [u64; 3],
-    pub left_overs: Vec<Frame>,
+    /// The frames of each matrix.
+    pub left_overs: [Vec<Frame>; 3],
     pub sizes: [Size; 3],
+    /// The level and the name of its first vertex.
+    pub earliest: [u64; 2],
     pub levels: LevelRange,
 }
 
 impl Product {
     fn frames(&self) -> impl Iterator<Item = &Frame> {
-        self.pairs.iter().chain(&self.left_overs)
+        self.pairs.iter().chain(self.left_overs.iter().flatten())
     }
+}
+
+/// What a node has taken.
+#[derive(Serialize, Deserialize)]
+pub struct Cost {
+    pub tallies: Tallies,
+    /// The seconds that no number of threads could have shortened.
+    pub span: f64,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -48,7 +59,7 @@ enum Record {
     Done {
         node: usize,
         product: Product,
-        tallies: Tallies,
+        cost: Cost,
     },
     /// The record with this checksum names damaged frames.
     Damaged {
@@ -77,24 +88,24 @@ pub struct Ledger {
     done: Vec<OnceLock<Done>>,
     /// Nodes that were done once, and are to be done again.
     damaged: HashSet<usize>,
+    /// Where the recorded frames of each part end.
+    ends: HashMap<usize, u64>,
     /// Into how many shards the work was last split.
     pub shards: usize,
     tallies: Mutex<Tallies>,
 }
 
 impl Ledger {
-    /// Also returns where the recorded frames of `own_part` end.
-    pub fn read(folder: &Folder, nodes: usize, own_part: usize) -> Result<(Self, u64)> {
+    pub fn read(folder: &Folder, nodes: usize) -> Result<Self> {
         let (parts, mut damaged) = (folder.parts(".journal")?, HashSet::new());
-        let (mut records, mut total, mut end) = (Vec::new(), Tallies::default(), 0);
+        let (mut records, mut total, mut ends) = (Vec::new(), Tallies::default(), HashMap::new());
         let mut latest = (0, 1);
         for part in parts {
             journal::read(&folder.journal(part), folder.seed, |record, checksum| match record {
-                Record::Done { node, product, tallies } => {
-                    if part == own_part {
-                        end = product.frames().map(Frame::end).fold(end, u64::max);
-                    }
-                    total.absorb(&tallies);
+                Record::Done { node, product, cost } => {
+                    let end = ends.entry(part).or_default();
+                    *end = product.frames().map(Frame::end).fold(*end, u64::max);
+                    total.absorb(&cost.tallies);
                     records.push((node, Done { product, part, checksum }));
                 }
                 Record::Damaged { node, checksum } => drop(damaged.insert((node, checksum))),
@@ -110,7 +121,7 @@ impl Ledger {
             }
         }
         let damaged = damaged.into_iter().map(|(node, _)| node).collect();
-        Ok((Self { done, damaged, shards: latest.1.max(1), tallies: Mutex::new(total) }, end))
+        Ok(Self { done, damaged, ends, shards: latest.1.max(1), tallies: Mutex::new(total) })
     }
 
     pub fn get(&self, node: usize) -> Option<&Done> {
@@ -137,29 +148,55 @@ impl Ledger {
     }
 }
 
-/// A work directory in which this process holds a run of blocks.
+/// The parts of one process, and of all shards together. Writes to one file take turns, but parallel file
+/// systems punish many files.
+const MOST_PARTS: [usize; 2] = [16, 128];
+
+/// A part that is open for more nodes.
+#[derive(Debug)]
+pub struct Part {
+    number: usize,
+    pub data: DataFile,
+    journal: Mutex<Journal>,
+}
+
+impl Part {
+    fn journal(&self) -> MutexGuard<'_, Journal> {
+        self.journal.lock().expect("no worker has panicked")
+    }
+}
+
+/// A work directory in which this process holds a shard's blocks.
 #[derive(Debug)]
 pub struct Work {
     pub folder: Folder,
     pub layout: Layout,
     pub ledger: Ledger,
-    pub data: DataFile,
     /// Whether the work can never lead to a result.
     pub void: bool,
-    part: usize,
-    journal: Mutex<Journal>,
+    parts: Vec<Part>,
     _lock: File,
 }
 
 impl Work {
-    pub fn open(folder: Folder, layout: Layout, blocks: Range<usize>) -> Result<Self> {
-        // Runs that start at the same block exclude each other, so it can name the part.
-        let part = blocks.start;
-        let lock = folder.lock(blocks)?;
-        let (ledger, end) = Ledger::read(&folder, layout.tree.nodes.len(), part)?;
-        let data = DataFile::open(folder.data(part), end)?;
-        let journal = Mutex::new(Journal::open(folder.journal(part), folder.seed)?);
-        Ok(Self { folder, layout, ledger, data, void: false, part, journal, _lock: lock })
+    /// Opens the work of a shard that has blocks, for this many threads.
+    pub fn open(folder: Folder, layout: Layout, shard: Shard, threads: usize) -> Result<Self> {
+        let blocks = shard.blocks(&layout.tree);
+        let lock = folder.lock(blocks.clone())?;
+        let ledger = Ledger::read(&folder, layout.tree.nodes.len())?;
+        let open = |number: usize| {
+            let data = DataFile::open(folder.data(number), ledger.ends.get(&number).copied().unwrap_or(0))?;
+            Ok(Part { number, data, journal: Mutex::new(Journal::open(folder.journal(number), folder.seed)?) })
+        };
+        // No other process holds these blocks, so their numbers can name the parts.
+        let count = threads.min(MOST_PARTS[0]).min(MOST_PARTS[1] / shard.count).max(1);
+        let parts = blocks.take(count).map(open).collect::<Result<_>>()?;
+        Ok(Self { folder, layout, ledger, void: false, parts, _lock: lock })
+    }
+
+    /// The part that a worker of this number appends to.
+    pub fn part(&self, worker: usize) -> &Part {
+        &self.parts[worker % self.parts.len()]
     }
 
     /// A node that is known to be done.
@@ -167,18 +204,18 @@ impl Work {
         self.ledger.get(node).expect("nodes are done in the order of the tree")
     }
 
-    /// Records a node whose frames have been written.
-    pub fn commit(&self, node: usize, product: Product, tallies: Tallies) -> Result<()> {
-        self.ledger.tallies().absorb(&tallies);
-        let checksum = self.journal().append(&Record::Done { node, product: product.clone(), tallies })?;
-        let _ = self.ledger.done[node].set(Done { product, part: self.part, checksum });
+    /// Records a node whose frames have been written to `part`.
+    pub fn commit(&self, part: &Part, node: usize, (product, cost): (Product, Cost)) -> Result<()> {
+        self.ledger.tallies().absorb(&cost.tallies);
+        let checksum = part.journal().append(&Record::Done { node, product: product.clone(), cost })?;
+        let _ = self.ledger.done[node].set(Done { product, part: part.number, checksum });
         Ok(())
     }
 
     /// Records that a shard begins, so that `status` can name the others.
     pub fn announce(&self, shard: Shard) -> Result<()> {
         let at = UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64);
-        self.journal().append(&Record::Begun { shards: shard.count, at }).map(drop)
+        self.part(0).journal().append(&Record::Begun { shards: shard.count, at }).map(drop)
     }
 
     /// Those of `nodes` that are not done.
@@ -223,7 +260,7 @@ impl Work {
     pub fn forget(&mut self, nodes: &[usize]) -> Result<()> {
         for &node in nodes {
             if let Some(Done { checksum, .. }) = self.ledger.done[node].take() {
-                self.journal().append(&Record::Damaged { node, checksum })?;
+                self.part(0).journal().append(&Record::Damaged { node, checksum })?;
                 self.ledger.damaged.insert(node);
             }
         }
@@ -232,11 +269,6 @@ impl Work {
 
     /// Waits for the disk, which is when a network file system reports that it is full.
     pub fn sync(&self) -> Result<()> {
-        self.data.sync()?;
-        self.journal().sync()
-    }
-
-    fn journal(&self) -> MutexGuard<'_, Journal> {
-        self.journal.lock().expect("no worker has panicked")
+        self.parts.iter().try_for_each(|part| part.data.sync().and_then(|()| part.journal().sync()))
     }
 }

@@ -1,18 +1,19 @@
 //! The default tile stage: acyclic growth that goes on past the voxels that fail the test.
 
 mod basins;
-mod boundaries;
-mod growth;
-mod pairing;
-mod passes;
-mod table;
+mod columns;
+mod flows;
+mod gradient;
+mod keepers;
+mod paths;
 
 use crate::cells::{Atlas, Cell};
-use crate::simplifier::{Kept, Simplifier, cube_rows};
-use crate::{Level, Tile};
+use crate::simplifier::{Kept, Simplifier};
+use crate::{Level, Tile, vectorised};
 use basins::Basins;
-use boundaries::Boundaries;
-use growth::Growth;
+use columns::Columns;
+use gradient::Gradient;
+use paths::{BATCH, Paths};
 use pulp::Arch;
 use voxtile_base::Result;
 use voxtile_matrix::{Column, Halt, Lease, Store};
@@ -20,15 +21,15 @@ use voxtile_matrix::{Column, Halt, Lease, Store};
 #[derive(Debug, Default)]
 pub struct Sweep {
     arch: Arch,
-    growth: Growth,
+    gradient: Gradient,
     basins: Basins,
-    boundaries: Boundaries,
+    paths: Paths,
+    columns: Columns,
 }
 
 impl Sweep {
-    /// For each slot its pairs, its basin, the marks and worth of its edges, and a queue for them.
     pub fn fixed_bytes(tile: &Tile) -> usize {
-        tile.slots() * (6 + 4 + 4 + 16 + 12)
+        tile.slots() * (Gradient::BYTES_PER_SLOT + Basins::BYTES_PER_SLOT) + Paths::bytes(tile)
     }
 }
 
@@ -40,52 +41,61 @@ impl<L: Level> Simplifier<L> for Sweep {
         kept: &mut Kept<L>,
         lease: &mut Lease,
     ) -> Result<Atlas, Halt> {
-        let (own, mut atlas) = (&levels[tile.margin()..][..tile.voxels()], Atlas::new(*tile, [1; 3]));
+        let (own, mut atlas) = (tile.shifted(levels, 0), Atlas::new(*tile, [1; 3]));
         let level = own[0];
         // A constant tile keeps cells only at its corners, so its corners alone stand for it.
         if own.chunks(256).all(|chunk| chunk.iter().fold(true, |same, &other| same & (other == level))) {
             let corners = Tile { shape: tile.shape.map(|extent| extent.min(2)), ..*tile };
-            levels[corners.margin()..][..corners.voxels()].fill(level);
+            corners.inner_mut(levels).fill(level);
             atlas = Atlas::new(corners, tile.shape.map(|extent| extent - 1));
         }
-        self.growth.grow(self.arch, &atlas, levels, kept, lease)?;
+        vectorised!(self.arch, self.gradient.grow(&atlas.tile, levels));
+        vectorised!(self.arch, keepers::list(&atlas.tile, &self.gradient, levels, kept, lease))?;
         Ok(atlas)
     }
 
     fn edge_ends(&mut self, atlas: &Atlas, vertices: &[Cell<L>], edges: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
-        self.basins.of_vertices(self.arch, &atlas.tile, &self.growth.edges, vertices.len());
-        vertices.iter().zip(0..).for_each(|(vertex, row)| self.basins.set_row(atlas.corner(vertex).0, row));
-        self.basins.shorten(2 * edges.len());
-        let strides = atlas.tile.strides();
-        let corners = edges.iter().map(|edge| atlas.corner(edge));
-        ends.extend(corners.map(|(slot, axis)| [self.basins.row(slot), self.basins.row(slot + strides[axis])]));
+        let rows = || vertices.iter().map(|vertex| atlas.corner(vertex).0);
+        vectorised!(self.arch, self.basins.of_vertices(&atlas.tile, &self.gradient, rows()));
+        let (strides, corners) = (atlas.tile.strides(), edges.iter().map(|edge| atlas.corner(edge)));
+        ends.extend(corners.map(|(slot, axis)| [slot as u32, (slot + strides[axis]) as u32]));
+        self.basins.find_rows(ends.as_flattened_mut());
     }
 
     fn square_ends(&mut self, atlas: &Atlas, cubes: &[Cell<L>], squares: &[Cell<L>], ends: &mut Vec<[u32; 2]>) {
-        self.basins.of_cubes(self.arch, &atlas.tile, &self.growth.cubes, cubes.len() + 1);
-        for (cube, row) in cube_rows(cubes).filter(|(cube, _)| cube.dim() == 3) {
-            self.basins.set_row(atlas.corner(cube).0, row);
-        }
-        self.basins.shorten(2 * squares.len());
-        let strides = atlas.tile.strides();
-        let corners = squares.iter().map(|square| atlas.corner(square));
-        ends.extend(corners.map(|(slot, axis)| [self.basins.row(slot), self.basins.row(slot - strides[axis])]));
+        let rows = || cubes.iter().rev().map(|cube| atlas.corner(cube).0 * usize::from(cube.dim() == 3));
+        vectorised!(self.arch, self.basins.of_cubes(&atlas.tile, &self.gradient, rows()));
+        let (strides, corners) = (atlas.tile.strides(), squares.iter().map(|square| atlas.corner(square)));
+        ends.extend(corners.map(|(slot, axis)| [slot as u32, (slot - strides[axis]) as u32]));
+        self.basins.find_rows(ends.as_flattened_mut());
     }
 
     fn boundaries(
         &mut self,
         atlas: &Atlas,
-        edges: &[Cell<L>],
+        (edges, rows): (&[Cell<L>], &[u32]),
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],
     ) -> Result<()> {
-        self.boundaries.reset(self.arch, &atlas.tile, &self.growth.edges);
-        edges.iter().zip(0..).for_each(|(edge, row)| self.boundaries.set_row(atlas.corner(edge), row));
-        for batch in squares.chunks(Boundaries::BATCH) {
-            self.boundaries.of_squares(batch.iter().map(|square| atlas.corner(square)), store, |i, column| {
-                columns[batch[i].index as usize] = column
-            })?;
+        let (tile, paths) = (&atlas.tile, &mut self.paths);
+        vectorised!(self.arch, flows::of_edges(paths, tile, &self.gradient));
+        paths.set_rows(edges.iter().map(|edge| flows::edge_number(tile, atlas.corner(edge))).zip(rows.iter().copied()));
+        vectorised!(self.arch, flows::prune(paths, tile));
+        let (sides, mut starts) = (flows::sides(tile), [[0; 4]; BATCH]);
+        for batch in squares.chunks(paths.batch()) {
+            for (start, square) in starts.iter_mut().zip(batch) {
+                let (slot, axis) = atlas.corner(square);
+                *start = sides[axis].map(|side| side + slot as u32);
+            }
+            let mut take = |i: usize, column| columns[batch[i].index()] = column;
+            if let Some(ends) = paths.walk(self.arch, &starts[..batch.len()]) {
+                vectorised!(self.arch, self.columns.collect(batch.len(), ends, store, &mut take))?;
+                continue;
+            }
+            for (i, &start) in starts[..batch.len()].iter().enumerate() {
+                take(i, paths.sum(start, store)?);
+            }
         }
         Ok(())
     }

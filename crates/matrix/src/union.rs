@@ -1,0 +1,105 @@
+//! The rows and the columns of two neighbouring boxes' matrices in one order.
+
+use crate::{Halt, Key, Keys, Lease, Matrix, Room, Seams, Size};
+use std::hint::select_unpredictable;
+use voxtile_base::{Control, Result};
+
+/// Each row and column is known by its *origin*: twice its index in its side, plus that side. A row on
+/// the seam between the sides counts once.
+pub struct Union {
+    rows: Vec<u32>,
+    columns: Vec<u32>,
+    /// The joined box's seams on which each row lies.
+    pub seams: Vec<Seams>,
+    /// The number in the union of each side's rows.
+    numbers: [Vec<u32>; 2],
+    control: Control,
+    _lease: Lease,
+}
+
+impl Union {
+    /// Covers the union, a list of its columns, and the counts and buffers of a collapse.
+    pub fn index_bytes(size: Size) -> usize {
+        size.rows * (4 + 1 + 4 + 1 + 3 * 4) + size.columns * (4 + 8)
+    }
+
+    pub fn of([low, high]: &[Matrix; 2], axis: usize, room: &Room) -> Result<Self, Halt> {
+        let mut lease = room.lease();
+        lease.cover(Self::index_bytes(low.size().plus(high.size())))?;
+        // One spare number each lets the merge write without a branch.
+        let mut numbers = [vec![0; low.rows.len() + 1], vec![0; high.rows.len() + 1]];
+        let [low_numbers, high_numbers] = numbers.each_mut().map(|numbers| &mut numbers[..]);
+        let rows = merge::<true>(&low.rows, &high.rows, |i, j, number| {
+            (low_numbers[i], high_numbers[j]) = (number, number);
+        });
+        let columns = merge::<false>(&low.columns, &high.columns, |_, _, _| {});
+        let (sides, outer) = ([&low.seams[..], &high.seams[..]], [!Seams::high(axis).0, !Seams::low(axis).0]);
+        let seams = rows.iter().map(|&row| Seams(at(&sides, row).0 & outer[row as usize & 1])).collect();
+        Ok(Self { rows, columns, seams, numbers, control: room.control().clone(), _lease: lease })
+    }
+
+    pub fn keys<'a>(&'a self, [low, high]: &'a [Matrix; 2]) -> UnionKeys<'a> {
+        UnionKeys { union: self, rows: [&low.rows, &high.rows], columns: [&low.columns, &high.columns] }
+    }
+
+    /// Visits each column with its number, its rows in its side, and the numbers of that side's rows.
+    #[inline(always)]
+    pub fn each_column(
+        &self,
+        [low, high]: &mut [Matrix; 2],
+        mut visit: impl FnMut(&UnionKeys, u32, &[u32], &[u32]) -> Result<()>,
+    ) -> Result<()> {
+        let keys = UnionKeys { union: self, rows: [&low.rows, &high.rows], columns: [&low.columns, &high.columns] };
+        let mut cursors = [low.entries.cursor(), high.entries.cursor()];
+        for (&origin, column) in self.columns.iter().zip(0..) {
+            if column % 1024 == 0 {
+                self.control.check()?;
+            }
+            let side = origin as usize & 1;
+            visit(&keys, column, cursors[side].next()?, &self.numbers[side])?;
+        }
+        Ok(())
+    }
+}
+
+pub struct UnionKeys<'a> {
+    union: &'a Union,
+    rows: [&'a [Key]; 2],
+    columns: [&'a [Key]; 2],
+}
+
+impl Keys for UnionKeys<'_> {
+    #[inline(always)]
+    fn row(&self, row: u32) -> Key {
+        at(&self.rows, self.union.rows[row as usize])
+    }
+
+    #[inline(always)]
+    fn column(&self, column: u32) -> Key {
+        at(&self.columns, self.union.columns[column as usize])
+    }
+}
+
+#[inline(always)]
+fn at<T: Copy>(sides: &[&[T]; 2], origin: u32) -> T {
+    sides[origin as usize & 1][origin as usize >> 1]
+}
+
+/// The origins of two lists' keys in order, equal ones once if `UNIQUE`. `visit` is given the next index
+/// in each list, and the number that the earlier of them gets.
+#[inline(always)]
+fn merge<const UNIQUE: bool>(low: &[Key], high: &[Key], mut visit: impl FnMut(usize, usize, u32)) -> Vec<u32> {
+    let (mut origins, mut i, mut j, mut len) = (vec![0; low.len() + high.len()], 0, 0, 0);
+    for origin in &mut origins {
+        let (from_low, from_high) = match (low.get(i), high.get(j)) {
+            (Some(a), Some(b)) => (a <= b, if UNIQUE { b <= a } else { b < a }),
+            (None, None) => break,
+            (a, b) => (a.is_some(), b.is_some()),
+        };
+        visit(i, j, len);
+        *origin = select_unpredictable(from_low, 2 * i, 2 * j + 1) as u32;
+        (i, j, len) = (i + usize::from(from_low), j + usize::from(from_high), len + 1);
+    }
+    origins.truncate(len as usize);
+    origins
+}
