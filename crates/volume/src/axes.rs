@@ -6,9 +6,9 @@ use std::path::Path;
 use voxtile_base::{Result, Shape};
 
 /// The most values in an array.
-const MOST_VALUES: u64 = 1 << 48;
+const MOST_VALUES: usize = 1 << 48;
 
-const MOST_AXES: usize = 32;
+pub const MOST_AXES: usize = 32;
 
 /// What an axis runs over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,17 +34,7 @@ pub struct View {
 impl View {
     /// The volume that `options` choose in an array with these axes, slowest first.
     pub fn new(path: &Path, axes: &[(Role, u64)], options: &ReadOptions) -> Result<Self> {
-        if axes.len() > MOST_AXES {
-            refuse!(path, "has {} axes, beyond the limit of {MOST_AXES}; check the header", axes.len());
-        }
-        let extents: Vec<usize> = axes.iter().map(|axis| axis.1 as usize).collect();
-        match axes.iter().try_fold(1u64, |values, axis| values.checked_mul(axis.1)) {
-            _ if extents.contains(&0) => {
-                refuse!(path, "the shape {extents:?} has no voxels; check how the file was saved")
-            }
-            Some(..=MOST_VALUES) => {}
-            _ => refuse!(path, "the shape {extents:?} is beyond the limit of 2^48 values; check the header"),
-        }
+        let extents = checked_extents(path, axes.iter().map(|axis| axis.1))?;
         let with_role = |role| (0..axes.len()).filter(move |&axis| axes[axis].0 == role);
         let mut space: Vec<usize> = with_role(Role::Space).collect();
         while space.len() > 3 {
@@ -112,6 +102,11 @@ impl View {
         Self::new(path, &axes, options)
     }
 
+    /// All of an array of three axes.
+    pub fn whole(path: &Path, shape: Shape) -> Result<Self> {
+        Self::new(path, &shape.map(|extent| (Role::Space, extent as u64)), &ReadOptions::default())
+    }
+
     /// For z, y and x, what `of` gives for that axis of the array, or `flat` if there is none.
     pub fn along<T: Copy>(&self, flat: T, of: impl Fn(usize) -> T) -> [T; 3] {
         self.space.map(|axis| axis.map_or(flat, &of))
@@ -131,6 +126,19 @@ impl View {
         let strides = dense_strides(&self.extents, &storage_order(self.extents.len(), fortran), size);
         let offset = self.origin.iter().zip(&strides).map(|(index, stride)| index * stride).sum();
         Place { offset, strides: self.along(0, |axis| strides[axis] as isize) }
+    }
+}
+
+/// The extents that a header gives, unless they make no array or too large a one.
+pub fn checked_extents(path: &Path, extents: impl Iterator<Item = u64>) -> Result<Vec<usize>> {
+    let extents: Vec<usize> = extents.map(|extent| extent as usize).collect();
+    if extents.len() > MOST_AXES {
+        refuse!(path, "has {} axes, beyond the limit of {MOST_AXES}; check the header", extents.len());
+    }
+    match extents.iter().fold(1usize, |values, &extent| values.saturating_mul(extent)) {
+        0 => refuse!(path, "the shape {extents:?} has no voxels; check how the file was saved"),
+        1..=MOST_VALUES => Ok(extents),
+        _ => refuse!(path, "the shape {extents:?} is beyond the limit of 2^48 values; check the header"),
     }
 }
 

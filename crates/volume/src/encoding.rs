@@ -145,6 +145,15 @@ impl Encoding {
     }
 }
 
+/// A type's name in NRRD and OME.
+pub fn c_name(dtype: Dtype) -> &'static str {
+    match dtype {
+        Dtype::F32 => "float",
+        Dtype::F64 => "double",
+        _ => dtype.long_name(),
+    }
+}
+
 fn range(dtype: Dtype) -> [f64; 2] {
     with_dtype!(dtype, T => [T::MIN, T::MAX].map(widen))
 }

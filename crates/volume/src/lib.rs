@@ -27,6 +27,7 @@ mod encoding;
 mod formats;
 mod grid;
 mod map;
+mod room;
 mod scratch;
 mod smoothing;
 mod stream;
@@ -34,12 +35,15 @@ mod strided;
 mod synth;
 mod unit;
 mod volume;
+mod voxels;
 mod write;
 
+pub use room::free_bytes;
 pub use smoothing::Smoothed;
 pub use synth::{Kind, Synthetic};
 pub use volume::{Info, ReadOptions, Reader, Volume};
-pub use write::{Crop, Output, Voxels};
+pub use voxels::{Crop, Voxels};
+pub use write::Output;
 
 fn damage(path: &std::path::Path, cause: impl std::fmt::Display) -> voxtile_base::Error {
     voxtile_base::Error::in_file(path, format_args!("{cause}; it is damaged or truncated, so copy or export it again"))

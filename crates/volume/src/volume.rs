@@ -79,7 +79,7 @@ impl<'a> Volume<'a> {
         big_endian: bool,
     ) -> Result<Self> {
         let (name, place) = (Path::new("the array"), Place { offset, strides });
-        let view = View::unnamed(name, &shape.map(|extent| extent as u64), &ReadOptions::default())?;
+        let view = View::whole(name, shape)?;
         if place.span(shape, dtype.size()).is_none_or(|span| span.end > bytes.len()) {
             refuse!(name, "{shape:?} values of {dtype} with strides {strides:?} leave its {} bytes", bytes.len());
         }

@@ -5,7 +5,6 @@ mod shuffle;
 mod small;
 
 use crate::encoding::swap_bytes;
-use crate::formats::lower_name;
 use byteorder::{LE, ReadBytesExt};
 use std::io::{self, BufRead, Read};
 use std::path::Path;
@@ -22,7 +21,7 @@ pub enum Packing {
 
 impl Packing {
     pub fn of_name(path: &Path) -> Option<Self> {
-        match lower_name(path).rsplit_once('.')?.1 {
+        match path.extension()?.to_ascii_lowercase().to_str()? {
             "gz" => Some(Self::Deflate),
             "bz2" => Some(Self::Bzip2),
             _ => None,

@@ -2,7 +2,9 @@
 
 use super::head;
 use super::header::Binary;
-use super::planes::{Coded, Pictures, Plane, Samples, Storage, pick_channel};
+use super::pictures::Pictures;
+use super::planes::{Coded, Plane, Storage};
+use super::samples::{Samples, pick_channel};
 use crate::chunks::Block;
 use crate::{ReadOptions, map};
 use std::path::Path;

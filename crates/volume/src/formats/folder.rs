@@ -1,6 +1,7 @@
 //! A folder or pattern of numbered slices.
 
-use super::planes::{Pictures, check_count, is_slice};
+use super::pictures::{Pictures, is_slice};
+use super::planes::check_count;
 use super::{DICOM, OTHER_PICTURES, entries, extension, head, is_dicom, lower_name, some_of};
 use crate::codec::Packing;
 use crate::{ReadOptions, Volume};

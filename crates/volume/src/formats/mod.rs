@@ -12,9 +12,11 @@ mod nifti;
 pub mod npy;
 pub mod nrrd;
 mod perseus;
-mod planes;
+mod pictures;
+pub mod planes;
 mod png;
 pub mod raw;
+mod samples;
 pub mod tiff;
 pub mod zarr;
 
@@ -28,9 +30,6 @@ use voxtile_base::{Context, Result, folder_of};
 
 /// The longest header, in bytes.
 const LONGEST_HEADER: usize = 16 << 20;
-
-/// The most slices or pages.
-pub const MOST_PLANES: usize = 1 << 20;
 
 type Open = fn(&Path, &ReadOptions) -> Result<Volume<'static>>;
 
@@ -121,7 +120,7 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
         "jpg" | "jpeg" | "jp2" | "gif" | "webp" => refuse!(path, "{OTHER_PICTURES}"),
         "czi" | "nd2" | "lif" | "lsm" | "oib" | "txm" | "txrm" | "dm3" | "dm4" | "am" => refuse!(path, "{VENDORS}"),
         "zip" | "npz" | "tar" | "tgz" | "7z" => refuse!(path, "is an archive; unpack it and give what it holds"),
-        _ if planes::is_slice(path) => return seekable(planes::open),
+        _ if pictures::is_slice(path) => return seekable(pictures::open),
         _ if laid_out => return Ok(raw::open),
         _ => {}
     }
@@ -135,7 +134,7 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
         () if at(344, b"n+1\0") || at(4, b"n+2\0") => Ok(nifti::open),
         () if at(208, b"MAP ") => Ok(mrc::open),
         () if is_dicom(&start) => refuse!(path, "{DICOM}"),
-        () if tiff::has_magic(&start) || at(0, png::MAGIC) => seekable(planes::open),
+        () if tiff::has_magic(&start) || at(0, png::MAGIC) => seekable(pictures::open),
         () => Ok(raw::open),
     }
 }

@@ -4,12 +4,12 @@ use super::dense::{Dense, Surplus};
 use super::header::{Fields, Lines, data_file, from_the_end, numbered_names};
 use crate::axes::View;
 use crate::codec::Packing;
-use crate::encoding::{Encoding, Stored};
+use crate::encoding::{Encoding, Stored, c_name};
 use crate::stream::{Data, Notation};
 use crate::unit::Unit;
 use crate::{ReadOptions, Volume};
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Dtype, Result, Shape};
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
@@ -75,7 +75,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
             names.iter().map(|name| Ok((data_file(path, name)?, 0))).collect::<Result<_>>()?
         }
     };
-    let part = |(file, start): &(std::path::PathBuf, u64)| {
+    let part = |(file, start): &(PathBuf, u64)| {
         let start = after_lines(file, *start, fields.number("line skip")?.unwrap_or(0))?;
         let skip = match fields.number::<i64>("byte skip")?.unwrap_or(0) {
             -1 if packing.is_none() && notation == Notation::Binary => {
@@ -141,11 +141,7 @@ fn after_lines(path: &Path, mut start: u64, count: u64) -> Result<u64> {
 }
 
 pub fn header([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> Vec<u8> {
-    let name = match dtype {
-        Dtype::F32 => "float",
-        Dtype::F64 => "double",
-        _ => dtype.long_name(),
-    };
+    let name = c_name(dtype);
     let mut text = format!("NRRD0004\ntype: {name}\ndimension: 3\nsizes: {x} {y} {z}\nkinds: domain domain domain\n");
     if let Some([z, y, x]) = voxel_size {
         text += &format!("space dimension: 3\nspace directions: ({x},0,0) (0,{y},0) (0,0,{z})\n");

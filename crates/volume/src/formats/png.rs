@@ -1,6 +1,8 @@
 //! PNG slices. Samples keep their stored values: no gamma, and no stretching of small depths.
 
-use super::planes::{Coded, Pictures, Plane, Samples, Storage, pick_channel};
+use super::pictures::Pictures;
+use super::planes::{Coded, Plane, Storage};
+use super::samples::{Samples, pick_channel};
 use crate::chunks::Block;
 use crate::{ReadOptions, damage, map};
 use std::fs::File;

@@ -5,9 +5,9 @@ mod zarr;
 
 use crate::boxes::{byte_of, c_strides, cells};
 use crate::formats::{lower_name, npy, nrrd, raw};
-use crate::scratch::{check_space, workers};
+use crate::room::{check_space, workers};
 use crate::unit::Unit;
-use crate::{Reader, Volume};
+use crate::{Reader, Voxels};
 use std::io::{BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -15,61 +15,6 @@ use voxtile_base::{Context, Control, Destination, Dtype, Region, Resources, Resu
 
 /// Bytes in a block that one worker makes and writes.
 const BLOCK: usize = 8 << 20;
-
-/// A volume to be written.
-pub trait Voxels: Sync {
-    /// Extents along z, y and x.
-    fn shape(&self) -> Shape;
-
-    /// The type of the values.
-    fn dtype(&self) -> Dtype;
-
-    /// A voxel's extents along z, y and x, and their unit.
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        (None, None)
-    }
-
-    /// Fills `out` with a box, in C order. Uses at most [`Reader::WINDOW`] bytes besides.
-    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()>;
-}
-
-/// A box of a volume, as a volume of its own.
-pub struct Crop<'a> {
-    reader: Reader<'a>,
-    region: Region,
-}
-
-impl<'a> Crop<'a> {
-    /// Makes `region` ready to read, as [`Volume::reader`] does.
-    pub fn new(
-        volume: &'a Volume,
-        region: Region,
-        scratch: &Path,
-        resources: Resources,
-        control: &Control,
-    ) -> Result<Self> {
-        Ok(Self { reader: volume.reader(&[region], scratch, resources, control)?, region })
-    }
-}
-
-impl Voxels for Crop<'_> {
-    fn shape(&self) -> Shape {
-        self.region.shape()
-    }
-
-    fn dtype(&self) -> Dtype {
-        self.reader.info.dtype
-    }
-
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        (self.reader.info.voxel_size, self.reader.info.unit.as_deref())
-    }
-
-    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
-        let moved = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] + self.region.start[axis]);
-        self.reader.read(&Region { start: moved(region.start), end: moved(region.end) }, out)
-    }
-}
 
 #[derive(Clone, Copy)]
 enum Header {

@@ -1,6 +1,7 @@
 //! BigTIFF with OME-XML: all directories, then the volume as one array, so that it can be mapped.
 
-use crate::formats::MOST_PLANES;
+use crate::encoding::c_name;
+use crate::formats::planes::MOST_PLANES;
 use crate::formats::tiff::tag;
 use crate::unit::Unit;
 use byteorder::{LE, WriteBytesExt};
@@ -17,11 +18,7 @@ pub fn can_hold([z, y, x]: Shape) -> bool {
 }
 
 fn description([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> String {
-    let name = match dtype {
-        Dtype::F32 => "float",
-        Dtype::F64 => "double",
-        _ => dtype.long_name(),
-    };
+    let name = c_name(dtype);
     // Without a unit, readers would take micrometres. The tag is ASCII.
     let letter = |letter: char| if letter.is_ascii() { letter.into() } else { format!("&#{};", u32::from(letter)) };
     let unit: String = unit.map_or("reference frame", |unit| unit.symbol).chars().map(letter).collect();

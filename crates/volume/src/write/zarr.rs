@@ -1,6 +1,7 @@
 //! Zarr version 3 with zstd: a bare array, or OME-Zarr for a name that ends in `.ome.zarr`.
 
-use super::{Voxels, each_block};
+use super::each_block;
+use crate::Voxels;
 use crate::boxes::c_strides;
 use crate::formats::{lower_name, zarr::is_store};
 use crate::strided::{Place, Transfer};

@@ -9,7 +9,8 @@ pub use ome::open_companion;
 pub use page::tag;
 
 use super::header::{Fields, as_typed};
-use super::planes::{Pictures, Plane, Storage, check_count};
+use super::pictures::Pictures;
+use super::planes::{Plane, Storage, check_count};
 use crate::ReadOptions;
 use crate::axes::{Role, View};
 use crate::strided::Place;

@@ -1,0 +1,58 @@
+//! Distances along one line, as the lower envelope of parabolas.
+
+/// A parabola of a lower envelope.
+#[derive(Clone, Copy, Default)]
+pub struct Parabola {
+    vertex: f64,
+    least: f64,
+    /// Where it becomes the lowest. Keeping this took a third less time than cross-multiplying.
+    from: f64,
+}
+
+/// Lets signed squared distances take account of one more axis, on which a step costs `weight`.
+///
+/// Nothing beyond the ends of a run of one sign can be nearer than those ends, so each run is an
+/// envelope of its own, and one pass serves both phases. `envelope` has room for three more than `line`.
+pub fn spread(line: &mut [f64], weight: f64, envelope: &mut [Parabola]) {
+    let (length, mut start) = (line.len(), 0);
+    let positions = || std::iter::successors(Some(0.0), |x| Some(x + 1.0));
+    for run in line.chunk_by_mut(|a, b| a.is_sign_positive() == b.is_sign_positive()) {
+        let (end, mut count) = (start + run.len(), 0);
+        let mut push = |vertex: f64, least: f64| {
+            let mut from = f64::NEG_INFINITY;
+            while let [.., last] = &envelope[..count] {
+                let step = weight * (vertex - last.vertex);
+                from = (least - last.least + step * (vertex + last.vertex)) / (2.0 * step);
+                if from > last.from {
+                    break;
+                }
+                count -= 1;
+            }
+            envelope[count] = Parabola { vertex, least, from };
+            count += 1;
+        };
+        if start > 0 {
+            push(-1.0, 0.0);
+        }
+        for (square, x) in run.iter().zip(positions()) {
+            if square.is_finite() {
+                push(x, square.abs());
+            }
+        }
+        if end < length {
+            push(run.len() as f64, 0.0);
+        }
+        if count > 0 {
+            envelope[count].from = f64::INFINITY;
+            let mut lowest = 0;
+            for (square, x) in run.iter_mut().zip(positions()) {
+                while envelope[lowest + 1].from <= x {
+                    lowest += 1;
+                }
+                let Parabola { vertex, least, .. } = envelope[lowest];
+                *square = (least + weight * (x - vertex) * (x - vertex)).copysign(*square);
+            }
+        }
+        start = end;
+    }
+}

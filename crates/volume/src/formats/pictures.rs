@@ -1,0 +1,48 @@
+//! One TIFF, PNG or BMP file, as a volume or as a slice of one.
+
+use super::planes::{Plane, stack};
+use super::{bmp, extension, head, png, tiff};
+use crate::{ReadOptions, Volume};
+use std::path::Path;
+use voxtile_base::Result;
+
+/// The planes of one file, and what else it says.
+#[derive(Default)]
+pub struct Pictures {
+    pub format: &'static str,
+    pub planes: Vec<Plane>,
+    pub notes: Vec<String>,
+    pub voxel_size: [Option<f64>; 3],
+    pub unit: Option<String>,
+}
+
+impl Pictures {
+    /// Reads the headers of a TIFF, PNG or BMP file. As one `slice` of many, a file of one page is
+    /// that page, whatever it says about the stack that it was cut from.
+    pub fn open(path: &Path, options: &ReadOptions, slice: bool) -> Result<Self> {
+        match head(path, 8)? {
+            start if tiff::has_magic(&start) => tiff::open(path, options, slice),
+            start if start == png::MAGIC => png::open(path, options),
+            start if start.starts_with(b"BM") => bmp::open(path, options),
+            _ => damaged!(path, "does not start like a TIFF, PNG or BMP file"),
+        }
+    }
+
+    /// `header` is the file that the pictures were read through.
+    pub fn into_volume(self, header: &Path) -> Result<Volume<'static>> {
+        let mut volume = stack(self.format, self.planes, self.notes)?;
+        if !volume.info.files.iter().any(|file| file == header) {
+            volume.info.files.push(header.to_owned());
+        }
+        volume.set_voxel_size(self.voxel_size, self.unit.as_deref());
+        Ok(volume)
+    }
+}
+
+pub fn is_slice(path: &Path) -> bool {
+    ["tif", "tiff", "btf", "tf8", "tf2", "png", "bmp"].contains(&extension(path).as_str())
+}
+
+pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
+    Pictures::open(path, options, false)?.into_volume(path)
+}

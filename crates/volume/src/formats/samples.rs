@@ -1,0 +1,91 @@
+//! The samples of a picture's pixels: channels, packed bits and palettes.
+
+use crate::ReadOptions;
+use crate::axes::{Role, View};
+use crate::chunks::Block;
+use crate::encoding::{Encoding, Stored};
+use crate::map::Bytes;
+use crate::strided::Place;
+use std::path::Path;
+use std::sync::Arc;
+use voxtile_base::{Dtype, Region, Result};
+
+/// How one channel is found in a picture's rows of pixels.
+#[derive(Clone)]
+pub struct Samples {
+    /// Bits in a sample. Those that do not fill bytes are packed from the high bit down.
+    pub bits: usize,
+    pub per_pixel: usize,
+    /// The sample to take.
+    pub pick: usize,
+    /// The value that each sample stands for.
+    pub palette: Option<Arc<[u16]>>,
+}
+
+impl Samples {
+    /// Samples that are indices into `colours`. A grey palette is one channel, and any other three.
+    pub fn indexed(path: &Path, bits: usize, colours: &[[u16; 3]], options: &ReadOptions) -> Result<Self> {
+        let grey = colours.iter().all(|&[red, green, blue]| red == green && red == blue);
+        let channel = pick_channel(path, if grey { 1 } else { 3 }, options)?;
+        let palette: Arc<[u16]> = colours.iter().map(|colour| colour[channel]).collect();
+        let identity =
+            palette.len() == 1 << bits && palette.iter().enumerate().all(|(i, &value)| i == usize::from(value));
+        Ok(Self { bits, per_pixel: 1, pick: 0, palette: (!identity).then_some(palette) })
+    }
+
+    /// Whether the samples are values as they stand.
+    pub fn are_values(&self) -> bool {
+        self.bits.is_multiple_of(8) && self.palette.is_none()
+    }
+
+    /// The encoding of what `put` gives for unsigned samples in this byte order.
+    pub fn unsigned(&self, big_endian: bool) -> Encoding {
+        let wide = self.palette.as_ref().map_or(self.bits > 8, |palette| palette.iter().any(|&value| value > 255));
+        Encoding::new(Stored::Plain(if wide { Dtype::U16 } else { Dtype::U8 }), big_endian && self.are_values())
+    }
+
+    pub fn row_bytes(&self, width: usize) -> usize {
+        (width * self.per_pixel * self.bits).div_ceil(8)
+    }
+
+    /// Where the channel lies, if the samples are values and the first row is at `offset`.
+    pub fn place(&self, offset: usize, row_stride: isize) -> Place {
+        let size = self.bits / 8;
+        Place { offset: offset + self.pick * size, strides: [0, row_stride, (self.per_pixel * size) as isize] }
+    }
+
+    /// Gives the block what it needs of the rectangle `held`, whose rows start `row_bytes` apart in `rows`.
+    pub fn put(&self, path: &Path, held: Region, rows: &[u8], row_bytes: usize, block: &mut Block) -> Result<()> {
+        if self.are_values() {
+            block.put(held, &Bytes::Borrowed(rows), self.place(0, row_bytes as isize));
+            return Ok(());
+        }
+        let Some(part) = held.intersect(&block.region) else { return Ok(()) };
+        let mut values = vec![0u16; part.shape()[2]];
+        for y in part.start[1]..part.end[1] {
+            let row = &rows[(y - held.start[1]) * row_bytes..];
+            for (value, x) in values.iter_mut().zip(part.start[2] - held.start[2]..) {
+                let bit = (x * self.per_pixel + self.pick) * self.bits;
+                let bytes = [0, 1, 2, 3].map(|step| row.get(bit / 8 + step).copied().unwrap_or(0));
+                let sample = (u32::from_be_bytes(bytes) << (bit % 8) >> (32 - self.bits)) as u16;
+                *value = match self.palette.as_ref().map(|palette| palette.get(usize::from(sample))) {
+                    None => sample,
+                    Some(Some(&grey)) => grey,
+                    Some(None) => damaged!(path, "the index {sample} is beyond the palette"),
+                };
+            }
+            let line = Region { start: [part.start[0], y, part.start[2]], end: [part.end[0], y + 1, part.end[2]] };
+            // A block of bytes takes the low half of each value.
+            block.put(line, &Bytes::Borrowed(bytemuck::cast_slice(&values)), Place { offset: 0, strides: [0, 0, 2] });
+        }
+        Ok(())
+    }
+}
+
+/// The channel that `options` choose in a picture that has `count`.
+pub fn pick_channel(path: &Path, count: usize, options: &ReadOptions) -> Result<usize> {
+    if count > 1 && options.channel.is_none() {
+        refuse!(path, "has colour or {count} channels; choose one with --channel N, from 0 to {}", count - 1);
+    }
+    Ok(View::new(path, &[(Role::Channel, count as u64)], options)?.origin[0])
+}

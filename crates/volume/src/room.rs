@@ -1,0 +1,31 @@
+//! Checks that long work will have the disk and memory it needs.
+
+use std::path::Path;
+use voxtile_base::{Error, Resources, Result, format_size};
+
+/// Bytes free on the file system that holds `folder`, where it tells.
+pub fn free_bytes(folder: &Path) -> Option<u64> {
+    // Some network and user-space file systems report no blocks at all.
+    let disk = rustix::fs::statvfs(folder).ok().filter(|disk| disk.f_blocks > 0)?;
+    Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+}
+
+/// Fails if the file system of `folder` is known to have no room for `bytes`.
+pub fn check_space(folder: &Path, bytes: u64) -> Result<()> {
+    if let Some(free) = free_bytes(folder).filter(|&free| free < bytes) {
+        let (needed, free) = (format_size(bytes), format_size(free));
+        refuse!(folder, "the volume needs {needed} of disk here, and {free} are free; choose another place or a crop");
+    }
+    Ok(())
+}
+
+/// How many workers fit in memory if each takes `each` bytes to do `job`.
+pub fn workers(resources: Resources, each: u64, job: &str) -> Result<usize> {
+    match resources.spare() / each.max(1) {
+        0 => {
+            let least = format_size(resources.taken.saturating_add(each));
+            Err(Error::input(format_args!("too little memory to {job}; give --memory {least} or more")))
+        }
+        fit => Ok(resources.threads.min(fit as usize)),
+    }
+}

@@ -1,0 +1,60 @@
+//! What the writers and the signed distance take: values that are ready to be read.
+
+use crate::{Reader, Volume};
+use std::path::Path;
+use voxtile_base::{Control, Dtype, Region, Resources, Result, Shape};
+
+/// A volume that gives any of its boxes, to any number of threads.
+pub trait Voxels: Sync {
+    /// Extents along z, y and x.
+    fn shape(&self) -> Shape;
+
+    /// The type of the values.
+    fn dtype(&self) -> Dtype;
+
+    /// A voxel's extents along z, y and x, and their unit.
+    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
+        (None, None)
+    }
+
+    /// Fills `out` with a box, in C order. Uses at most [`Reader::WINDOW`] bytes besides.
+    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()>;
+}
+
+/// A box of a volume, as a volume of its own.
+pub struct Crop<'a> {
+    reader: Reader<'a>,
+    region: Region,
+}
+
+impl<'a> Crop<'a> {
+    /// Makes `region` ready to read, as [`Volume::reader`] does.
+    pub fn new(
+        volume: &'a Volume,
+        region: Region,
+        scratch: &Path,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Self> {
+        Ok(Self { reader: volume.reader(&[region], scratch, resources, control)?, region })
+    }
+}
+
+impl Voxels for Crop<'_> {
+    fn shape(&self) -> Shape {
+        self.region.shape()
+    }
+
+    fn dtype(&self) -> Dtype {
+        self.reader.info.dtype
+    }
+
+    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
+        (self.reader.info.voxel_size, self.reader.info.unit.as_deref())
+    }
+
+    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let moved = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] + self.region.start[axis]);
+        self.reader.read(&Region { start: moved(region.start), end: moved(region.end) }, out)
+    }
+}
