@@ -106,6 +106,21 @@ fn volumes_keep_their_locations() {
 }
 
 #[test]
+fn a_raw_mask_is_bytes_in_the_volumes_shape_unless_it_says_otherwise() {
+    let (sandbox, mask) = (Sandbox::new(), [1, 0, 1, 1, 0, 1]);
+    sandbox.write("v.npy", npy("|u1", false, "2, 3", &[9, 0, 5, 9, 6, 1]));
+    let wide = mask.map(|byte| [0, byte]).concat();
+    for (name, bytes) in [("bare.raw", &mask[..]), ("m_3x2.raw", &mask), ("m_uint16.raw", &wide)] {
+        sandbox.write(name, bytes);
+        assert_eq!(pairs(&sandbox, &format!("v.npy --mask {name}")), [[0.0, 1.0, INF], [0.0, 9.0, INF]]);
+    }
+    sandbox.write("turned_2x3.raw", mask);
+    sandbox.says(2, "simplify v.npy --pairs - --mask turned_2x3.raw", &["turned_2x3.raw", "[1, 3, 2]", "[1, 2, 3]"]);
+    sandbox.write("wide.raw", wide);
+    sandbox.says(2, "simplify v.npy --pairs - --mask wide.raw", &["wide.raw", "12 bytes", "voxtile convert"]);
+}
+
+#[test]
 fn an_input_with_no_cell_gives_an_empty_matrix() {
     let sandbox = Sandbox::new();
     sandbox.write("v.npy", npy("<f8", false, "2,", &[INF.to_le_bytes(), f64::NAN.to_le_bytes()].concat()));

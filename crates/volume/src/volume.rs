@@ -2,6 +2,7 @@
 
 use crate::axes::View;
 use crate::encoding::{Encoding, Stored};
+use crate::formats;
 use crate::grid::{Grid, Piece, Source};
 use crate::map::{Bytes, STRETCH, STRETCHES};
 use crate::strided::{Place, TRANSPOSED};
@@ -63,7 +64,7 @@ pub struct Volume<'a> {
 impl Volume<'static> {
     /// Reads the headers of a file, a folder or a pattern of slices.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        crate::formats::open(path, options)
+        formats::open(path, options, &ReadOptions::default())
     }
 }
 
@@ -85,6 +86,25 @@ impl<'a> Volume<'a> {
         }
         let encoding = Encoding::new(Stored::Plain(dtype), big_endian);
         Ok(Self::plain("memory", view, encoding, Bytes::Borrowed(bytes), place))
+    }
+
+    /// Reads the headers of a mask for this volume, which must have its shape. A raw mask is taken
+    /// for bytes in that shape, as far as its name or sidecar does not say otherwise.
+    pub fn open_mask(&self, path: &Path) -> Result<Volume<'static>> {
+        let shape = self.info.shape;
+        let bare = ReadOptions { shape: Some(shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
+        let mask = formats::open(path, &ReadOptions::default(), &bare).map_err(|error| {
+            let hint = " (a mask takes no flags, so first give them to `voxtile convert` and save it as .npy)";
+            Error::new(
+                error.kind(),
+                format_args!("{error}{}", if error.to_string().contains(" --") { hint } else { "" }),
+            )
+        })?;
+        if mask.info.shape != shape {
+            let own = mask.info.shape;
+            refuse!(path, "the mask has shape {own:?} and the volume {shape:?}; give a mask of the volume's shape");
+        }
+        Ok(mask)
     }
 
     pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source + 'a) -> Self {

@@ -122,7 +122,7 @@ impl InputArgs {
                 let hint = if may_be_phat { " (if it is a PHAT matrix, give its --values)" } else { "" };
                 Error::new(error.kind(), format_args!("{error}{hint}"))
             })?;
-            let mask = self.mask.as_ref().map(|mask| Volume::open(mask, &ReadOptions::default())).transpose()?;
+            let mask = self.mask.as_ref().map(|mask| volume.open_mask(mask)).transpose()?;
             files.extend([&volume].into_iter().chain(&mask).flat_map(|volume| volume.info().files.clone()));
             Format::Volume { volume: Box::new(volume), mask: mask.map(Box::new) }
         };
@@ -206,12 +206,7 @@ impl Input<'_> {
                 let region = Region::cropped(shape, args.crop)?;
                 let lattice = lattice(&region.shape())?;
                 let mut array = Array::of_volume(&volume, region, resources, control)?;
-                if let Some((mask, path)) = mask.zip(args.mask.as_ref()) {
-                    let own = mask.info().shape;
-                    if own != shape {
-                        let cause = format_args!("the mask's shape is {own:?}; give one of the volume's, {shape:?}");
-                        return Err(Error::in_file(path, cause));
-                    }
+                if let Some(mask) = mask {
                     let mask = Array::of_volume(&mask, region, resources, control)?.voxels;
                     let outside = array.voxels.iter_mut().zip(mask).filter(|(_, mask)| *mask == 0.0);
                     outside.for_each(|(voxel, _)| *voxel = origin.description.filtration.never());

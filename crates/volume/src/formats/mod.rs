@@ -78,40 +78,43 @@ fn head(path: &Path, length: usize) -> Result<Vec<u8>> {
     outcome.map(|_| bytes).map_err(|cause| damage(path, format_args!("cannot read: {cause}")))
 }
 
-pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
+/// `bare` is the layout of a raw file as far as nothing else gives it.
+pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
     let volume = if path.is_dir() {
         if zarr::is_store(path) { zarr::open(path, options) } else { folder::open(path, options) }
     } else if !path.exists() && lower_name(path).contains(['*', '?', '[']) {
         folder::open_pattern(path, options)
+    } else if let Some(open) = recognise(path, options)? {
+        open(path, options)
     } else {
-        recognise(path, options)?(path, options)
+        raw::open(path, options, bare)
     }?;
     check_flags(path, options, &volume)?;
     Ok(volume)
 }
 
-/// Goes by the extension, and by the first bytes where that says nothing.
-fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
+/// Goes by the extension, and by the first bytes where that says nothing. A raw file is `None`.
+fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
     crate::map::open(path)?;
     if options.shape.is_some() && options.dtype.is_some() && options.offset.is_some() {
-        return Ok(raw::open);
+        return Ok(None);
     }
     if zarr::METADATA.contains(&lower_name(path).as_str()) {
-        return Ok(|path, options| zarr::open(folder_of(path), options));
+        return Ok(Some(|path, options| zarr::open(folder_of(path), options)));
     }
     let laid_out = options.shape.is_some() || raw::from_name(path).shape.is_some();
     let seekable = |open: Open| match Packing::of_name(path) {
         Some(_) => refuse!(path, "this format cannot be read inside .gz or .bz2; decompress the file first"),
-        None => Ok(open),
+        None => Ok(Some(open)),
     };
     match extension(path).as_str() {
-        "npy" => return Ok(npy::open),
-        "raw" | "zraw" => return Ok(raw::open),
-        "nii" | "hdr" => return Ok(nifti::open),
-        "img" if nifti::header_beside(path).is_some() && options.shape.is_none() => return Ok(nifti::open),
-        "mrc" | "mrcs" | "map" | "ccp4" => return Ok(mrc::open),
-        "complex" | "dipha" => return Ok(dipha::open),
-        "txt" | "perseus" => return Ok(perseus::open),
+        "npy" => return Ok(Some(npy::open)),
+        "raw" | "zraw" => return Ok(None),
+        "nii" | "hdr" => return Ok(Some(nifti::open)),
+        "img" if nifti::header_beside(path).is_some() && options.shape.is_none() => return Ok(Some(nifti::open)),
+        "mrc" | "mrcs" | "map" | "ccp4" => return Ok(Some(mrc::open)),
+        "complex" | "dipha" => return Ok(Some(dipha::open)),
+        "txt" | "perseus" => return Ok(Some(perseus::open)),
         "nrrd" | "nhdr" => return seekable(nrrd::open),
         "mhd" | "mha" => return seekable(metaimage::open),
         "h5" | "hdf5" | "hdf" | "he5" | "nxs" | "nx" | "nx5" => return seekable(hdf5::open),
@@ -121,21 +124,21 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Open> {
         "czi" | "nd2" | "lif" | "lsm" | "oib" | "txm" | "txrm" | "dm3" | "dm4" | "am" => refuse!(path, "{VENDORS}"),
         "zip" | "npz" | "tar" | "tgz" | "7z" => refuse!(path, "is an archive; unpack it and give what it holds"),
         _ if pictures::is_slice(path) => return seekable(pictures::open),
-        _ if laid_out => return Ok(raw::open),
+        _ if laid_out => return Ok(None),
         _ => {}
     }
     let start = head(path, 544)?;
     let at = |offset: usize, magic: &[u8]| start.get(offset..).is_some_and(|rest| rest.starts_with(magic));
     match () {
-        () if at(0, npy::MAGIC) => Ok(npy::open),
+        () if at(0, npy::MAGIC) => Ok(Some(npy::open)),
         () if at(0, b"NRRD000") => seekable(nrrd::open),
         () if at(0, hdf5::MAGIC) || at(512, hdf5::MAGIC) => seekable(hdf5::open),
-        () if at(0, &dipha::MAGIC.to_le_bytes()) => Ok(dipha::open),
-        () if at(344, b"n+1\0") || at(4, b"n+2\0") => Ok(nifti::open),
-        () if at(208, b"MAP ") => Ok(mrc::open),
+        () if at(0, &dipha::MAGIC.to_le_bytes()) => Ok(Some(dipha::open)),
+        () if at(344, b"n+1\0") || at(4, b"n+2\0") => Ok(Some(nifti::open)),
+        () if at(208, b"MAP ") => Ok(Some(mrc::open)),
         () if is_dicom(&start) => refuse!(path, "{DICOM}"),
         () if tiff::has_magic(&start) || at(0, png::MAGIC) => seekable(pictures::open),
-        () => Ok(raw::open),
+        () => Ok(None),
     }
 }
 

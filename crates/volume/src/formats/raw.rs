@@ -9,14 +9,14 @@ use crate::{ReadOptions, Volume, map};
 use std::path::{Path, PathBuf};
 use voxtile_base::{Dtype, Result, Shape, folder_of};
 
-pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
+pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
     let named = from_name(path);
     if options.shape.is_none()
         && let Some(volume) = through_sidecar(path, options, named.shape.is_none())?
     {
         return Ok(volume);
     }
-    let Some(shape @ [z, y, x]) = options.shape.or(named.shape) else {
+    let Some(shape @ [z, y, x]) = options.shape.or(named.shape).or(bare.shape) else {
         refuse!(
             path,
             "has no header that voxtile knows; for a raw file give --shape Z,Y,X and --dtype, put its .mhd or .nhdr beside it, \
@@ -29,7 +29,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         let encoding = Encoding::new(Stored::Plain(dtype), options.big_endian.or(named.big_endian).unwrap_or(false));
         Dense { format: "raw", view: view.clone(), encoding, fortran: false, surplus: Surplus::Refused }
     };
-    let (data, dtype) = (Data::by_name(path, offset), options.dtype.or(named.dtype));
+    let (data, dtype) = (Data::by_name(path, offset), options.dtype.or(named.dtype).or(bare.dtype));
     match (data.packing, dtype) {
         (Some(_), Some(dtype)) => return dense(dtype).open(path, data),
         (Some(_), None) => refuse!(path, "the type of its values is not given; add --dtype"),
