@@ -3,6 +3,7 @@
 mod refusals;
 
 use crate::sandbox::Sandbox;
+use crate::volumes::npy;
 
 /// A triangle whose rim closes at 2 and is filled at 5.
 const TRIANGLE: &str = "0 : 0\n1 : 0.5\n2 : 0\n0 1 : 1\n1 2 : 1\n2 0 : 2\n0 1 2 : 5\n";
@@ -25,12 +26,6 @@ fn rows(sandbox: &Sandbox, arguments: &str) -> Vec<Vec<f64>> {
 #[track_caller]
 fn pairs(sandbox: &Sandbox, arguments: &str) -> Vec<[f64; 3]> {
     rows(sandbox, arguments).iter().map(|row| [row[0], row[1], row[2]]).collect()
-}
-
-fn npy(descr: &str, fortran: bool, shape: &str, values: &[u8]) -> Vec<u8> {
-    let order = if fortran { "True" } else { "False" };
-    let header = format!("{{'descr': '{descr}', 'fortran_order': {order}, 'shape': ({shape}), }}");
-    [b"\x93NUMPY\x01\x00\x76\x00", format!("{header:117}\n").as_bytes(), values].concat()
 }
 
 fn words(numbers: &[i64]) -> Vec<u8> {
@@ -141,9 +136,15 @@ fn four_dimensions_are_read_in_any_layout() {
     sandbox.write("f.npy", npy(">i2", true, "3, 3, 3, 4", &short));
     let lines: Vec<String> = voxels(in_c).map(|voxel| voxel.to_string()).collect();
     sandbox.write("p.txt", format!("4\n4\n3\n3\n3\n{}", lines.join("\n")));
-    for name in ["c.npy", "f.npy", "p.txt"] {
+    let half: Vec<u8> = voxels(in_c).flat_map(|voxel| [0, if voxel == 7 { 0x47 } else { 0xc0 }]).collect();
+    sandbox.write("half.npy", npy("<f2", false, "3, 3, 3, 4", &half));
+    for name in ["c.npy", "f.npy", "p.txt", "half.npy"] {
         assert_eq!(pairs(&sandbox, name), [[0.0, -2.0, INF], [3.0, -2.0, 7.0]], "{name}");
     }
+    let matrix = |name| sandbox.ok(&format!("simplify {name} --steps none -o -"));
+    assert!(matrix("c.npy") == matrix("f.npy"));
+    sandbox.write("nan.txt", format!("4\n4\n3\n3\n3\n{}", lines.join("\n").replace('7', "nan")));
+    assert_eq!(pairs(&sandbox, "nan.txt --nan mask"), [[0.0, -2.0, INF], [3.0, -2.0, INF]]);
 }
 
 #[test]
@@ -166,6 +167,7 @@ fn text_reads_alike_however_it_was_saved() {
     for form in forms {
         sandbox.write("perseus.txt", form("2\n3\n2\n9 8 7\n6 0.5 4\n"));
         assert_eq!(rows(&sandbox, "perseus.txt"), [[0.0, 0.5, INF, 0.0, 1.0, 1.0, -1.0, -1.0, -1.0]]);
+        assert!(sandbox.ok("run perseus.txt -o -").ends_with("\n0,0.5,inf,0,1,1,-1,-1,-1\n"));
         sandbox.write("t.phat.values", form(TRIANGLE_VALUES));
         for (name, text) in [("t.simplices", TRIANGLE), ("t.phat", TRIANGLE_PHAT), ("t.vxc", &own)] {
             sandbox.write(name, form(text));

@@ -62,10 +62,11 @@ fn bad_arrays_are_named() {
     let bytes = voxels.map(f32::to_le_bytes).concat();
     refused("a.npy", npy("<f4", false, "2, 2, 2, 2", &bytes), "", &["[1, 0, 1, 1]", "--nan mask"]);
     refused("a.npy", npy("<f4", false, "4, 4", &bytes), "--crop :,1:,1:", &["[0, 2, 3]", "--nan mask"]);
-    refused("a.npy", npy("<f4", false, "2, 2, 2, 3", &bytes), "", &["64 bytes", "96"]);
-    refused("a.npy", npy("<f4", false, "99999, 99999, 99999, 99999", &bytes), "", &["too large"]);
+    refused("a.npy", npy("<f4", false, "2, 2, 2, 3", &bytes), "", &["a.npy", "truncated"]);
+    refused("a.npy", npy("<f4", false, "99999, 99999, 99999, 99999", &bytes), "", &["2^48"]);
     refused("a.npy", npy("|u1", false, "40, 40, 40", &[0; 64000]), "--memory 1M", &["a.npy", "--memory", "--crop"]);
-    refused("a.txt", "4\n2\n2\n2\n2\n1\n2\n", "", &["2 values", "16"]);
+    refused("a.txt", "4\n2\n2\n2\n2\n0.25\n0.75\n", "", &["2 of 16 values"]);
+    refused("a.npy", npy("|u1", false, "2, 2", &[0; 4]), "--crop :,:,:3", &["a.npy", "--crop"]);
 }
 
 #[test]

@@ -47,10 +47,12 @@ impl Stored {
             let decimal = || text.parse::<f64>().ok().filter(|number| number.fract() == 0.0);
             text.parse::<i128>().ok().or_else(|| Some(decimal()? as i128))
         };
+        // A number that is too large must not pass for infinity, which never enters.
+        let fits = |is_infinite: bool| !is_infinite || text.contains(['i', 'I']);
         let bits = match self {
-            Self::Plain(Dtype::F64) => text.parse::<f64>().ok()?.to_bits(),
-            Self::Plain(Dtype::F32) => text.parse::<f32>().ok()?.to_bits().into(),
-            Self::F16 => half::f16::from_f64(text.parse().ok()?).to_bits().into(),
+            Self::Plain(Dtype::F64) => text.parse::<f64>().ok().filter(|n| fits(n.is_infinite()))?.to_bits(),
+            Self::Plain(Dtype::F32) => text.parse::<f32>().ok().filter(|n| fits(n.is_infinite()))?.to_bits().into(),
+            Self::F16 => text.parse::<half::f16>().ok().filter(|n| fits(n.is_infinite()))?.to_bits().into(),
             Self::I64 => i64::try_from(whole()?).ok()? as u64,
             Self::U64 => u64::try_from(whole()?).ok()?,
             Self::Plain(dtype) => whole().filter(|&whole| {

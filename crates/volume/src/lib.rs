@@ -33,11 +33,13 @@ mod smoothing;
 mod stream;
 mod strided;
 mod synth;
+mod text;
 mod unit;
 mod volume;
 mod voxels;
 mod write;
 
+pub use formats::hyperarray::Hyperarray;
 pub use room::free_bytes;
 pub use smoothing::Smoothed;
 pub use synth::{Kind, Synthetic};

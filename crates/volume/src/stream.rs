@@ -7,8 +7,9 @@ use crate::grid::{Grid, Piece, Source};
 use crate::room::workers;
 use crate::scratch::Scratch;
 use crate::strided::Place;
+use crate::text::{Numbers, Words};
 use crate::{damage, map};
-use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Control, Region, Resources, Result, Shape};
@@ -18,14 +19,12 @@ const BUFFER: usize = 1 << 20;
 /// The largest dictionary of any [`Packing`], and the buffers.
 const WORKING_BYTES: u64 = 12 << 20;
 
-const LONGEST_NUMBER: usize = 1024;
-
 /// How the values are written, once unpacked.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Notation {
     Binary,
-    /// Numbers between white space or commas.
-    Decimal,
+    /// A number a word, after this many other words.
+    Decimal(usize),
     /// Two digits a byte.
     Hexadecimal,
 }
@@ -93,10 +92,12 @@ impl Source for Stream {
         let broken = |cause: io::Error| damage(path, format_args!("cannot decode: {cause}"));
         let mut input = self.data.open()?;
         io::copy(&mut input.by_ref().take(self.data.skip), &mut io::sink()).map_err(broken)?;
-        if self.data.notation != Notation::Binary {
-            let hexadecimal = self.data.notation == Notation::Hexadecimal;
-            input = Box::new(Text { text: BufReader::new(input), stored: self.stored, hexadecimal, word: Vec::new() });
-        }
+        let words = |input| Words::new(input).map_err(broken);
+        let mut input: Box<dyn Read> = match self.data.notation {
+            Notation::Binary => input,
+            Notation::Decimal(skip) => Box::new(Numbers::decimal(words(input)?, skip, self.stored).map_err(broken)?),
+            Notation::Hexadecimal => Box::new(Numbers::hexadecimal(words(input)?)),
+        };
         // The checksum is at the end. Whoever needs the last slice reads on to it; others stop early.
         let slowest = self.place.axis_order(self.shape).into_iter().find(|&axis| self.shape[axis] > 1).unwrap_or(0);
         let to_the_end = region.end[slowest] == self.shape[slowest];
@@ -131,51 +132,4 @@ impl Source for Stream {
     fn scratch_bytes(&self, regions: &[Region]) -> u64 {
         self.needed(regions).map_or(0, |needed| needed.1.len() as u64)
     }
-}
-
-/// Reads text as the little-endian bytes of its numbers. A read needs room for one value.
-struct Text<R> {
-    text: R,
-    stored: Stored,
-    hexadecimal: bool,
-    word: Vec<u8>,
-}
-
-impl<R: BufRead> Read for Text<R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let (size, longest) = if self.hexadecimal { (1, 2) } else { (self.stored.size(), LONGEST_NUMBER) };
-        let mut count = 0;
-        for value in out.chunks_exact_mut(size) {
-            let word = next_word(&mut self.text, &mut self.word, longest)?;
-            let parsed = match word.len() {
-                0 => break,
-                2 if self.hexadecimal => u64::from_str_radix(&word, 16).ok().map(u64::to_le_bytes),
-                LONGEST_NUMBER => None,
-                _ => self.stored.parse(&word).filter(|_| !self.hexadecimal),
-            };
-            let unfit = || io::Error::other(format!("{word:.40?} is not a value of {}", self.stored.dtype()));
-            value.copy_from_slice(&parsed.ok_or_else(unfit)?[..size]);
-            count += size;
-        }
-        Ok(count)
-    }
-}
-
-/// The next word, or its first `longest` bytes. It is empty at the end of the text.
-pub fn next_word<'a>(
-    text: &mut impl BufRead,
-    word: &'a mut Vec<u8>,
-    longest: usize,
-) -> io::Result<std::borrow::Cow<'a, str>> {
-    word.clear();
-    while word.len() < longest {
-        let Some(&byte) = text.fill_buf()?.first() else { break };
-        text.consume(1);
-        if !(byte.is_ascii_whitespace() || byte == b',') {
-            word.push(byte);
-        } else if !word.is_empty() {
-            break;
-        }
-    }
-    Ok(String::from_utf8_lossy(word))
 }

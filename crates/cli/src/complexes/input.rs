@@ -1,15 +1,16 @@
 //! From a file and the flags that describe it to a filtered complex.
 
-use super::array::{Array, Hyperarray};
+use super::array::Array;
+use super::origin::Origin;
 use super::text::{self, Text};
 use super::{Direction, native, phat, simplices};
 use crate::volumes::ReadArgs;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
 use voxtile_base::{Construction, Control, Dtype, Error, Filtration, Nan, Region, Resources, Result};
-use voxtile_complex::{Cell, Complex, Field, Grid, Lattice, Values};
+use voxtile_complex::{Complex, Field, Grid, Lattice, Values};
 use voxtile_diagram::Description;
-use voxtile_volume::{ReadOptions, Volume};
+use voxtile_volume::{Hyperarray, ReadOptions, Volume};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Filtration")]
@@ -64,7 +65,7 @@ enum Format {
     Native,
     Simplices,
     Phat { values: PathBuf },
-    Hyperarray(Hyperarray),
+    Hyperarray(Box<Hyperarray>),
     Volume { volume: Box<Volume<'static>>, mask: Option<Box<Volume<'static>>> },
 }
 
@@ -72,26 +73,6 @@ enum Format {
 pub enum Source {
     Stored(Complex),
     Grid(Grid),
-}
-
-/// What turns cells back into the terms of the input.
-pub struct Origin {
-    pub description: Description,
-    /// Only the voxels of a volume have a z, y and x.
-    voxels: Option<(Lattice, Array, Region)>,
-}
-
-impl Origin {
-    pub fn direction(&self) -> Direction {
-        Direction { superlevel: self.description.filtration.superlevel }
-    }
-
-    /// The voxel that gave a cell of the initial complex its value.
-    pub fn location(&self, cell: Cell) -> Option<[i64; 3]> {
-        let (lattice, array, region) = self.voxels.as_ref()?;
-        let mut position = array.position(lattice.voxel(cell, &array.voxels));
-        Some(region.start.map(|start| (start + position.next().expect("a volume has three axes")) as i64))
-    }
 }
 
 impl InputArgs {
@@ -112,10 +93,10 @@ impl InputArgs {
             let values = self.values.clone().unwrap_or(beside);
             files.push(values.clone());
             Format::Phat { values }
-        } else if let Some(array) = Hyperarray::recognise(path, &head, has_extension("txt") || has_extension("perseus"))
-            && !self.has_volume_flags()
+        } else if !self.has_volume_flags()
+            && let Some(array) = Hyperarray::open(path)?
         {
-            Format::Hyperarray(array)
+            Format::Hyperarray(Box::new(array))
         } else {
             let volume = Volume::open(path, &options).map_err(|error| {
                 let may_be_phat = path.is_file() && ["bin", "dat", "txt"].into_iter().any(has_extension);
@@ -154,18 +135,6 @@ impl InputArgs {
         };
         Err(Error::in_file(&self.input, cause))
     }
-
-    /// Turns voxels the way of the filtration, with +∞ for those that never enter.
-    fn orient(&self, array: &mut Array, start: &[usize]) -> Result<()> {
-        if let Some(index) = array.voxels.iter().position(|voxel| voxel.is_nan() && self.nan != Some(Nan::Mask)) {
-            let at: Vec<usize> = array.position(index).zip(start).map(|(inside, start)| start + inside).collect();
-            let cause = format_args!("the voxel at {at:?} is NaN; add --nan mask to leave such voxels out");
-            return Err(Error::in_file(&self.input, cause));
-        }
-        let direction = Direction { superlevel: self.superlevel };
-        array.voxels.iter_mut().for_each(|v| *v = if v.is_nan() { f64::INFINITY } else { direction.turn(*v) });
-        Ok(())
-    }
 }
 
 impl Input<'_> {
@@ -179,6 +148,10 @@ impl Input<'_> {
         };
         let (superlevel, nan) = (args.superlevel, args.nan.unwrap_or_default());
         let filtration = Filtration { construction, superlevel, nan, crop: args.crop, ..Filtration::default() };
+        let grid = |lattice: &Lattice, array: &mut Array| -> Result<Source> {
+            array.orient(Direction { superlevel }, nan).map_err(|cause| Error::in_file(path, cause))?;
+            Ok(Source::Grid(Grid::new(lattice, &array.voxels, field)))
+        };
         let masked = args.mask.is_some();
         let description = Description { shape: [1; 3], dtype: Dtype::F64, filtration, masked, range: None };
         let mut origin = Origin { description, voxels: None };
@@ -190,20 +163,13 @@ impl Input<'_> {
             }
             Format::Simplices => Source::Stored(simplices::read(&Text::read(path)?, field, rule, origin.direction())?),
             Format::Phat { values } => Source::Stored(phat::read(path, &values, rule, origin.direction())?),
-            Format::Hyperarray(header) => {
-                let (lattice, start) = (lattice(&header.shape)?, vec![0; header.shape.len()]);
-                let mut array = header.read()?;
-                args.orient(&mut array, &start)?;
-                let grid = Grid::new(&lattice, &array.voxels, field);
-                if let Ok(shape) = array.shape[..].try_into() {
-                    origin.description.shape = shape;
-                    origin.voxels = Some((lattice, array, Region::whole(shape)));
-                }
-                Source::Grid(grid)
+            Format::Hyperarray(array) => {
+                let lattice = lattice(&array.shape)?;
+                grid(&lattice, &mut Array::of_hyperarray(*array, resources, control)?)?
             }
             Format::Volume { volume, mask } => {
                 let shape = volume.info().shape;
-                let region = Region::cropped(shape, args.crop)?;
+                let region = Region::cropped(shape, args.crop).map_err(|cause| Error::in_file(path, cause))?;
                 let lattice = lattice(&region.shape())?;
                 let mut array = Array::of_volume(&volume, region, resources, control)?;
                 if let Some(mask) = mask {
@@ -211,11 +177,10 @@ impl Input<'_> {
                     let outside = array.voxels.iter_mut().zip(mask).filter(|(_, mask)| *mask == 0.0);
                     outside.for_each(|(voxel, _)| *voxel = origin.description.filtration.never());
                 }
-                args.orient(&mut array, &region.start)?;
                 (origin.description.shape, origin.description.dtype) = (shape, volume.info().dtype);
-                let grid = Grid::new(&lattice, &array.voxels, field);
-                origin.voxels = Some((lattice, array, region));
-                Source::Grid(grid)
+                let source = grid(&lattice, &mut array)?;
+                origin.voxels = Some((lattice, array));
+                source
             }
         };
         Ok((source, origin))

@@ -3,6 +3,7 @@
 mod array;
 mod input;
 mod native;
+mod origin;
 mod output;
 mod phat;
 mod simplices;

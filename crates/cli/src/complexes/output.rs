@@ -1,6 +1,6 @@
 //! The files that `simplify` writes.
 
-use super::input::Origin;
+use super::origin::Origin;
 use super::{Direction, native, phat};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};

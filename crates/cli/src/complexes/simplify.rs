@@ -1,6 +1,7 @@
 //! `voxtile simplify`: the paper's reductions on any filtered complex.
 
-use super::input::{InputArgs, Origin, Source};
+use super::input::{InputArgs, Source};
+use super::origin::Origin;
 use super::output::{OutputArgs, Outputs, Results};
 use crate::options::parse_distance;
 use crate::signals;

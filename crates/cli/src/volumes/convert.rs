@@ -50,7 +50,7 @@ impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
         let volume = Volume::open(&self.input, &self.read.options())?;
         let (info, resources) = (volume.info(), self.resources.resources());
-        let region = Region::cropped(info.shape, self.crop)?;
+        let region = Region::cropped(info.shape, self.crop).map_err(|cause| Error::in_file(&self.input, cause))?;
         let spacing = match self.voxel_size {
             None => None,
             Some(VoxelSize::Given(spacing)) => Some(spacing),

@@ -1,11 +1,11 @@
 //! What most formats come down to: a header, then a dense array.
 
 use super::planes::{self, Plane, Storage};
-use crate::Volume;
 use crate::axes::View;
 use crate::encoding::Encoding;
 use crate::map::{self, Bytes};
 use crate::stream::{Data, Notation, Stream};
+use crate::{ReadOptions, Volume};
 use std::path::Path;
 use voxtile_base::Result;
 
@@ -27,6 +27,26 @@ pub enum Surplus {
     Noted,
     /// The file holds other things too.
     Expected,
+}
+
+/// A dense array in one file, whose axes have no names.
+pub struct Unnamed {
+    pub format: &'static str,
+    /// Slowest first, unless `fortran` is set.
+    pub extents: Vec<u64>,
+    pub encoding: Encoding,
+    pub fortran: bool,
+    pub surplus: Surplus,
+    pub data: Data,
+}
+
+impl Unnamed {
+    /// The volume that `options` choose in the array.
+    pub fn open(self, options: &ReadOptions) -> Result<Volume<'static>> {
+        let Self { format, extents, encoding, fortran, surplus, data } = self;
+        let path = &data.path.clone();
+        Dense { format, view: View::unnamed(path, &extents, options)?, encoding, fortran, surplus }.open(path, data)
+    }
 }
 
 impl Dense {
@@ -113,7 +133,7 @@ impl Dense {
         if data.packing.is_none() && has < self.view.values() as u64 {
             damaged!(&data.path, "{has} bytes of text cannot hold {} values", self.view.values());
         }
-        self.encoding.big_endian &= data.notation != Notation::Decimal;
+        self.encoding.big_endian &= !matches!(data.notation, Notation::Decimal(_));
         let (stored, shape, bytes) = (self.encoding.stored, self.view.shape(), self.bytes() as usize);
         let place = self.view.place(stored.size(), self.fortran);
         let stream = Stream { data, stored, bytes, exact: self.surplus == Surplus::Refused, shape, place };

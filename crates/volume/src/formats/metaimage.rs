@@ -63,7 +63,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let dense = Dense { format: "metaimage", view, encoding, fortran: false, surplus: Surplus::Refused };
 
     let packing = flag("CompressedData")?.unwrap_or(false).then_some(Packing::Deflate);
-    let notation = if flag("BinaryData")? == Some(false) { Notation::Decimal } else { Notation::Binary };
+    let notation = if flag("BinaryData")? == Some(false) { Notation::Decimal(0) } else { Notation::Binary };
     let part = |(file, start): &(PathBuf, u64)| {
         let start = match fields.number::<i64>("HeaderSize")?.unwrap_or(0) {
             0 => *start,

@@ -6,6 +6,7 @@ mod dipha;
 mod folder;
 mod hdf5;
 mod header;
+pub mod hyperarray;
 mod metaimage;
 mod mrc;
 mod nifti;
@@ -114,7 +115,7 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
         "img" if nifti::header_beside(path).is_some() && options.shape.is_none() => return Ok(Some(nifti::open)),
         "mrc" | "mrcs" | "map" | "ccp4" => return Ok(Some(mrc::open)),
         "complex" | "dipha" => return Ok(Some(dipha::open)),
-        "txt" | "perseus" => return Ok(Some(perseus::open)),
+        text if perseus::EXTENSIONS.contains(&text) => return Ok(Some(perseus::open)),
         "nrrd" | "nhdr" => return seekable(nrrd::open),
         "mhd" | "mha" => return seekable(metaimage::open),
         "h5" | "hdf5" | "hdf" | "he5" | "nxs" | "nx" | "nx5" => return seekable(hdf5::open),

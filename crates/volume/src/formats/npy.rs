@@ -1,8 +1,7 @@
 //! NumPy's `.npy`, versions 1 to 3.
 
-use super::dense::{Dense, Surplus};
+use super::dense::{Surplus, Unnamed};
 use super::{LONGEST_HEADER, head};
-use crate::axes::View;
 use crate::encoding::Encoding;
 use crate::stream::Data;
 use crate::{ReadOptions, Volume};
@@ -12,6 +11,10 @@ use voxtile_base::{Dtype, Result, Shape};
 pub const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
+    describe(path)?.open(options)
+}
+
+pub fn describe(path: &Path) -> Result<Unnamed> {
     let (start, length) = match head(path, 12)?.strip_prefix(MAGIC) {
         Some(&[1, _, a, b, ..]) => (10, u16::from_le_bytes([a, b]) as usize),
         Some(&[2 | 3, _, a, b, c, d]) => (12, u32::from_le_bytes([a, b, c, d]) as usize),
@@ -33,9 +36,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let Some(encoding) = Encoding::from_numpy(descr) else {
         refuse!(path, "the value type {descr:?} is not a real number; convert the array with astype");
     };
-    let view = View::unnamed(path, &extents, options)?;
-    Dense { format: "npy", view, encoding, fortran, surplus: Surplus::Noted }
-        .open(path, Data::by_name(path, bytes.len() as u64))
+    let data = Data::by_name(path, bytes.len() as u64);
+    Ok(Unnamed { format: "npy", extents, encoding, fortran, surplus: Surplus::Noted, data })
 }
 
 fn fields(text: &str) -> Option<(&str, bool, Vec<u64>)> {
@@ -50,7 +52,7 @@ fn fields(text: &str) -> Option<(&str, bool, Vec<u64>)> {
 }
 
 /// NumPy's string for a little-endian type.
-pub fn type_string(dtype: Dtype) -> String {
+fn type_string(dtype: Dtype) -> String {
     format!("{}{}{}", if dtype.size() == 1 { '|' } else { '<' }, &dtype.name()[..1], dtype.size())
 }
 

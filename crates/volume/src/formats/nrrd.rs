@@ -33,11 +33,11 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         "raw" => (None, Notation::Binary),
         "gz" | "gzip" => (Some(Packing::Deflate), Notation::Binary),
         "bz2" | "bzip2" => (Some(Packing::Bzip2), Notation::Binary),
-        "txt" | "text" | "ascii" => (None, Notation::Decimal),
+        "txt" | "text" | "ascii" => (None, Notation::Decimal(0)),
         "hex" => (None, Notation::Hexadecimal),
         _ => return fields.bad("encoding"),
     };
-    let ordered = stored.size() > 1 && notation != Notation::Decimal;
+    let ordered = stored.size() > 1 && notation != Notation::Decimal(0);
     let big_endian = match if ordered { fields.required("endian")? } else { "little" }.to_lowercase().as_str() {
         "little" => false,
         "big" => true,

@@ -1,30 +1,34 @@
 //! The dense cubical text of Perseus and GUDHI: rank, extents with x first, then values.
 
-use super::dense::{Dense, Surplus};
-use super::head;
-use crate::axes::View;
+use super::LONGEST_HEADER;
+use super::dense::{Surplus, Unnamed};
+use crate::axes::MOST_AXES;
 use crate::encoding::{Encoding, Stored};
-use crate::stream::{Data, Notation, next_word};
+use crate::stream::{Data, Notation};
+use crate::text::{LONGEST_WORD, Words};
 use crate::{ReadOptions, Volume};
+use std::io::Read;
 use std::path::Path;
-use voxtile_base::{Dtype, Result};
+use voxtile_base::{Context, Dtype, Result};
+
+pub const EXTENSIONS: [&str; 2] = ["txt", "perseus"];
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    let start = head(path, 4096)?;
-    if matches!(start[..], [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) {
-        refuse!(path, "is UTF-16 text; save it as UTF-8 or ASCII");
-    }
-    let (mut rest, mut word) = (start.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&start), Vec::new());
-    let mut number = || next_word(&mut rest, &mut word, 32).ok()?.parse::<i64>().ok();
-    let rank = number().filter(|rank| (1..=32).contains(rank));
+    describe(path)?.open(options)
+}
+
+pub fn describe(path: &Path) -> Result<Unnamed> {
+    let data = Data::by_name(path, 0);
+    let mut words = Words::new(data.open()?.take(LONGEST_HEADER as u64)).reading(path)?;
+    let mut number = || words.next(LONGEST_WORD).ok()?.parse::<i64>().ok();
+    let rank = number().filter(|rank| (1..=MOST_AXES as i64).contains(rank));
     let Some(extents) = rank.and_then(|rank| (0..rank).map(|_| number()).collect::<Option<Vec<_>>>()) else {
         refuse!(path, "is not Perseus cubical text, which starts with the dimension and the extents; save it as NPY");
     };
-    if extents.iter().any(|&extent| extent < 0) {
+    let Ok(extents) = extents.into_iter().rev().map(u64::try_from).collect::<Result<Vec<_>, _>>() else {
         refuse!(path, "a negative extent asks for periodic boundaries, which are not supported; make it positive");
-    }
-    let view = View::unnamed(path, &extents.iter().rev().map(|&extent| extent as u64).collect::<Vec<_>>(), options)?;
-    let data = Data { notation: Notation::Decimal, ..Data::by_name(path, (start.len() - rest.len()) as u64) };
+    };
+    let data = Data { notation: Notation::Decimal(1 + extents.len()), ..data };
     let encoding = Encoding::new(Stored::Plain(Dtype::F64), false);
-    Dense { format: "perseus", view, encoding, fortran: false, surplus: Surplus::Refused }.open(path, data)
+    Ok(Unnamed { format: "perseus", extents, encoding, fortran: false, surplus: Surplus::Refused, data })
 }

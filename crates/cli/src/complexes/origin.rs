@@ -1,0 +1,25 @@
+//! What turns cells back into the terms of the input.
+
+use super::Direction;
+use super::array::Array;
+use voxtile_complex::{Cell, Lattice};
+use voxtile_diagram::Description;
+
+pub struct Origin {
+    pub description: Description,
+    /// Only the voxels of a volume have a z, y and x.
+    pub voxels: Option<(Lattice, Array)>,
+}
+
+impl Origin {
+    pub fn direction(&self) -> Direction {
+        Direction { superlevel: self.description.filtration.superlevel }
+    }
+
+    /// The voxel that gave a cell of the initial complex its value.
+    pub fn location(&self, cell: Cell) -> Option<[i64; 3]> {
+        let (lattice, array) = self.voxels.as_ref()?;
+        let mut position = array.position(lattice.voxel(cell, &array.voxels));
+        Some([(); 3].map(|()| position.next().expect("a volume has three axes") as i64))
+    }
+}
