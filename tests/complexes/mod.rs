@@ -177,6 +177,18 @@ fn text_reads_alike_however_it_was_saved() {
 }
 
 #[test]
+fn files_are_written_even_if_standard_output_is_closed() {
+    let sandbox = Sandbox::new();
+    sandbox.write("t.simplices", TRIANGLE);
+    for outputs in ["-o - --pairs a.csv", "-o b.vxc --report -", "-o c.vxc --pairs -"] {
+        let (_, closed) = std::io::pipe().unwrap();
+        let status = sandbox.command(&format!("simplify t.simplices -q {outputs}")).stdout(closed).status().unwrap();
+        assert!(status.success(), "{outputs}");
+    }
+    assert_eq!(sandbox.list("."), ["a.csv", "b.vxc", "c.vxc", "t.simplices"]);
+}
+
+#[test]
 fn the_report_counts_what_each_step_leaves() {
     let sandbox = Sandbox::new();
     let mut rng = fastrand::Rng::with_seed(2);

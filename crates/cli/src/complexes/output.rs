@@ -100,26 +100,34 @@ impl Outputs {
         }
     }
 
-    /// Writes every file before it puts any in place.
+    /// Writes every file before it puts any in place. Standard output comes after that, since the
+    /// command ends quietly when its reader goes away.
     pub fn write(&self, results: &Results, control: &Control) -> Result<()> {
         let (mut files, mut pairs): (Vec<OutputFile>, _) = (Vec::new(), None);
+        let pairs_to = |path: &Path| -> Result<PairWriter> {
+            let mut writer = PairWriter::create(path, self.force, &[], &results.origin.description)?;
+            results.pairs.iter().try_for_each(|&pair| writer.push(results.pair(pair)))?;
+            Ok(writer)
+        };
         for (content, destination) in &self.planned {
-            let path = destination.as_ref().map_or(Path::new(STANDARD_OUTPUT), Destination::path);
-            if *content == Content::Pairs {
-                let mut writer = PairWriter::create(path, self.force, &[], &results.origin.description)?;
-                results.pairs.iter().try_for_each(|&pair| writer.push(results.pair(pair)))?;
-                pairs = Some(writer);
-            } else if let Some(destination) = destination {
-                let mut file = destination.create()?;
-                results.write(*content, &mut file).writing(path)?;
-                files.push(file);
-            } else {
-                results.write(*content, io::stdout().lock()).writing(Path::new("standard output"))?;
+            match destination {
+                Some(destination) if *content == Content::Pairs => pairs = Some(pairs_to(destination.path())?),
+                Some(destination) => {
+                    let mut file = destination.create()?;
+                    results.write(*content, &mut file).writing(destination.path())?;
+                    files.push(file);
+                }
+                None => {}
             }
             control.check()?;
         }
         files.into_iter().try_for_each(OutputFile::commit)?;
-        pairs.map_or(Ok(()), PairWriter::finish)
+        pairs.map_or(Ok(()), PairWriter::finish)?;
+        match self.planned.iter().find(|(_, destination)| destination.is_none()) {
+            Some((Content::Pairs, _)) => pairs_to(Path::new(STANDARD_OUTPUT))?.finish(),
+            Some(&(content, _)) => results.write(content, io::stdout().lock()).writing(Path::new("standard output")),
+            None => Ok(()),
+        }
     }
 }
 
