@@ -24,6 +24,8 @@ fn bad_simplices_are_named() {
         refused("t.simplices", TRIANGLE.replace("0.5", value), "", &["line 2", "expected a value"]);
     }
     refused("t.simplices", "0 : 1\n0 1\n", "--filtration vertices", &["[1]", "line 2", "no value"]);
+    let wide: String = (0..24).map(|vertex| format!("{vertex} ")).collect();
+    refused("t.simplices", wide + ": 1", "--filtration top --memory 32M", &["t.simplices", "32M", "--memory"]);
     refused("t.simplices", "# nothing\n", "", &["no simplex"]);
 }
 

@@ -1,6 +1,7 @@
 //! A simplicial complex from a list of simplices in any order.
 
-use crate::{Builder, Cell, Complex, Field, Geometry, Values};
+use crate::{Builder, Cell, Complex, Field, Geometry, Size, Values};
+use voxtile_base::format_size;
 
 /// A larger simplex has more faces than memory holds.
 const MOST_VERTICES: usize = 24;
@@ -79,11 +80,25 @@ impl Simplices {
         Ok(())
     }
 
-    /// The complex, or what is wrong with it. Unless values are given, faces need not be listed.
-    pub fn finish(mut self, field: Field, values: Values) -> Result<Complex, String> {
+    /// The complex, or what is wrong with it. Unless values are given, faces need not be listed; they
+    /// are added while that takes at most about `memory` bytes.
+    pub fn finish(mut self, field: Field, values: Values, memory: u64) -> Result<Complex, String> {
+        let mut bytes = 0;
         for dim in (0..self.layers.len()).rev() {
             self.layers[dim].sort()?;
             if let ([.., below, layer], true) = (&mut self.layers[..=dim], values != Values::Given) {
+                let cells = layer.members.len() as u64;
+                let size = Size { cells, entries: cells * layer.width as u64 };
+                // Each entry is first a face of its own, until the copies are sorted out.
+                let face_bytes = (size_of::<Member>() + below.width * size_of::<u64>()) as u64;
+                bytes += size.entries * face_bytes + Complex::bytes(field, size);
+                if bytes > memory {
+                    return Err(format!(
+                        "adding the simplices' faces needs more than the limit of {}; raise --memory, \
+                         or list fewer or smaller simplices",
+                        format_size(memory)
+                    ));
+                }
                 for member in &layer.members {
                     (0..=dim).for_each(|i| below.push(face(layer.vertices(member), i), None, member.line, false));
                 }

@@ -41,8 +41,8 @@ impl Table {
         };
         let simplex = || {
             let mut list = Simplices::default();
-            let pushed = list.push(&mut [0, 1, 2, 3][..=dim], Some(0.0), 1);
-            Self::new(&pushed.and_then(|()| list.finish(Field::Z2, Values::FromTopCells)).expect("a valid simplex"))
+            list.push(&mut [0, 1, 2, 3][..=dim], Some(0.0), 1).expect("a valid simplex");
+            Self::new(&list.finish(Field::Z2, Values::FromTopCells, u64::MAX).expect("one simplex is small"))
         };
         match geometry {
             Geometry::Cubes => Some(CUBES.get(dim)?.get_or_init(cube)),

@@ -161,7 +161,9 @@ impl Input<'_> {
                 origin.description.filtration.superlevel = direction.superlevel;
                 Source::Stored(complex)
             }
-            Format::Simplices => Source::Stored(simplices::read(&Text::read(path)?, field, rule, origin.direction())?),
+            Format::Simplices => {
+                Source::Stored(simplices::read(&Text::read(path)?, field, rule, origin.direction(), resources.memory)?)
+            }
             Format::Phat { values } => Source::Stored(phat::read(path, &values, rule, origin.direction())?),
             Format::Hyperarray(array) => {
                 let lattice = lattice(&array.shape)?;

@@ -15,7 +15,7 @@ pub fn starts(line: Line) -> bool {
     line.text.split_once(':').is_some_and(|(vertices, _)| !vertices.is_empty() && is_vertices(vertices))
 }
 
-pub fn read(text: &Text, field: Field, values: Values, direction: Direction) -> Result<Complex> {
+pub fn read(text: &Text, field: Field, values: Values, direction: Direction, memory: u64) -> Result<Complex> {
     if !text.lines().any(|line| line.text.contains(':')) {
         return Err(text.error("holds no simplex with a value; write lines like `0 1 2 : 0.5`"));
     }
@@ -31,5 +31,5 @@ pub fn read(text: &Text, field: Field, values: Values, direction: Direction) -> 
         }
         simplices.push(&mut vertices, value, line.number).map_err(|cause| line.error(cause))?;
     }
-    simplices.finish(field, values).map_err(|cause| text.error(cause))
+    simplices.finish(field, values, memory).map_err(|cause| text.error(cause))
 }

@@ -112,7 +112,7 @@ fn simplicial(list: &[(impl AsRef<[u64]>, f64)], values: Values, field: Field) -
     for (line, (vertices, value)) in list.iter().enumerate() {
         simplices.push(&mut vertices.as_ref().to_vec(), Some(*value), line).unwrap();
     }
-    simplices.finish(field, values).unwrap()
+    simplices.finish(field, values, u64::MAX).unwrap()
 }
 
 /// A cell's dimension, value and boundary.
