@@ -11,7 +11,7 @@ impl Field {
     pub const Z2: Self = Self(2);
 
     /// The field with `prime` elements, if that is a prime.
-    pub fn new(prime: u32) -> Option<Self> {
+    pub(crate) fn new(prime: u32) -> Option<Self> {
         (prime >= 2 && (2..=prime.isqrt()).all(|divisor| !prime.is_multiple_of(divisor))).then_some(Self(prime))
     }
 
@@ -21,7 +21,7 @@ impl Field {
     }
 
     /// The element that an integer stands for.
-    pub fn element(self, integer: i64) -> u32 {
+    pub(crate) fn element(self, integer: i64) -> u32 {
         integer.rem_euclid(self.0.into()) as u32
     }
 

@@ -31,4 +31,3 @@ pub use limits::Limits;
 pub use persistence::{CellPair, persistence};
 pub use simplices::Simplices;
 pub use step::{Step, remainder};
-pub use table::is_acyclic_in_cube;

@@ -32,7 +32,7 @@ pub struct Limits {
 
 impl Limits {
     /// Any cell may go, and the diagram is kept exactly.
-    pub fn exact() -> Self {
+    pub(crate) fn exact() -> Self {
         Self::keeping(Vec::new())
     }
 
@@ -63,7 +63,7 @@ impl Limits {
     }
 
     /// Whether a cell of the latest complex must remain.
-    pub fn stays(&self, cell: Cell) -> bool {
+    pub(crate) fn stays(&self, cell: Cell) -> bool {
         self.stay.get(cell as usize).is_some_and(|&stays| stays)
     }
 

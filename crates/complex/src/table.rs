@@ -14,19 +14,9 @@ pub(crate) const MOST_CELLS: usize = 27;
 pub(crate) struct Table {
     /// How to find every proper face: slots that are found already, each with the slots of its faces.
     route: Vec<(usize, Vec<usize>)>,
-    /// For each slot, the mask of its closure.
-    closures: Vec<u32>,
+    slots: usize,
     /// The masks of the acyclic subcomplexes, ascending.
     acyclic: Vec<u32>,
-}
-
-/// Whether the closure of some cells on the boundary of a 3-cube is acyclic. Nothing is not acyclic.
-///
-/// Bit i of `mask` is the cell that the cube shares with the i-th of its 26 neighbours, in C order.
-pub fn is_acyclic_in_cube(mask: u32) -> bool {
-    let table = Table::of(Geometry::Cubes, 3).expect("the 3-cube is tabulated");
-    let closures = table.closures[..MOST_CELLS - 1].iter().enumerate();
-    table.is_acyclic(closures.fold(0, |closed, (slot, closure)| closed | (closure * (mask >> slot & 1))))
 }
 
 impl Table {
@@ -86,12 +76,12 @@ impl Table {
             reducer.has_no_homology(model, &rest)
         });
         subcomplexes.sort_unstable();
-        Self { route, closures, acyclic: subcomplexes }
+        Self { route, slots: cells.len(), acyclic: subcomplexes }
     }
 
     /// The closure of a cell of this shape, slot by slot.
     pub fn closure<'a>(&self, cells: &impl Cells, cell: Cell, slots: &'a mut [Cell; MOST_CELLS]) -> &'a [Cell] {
-        let slots = &mut slots[..self.closures.len()];
+        let slots = &mut slots[..self.slots];
         slots[slots.len() - 1] = cell;
         for (coface, faces) in &self.route {
             cells.faces(slots[*coface]).zip(faces).for_each(|(face, &slot)| slots[slot] = face);
@@ -116,7 +106,7 @@ mod tests {
             (0..27).filter(|&i| i != 13).map(|i| [i / 9 - 1, i / 3 % 3 - 1, i % 3 - 1]).collect();
         let is_face = |a: usize, b: usize| (0..3).all(|axis| cells[b][axis] == 0 || cells[b][axis] == cells[a][axis]);
         let mut rng = fastrand::Rng::with_seed(2);
-        let mut acyclic = 0;
+        let (table, mut acyclic) = (Table::of(Geometry::Cubes, 3).unwrap(), 0);
         for round in 0..20_000 {
             let mask = (0..round % 4).fold(rng.u32(..1 << 26), |mask, _| mask & rng.u32(..));
             let closed: Vec<_> = (0..26).filter(|&a| (0..26).any(|b| mask >> b & 1 == 1 && is_face(a, b))).collect();
@@ -125,10 +115,11 @@ mod tests {
             while let Some(a) = reached.pop() {
                 reached.extend(rest.extract_if(.., |&mut b| is_face(a, b) || is_face(b, a)));
             }
-            assert_eq!(is_acyclic_in_cube(mask), euler == 1 && rest.is_empty(), "{mask:026b}");
-            acyclic += usize::from(is_acyclic_in_cube(mask));
+            let found = table.is_acyclic(closed.iter().map(|slot| 1 << slot).sum());
+            assert_eq!(found, euler == 1 && rest.is_empty(), "{mask:026b}");
+            acyclic += usize::from(found);
         }
-        assert!(acyclic > 1000 && !is_acyclic_in_cube(0));
+        assert!(acyclic > 1000 && !table.is_acyclic(0));
     }
 
     #[test]
