@@ -73,6 +73,8 @@ fn an_ambiguous_folder_is_refused() {
         (&["s4.tif"][..], &large, "s4.tif"),
         (&["s03.tif"], &small, "same number"),
         (&["dark1.tif", "dark2.tif"], &small, "several series"),
+        (&["a1.tiff", "a2.tiff", "a3.tiff"], &small, "'s/a*.tiff'"),
+        (&["s4.tif"], &[page(1, 1, 1, "ImageJ=1.54f\nimages=3\nslices=3\n"), vec![0; 3]].concat(), "several pages"),
         (&["t1_z1.tif", "t1_z2.tif", "t2_z1.tif", "t2_z2.tif"], &small, "pattern"),
         (&["s4.tif"], &fixtures().read("lzw.tif"), "several pages"),
         (&["s4.tif"], &Vec::new(), "s4.tif"),
@@ -117,6 +119,23 @@ fn an_unsupported_compression_is_named_at_once() {
     let sandbox = Sandbox::new();
     sandbox.write("a.tif", [page(1, 1, 7, ""), vec![0]].concat());
     sandbox.says(2, "info a.tif", &["JPEG", "tiffcp"]);
+}
+
+#[test]
+fn the_time_points_of_an_ome_set_are_not_slices_and_two_sets_need_a_choice() {
+    let sandbox = folder([]);
+    let write_set = |set: &str| {
+        let run = |t| format!(r#"<TiffData FirstT="{t}" IFD="0"><UUID FileName="{set}{t}.ome.tif"/></TiffData>"#);
+        let sizes = r#"DimensionOrder="XYZCT" SizeX="1" SizeY="1" SizeZ="1" SizeC="1" SizeT="2""#;
+        let xml = format!("<OME><Image><Pixels {sizes}>{}{}</Pixels></Image></OME>", run(0), run(1));
+        (0..2).for_each(|t| sandbox.write(&format!("s/{set}{t}.ome.tif"), [page(1, 1, 1, &xml), vec![5 + t]].concat()));
+    };
+    write_set("a");
+    assert_eq!(values(&sandbox, "s --time 0"), [5.0]);
+    assert_eq!(values(&sandbox, "s --time 1"), [6.0]);
+    write_set("b");
+    sandbox.says(2, "info s --time 1", &["a0.ome.tif", "b0.ome.tif"]);
+    assert_eq!(values(&sandbox, "s/b*.tif --time 1"), [6.0]);
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! A folder or pattern of numbered slices.
 
-use super::pictures::{Pictures, is_slice};
+use super::pictures::{self, Pictures, is_slice};
 use super::planes::check_count;
-use super::{DICOM, OTHER_PICTURES, entries, extension, head, is_dicom, lower_name, some_of};
+use super::{DICOM, OTHER_PICTURES, entries, extension, head, is_dicom, lower_name, some_of, tiff};
 use crate::codec::Packing;
 use crate::{ReadOptions, Volume};
 use std::cmp::Reverse;
@@ -11,15 +11,7 @@ use std::path::{Path, PathBuf};
 use voxtile_base::{Result, folder_of};
 
 pub fn open(folder: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    let paths = entries(folder)?;
-    // The files of an OME set say themselves how they fit together.
-    if let Some(first) = paths.iter().find(|path| counts(path) && lower_name(path).contains(".ome.")) {
-        let set = Pictures::open(first, options, false)?;
-        if set.planes.iter().any(|plane| *plane.path != **first) {
-            return set.into_volume(first);
-        }
-    }
-    from_files(folder, paths, options)
+    from_files(folder, entries(folder)?, options)
 }
 
 /// The last part of `pattern` has wildcards.
@@ -46,6 +38,9 @@ fn name(path: &Path) -> String {
 
 fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Result<Volume<'static>> {
     let (pictures, mut strays): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| counts(path));
+    if let Some(member) = ome_set(input, &pictures)? {
+        return pictures::open(member, options);
+    }
     let mut series = BTreeMap::<String, Vec<_>>::new();
     for path in pictures {
         let (template, numbers) = split_numbers(&path);
@@ -68,7 +63,13 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Resul
         // A few previews are strays; a second series of some size may be what was meant.
         [(a, most), (b, next), ..] if next.len() == most.len() || next.len() > (most.len() / 10).max(1) => {
             let (m, n) = (most.len(), next.len());
-            refuse!(input, "holds several series, {a} ({m}) and {b} ({n}); choose one with a quoted pattern like '{a}'")
+            let file = &most[0].1;
+            let pattern = file.with_file_name(a).with_extension(file.extension().unwrap_or_default());
+            refuse!(
+                input,
+                "holds several series, {a} ({m}) and {b} ({n}); choose one with a quoted pattern like '{}'",
+                pattern.display()
+            )
         }
         _ => {}
     }
@@ -85,7 +86,7 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Resul
         all.planes.extend(Pictures::open(path, options, true)?.planes);
         if all.planes.len() != index + 1 {
             let stack = if all.planes[1].path == all.planes[0].path { &files[0] } else { path };
-            refuse!(stack, "has several pages, so the files are not slices; give one file at a time");
+            refuse!(stack, "has several pages or images, so the files are not slices; give one file at a time");
         }
     }
     if let [first, .., last] = &files[..] {
@@ -93,6 +94,22 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Resul
     }
     all.notes.extend(notes);
     all.into_volume(&files[0])
+}
+
+/// A member of the OME set among `pictures`, if there is one. Its files say themselves how they fit
+/// together, and their numbers may count channels or time points.
+fn ome_set<'a>(input: &Path, pictures: &'a [PathBuf]) -> Result<Option<&'a Path>> {
+    let mut members = pictures.iter().filter(|path| lower_name(path).contains(".ome."));
+    let Some(first) = members.next() else { return Ok(None) };
+    let set = tiff::files_of_set(first)?;
+    if set.len() == 1 {
+        return Ok(None);
+    }
+    if let Some(other) = members.find(|path| !set.contains(&lower_name(path))) {
+        let (first, other) = (name(first), name(other));
+        refuse!(input, "{other} is not of the same OME set as {first}; give one file of the set that you want");
+    }
+    Ok(Some(first))
 }
 
 /// A name with `*` in place of each run of digits, and the numbers there.

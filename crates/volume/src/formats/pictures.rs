@@ -3,7 +3,7 @@
 use super::planes::{Plane, stack};
 use super::{bmp, extension, head, png, tiff};
 use crate::{ReadOptions, Volume};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 
 /// The planes of one file, and what else it says.
@@ -14,6 +14,8 @@ pub struct Pictures {
     pub notes: Vec<String>,
     pub voxel_size: [Option<f64>; 3],
     pub unit: Option<String>,
+    /// Another file that says what the planes are.
+    pub companion: Option<PathBuf>,
 }
 
 impl Pictures {
@@ -31,8 +33,10 @@ impl Pictures {
     /// `header` is the file that the pictures were read through.
     pub fn into_volume(self, header: &Path) -> Result<Volume<'static>> {
         let mut volume = stack(self.format, self.planes, self.notes)?;
-        if !volume.info.files.iter().any(|file| file == header) {
-            volume.info.files.push(header.to_owned());
+        for file in [header.to_owned()].into_iter().chain(self.companion) {
+            if !volume.info.files.contains(&file) {
+                volume.info.files.push(file);
+            }
         }
         volume.set_voxel_size(self.voxel_size, self.unit.as_deref());
         Ok(volume)

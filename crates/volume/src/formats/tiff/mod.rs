@@ -5,7 +5,7 @@ mod ome;
 mod page;
 
 pub use directory::has_magic;
-pub use ome::open_companion;
+pub use ome::{files_of_set, open_companion};
 pub use page::tag;
 
 use super::header::{Fields, as_typed};
@@ -32,7 +32,8 @@ pub fn open(path: &Path, options: &ReadOptions, slice: bool) -> Result<Pictures>
         pages.clone_from(&chain);
     }
     let first = tiff.directory(pages[0])?;
-    let (description, alone) = (first.text(tag::DESCRIPTION)?, slice && pages.len() == 1);
+    let description = first.text(tag::DESCRIPTION)?;
+    let alone = slice && pages.len() == 1 && !may_go_on(&first)?;
     let stack = Stack { first: &first, pages: &pages, options };
     let mut pictures = if description.starts_with("ImageJ=") {
         stack.imagej(&description, alone)?
@@ -56,6 +57,14 @@ pub fn open(path: &Path, options: &ReadOptions, slice: bool) -> Result<Pictures>
         pictures.notes.push("the file is shown with 0 as white; its values are read as stored".into());
     }
     Ok(pictures)
+}
+
+/// Whether a page's plain image is followed by room for another, as in a stack that has one directory.
+fn may_go_on(page: &Directory) -> Result<bool> {
+    let Some(&start) = page.numbers(tag::STRIP_OFFSETS)?.first() else { return Ok(false) };
+    let bytes = page.numbers(tag::STRIP_BYTES)?.into_iter().fold(0, u64::saturating_add);
+    let room = page.tiff.length.saturating_sub(start);
+    Ok(page.number(tag::COMPRESSION, 1)? == 1 && page.offset < start && (1..=room / 2).contains(&bytes))
 }
 
 fn resolution(page: &Directory, depth: Option<f64>) -> [Option<f64>; 3] {
@@ -183,9 +192,10 @@ impl Stack<'_> {
             pages if pages < images => {
                 let (first, last) = (plane(0)?, plane(pages - 1)?);
                 let bytes = per_page * first.encoding.stored.size();
+                let interleaved = samples == 1 || self.first.number(tag::PLANAR, 1)? != 2;
                 let start = match (&first.storage, &last.storage) {
                     (Storage::Plain(first), Storage::Plain(last))
-                        if last.offset == first.offset + (pages - 1) * bytes =>
+                        if interleaved && last.offset == first.offset + (pages - 1) * bytes =>
                     {
                         *first
                     }
@@ -193,7 +203,7 @@ impl Stack<'_> {
                 };
                 // Beyond 4 GB there are no directories: the images just follow the first.
                 let needs = (start.offset - sample * first.encoding.stored.size() + images * bytes) as u64;
-                if needs > tiff.length || self.first.number(tag::PLANAR, 1)? == 2 && samples > 1 {
+                if needs > tiff.length {
                     damaged!(path, "has {} bytes, but its {images} images need {needs}", tiff.length);
                 }
                 let storage = |z| Storage::Plain(Place { offset: start.offset + image(z) * bytes, ..start });

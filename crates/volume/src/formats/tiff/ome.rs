@@ -4,13 +4,13 @@ use super::directory::Tiff;
 use super::page::{self, tag};
 use crate::axes::{Role, View};
 use crate::formats::header::{data_file, text};
-use crate::formats::pictures::Pictures;
+use crate::formats::pictures::{Pictures, is_slice};
 use crate::formats::planes::check_count;
-use crate::formats::{LONGEST_HEADER, extension, head, some_of};
+use crate::formats::{LONGEST_HEADER, extension, head, lower_name, some_of};
 use crate::{ReadOptions, Volume, damage};
 use quick_xml::XmlVersion;
 use quick_xml::events::Event;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 
@@ -53,6 +53,13 @@ struct Document {
     /// The file that holds the real XML.
     companion: Option<String>,
     images: Vec<Image>,
+}
+
+impl Document {
+    /// The file of a run, unless it is the document's own, which is known by its UUID even if renamed.
+    fn other_file<'a>(&self, run: &'a Run) -> Option<&'a str> {
+        run.file.as_deref().filter(|_| self.uuid.as_ref() != Some(&run.uuid))
+    }
 }
 
 fn parse(xml: &str) -> quick_xml::Result<Document> {
@@ -105,13 +112,29 @@ pub fn open_companion(path: &Path, options: &ReadOptions) -> Result<Volume<'stat
     open(path, &xml_of(path)?, options)?.into_volume(path)
 }
 
-pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
+/// The document that `xml` is or points to, and in the latter case its file.
+fn document(path: &Path, xml: &str) -> Result<(Document, Option<PathBuf>)> {
     let read = |path: &Path, xml: &str| parse(xml).map_err(|cause| damage(path, format_args!("bad OME-XML: {cause}")));
-    let mut document = read(path, xml)?;
-    let holder = document.companion.as_ref().map(|name| data_file(path, name)).transpose()?;
-    if let Some(holder) = &holder {
-        document = read(holder, &xml_of(holder)?)?;
+    let own = read(path, xml)?;
+    let Some(name) = &own.companion else { return Ok((own, None)) };
+    let holder = data_file(path, name)?;
+    Ok((read(&holder, &xml_of(&holder)?)?, Some(holder)))
+}
+
+/// The lower-case names of the files that make up one whole with the TIFF file at `path`, its own included.
+pub fn files_of_set(path: &Path) -> Result<HashSet<String>> {
+    let (xml, mut names) = (xml_of(path)?, HashSet::from([lower_name(path)]));
+    if xml.contains("<OME") {
+        let (document, holder) = document(path, &xml)?;
+        let others = document.images.iter().flat_map(|image| &image.runs).filter_map(|run| document.other_file(run));
+        names.extend(others.map(|name| lower_name(Path::new(&name.replace('\\', "/")))));
+        names.extend(holder.filter(|holder| is_slice(holder)).as_deref().map(lower_name));
     }
+    Ok(names)
+}
+
+pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
+    let (document, holder) = document(path, xml)?;
     let (path, images) = (holder.as_deref().unwrap_or(path), &document.images);
     let chosen = match &options.dataset {
         Some(name) => {
@@ -160,11 +183,7 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
             if count.is_some_and(|count| within >= count) {
                 break;
             }
-            // A file that has been renamed still knows itself by its UUID.
-            let file = match &run.file {
-                Some(name) if document.uuid.as_ref() != Some(&run.uuid) => data_file(path, name)?,
-                _ => path.to_owned(),
-            };
+            let file = document.other_file(run).map_or_else(|| Ok(path.to_owned()), |name| data_file(path, name))?;
             let (_, tiff, chain) = match &mut open {
                 Some(open) if open.0 == file => open,
                 stale => {
@@ -190,5 +209,5 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
     let length =
         |axis| image.pixels.get(&format!("PhysicalSize{axis}")).filter(|_| unit(axis) == unit('X'))?.parse().ok();
     let (voxel_size, unit) = (['Z', 'Y', 'X'].map(length), Some(unit('X').to_owned()));
-    Ok(Pictures { format: "ome-tiff", planes, notes: view.notes, voxel_size, unit })
+    Ok(Pictures { format: "ome-tiff", planes, notes: view.notes, voxel_size, unit, companion: holder })
 }
