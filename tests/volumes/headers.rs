@@ -47,6 +47,9 @@ fn a_raw_file_finds_the_sidecar_that_names_it() {
     sandbox.write("c.nhdr", nhdr("encoding: raw\ndata file: b.raw"));
     assert_eq!(values(&sandbox, "a.raw"), VALUES);
     assert_eq!(values(&sandbox, "b.raw"), VALUES);
+    sandbox.write("d_2x1x2_int16.raw", DATA);
+    sandbox.write("d.mhd", mhd("", "d_2x1x2_int16.raw"));
+    assert_eq!(values(&sandbox, "d_2x1x2_int16.raw"), VALUES);
     sandbox.says(2, "info c.raw", &["--shape"]);
     sandbox.says(2, "convert A.mhd -o a.raw --force", &["overwrite an input"]);
 }
@@ -141,8 +144,8 @@ fn mrc_bytes_are_signed_unless_the_header_shows_otherwise() {
 fn a_wrong_gzip_checksum_is_noticed_and_contents_are_recognised_without_an_extension() {
     let sandbox = fixtures();
     for name in ["gzip.nrrd", "two.nii", "plain.mrc", "gzip.h5", "lzw.tif", "image.complex", "fortran-big.npy"] {
-        sandbox.write("unnamed", sandbox.read(name));
-        assert_eq!(values(&sandbox, "unnamed"), pattern(), "{name}");
+        sandbox.write("binned_2x2", sandbox.read(name));
+        assert_eq!(values(&sandbox, "binned_2x2"), pattern(), "{name}");
     }
     let mut bytes = sandbox.read("big.nii.gz");
     let checksum = bytes.len() - 8;

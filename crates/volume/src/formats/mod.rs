@@ -103,7 +103,9 @@ fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
     if zarr::METADATA.contains(&lower_name(path).as_str()) {
         return Ok(Some(|path, options| zarr::open(folder_of(path), options)));
     }
-    let laid_out = options.shape.is_some() || raw::from_name(path).shape.is_some();
+    // Files with headers have extents in their names too, but seldom a type as well.
+    let named = raw::from_name(path);
+    let laid_out = options.shape.is_some() || named.shape.is_some() && options.dtype.or(named.dtype).is_some();
     let seekable = |open: Open| match Packing::of_name(path) {
         Some(_) => refuse!(path, "this format cannot be read inside .gz or .bz2; decompress the file first"),
         None => Ok(Some(open)),

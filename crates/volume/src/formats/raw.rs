@@ -12,7 +12,7 @@ use voxtile_base::{Dtype, Result, Shape, folder_of};
 pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
     let named = from_name(path);
     if options.shape.is_none()
-        && let Some(volume) = through_sidecar(path, options, named.shape.is_none())?
+        && let Some(volume) = through_sidecar(path, options)?
     {
         return Ok(volume);
     }
@@ -53,8 +53,8 @@ pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Vo
 }
 
 /// The volume of a `.mhd` or `.nhdr` beside `path` whose data it is. Headers with its own name come
-/// first; others count only if `any` is set.
-fn through_sidecar(path: &Path, options: &ReadOptions, any: bool) -> Result<Option<Volume<'static>>> {
+/// first, and must be sound.
+fn through_sidecar(path: &Path, options: &ReadOptions) -> Result<Option<Volume<'static>>> {
     let is_header = |entry: &PathBuf| ["mhd", "nhdr"].contains(&extension(entry).as_str());
     let headers = entries(folder_of(path)).unwrap_or_default().into_iter().filter(is_header);
     let name = format!("{}.", lower_name(path));
@@ -63,9 +63,7 @@ fn through_sidecar(path: &Path, options: &ReadOptions, any: bool) -> Result<Opti
         !stem.starts_with("._") && name.starts_with(&format!("{stem}."))
     };
     let (own, others): (Vec<_>, Vec<_>) = headers.partition(own);
-    for (header, must_open) in
-        own.iter().map(|own| (own, true)).chain(others.iter().filter(|_| any).map(|o| (o, false)))
-    {
+    for (header, must_open) in own.iter().map(|own| (own, true)).chain(others.iter().map(|other| (other, false))) {
         let opened =
             if extension(header) == "mhd" { metaimage::open(header, options) } else { nrrd::open(header, options) };
         match opened {
