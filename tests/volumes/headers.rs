@@ -38,6 +38,15 @@ fn headers_read_alike_however_an_editor_saved_them() {
 }
 
 #[test]
+fn a_voxel_size_in_mixed_units_is_not_used() {
+    let sandbox = Sandbox::new();
+    for (unit, size) in [("mm", json!([3.0, 2.0, 1.0])), ("um", json!(null))] {
+        sandbox.write("a.nrrd", nhdr(&format!("units: \"mm\" \"mm\" \"{unit}\"\nencoding: text\n\n1 2 3 4")));
+        assert_eq!(info(&sandbox, "a.nrrd")["voxel_size"], size);
+    }
+}
+
+#[test]
 fn a_raw_file_finds_the_sidecar_that_names_it() {
     let sandbox = Sandbox::new();
     sandbox.write("a.raw", DATA);

@@ -89,7 +89,11 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let parts = files.iter().map(part).collect::<Result<_>>()?;
     let mut volume = dense.open_parts(path, parts)?;
     let units = fields.text("space units")?.or(fields.text("units")?).unwrap_or_default();
-    volume.set_voxel_size(sizes, units.split('"').find(|unit| !unit.trim().is_empty()));
+    let mut units = units.split('"').filter(|unit| Unit::named(unit).is_some());
+    let unit = units.next();
+    if units.all(|other| Some(other) == unit) {
+        volume.set_voxel_size(sizes, unit);
+    }
     Ok(volume)
 }
 

@@ -120,7 +120,9 @@ impl Stack<'_> {
             }
             _ => pictures.notes.push("ImageJ's calibration is not a straight line; values are read as stored".into()),
         }
-        if let Some(unit) = fields.text("unit")? {
+        let other_units = [fields.text("yunit")?, fields.text("zunit")?];
+        if let Some(unit) = fields.text("unit")?.filter(|unit| other_units.iter().flatten().all(|other| other == unit))
+        {
             let depth = fields.number("spacing").unwrap_or_default().or(Some(1.0).filter(|_| !alone));
             (pictures.voxel_size, pictures.unit) = (resolution(self.first, depth), Some(unit.to_owned()));
         }
