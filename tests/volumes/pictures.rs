@@ -135,7 +135,7 @@ fn the_time_points_of_an_ome_set_are_not_slices_and_two_sets_need_a_choice() {
     assert_eq!(values(&sandbox, "s --time 1"), [6.0]);
     write_set("b");
     sandbox.says(2, "info s --time 1", &["a0.ome.tif", "b0.ome.tif"]);
-    assert_eq!(values(&sandbox, "s/b*.tif --time 1"), [6.0]);
+    assert_eq!(values(&sandbox, "s/b0.ome.tif --time 1"), [6.0]);
 }
 
 #[test]

@@ -11,7 +11,11 @@ use std::path::{Path, PathBuf};
 use voxtile_base::{Result, folder_of};
 
 pub fn open(folder: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    from_files(folder, entries(folder)?, options)
+    let paths = entries(folder)?;
+    match ome_set(folder, &paths)? {
+        Some(member) => pictures::open(member, options),
+        None => from_files(folder, paths, options),
+    }
 }
 
 /// The last part of `pattern` has wildcards.
@@ -38,9 +42,6 @@ fn name(path: &Path) -> String {
 
 fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Result<Volume<'static>> {
     let (pictures, mut strays): (Vec<_>, Vec<_>) = paths.into_iter().partition(|path| counts(path));
-    if let Some(member) = ome_set(input, &pictures)? {
-        return pictures::open(member, options);
-    }
     let mut series = BTreeMap::<String, Vec<_>>::new();
     for path in pictures {
         let (template, numbers) = split_numbers(&path);
@@ -96,10 +97,10 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions) -> Resul
     all.into_volume(&files[0])
 }
 
-/// A member of the OME set among `pictures`, if there is one. Its files say themselves how they fit
+/// A member of the OME set among `paths`, if there is one. Its files say themselves how they fit
 /// together, and their numbers may count channels or time points.
-fn ome_set<'a>(input: &Path, pictures: &'a [PathBuf]) -> Result<Option<&'a Path>> {
-    let mut members = pictures.iter().filter(|path| lower_name(path).contains(".ome."));
+fn ome_set<'a>(folder: &Path, paths: &'a [PathBuf]) -> Result<Option<&'a Path>> {
+    let mut members = paths.iter().filter(|path| counts(path) && lower_name(path).contains(".ome."));
     let Some(first) = members.next() else { return Ok(None) };
     let set = tiff::files_of_set(first)?;
     if set.len() == 1 {
@@ -107,7 +108,7 @@ fn ome_set<'a>(input: &Path, pictures: &'a [PathBuf]) -> Result<Option<&'a Path>
     }
     if let Some(other) = members.find(|path| !set.contains(&lower_name(path))) {
         let (first, other) = (name(first), name(other));
-        refuse!(input, "{other} is not of the same OME set as {first}; give one file of the set that you want");
+        refuse!(folder, "{other} is not of the same OME set as {first}; give one file of the set that you want");
     }
     Ok(Some(first))
 }
