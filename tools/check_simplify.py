@@ -20,6 +20,7 @@ from typing import Any
 
 import gudhi
 import numpy as np
+from step_shares import middle_of
 
 Diagram = list[tuple[int, float, float]]
 Column = tuple[int, list[int]]
@@ -176,8 +177,7 @@ def main() -> None:
             epsilon, form = float(rng.choice([0.5, 1, 2, 3])), str(rng.choice(["phat", "bin"]))
             shares.append(check(args.voxtile, make(folder, rng), f"case {index}", steps, field, epsilon, form))
         for scan in args.scans:
-            whole = np.load(scan, mmap_mode="r")
-            middle = np.array(whole[tuple(slice(max(n // 2 - 10, 0), n // 2 + 10) for n in whole.shape)], dtype=float)
+            middle = np.array(middle_of(scan, 20), dtype=float)
             for vertices in (False, True):
                 case, epsilon = array_case(folder, middle, vertices), float(middle.std()) / 4 or 1.0
                 shares.append(check(args.voxtile, case, scan.name, ",".join(STEPS), 2, epsilon, "phat"))

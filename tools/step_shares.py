@@ -22,6 +22,13 @@ from measure import print_table
 STEPS = ("acyclic", "collapse", "coreduce")
 
 
+def middle_of(scan: Path, edge: int) -> Any:
+    """At most `edge` voxels along each axis."""
+    whole = np.load(scan, mmap_mode="r")
+    starts = (max(extent - edge, 0) // 2 for extent in whole.shape)
+    return whole[tuple(slice(start, start + edge) for start in starts)]
+
+
 def simplify(voxtile: str, crop: Path, *flags: str) -> Any:
     pairs = str(crop.with_name("pairs.npy"))
     command = [voxtile, "-q", "simplify", str(crop), *flags, "--pairs", pairs, "--force", "--report", "-"]
@@ -53,9 +60,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         crop = Path(folder, "crop.npy")
         for scan in args.scans:
-            whole = np.load(scan, mmap_mode="r")
-            starts = (max(extent - args.edge, 0) // 2 for extent in whole.shape)
-            middle = whole[tuple(slice(start, start + args.edge) for start in starts)]
+            middle = middle_of(scan, args.edge)
             np.save(crop, middle)
             finite = middle[np.isfinite(middle)]
             spread = float(finite.max()) - float(finite.min())
