@@ -11,12 +11,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import nrrd
 import numpy as np
 import SimpleITK
 import tifffile
 import zarr
 from format_cases import ALL, CASES, VOXEL, Array, Case
+from measure import measure
 from scipy.ndimage import distance_transform_edt
 
 SHAPE = (13, 70, 93)
@@ -83,6 +85,16 @@ class Checks:
         image: Any = SimpleITK.ReadImage(str(self.folder / "ours.nrrd"))
         assert image.GetSpacing() == VOXEL[::-1]
 
+    def tiny_chunks(self) -> None:
+        values, path, output = sample("u1", (64, 100, 128)), self.folder / "tiny.h5", self.folder / "read.npy"
+        with h5py.File(path, "w") as out:
+            dataset = out.create_dataset("data", values.shape, values.dtype, chunks=(1, 1, 2))
+            for z, picture in enumerate(values):
+                dataset[z] = picture
+        peak = measure([self.voxtile, "-q", "convert", path, "-o", output, "--memory", "48M"]).peak_bytes
+        assert peak <= 48 << 20, peak
+        np.testing.assert_array_equal(np.load(output), values)
+
     def public(self, root: Path, row: dict[str, str]) -> None:
         values = self.read(root / row["path"], *row["options"].split()).astype("f8")
         assert ",".join(map(str, values.shape)) == row["shape"], values.shape
@@ -133,6 +145,7 @@ def checks(shared: Path | None) -> Iterator[tuple[str, Callable[[Checks], None]]
             yield f"read {case.name} {dtype}", partial(Checks.case, case=case, dtype=dtype)
         if case.name in IN_MANY_BLOCKS:
             yield f"read {case.name}, large", partial(Checks.case, case=case, dtype="u2", shape=(13, 1100, 1010))
+    yield "read tiny chunks within memory", Checks.tiny_chunks
     for dtype, shape in [*((dtype, SHAPE) for dtype in ALL.split()), ("u2", (130, 200, 190)), ("u1", (1, 2, 70000))]:
         yield f"write {dtype} {shape}", partial(Checks.written, dtype=dtype, shape=shape)
     for spacing in [(1.0, 1.0, 1.0), VOXEL, (0.7, 1.3, 1.1)]:

@@ -98,10 +98,12 @@ impl Lattice {
         position.iter().zip(&self.extents).map(|(position, extent)| (position / extent) as u64).collect()
     }
 
-    /// Fills `block` from the decoded chunks that `load` gives by index, or with `fill` where it has none.
+    /// Fills `region` of `block` from the decoded chunks that `load` gives by index, or with `fill` where
+    /// it has none.
     pub fn decode(
         &self,
         block: &mut Block,
+        region: Region,
         fill: &[u8],
         mut load: impl FnMut(&[u64]) -> Result<Option<Vec<u8>>>,
     ) -> Result<()> {
@@ -109,7 +111,7 @@ impl Lattice {
         let within = self.view.origin.iter().zip(&self.extents).map(|(origin, extent)| origin % extent);
         let offset = within.zip(&self.strides).map(|(index, stride)| index * stride).sum();
         let strides = self.view.along(0, |axis| self.strides[axis] as isize);
-        for (index, part) in cells(block.region, chunk) {
+        for (index, part) in cells(region, chunk) {
             let Some(bytes) = load(&self.index(part.start))? else {
                 block.fill(part, fill);
                 block.absent += part.voxels();

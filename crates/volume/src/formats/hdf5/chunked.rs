@@ -3,6 +3,7 @@
 use super::failure;
 use super::find::Found;
 use crate::axes::{View, storage_order};
+use crate::boxes::{cells, grown};
 use crate::chunks::{Block, Chunks, Lattice};
 use crate::codec::{self, Codec, Packing};
 use crate::damage;
@@ -13,7 +14,10 @@ use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
 use hdf5_reader::{FilterRegistry, Hdf5File, extensible_array, fixed_array};
 use std::collections::HashMap;
 use std::io;
-use voxtile_base::{Result, Shape};
+use voxtile_base::{Region, Result, Shape};
+
+/// Chunks that are looked up at once. The index entries of tiny chunks take far more memory than their values.
+const BATCH: usize = 4096;
 
 pub fn is_undefined(file: &Hdf5File, address: u64) -> bool {
     hdf5_reader::io::Cursor::is_undefined_offset(address, file.superblock().offset_size)
@@ -166,6 +170,28 @@ impl Chunked {
         }
         codec::exactly(bytes, length)
     }
+
+    fn decode_batch(&self, block: &mut Block, region: Region) -> Result<()> {
+        let path = &self.found.path;
+        let (first, last) = (self.lattice.index(region.start), self.lattice.index(region.end.map(|end| end - 1)));
+        let mut entries = HashMap::new();
+        for entry in self.entries(&first, &last).map_err(|error| failure(path, error))? {
+            let along = entry.offsets.iter().zip(&self.lattice.extents);
+            let index =
+                along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));
+            let index: Option<Vec<u64>> = index.collect();
+            if index.is_none_or(|index| entries.insert(index, entry).is_some()) {
+                damaged!(path, "the index of chunks does not follow their grid");
+            }
+        }
+        self.lattice.decode(block, region, &self.fill, |index| {
+            let chunk = match &self.layout {
+                DataLayout::Compact { data } => Some(codec::exactly(data.clone(), self.lattice.bytes)),
+                _ => entries.get(index).map(|entry| self.load(entry)),
+            };
+            chunk.transpose().map_err(|cause| damage(path, format_args!("cannot decode chunk {index:?}: {cause}")))
+        })
+    }
 }
 
 impl Chunks for Chunked {
@@ -178,25 +204,8 @@ impl Chunks for Chunked {
     }
 
     fn decode(&self, block: &mut Block) -> Result<()> {
-        let path = &self.found.path;
-        let (first, last) =
-            (self.lattice.index(block.region.start), self.lattice.index(block.region.end.map(|end| end - 1)));
-        let mut entries = HashMap::new();
-        for entry in self.entries(&first, &last).map_err(|error| failure(path, error))? {
-            let along = entry.offsets.iter().zip(&self.lattice.extents);
-            let index =
-                along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));
-            let index: Option<Vec<u64>> = index.collect();
-            if index.is_none_or(|index| entries.insert(index, entry).is_some()) {
-                damaged!(path, "the index of chunks does not follow their grid");
-            }
-        }
-        self.lattice.decode(block, &self.fill, |index| {
-            let chunk = match &self.layout {
-                DataLayout::Compact { data } => Some(codec::exactly(data.clone(), self.lattice.bytes)),
-                _ => entries.get(index).map(|entry| self.load(entry)),
-            };
-            chunk.transpose().map_err(|cause| damage(path, format_args!("cannot decode chunk {index:?}: {cause}")))
-        })
+        let chunk = self.chunk();
+        let batch = grown(chunk, block.region.end, BATCH * Region::whole(chunk).voxels());
+        cells(block.region, batch).try_for_each(|(_, region)| self.decode_batch(block, region))
     }
 }

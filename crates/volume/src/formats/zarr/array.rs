@@ -139,7 +139,7 @@ impl Chunks for Array {
 
     fn decode(&self, block: &mut Block) -> Result<()> {
         let (mut path, mut opened) = (PathBuf::new(), None);
-        self.lattice.decode(block, &self.metadata.fill, |chunk| {
+        self.lattice.decode(block, block.region, &self.metadata.fill, |chunk| {
             if self.path(chunk) != path {
                 (path, opened) = (self.path(chunk), None);
                 opened = self.open(&path)?;
