@@ -390,6 +390,7 @@ CASES = [
     Case("user-block.h5", hdf5(big, {"userblock_size": 1024})),
     Case("user-block-chunks.h5", hdf5(big, {"userblock_size": 512}, compression="gzip")),
     Case("gzip.h5", hdf5(compression="gzip", shuffle=True, fletcher32=True), ALL, fixture=True),
+    Case("deep-index.h5", hdf5(chunks=(1, 1, 1)), fixture=True),
     Case("lzf.hdf5", hdf5(big, LATEST, compression="lzf"), fixture=True),
     Case("szip.h5", hdf5(compression="szip")),
     Case("scale-offset.h5", hdf5(scaleoffset=0), "i4"),

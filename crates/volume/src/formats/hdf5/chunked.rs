@@ -1,27 +1,22 @@
 //! The chunks of an HDF5 dataset, and their filters.
 
-use super::failure;
 use super::find::Found;
+use super::{failure, index};
 use crate::axes::{View, storage_order};
 use crate::boxes::{cells, grown};
 use crate::chunks::{Block, Chunks, Lattice};
 use crate::codec::{self, Codec, Packing};
 use crate::damage;
-use hdf5_reader::btree_v1::{BTreeV1Key, collect_btree_v1_leaves_storage};
-use hdf5_reader::chunk_index::{self, ChunkEntry};
+use hdf5_reader::FilterRegistry;
+use hdf5_reader::chunk_index::ChunkEntry;
 use hdf5_reader::messages::filter_pipeline::FilterDescription;
-use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
-use hdf5_reader::{FilterRegistry, Hdf5File, extensible_array, fixed_array};
+use hdf5_reader::messages::layout::DataLayout;
 use std::collections::HashMap;
 use std::io;
 use voxtile_base::{Region, Result, Shape};
 
 /// Chunks that are looked up at once. The index entries of tiny chunks take far more memory than their values.
 const BATCH: usize = 4096;
-
-pub fn is_undefined(file: &Hdf5File, address: u64) -> bool {
-    hdf5_reader::io::Cursor::is_undefined_offset(address, file.superblock().offset_size)
-}
 
 enum Filter {
     Ours(Codec),
@@ -79,78 +74,6 @@ impl Chunked {
         Ok(Self { found, layout, filters, lattice, fill })
     }
 
-    /// The stored chunks whose indices are from `first` to `last`, and perhaps others.
-    fn entries(&self, first: &[u64], last: &[u64]) -> hdf5_reader::error::Result<Vec<ChunkEntry>> {
-        let Found { file, dataset, .. } = &self.found;
-        let DataLayout::Chunked { address, dims, chunk_indexing, .. } = &self.layout else { return Ok(Vec::new()) };
-        let (address, rank, bounds) = (*address, first.len(), Some((first, last)));
-        if is_undefined(file, address) {
-            return Ok(Vec::new());
-        }
-        let (storage, dims, shape) = (file.storage(), &dims[..rank], dataset.shape());
-        let (offsets, lengths) = (file.superblock().offset_size, file.superblock().length_size);
-        // Arrays of chunks are numbered for the largest shape that the dataset may grow to.
-        let largest = dataset.max_dims().unwrap_or(shape);
-        if largest.len() != rank || largest.iter().zip(shape).any(|(largest, extent)| largest < extent) {
-            return Err(hdf5_reader::error::Error::InvalidData("the shape exceeds its own maximum".into()));
-        }
-        match chunk_indexing {
-            None => {
-                let leaves = collect_btree_v1_leaves_storage(
-                    storage,
-                    address,
-                    offsets,
-                    lengths,
-                    Some(rank as u32),
-                    dims,
-                    bounds,
-                )?;
-                let entry = |(key, address)| match key {
-                    BTreeV1Key::RawData { chunk_size, filter_mask, offsets } => {
-                        Ok(ChunkEntry { address, size: chunk_size.into(), filter_mask, offsets })
-                    }
-                    BTreeV1Key::Group { .. } => Err(hdf5_reader::error::Error::InvalidBTreeSignature),
-                };
-                leaves.into_iter().map(entry).collect()
-            }
-            Some(ChunkIndexing::SingleChunk { filtered_size, filters }) => {
-                Ok(vec![chunk_index::single_chunk_entry(address, *filtered_size, *filters, rank)])
-            }
-            Some(ChunkIndexing::Implicit) => chunk_index::collect_implicit_chunk_entries(
-                address,
-                largest,
-                dims,
-                self.fill.len(),
-                bounds,
-                storage.len(),
-            ),
-            Some(ChunkIndexing::FixedArray { .. }) => fixed_array::collect_fixed_array_chunk_entries_storage(
-                storage, address, offsets, lengths, largest, dims, bounds,
-            ),
-            Some(ChunkIndexing::ExtensibleArray { .. }) => {
-                extensible_array::collect_extensible_array_chunk_entries_storage(
-                    storage,
-                    address,
-                    offsets,
-                    lengths,
-                    shape,
-                    Some(largest),
-                    dims,
-                    bounds,
-                )
-            }
-            Some(ChunkIndexing::BTreeV2) => chunk_index::collect_v2_chunk_entries_storage(
-                storage,
-                address,
-                offsets,
-                lengths,
-                rank as u32,
-                dims,
-                bounds,
-            ),
-        }
-    }
-
     fn load(&self, entry: &ChunkEntry) -> io::Result<Vec<u8>> {
         let (length, size) = (self.lattice.bytes, self.fill.len());
         let (stored, limit) = (if entry.size == 0 { length } else { entry.size as usize }, codec::bound(length));
@@ -175,7 +98,8 @@ impl Chunked {
         let path = &self.found.path;
         let (first, last) = (self.lattice.index(region.start), self.lattice.index(region.end.map(|end| end - 1)));
         let mut entries = HashMap::new();
-        for entry in self.entries(&first, &last).map_err(|error| failure(path, error))? {
+        let stored = index::entries(&self.found, &self.layout, self.fill.len(), &first, &last);
+        for entry in stored.map_err(|error| failure(path, error))? {
             let along = entry.offsets.iter().zip(&self.lattice.extents);
             let index =
                 along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));

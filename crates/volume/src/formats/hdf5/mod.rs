@@ -3,6 +3,7 @@
 
 mod chunked;
 mod find;
+mod index;
 
 use super::dense::{Dense, Surplus};
 use crate::axes::View;
@@ -93,7 +94,7 @@ pub fn open(given: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     }
     let (shape, size) = (view.shape(), encoding.stored.size());
     let mut volume = match layout {
-        Some(&DataLayout::Contiguous { address, size: stored }) if !chunked::is_undefined(file, address) => {
+        Some(&DataLayout::Contiguous { address, size: stored }) if !index::is_undefined(file, address) => {
             let dense = Dense { format: "hdf5", view, encoding, fortran: false, surplus: Surplus::Expected };
             if stored < dense.bytes() {
                 damaged!(path, "{name} has {stored} bytes in place of {}", dense.bytes());
