@@ -38,6 +38,15 @@ fn headers_read_alike_however_an_editor_saved_them() {
 }
 
 #[test]
+fn a_voxel_size_in_mixed_units_is_not_used() {
+    let sandbox = Sandbox::new();
+    for (unit, size) in [("mm", json!([3.0, 2.0, 1.0])), ("um", json!(null))] {
+        sandbox.write("a.nrrd", nhdr(&format!("units: \"mm\" \"mm\" \"{unit}\"\nencoding: text\n\n1 2 3 4")));
+        assert_eq!(info(&sandbox, "a.nrrd")["voxel_size"], size);
+    }
+}
+
+#[test]
 fn a_raw_file_finds_the_sidecar_that_names_it() {
     let sandbox = Sandbox::new();
     sandbox.write("a.raw", DATA);
@@ -47,6 +56,9 @@ fn a_raw_file_finds_the_sidecar_that_names_it() {
     sandbox.write("c.nhdr", nhdr("encoding: raw\ndata file: b.raw"));
     assert_eq!(values(&sandbox, "a.raw"), VALUES);
     assert_eq!(values(&sandbox, "b.raw"), VALUES);
+    sandbox.write("d_2x1x2_int16.raw", DATA);
+    sandbox.write("d.mhd", mhd("", "d_2x1x2_int16.raw"));
+    assert_eq!(values(&sandbox, "d_2x1x2_int16.raw"), VALUES);
     sandbox.says(2, "info c.raw", &["--shape"]);
     sandbox.says(2, "convert A.mhd -o a.raw --force", &["overwrite an input"]);
 }
@@ -100,6 +112,8 @@ fn a_header_that_cannot_be_right_is_refused() {
         ("b.nrrd", nhdr("encoding: text\n\n1 2 3 4 5"), "more than"),
         ("b.txt", "2\n2\n2\n1\n2\n3\n".into(), "3 of 4"),
         ("b.txt", "2\n-2\n2\n1\n2\n3\n4\n".into(), "periodic"),
+        ("b.txt", "1\n2\n1\n1e999\n".into(), "1e999"),
+        ("b.nrrd", nhdr("encoding: text\n\n1 2 3 -1e39").replace("short", "float"), "-1e39"),
         ("b.dcm", String::new(), "dcm2niix"),
     ];
     for (name, text, cause) in cases {
@@ -139,8 +153,8 @@ fn mrc_bytes_are_signed_unless_the_header_shows_otherwise() {
 fn a_wrong_gzip_checksum_is_noticed_and_contents_are_recognised_without_an_extension() {
     let sandbox = fixtures();
     for name in ["gzip.nrrd", "two.nii", "plain.mrc", "gzip.h5", "lzw.tif", "image.complex", "fortran-big.npy"] {
-        sandbox.write("unnamed", sandbox.read(name));
-        assert_eq!(values(&sandbox, "unnamed"), pattern(), "{name}");
+        sandbox.write("binned_2x2", sandbox.read(name));
+        assert_eq!(values(&sandbox, "binned_2x2"), pattern(), "{name}");
     }
     let mut bytes = sandbox.read("big.nii.gz");
     let checksum = bytes.len() - 8;

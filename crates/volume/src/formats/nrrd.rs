@@ -4,12 +4,12 @@ use super::dense::{Dense, Surplus};
 use super::header::{Fields, Lines, data_file, from_the_end, numbered_names};
 use crate::axes::View;
 use crate::codec::Packing;
-use crate::encoding::{Encoding, Stored};
+use crate::encoding::{Encoding, Stored, c_name};
 use crate::stream::{Data, Notation};
 use crate::unit::Unit;
 use crate::{ReadOptions, Volume};
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Dtype, Result, Shape};
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
@@ -33,11 +33,11 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         "raw" => (None, Notation::Binary),
         "gz" | "gzip" => (Some(Packing::Deflate), Notation::Binary),
         "bz2" | "bzip2" => (Some(Packing::Bzip2), Notation::Binary),
-        "txt" | "text" | "ascii" => (None, Notation::Decimal),
+        "txt" | "text" | "ascii" => (None, Notation::Decimal(0)),
         "hex" => (None, Notation::Hexadecimal),
         _ => return fields.bad("encoding"),
     };
-    let ordered = stored.size() > 1 && notation != Notation::Decimal;
+    let ordered = stored.size() > 1 && notation != Notation::Decimal(0);
     let big_endian = match if ordered { fields.required("endian")? } else { "little" }.to_lowercase().as_str() {
         "little" => false,
         "big" => true,
@@ -75,7 +75,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
             names.iter().map(|name| Ok((data_file(path, name)?, 0))).collect::<Result<_>>()?
         }
     };
-    let part = |(file, start): &(std::path::PathBuf, u64)| {
+    let part = |(file, start): &(PathBuf, u64)| {
         let start = after_lines(file, *start, fields.number("line skip")?.unwrap_or(0))?;
         let skip = match fields.number::<i64>("byte skip")?.unwrap_or(0) {
             -1 if packing.is_none() && notation == Notation::Binary => {
@@ -89,7 +89,11 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let parts = files.iter().map(part).collect::<Result<_>>()?;
     let mut volume = dense.open_parts(path, parts)?;
     let units = fields.text("space units")?.or(fields.text("units")?).unwrap_or_default();
-    volume.set_voxel_size(sizes, units.split('"').find(|unit| !unit.trim().is_empty()));
+    let mut units = units.split('"').filter(|unit| Unit::named(unit).is_some());
+    let unit = units.next();
+    if units.all(|other| Some(other) == unit) {
+        volume.set_voxel_size(sizes, unit);
+    }
     Ok(volume)
 }
 
@@ -141,11 +145,7 @@ fn after_lines(path: &Path, mut start: u64, count: u64) -> Result<u64> {
 }
 
 pub fn header([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> Vec<u8> {
-    let name = match dtype {
-        Dtype::F32 => "float",
-        Dtype::F64 => "double",
-        _ => dtype.long_name(),
-    };
+    let name = c_name(dtype);
     let mut text = format!("NRRD0004\ntype: {name}\ndimension: 3\nsizes: {x} {y} {z}\nkinds: domain domain domain\n");
     if let Some([z, y, x]) = voxel_size {
         text += &format!("space dimension: 3\nspace directions: ({x},0,0) (0,{y},0) (0,0,{z})\n");

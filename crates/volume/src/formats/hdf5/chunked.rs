@@ -1,23 +1,22 @@
 //! The chunks of an HDF5 dataset, and their filters.
 
-use super::failure;
 use super::find::Found;
+use super::{failure, index};
 use crate::axes::{View, storage_order};
+use crate::boxes::{cells, grown};
 use crate::chunks::{Block, Chunks, Lattice};
 use crate::codec::{self, Codec, Packing};
 use crate::damage;
-use hdf5_reader::btree_v1::{BTreeV1Key, collect_btree_v1_leaves_storage};
-use hdf5_reader::chunk_index::{self, ChunkEntry};
+use hdf5_reader::FilterRegistry;
+use hdf5_reader::chunk_index::ChunkEntry;
 use hdf5_reader::messages::filter_pipeline::FilterDescription;
-use hdf5_reader::messages::layout::{ChunkIndexing, DataLayout};
-use hdf5_reader::{FilterRegistry, Hdf5File, extensible_array, fixed_array};
+use hdf5_reader::messages::layout::DataLayout;
 use std::collections::HashMap;
 use std::io;
-use voxtile_base::{Result, Shape};
+use voxtile_base::{Region, Result, Shape};
 
-pub fn is_undefined(file: &Hdf5File, address: u64) -> bool {
-    hdf5_reader::io::Cursor::is_undefined_offset(address, file.superblock().offset_size)
-}
+/// Chunks that are looked up at once. The index entries of tiny chunks take far more memory than their values.
+const BATCH: usize = 4096;
 
 enum Filter {
     Ours(Codec),
@@ -75,78 +74,6 @@ impl Chunked {
         Ok(Self { found, layout, filters, lattice, fill })
     }
 
-    /// The stored chunks whose indices are from `first` to `last`, and perhaps others.
-    fn entries(&self, first: &[u64], last: &[u64]) -> hdf5_reader::error::Result<Vec<ChunkEntry>> {
-        let Found { file, dataset, .. } = &self.found;
-        let DataLayout::Chunked { address, dims, chunk_indexing, .. } = &self.layout else { return Ok(Vec::new()) };
-        let (address, rank, bounds) = (*address, first.len(), Some((first, last)));
-        if is_undefined(file, address) {
-            return Ok(Vec::new());
-        }
-        let (storage, dims, shape) = (file.storage(), &dims[..rank], dataset.shape());
-        let (offsets, lengths) = (file.superblock().offset_size, file.superblock().length_size);
-        // Arrays of chunks are numbered for the largest shape that the dataset may grow to.
-        let largest = dataset.max_dims().unwrap_or(shape);
-        if largest.len() != rank || largest.iter().zip(shape).any(|(largest, extent)| largest < extent) {
-            return Err(hdf5_reader::error::Error::InvalidData("the shape exceeds its own maximum".into()));
-        }
-        match chunk_indexing {
-            None => {
-                let leaves = collect_btree_v1_leaves_storage(
-                    storage,
-                    address,
-                    offsets,
-                    lengths,
-                    Some(rank as u32),
-                    dims,
-                    bounds,
-                )?;
-                let entry = |(key, address)| match key {
-                    BTreeV1Key::RawData { chunk_size, filter_mask, offsets } => {
-                        Ok(ChunkEntry { address, size: chunk_size.into(), filter_mask, offsets })
-                    }
-                    BTreeV1Key::Group { .. } => Err(hdf5_reader::error::Error::InvalidBTreeSignature),
-                };
-                leaves.into_iter().map(entry).collect()
-            }
-            Some(ChunkIndexing::SingleChunk { filtered_size, filters }) => {
-                Ok(vec![chunk_index::single_chunk_entry(address, *filtered_size, *filters, rank)])
-            }
-            Some(ChunkIndexing::Implicit) => chunk_index::collect_implicit_chunk_entries(
-                address,
-                largest,
-                dims,
-                self.fill.len(),
-                bounds,
-                storage.len(),
-            ),
-            Some(ChunkIndexing::FixedArray { .. }) => fixed_array::collect_fixed_array_chunk_entries_storage(
-                storage, address, offsets, lengths, largest, dims, bounds,
-            ),
-            Some(ChunkIndexing::ExtensibleArray { .. }) => {
-                extensible_array::collect_extensible_array_chunk_entries_storage(
-                    storage,
-                    address,
-                    offsets,
-                    lengths,
-                    shape,
-                    Some(largest),
-                    dims,
-                    bounds,
-                )
-            }
-            Some(ChunkIndexing::BTreeV2) => chunk_index::collect_v2_chunk_entries_storage(
-                storage,
-                address,
-                offsets,
-                lengths,
-                rank as u32,
-                dims,
-                bounds,
-            ),
-        }
-    }
-
     fn load(&self, entry: &ChunkEntry) -> io::Result<Vec<u8>> {
         let (length, size) = (self.lattice.bytes, self.fill.len());
         let (stored, limit) = (if entry.size == 0 { length } else { entry.size as usize }, codec::bound(length));
@@ -166,6 +93,29 @@ impl Chunked {
         }
         codec::exactly(bytes, length)
     }
+
+    fn decode_batch(&self, block: &mut Block, region: Region) -> Result<()> {
+        let path = &self.found.path;
+        let (first, last) = (self.lattice.index(region.start), self.lattice.index(region.end.map(|end| end - 1)));
+        let mut entries = HashMap::new();
+        let stored = index::entries(&self.found, &self.layout, self.fill.len(), &first, &last);
+        for entry in stored.map_err(|error| failure(path, error))? {
+            let along = entry.offsets.iter().zip(&self.lattice.extents);
+            let index =
+                along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));
+            let index: Option<Vec<u64>> = index.collect();
+            if index.is_none_or(|index| entries.insert(index, entry).is_some()) {
+                damaged!(path, "the index of chunks does not follow their grid");
+            }
+        }
+        self.lattice.decode(block, region, &self.fill, |index| {
+            let chunk = match &self.layout {
+                DataLayout::Compact { data } => Some(codec::exactly(data.clone(), self.lattice.bytes)),
+                _ => entries.get(index).map(|entry| self.load(entry)),
+            };
+            chunk.transpose().map_err(|cause| damage(path, format_args!("cannot decode chunk {index:?}: {cause}")))
+        })
+    }
 }
 
 impl Chunks for Chunked {
@@ -178,25 +128,8 @@ impl Chunks for Chunked {
     }
 
     fn decode(&self, block: &mut Block) -> Result<()> {
-        let path = &self.found.path;
-        let (first, last) =
-            (self.lattice.index(block.region.start), self.lattice.index(block.region.end.map(|end| end - 1)));
-        let mut entries = HashMap::new();
-        for entry in self.entries(&first, &last).map_err(|error| failure(path, error))? {
-            let along = entry.offsets.iter().zip(&self.lattice.extents);
-            let index =
-                along.map(|(offset, &extent)| offset.is_multiple_of(extent as u64).then_some(offset / extent as u64));
-            let index: Option<Vec<u64>> = index.collect();
-            if index.is_none_or(|index| entries.insert(index, entry).is_some()) {
-                damaged!(path, "the index of chunks does not follow their grid");
-            }
-        }
-        self.lattice.decode(block, &self.fill, |index| {
-            let chunk = match &self.layout {
-                DataLayout::Compact { data } => Some(codec::exactly(data.clone(), self.lattice.bytes)),
-                _ => entries.get(index).map(|entry| self.load(entry)),
-            };
-            chunk.transpose().map_err(|cause| damage(path, format_args!("cannot decode chunk {index:?}: {cause}")))
-        })
+        let chunk = self.chunk();
+        let batch = grown(chunk, block.region.end, BATCH * Region::whole(chunk).voxels());
+        cells(block.region, batch).try_for_each(|(_, region)| self.decode_batch(block, region))
     }
 }
