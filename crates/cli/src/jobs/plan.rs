@@ -1,11 +1,11 @@
 //! `voxtile plan`.
 
 use super::args::JobArgs;
-use indicatif::{HumanCount, HumanDuration};
+use indicatif::HumanDuration;
 use std::path::PathBuf;
 use std::time::Duration;
 use voxtile_base::{Control, Result, format_size};
-use voxtile_diagram::Form;
+use voxtile_diagram::{Form, grouped};
 
 /// Estimate a job's memory, disk, pairs and time from a sample of its tiles.
 #[derive(clap::Args)]
@@ -51,7 +51,7 @@ impl Args {
             format_size(plan.scratch_bytes),
             format_size(plan.output_bytes),
             self.output.display(),
-            HumanCount(plan.pairs),
+            grouped(plan.pairs),
             HumanDuration(Duration::from_secs_f64(plan.seconds.max(1.0))),
             plan.sampled_blocks,
             plan.blocks,

@@ -1,12 +1,12 @@
 //! The summary at the end of a command, and `--report`.
 
 use super::args::OutputArgs;
-use indicatif::HumanCount;
 use serde_json::json;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 use voxtile_base::{Context, Destination, Error, Resources, Result, format_size, peak_resident_bytes};
+use voxtile_diagram::grouped;
 use voxtile_pipeline::Summary;
 
 const VERSION: u32 = 1;
@@ -35,12 +35,12 @@ impl<'a> Report<'a> {
     pub fn end(self, summary: &Summary) -> Result<()> {
         let (seconds, peak, pairs) =
             (self.start.elapsed().as_secs_f64(), peak_resident_bytes(), summary.pairs.iter().sum());
-        let [components, loops, voids] = summary.pairs.map(HumanCount);
+        let [components, loops, voids] = summary.pairs.map(grouped);
         tracing::info!(
             "{}: {} pairs (H0 {components}, H1 {loops}, H2 {voids}) of {} voxels in {seconds:.2} s{}",
             self.output.display(),
-            HumanCount(pairs),
-            HumanCount(summary.voxels as u64),
+            grouped(pairs),
+            grouped(summary.voxels as u64),
             peak.map_or(String::new(), |peak| format!(", peak memory {}", format_size(peak)))
         );
         let Some(destination) = self.destination else { return Ok(()) };

@@ -1,9 +1,9 @@
 //! `voxtile status`.
 
-use indicatif::HumanCount;
 use serde_json::json;
 use std::path::PathBuf;
 use voxtile_base::{Result, format_size};
+use voxtile_diagram::grouped;
 
 /// Say what is done in a work directory, what is missing, and what to run next.
 #[derive(clap::Args)]
@@ -55,7 +55,7 @@ impl Args {
             job.dtype,
             of(status.missing_blocks, status.blocks),
             of(status.missing_joins, status.joins),
-            HumanCount(pairs),
+            grouped(pairs),
             format_size(summary.scratch_bytes),
             if status.running { "A process is at work. What is left to run:" } else { "Run next:" },
             next.join("\n  "),

@@ -1,12 +1,12 @@
 //! A figure of a result: for each dimension, a density diagram above a Betti curve.
 
 mod layout;
+mod panel;
+mod pen;
 mod png;
 mod scene;
 mod svg;
 mod ticks;
-
-pub use ticks::grouped;
 
 use crate::statistics::{Betti, ByDim, Changes, Density, Extent, Grid, Top, whole_levels};
 use crate::{Pair, PairFile, Pass};
@@ -20,7 +20,7 @@ const CURVE_LEVELS: usize = 512;
 
 /// What a figure shows.
 pub struct Figure {
-    /// Which of the dimensions 0, 1 and 2. By default, all up to the highest that has pairs.
+    /// Which of the dimensions 0, 1 and 2. By default, from the lowest to the highest that has pairs.
     pub dims: Option<[bool; 3]>,
     /// The values on the axes. By default, all.
     pub range: Option<[f64; 2]>,

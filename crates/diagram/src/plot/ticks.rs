@@ -30,11 +30,6 @@ pub fn short(count: f64) -> String {
     unit.map_or_else(|| count.to_string(), |(size, name)| format!("{}{name}", count / size))
 }
 
-/// A count with its thousands marked, like 1,234,567.
-pub fn grouped(count: u64) -> String {
-    if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -48,6 +43,6 @@ mod tests {
         assert_eq!(labels([1000.001, 1000.0032], false), "1000.0010 1000.0015 1000.0020 1000.0025 1000.0030");
         assert_eq!(labels([0.0, 3.1e-9], false), "0 1e−9 2e−9 3e−9");
         assert_eq!(labels([f64::MIN, f64::MAX], false), "−1e308 0 1e308");
-        assert_eq!([short(2.5e6), short(100.0), grouped(1_002_030)], ["2.5M", "100", "1,002,030"]);
+        assert_eq!([short(2.5e6), short(100.0)], ["2.5M", "100"]);
     }
 }

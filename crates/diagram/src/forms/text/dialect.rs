@@ -1,9 +1,7 @@
-//! Lines to rows of numbers, as we write them and as spreadsheets save them again.
+//! Lines to rows of numbers, however a spreadsheet has saved them.
 
+use super::plain::UNKNOWN;
 use crate::COLUMNS;
-
-/// A row before its fields are read: locations that a form lacks stay −1.
-const UNKNOWN: [f64; 9] = [-1.0; 9];
 
 pub enum Dialect {
     Pers,
@@ -122,41 +120,4 @@ fn number(text: &str, decimal: Option<char>) -> Result<f64, String> {
         "#NAME?" => "'#NAME?' is what a spreadsheet makes of '-inf'".into(),
         _ => format!("'{}' is not a number", shown()),
     })
-}
-
-/// Reads a line just as we write it from the start of `text`, and returns its length with its end.
-#[inline]
-pub fn plain_row(text: &[u8], separator: u8, fields: usize) -> Option<([f64; 9], usize)> {
-    let (mut row, mut at) = (UNKNOWN, 0);
-    for (index, value) in row[..fields].iter_mut().enumerate() {
-        let (number, length) = plain_number(&text[at..])?;
-        let next = text[at + length];
-        let expected = if index + 1 < fields { next == separator } else { is_line_end(next) };
-        if !expected {
-            return None;
-        }
-        (*value, at) = (number, at + length + 1);
-    }
-    Some((row, at))
-}
-
-/// A number and its length, if a byte follows it.
-#[inline(always)]
-fn plain_number(text: &[u8]) -> Option<(f64, usize)> {
-    // Up to seven digits at once, with no branch on how many there are.
-    let word = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
-    let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
-    let length = others.trailing_zeros() as usize / 8;
-    if (1..8).contains(&length) && text[length] <= b',' {
-        let digits = word << (64 - 8 * length);
-        let twos = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
-        let fours = (twos.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-        return Some((f64::from((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32), length));
-    }
-    let length = text.iter().position(|&byte| byte <= b',' && byte != b'+')?;
-    Some((str::from_utf8(&text[..length]).ok()?.parse().ok()?, length))
-}
-
-pub fn is_line_end(byte: u8) -> bool {
-    matches!(byte, b'\n' | b'\r')
 }

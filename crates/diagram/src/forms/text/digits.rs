@@ -1,4 +1,4 @@
-//! Numbers as the shortest text that reads back exactly.
+//! Numbers as text. Values get the fewest digits that read back exactly.
 
 /// The four digits of each number below 10,000, the first in the lowest byte.
 static DIGITS: [u32; 10_000] = {
@@ -43,6 +43,11 @@ pub fn shortest(number: f64, single: bool) -> String {
     String::from_utf8_lossy(&bytes[..length]).into_owned()
 }
 
+/// A count with its thousands marked, like 1,234,567.
+pub fn grouped(count: u64) -> String {
+    if count < 1000 { count.to_string() } else { format!("{},{:03}", grouped(count / 1000), count % 1000) }
+}
+
 fn fraction(to: &mut [u8], value: f64, single: bool) -> usize {
     // Readers parse to f64 and then round to f32, which takes this one's digits to its neighbour.
     const ROUNDS_TWICE: f32 = 7.038531e-26;
@@ -69,6 +74,11 @@ mod tests {
         for n in edges.chain(0..70_000).flat_map(|n| [n, -n]) {
             assert_eq!(text(n as f64, false), n.to_string());
         }
+    }
+
+    #[test]
+    fn counts_are_grouped_by_thousands() {
+        assert_eq!([0, 999, 1000, 1_002_030].map(super::grouped), ["0", "999", "1,000", "1,002,030"]);
     }
 
     #[test]

@@ -2,9 +2,10 @@
 
 mod dialect;
 mod digits;
+mod plain;
 mod read;
 mod write;
 
-pub use digits::shortest;
+pub use digits::{grouped, shortest};
 pub use read::Reader;
 pub use write::{LONGEST_LINE, csv_header, encode};

@@ -1,6 +1,7 @@
 //! A text file cut into pieces at line ends.
 
-use super::dialect::{Dialect, Table, is_line_end, plain_row};
+use super::dialect::{Dialect, Table};
+use super::plain::{is_line_end, plain_row};
 use crate::source::{Batch, Input, Source};
 use crate::{COLUMNS, Pair};
 use std::sync::Once;

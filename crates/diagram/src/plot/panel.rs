@@ -1,0 +1,201 @@
+//! One dimension's part of the figure: a diagram above a Betti curve.
+
+use super::Contents;
+use super::pen::{BLUE, FAINT, GREY, INK, NORMAL, PALE_BLUE, Pen, SHADES, SMALL, TICK, shade};
+use super::scene::{Anchor, Mark, Point, text_width};
+use super::ticks::{short, ticks};
+use crate::grouped;
+use crate::statistics::{Density, fraction};
+
+/// The edge of a diagram, and the part of it at each end that lies beyond the values.
+pub const SIDE: f64 = 150.0;
+const INSET: f64 = 7.0;
+/// The strip for classes that never die, and its distance from the diagram.
+const STRIP: f64 = 11.0;
+const STRIP_GAP: f64 = 3.0;
+const CURVE_HEIGHT: f64 = 62.0;
+pub const HEADING: f64 = 17.0;
+/// Room for an axis's numbers and name below it.
+const BELOW_AXIS: f64 = 32.0;
+pub const DIAGRAM_HEIGHT: f64 = STRIP + STRIP_GAP + SIDE;
+pub const ROW_HEIGHT: f64 = HEADING + DIAGRAM_HEIGHT + BELOW_AXIS + CURVE_HEIGHT + BELOW_AXIS;
+/// A point's rim just covers this.
+const LARGEST_CELL: f64 = 3.3;
+/// With no more occupied cells than this, as in a segmented scan, each is labelled with its count.
+const LABELLED_CELLS: usize = 3;
+
+/// The scales that all panels share.
+pub struct Panels<'a> {
+    contents: &'a Contents,
+    ticks: Vec<(f64, String)>,
+    /// From a panel's left edge to the name of its vertical axis.
+    pub margin: f64,
+    /// The count at the top of the colour scale.
+    pub most: f64,
+}
+
+impl<'a> Panels<'a> {
+    /// `fullest` is the greatest count in any cell.
+    pub fn new(contents: &'a Contents, fullest: u64) -> Self {
+        let ticks = value_ticks(contents);
+        Self { contents, margin: widest(&ticks).max(20.0) + TICK + 7.0, ticks, most: fullest.max(10) as f64 }
+    }
+
+    pub fn draw(&self, pen: &mut Pen, dim: u8, density: &Density, left: f64, top: f64) {
+        let subscript = |digit: u8| char::from_u32(0x2080 + u32::from(digit - b'0'));
+        let index: String = dim.to_string().bytes().filter_map(subscript).collect();
+        pen.text(&format!("H{index}"), [left, top + HEADING - 5.0], Anchor::Start, 10.5, INK);
+        let count = format!("{} pair{}", grouped(density.pairs), if density.pairs == 1 { "" } else { "s" });
+        pen.text(&count, [left + SIDE, top + HEADING - 5.0], Anchor::End, SMALL, GREY);
+
+        // The strip is at the end of the death axis that the sweep runs towards.
+        let (top, beyond) = (top + HEADING, STRIP + STRIP_GAP);
+        let superlevel = self.contents.extent.superlevel;
+        let (square, strip) = if superlevel { (top, top + SIDE + STRIP_GAP) } else { (top + beyond, top) };
+        self.diagram(pen, density, left, square);
+        self.strip(pen, density, left, strip);
+        pen.upward("death", [left - self.margin, square + SIDE / 2.0]);
+        let bottom = top + beyond + SIDE;
+        self.value_axis(pen, "birth", left, bottom);
+
+        let bottom = bottom + BELOW_AXIS + CURVE_HEIGHT;
+        self.curve(pen, dim, left, bottom);
+        pen.upward(&format!("β{index}"), [left - self.margin, bottom - CURVE_HEIGHT / 2.0]);
+        self.value_axis(
+            pen,
+            if superlevel { "level (voxels ≥ level)" } else { "level (voxels ≤ level)" },
+            left,
+            bottom,
+        );
+    }
+
+    fn diagram(&self, pen: &mut Pen, density: &Density, left: f64, top: f64) {
+        let (contents, right, bottom) = (self.contents, left + SIDE, top + SIDE);
+        let place = |birth: f64, death: f64| [left + along(contents, birth), bottom - along(contents, death)];
+        let empty_corner = if contents.extent.superlevel { [left, top] } else { [right, bottom] };
+        pen.marks.push(Mark::Polygon { points: vec![[left, bottom], [right, top], empty_corner], colour: FAINT });
+        pen.line(vec![[left, bottom], [right, top]], GREY, 0.5);
+
+        let grid = &density.grid;
+        // When values are few, a cell is a dot on its value, not a block that reaches the next.
+        let span = |bin: usize| {
+            let [from, middle, to] = [0.0, 0.5, 1.0].map(|part| along(contents, grid.value(bin as f64 + part)));
+            [from.max(middle - LARGEST_CELL / 2.0), to.min(middle + LARGEST_CELL / 2.0)]
+        };
+        let mut shades = vec![Vec::new(); SHADES];
+        let mut cells = Vec::new();
+        for (cell, &count) in density.counts.iter().enumerate().filter(|(_, count)| **count > 0) {
+            let ([x0, x1], [y0, y1]) = (span(cell / grid.bins), span(cell % grid.bins));
+            let shade = ((count as f64).ln() / self.most.ln() * SHADES as f64) as usize;
+            shades[shade.min(SHADES - 1)].push([left + x0, bottom - y1, left + x1, bottom - y0]);
+            cells.push(([left + (x0 + x1) / 2.0, bottom - (y0 + y1) / 2.0], count));
+        }
+        let used = shades.into_iter().enumerate().filter(|(_, boxes)| !boxes.is_empty());
+        pen.marks.extend(used.map(|(index, boxes)| Mark::Boxes { boxes, colour: shade(index) }));
+
+        let mut points: Vec<_> =
+            density.top.clone().into_sorted().iter().map(|pair| place(pair.birth, pair.death)).collect();
+        points.dedup();
+        // The most persistent goes on top.
+        points.into_iter().rev().for_each(|centre| pen.point(centre));
+        if cells.is_empty() {
+            let [x, y] = if contents.extent.superlevel { [0.68, 0.8] } else { [0.32, 0.22] };
+            let note = if density.outside > 0 { "none in this range" } else { "no finite pairs" };
+            pen.text(note, [left + SIDE * x, top + SIDE * y], Anchor::Middle, SMALL, GREY);
+        }
+        label_counts(pen, &cells, left);
+        pen.frame([left, top, right, bottom]);
+        for &(value, ref label) in &self.ticks {
+            pen.side_tick(label, left, place(value, value)[1]);
+        }
+    }
+
+    fn strip(&self, pen: &mut Pen, density: &Density, left: f64, top: f64) {
+        let middle = top + STRIP / 2.0;
+        pen.frame([left, top, left + SIDE, top + STRIP]);
+        pen.side_tick(if self.contents.extent.superlevel { "−∞" } else { "∞" }, left, middle);
+        let occupied = density.lasting.iter().filter(|bin| bin.0 > 0);
+        let cells: Vec<_> =
+            occupied.map(|&(count, birth)| ([left + along(self.contents, birth), middle], count)).collect();
+        cells.iter().for_each(|cell| pen.triangle(cell.0, self.contents.extent.superlevel));
+        label_counts(pen, &cells, left);
+    }
+
+    fn curve(&self, pen: &mut Pen, dim: u8, left: f64, bottom: f64) {
+        let Contents { betti, stepped, extent, grid, .. } = self.contents;
+        let curve = &betti.curves[usize::from(dim)];
+        let ceiling = curve.iter().copied().max().unwrap_or(0).max(1) as f64 * 1.08;
+        let height = |count: f64| bottom - count / ceiling * CURVE_HEIGHT;
+        let mut points: Vec<Point> = Vec::new();
+        for (&level, &count) in betti.levels.iter().zip(curve) {
+            let [x, y] = [left + along(self.contents, level), height(count as f64)];
+            // Between sampled levels a long curve slopes, but a short count can only jump.
+            let before = points.last().map_or(y, |last| last[1]);
+            if before != y && (*stepped || ceiling < 100.0) {
+                points.push([x, before]);
+            }
+            points.push([x, y]);
+        }
+        if let (Some(&first), Some(&last)) = (points.first(), points.last()) {
+            // If no value lies beyond the last level, its count holds from there on.
+            let [least, greatest] = extent.range().unwrap_or(grid.range);
+            let end = match extent.superlevel {
+                false if greatest <= grid.range[1] => left + SIDE,
+                true if least >= grid.range[0] => left,
+                _ => last[0],
+            };
+            points.push([end, last[1]]);
+            let area = [&points[..], &[[end, bottom], [first[0], bottom]]].concat();
+            pen.marks.push(Mark::Polygon { points: area, colour: PALE_BLUE });
+        }
+        pen.frame([left, bottom - CURVE_HEIGHT, left + SIDE, bottom]);
+        pen.line(points, BLUE, 1.0);
+        for (count, _) in ticks([0.0, ceiling], 4, true) {
+            pen.side_tick(&short(count), left, height(count));
+        }
+    }
+
+    fn value_axis(&self, pen: &mut Pen, name: &str, left: f64, bottom: f64) {
+        for &(value, ref label) in &self.ticks {
+            let x = left + along(self.contents, value);
+            pen.line(vec![[x, bottom], [x, bottom + TICK]], INK, 0.6);
+            pen.text(label, [x, bottom + TICK + 8.0], Anchor::Middle, SMALL, INK);
+        }
+        pen.text(name, [left + SIDE / 2.0, bottom + 22.0], Anchor::Middle, NORMAL, INK);
+    }
+}
+
+/// Writes "× count" beside each of a few cells, where no other is in the way.
+fn label_counts(pen: &mut Pen, cells: &[(Point, u64)], left: f64) {
+    if cells.len() > LABELLED_CELLS {
+        return;
+    }
+    for &([x, y], count) in cells.iter().filter(|cell| cell.1 > 1) {
+        let label = format!("× {}", grouped(count));
+        let reach = text_width(&label, SMALL) + 12.0;
+        let (side, anchor) = if x < left + SIDE / 2.0 { (1.0, Anchor::Start) } else { (-1.0, Anchor::End) };
+        let hinders =
+            |&([u, v], _): &(Point, u64)| [u, v] != [x, y] && (v - y).abs() < 9.0 && (u - x).abs() < 2.0 * reach;
+        if !cells.iter().any(hinders) {
+            pen.text(&label, [x + 7.0 * side, y + 2.7], anchor, SMALL, INK);
+        }
+    }
+}
+
+/// As many ticks as their labels leave room for, but two at least, or the axis would have no scale.
+fn value_ticks(contents: &Contents) -> Vec<(f64, String)> {
+    let mut ticks = ticks(contents.grid.range, 6, contents.extent.whole);
+    while ticks.len() > 2 && widest(&ticks) + 5.0 > along(contents, ticks[1].0) - along(contents, ticks[0].0) {
+        ticks = ticks.into_iter().step_by(2).collect();
+    }
+    ticks
+}
+
+fn widest(ticks: &[(f64, String)]) -> f64 {
+    ticks.iter().map(|tick| text_width(&tick.1, SMALL)).fold(0.0, f64::max)
+}
+
+/// How far a value lies from the low end of an axis.
+fn along(contents: &Contents, value: f64) -> f64 {
+    (INSET + fraction(value, contents.grid.range) * (SIDE - 2.0 * INSET)).clamp(0.0, SIDE)
+}
