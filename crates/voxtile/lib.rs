@@ -16,13 +16,16 @@
 //! Axes are always z, y, x, slowest first. Coefficients are in Z₂. This crate's API is stable; the
 //! `voxtile-*` crates behind it are internal.
 
+// No type of an internal crate is exported, so that those crates stay free to change.
+mod error;
 mod options;
+mod pair;
 mod volume;
 
-pub use options::Options;
+pub use error::{Error, ErrorKind};
+pub use options::{Construction, Method, Nan, Options};
+pub use pair::Pair;
 pub use volume::{Value, Volume};
-pub use voxtile_base::{Construction, Error, ErrorKind, Method, Nan};
-pub use voxtile_diagram::Pair;
 
 use voxtile_base::{Control, Resources};
 use voxtile_pipeline::{Input, Target};
@@ -30,7 +33,7 @@ use voxtile_pipeline::{Input, Target};
 /// Computes the persistence pairs of `volume`, and gives each to `take` on the calling thread.
 ///
 /// Neither the volume nor its pairs are held in memory: pairs wait in a scratch folder until the
-/// last join is done. Their order depends only on the volume and the tile size. Pairs with
+/// last join is done. Their order does not depend on threads or memory. Pairs with
 /// `birth == death` are left out.
 ///
 /// # Errors
@@ -39,12 +42,19 @@ use voxtile_pipeline::{Input, Target};
 /// and [`ErrorKind::Failed`] for a full disk.
 pub fn persistence(volume: &Volume, options: &Options, mut take: impl FnMut(Pair)) -> Result<(), Error> {
     let input = Input { volume: &volume.0, mask: options.mask.map(|mask| &mask.0), origin: None };
-    let mut callback = |pairs: &[Pair]| {
-        pairs.iter().copied().for_each(&mut take);
+    let mut callback = |pairs: &[voxtile_diagram::Pair]| {
+        pairs.iter().map(Pair::of).for_each(&mut take);
         Ok(())
     };
     let (request, resources) = (options.request()?, Resources::detect(options.threads, options.memory));
     let scratch = options.scratch.as_deref();
     voxtile_pipeline::run(input, &request, scratch, Target::Callback(&mut callback), resources, &Control::default())
         .map(drop)
+        .map_err(Error)
 }
+
+// Users can rely on these traits, which a change to an internal crate could otherwise take away.
+const _: () = {
+    const fn shareable<T: Send + Sync>() {}
+    shareable::<(Volume, Options, Error, Pair)>();
+};

@@ -1,10 +1,43 @@
 //! The public options.
 
-use crate::{Construction, Error, Method, Nan, Volume};
+use crate::{Error, Volume};
 use std::ops::Range;
 use std::path::PathBuf;
-use voxtile_base::Region;
+use voxtile_base::{self as base, Region};
 use voxtile_pipeline::Request;
+
+/// How voxels become a cubical complex.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Construction {
+    /// Voxels are cubes, so those that share only a corner touch.
+    #[default]
+    T,
+    /// Voxels are vertices, joined to their six nearest neighbours.
+    V,
+}
+
+/// What a NaN voxel means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Nan {
+    /// The input is refused.
+    #[default]
+    Error,
+    /// The voxel never enters.
+    Mask,
+}
+
+/// How tiles are simplified. The values of a result do not depend on it, but tied locations may.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Method {
+    /// Acyclic growth that goes on past the voxels that fail its test.
+    #[default]
+    Sweep,
+    /// The acyclic subspace, coreductions and collapses of Dłotko and Wagner. Far slower.
+    Acyclic,
+}
 
 /// The options of [`persistence`](crate::persistence). The defaults are those of `voxtile run`.
 #[derive(Clone, Debug, Default)]
@@ -26,7 +59,10 @@ impl<'a> Options<'a> {
 
     /// Takes voxels as cubes or as vertices.
     pub fn construction(mut self, construction: Construction) -> Self {
-        self.request.filtration.construction = construction;
+        self.request.filtration.construction = match construction {
+            Construction::T => base::Construction::T,
+            Construction::V => base::Construction::V,
+        };
         self
     }
 
@@ -63,7 +99,10 @@ impl<'a> Options<'a> {
 
     /// Says what a NaN is.
     pub fn nan(mut self, nan: Nan) -> Self {
-        self.request.filtration.nan = nan;
+        self.request.filtration.nan = match nan {
+            Nan::Error => base::Nan::Error,
+            Nan::Mask => base::Nan::Mask,
+        };
         self
     }
 
@@ -75,7 +114,10 @@ impl<'a> Options<'a> {
 
     /// Chooses how tiles are simplified.
     pub fn method(mut self, method: Method) -> Self {
-        self.request.method = method;
+        self.request.method = match method {
+            Method::Sweep => base::Method::Sweep,
+            Method::Acyclic => base::Method::Acyclic,
+        };
         self
     }
 
@@ -92,7 +134,8 @@ impl<'a> Options<'a> {
         self
     }
 
-    /// Sets a tile's edge in voxels. It changes the order of the pairs, never the pairs.
+    /// Sets a tile's edge in voxels. It changes the order of the pairs, and with [`Method::Acyclic`]
+    /// which of several voxels of one value is named.
     pub fn tile(mut self, edge: usize) -> Self {
         self.request.tile = Some(edge);
         self

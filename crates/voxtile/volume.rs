@@ -6,19 +6,25 @@ use std::path::Path;
 use voxtile_base::Dtype;
 use voxtile_volume::ReadOptions;
 
-mod sealed {
-    pub trait Sealed: bytemuck::Pod {
-        const DTYPE: voxtile_base::Dtype;
-    }
+/// Private, so that other crates can neither implement [`Value`] nor reach these items through it.
+trait Sealed: Sized {
+    const DTYPE: Dtype;
+
+    fn bytes(values: &[Self]) -> &[u8];
 }
 
 /// A type that voxels can have: `u8`, `i8`, `u16`, `i16`, `u32`, `i32`, `f32` or `f64`.
-pub trait Value: sealed::Sealed {}
+#[expect(private_bounds)]
+pub trait Value: Copy + Sealed {}
 
 macro_rules! values {
     ($($T:ty => $dtype:ident),*) => {$(
-        impl sealed::Sealed for $T {
+        impl Sealed for $T {
             const DTYPE: Dtype = Dtype::$dtype;
+
+            fn bytes(values: &[Self]) -> &[u8] {
+                bytemuck::cast_slice(values)
+            }
         }
         impl Value for $T {}
     )*};
@@ -33,13 +39,13 @@ impl Volume<'static> {
     ///
     /// The file is memory-mapped, so it must not be shortened while it is in use.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        voxtile_volume::Volume::open(path.as_ref(), &ReadOptions::default()).map(Self)
+        voxtile_volume::Volume::open(path.as_ref(), &ReadOptions::default()).map(Self).map_err(Error)
     }
 
     /// Opens a file that holds nothing but little-endian values of type `T`, x fastest.
     pub fn open_raw<T: Value>(path: impl AsRef<Path>, shape: [usize; 3]) -> Result<Self, Error> {
         let options = ReadOptions { shape: Some(shape), dtype: Some(T::DTYPE), ..ReadOptions::default() };
-        voxtile_volume::Volume::open(path.as_ref(), &options).map(Self)
+        voxtile_volume::Volume::open(path.as_ref(), &options).map(Self).map_err(Error)
     }
 }
 
@@ -52,7 +58,9 @@ impl<'a> Volume<'a> {
             return Err(Error::input(format_args!("{} values are no volume of shape {shape:?}", values.len())));
         }
         let strides = [shape[1] * shape[2], shape[2], 1].map(|stride| (stride * size_of::<T>()) as isize);
-        voxtile_volume::Volume::from_memory(bytemuck::cast_slice(values), 0, shape, strides, T::DTYPE, false).map(Self)
+        voxtile_volume::Volume::from_memory(T::bytes(values), 0, shape, strides, T::DTYPE, false)
+            .map(Self)
+            .map_err(Error)
     }
 
     /// The extents along z, y and x.

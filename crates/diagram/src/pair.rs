@@ -8,7 +8,6 @@ pub const COLUMNS: [&str; 9] =
 ///
 /// Values are the input's own, so in a superlevel result `birth` is above `death`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Pair {
     /// 0 for a component, 1 for a loop, 2 for a cavity.
     pub dim: u8,
@@ -24,10 +23,9 @@ pub struct Pair {
 
 impl Pair {
     /// Stands for a location that does not exist or is not known.
-    #[doc(hidden)]
     pub const NOWHERE: [i64; 3] = [-1; 3];
 
-    #[doc(hidden)]
+    /// A pair of these fields.
     #[inline]
     pub fn new(dim: u8, birth: f64, death: f64, birth_at: [i64; 3], death_at: [i64; 3]) -> Self {
         Self { dim, birth, death, birth_at, death_at }
@@ -46,7 +44,6 @@ impl Pair {
     }
 
     /// The pair as a row of the (n, 9) array.
-    #[doc(hidden)]
     #[inline]
     pub fn row(&self) -> [f64; 9] {
         let ([a, b, c], [d, e, f]) = (self.birth_at.map(|n| n as f64), self.death_at.map(|n| n as f64));

@@ -1,0 +1,36 @@
+//! The public error.
+
+use std::fmt;
+
+/// A failure, with a message that names the file, the cause and the remedy. Its words may change.
+#[derive(Debug)]
+pub struct Error(pub(crate) voxtile_base::Error);
+
+/// What a caller can do about an [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// Bad options or bad input: the same call will fail again.
+    Input,
+    /// The work failed, on a full disk for instance.
+    Failed,
+}
+
+impl Error {
+    /// What kind of failure this is.
+    pub fn kind(&self) -> ErrorKind {
+        if self.0.kind() == voxtile_base::ErrorKind::Input { ErrorKind::Input } else { ErrorKind::Failed }
+    }
+
+    pub(crate) fn input(message: impl fmt::Display) -> Self {
+        Self(voxtile_base::Error::input(message))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.0, f)
+    }
+}
+
+impl std::error::Error for Error {}
