@@ -40,6 +40,9 @@ fn summary_counts_and_ranks() {
     let table = sandbox.ok("summary p.csv");
     assert!(table.lines().any(|line| line.split_whitespace().eq(["1", "1", "4", "3", "1,1,1", "9,9,9"])), "{table}");
     sandbox.says(0, "summary v1.dipha", &["no locations"]);
+    assert_eq!(sandbox.ok("summary p.csv --top 4000000000 --memory 64M"), table);
+    sandbox.ok("run volume.npy -o smooth.parquet --epsilon 2.5");
+    assert!(sandbox.ok("summary smooth.parquet").contains("sublevel sets, smoothed by 2.5\n"));
 }
 
 #[test]

@@ -75,7 +75,7 @@ impl PairFile {
 
     /// A bound on the number of pairs.
     pub fn most_pairs(&self) -> u64 {
-        self.source.pieces() as u64 * Self::PIECE_PAIRS as u64
+        self.source.most_pairs()
     }
 
     /// How many workers fit the budget when the caller needs `fixed` bytes and `each` more for a

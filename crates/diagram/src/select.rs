@@ -40,7 +40,9 @@ impl Selection {
         let provenance = self.provenance(file.provenance());
         let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
         let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
-        let writing = Encoder::for_provenance(form, &provenance, None).chunk_memory();
+        let encoder = Encoder::for_provenance(form, &provenance, None);
+        let most_written = file.most_pairs().min(self.top.map_or(u64::MAX, |count| (count as u64).saturating_mul(3)));
+        let writing = encoder.chunk_memory() + encoder.footer_memory(most_written);
         let (threads, _) = file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2)?;
         let locations = form.has_locations() || self.region.is_some() || self.top.is_some();
         let pass = Pass { stage: "filter", threads, locations, control };

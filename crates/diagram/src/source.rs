@@ -11,6 +11,9 @@ use voxtile_base::{Context, Error, Result};
 pub trait Source: Send + Sync {
     fn pieces(&self) -> usize;
 
+    /// A bound on the number of pairs, which is exact unless the file is text.
+    fn most_pairs(&self) -> u64;
+
     /// Pushes the pairs of a piece, in order. Without `locations` these may be left out.
     fn read(&self, piece: usize, locations: bool, batch: &mut Batch) -> Result<()>;
 

@@ -56,6 +56,7 @@ fn read(bytes: impl AsRef<[u8]>, form: Form) -> Result<(Vec<Pair>, Option<Descri
             Ok(())
         },
     )?;
+    assert!(all.len() as u64 <= file.most_pairs());
     Ok((all, file.provenance().description.clone()))
 }
 
@@ -134,6 +135,22 @@ fn a_flipped_bit_in_parquet_never_changes_a_pair() {
             Err(error) => assert_eq!(error.kind(), ErrorKind::Input),
         }
     }
+}
+
+#[test]
+fn parquet_cannot_claim_more_rows_than_its_bytes_could_hold() {
+    let description = description(9, false);
+    let (encoder, pairs) =
+        (Encoder::new(Form::Parquet, &description), random_pairs(1, &description, &mut Rng::with_seed(5)));
+    let (mut bytes, mut notes) = (encoder.header(0), Vec::new());
+    for _ in 0..100 {
+        let mut note = encoder.chunk(&pairs, &mut bytes).unwrap();
+        // Each group's count alone is plausible.
+        note[0] = 1 << 30;
+        notes.push(note);
+    }
+    bytes.extend(encoder.footer(&notes).unwrap());
+    assert!(read(bytes, Form::Parquet).unwrap_err().to_string().contains("counts of rows"));
 }
 
 #[test]

@@ -119,6 +119,7 @@ fn describe(provenance: &Provenance) -> String {
         text += &format!(" from a {z}×{y}×{x} {} volume: {construction}-construction, {sets} sets", run.dtype);
         text.extend(filtration.crop.map(|crop| format!(", cropped to {crop}")));
         text.extend(run.masked.then_some(", masked"));
+        text.extend((filtration.epsilon > 0.0).then(|| format!(", smoothed by {}", filtration.epsilon)));
         text.extend(
             (filtration.min_persistence > 0.0).then(|| format!(", persistence > {}", filtration.min_persistence)),
         );

@@ -72,6 +72,10 @@ impl Source for Reader {
         self.rows.div_ceil(PIECE_ROWS) as usize
     }
 
+    fn most_pairs(&self) -> u64 {
+        self.rows
+    }
+
     fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
         for (row, (dim, birth, death)) in (piece as u64 * PIECE_ROWS..).zip(self.records(piece)?) {
             let (dim, death) = if dim < 0 { (!dim, self.never) } else { (dim, death) };

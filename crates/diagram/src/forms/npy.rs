@@ -67,6 +67,10 @@ impl Source for Reader {
         self.rows.div_ceil(PIECE_ROWS) as usize
     }
 
+    fn most_pairs(&self) -> u64 {
+        self.rows
+    }
+
     fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
         let start = piece as u64 * PIECE_ROWS;
         let end = self.rows.min(start + PIECE_ROWS);

@@ -46,7 +46,7 @@ struct Tally {
 impl Summary {
     /// Reads the file once, and lists up to `top` features of each kind and dimension.
     pub fn of(file: &PairFile, top: usize, resources: Resources, control: &Control) -> Result<Self> {
-        let lists = Top::memory(top).saturating_mul(6);
+        let lists = Top::memory(top.min(file.most_pairs() as usize)).saturating_mul(6);
         // The lists are needed once more, for their text.
         let (threads, _) =
             file.admit(resources, lists.saturating_mul(8), lists.saturating_add(3 * Persistences::MEMORY))?;

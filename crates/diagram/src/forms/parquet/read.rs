@@ -45,7 +45,7 @@ impl Reader {
         let total = metadata.file_metadata().num_rows();
         let counts = metadata.row_groups().iter().map(|group| group.num_rows());
         // No writer gets so many rows into a byte, and the list below must stay small.
-        let plausible = counts.clone().all(|rows| (0..=(input.length as i64).saturating_mul(1 << 16)).contains(&rows));
+        let plausible = counts.clone().all(|rows| rows >= 0) && total <= (input.length as i64).saturating_mul(1 << 16);
         if !plausible || counts.clone().map(i128::from).sum::<i128>() != i128::from(total) {
             return Err(damaged(&input, "its counts of rows disagree"));
         }
@@ -92,6 +92,10 @@ impl Reader {
 impl Source for Reader {
     fn pieces(&self) -> usize {
         self.pieces.len()
+    }
+
+    fn most_pairs(&self) -> u64 {
+        self.metadata.file_metadata().num_rows() as u64
     }
 
     fn read(&self, piece: usize, locations: bool, batch: &mut Batch) -> Result<()> {

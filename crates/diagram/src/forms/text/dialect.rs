@@ -27,6 +27,14 @@ impl Dialect {
         }
     }
 
+    /// How many numbers a row must have.
+    pub fn numbers(&self) -> usize {
+        match self {
+            Self::Pers => 3,
+            Self::Csv(table) => table.fields.iter().flatten().count(),
+        }
+    }
+
     /// The row on a line, unless the line is empty or a comment.
     pub fn row(&self, line: &str) -> Result<Option<[f64; 9]>, String> {
         let line = line.trim_matches([' ', '\u{1a}']);

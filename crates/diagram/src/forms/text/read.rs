@@ -99,6 +99,11 @@ impl Source for Reader {
         (self.end - self.start).div_ceil(PIECE) as usize
     }
 
+    /// Each number takes a digit, and a separator or the line's end.
+    fn most_pairs(&self) -> u64 {
+        (self.end - self.start).div_ceil(2 * self.dialect.numbers() as u64)
+    }
+
     /// A piece has the lines that start in it.
     fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
         let look_back = usize::from(piece > 0);
