@@ -47,6 +47,17 @@ pub fn whole_levels(extent: &Extent, [least, greatest]: [f64; 2], most: usize) -
     (extent.whole && least.fract() == 0.0 && greatest.fract() == 0.0 && count <= most as f64).then_some(count as usize)
 }
 
+/// The level that lies `index` of `steps` equal steps along a range.
+fn level([least, greatest]: [f64; 2], index: usize, steps: usize) -> f64 {
+    let (index, steps) = (index as f64, steps as f64);
+    if [least, greatest].iter().all(|end| end.fract() == 0.0 && end.abs() * steps < 1e15) {
+        // Only the division rounds, so a level that should be whole is not just below its voxels.
+        (least * (steps - index) + greatest * index) / steps
+    } else {
+        (2.0 * (least / 2.0 + (greatest / 2.0 - least / 2.0) / steps * index)).clamp(least, greatest)
+    }
+}
+
 /// Births less deaths since the level before.
 #[derive(Clone)]
 pub struct Changes {
@@ -60,9 +71,7 @@ impl Changes {
     pub fn new(range: Option<[f64; 2]>, count: usize, superlevel: bool) -> Self {
         let mut times = Vec::new();
         if let Some([least, greatest]) = range {
-            let half_step = (greatest / 2.0 - least / 2.0) / (count - 1).max(1) as f64;
-            let level = |index: usize| (2.0 * (least / 2.0 + half_step * index as f64)).clamp(least, greatest);
-            times.extend((0..count - 1).map(level).chain([greatest]));
+            times.extend((0..count - 1).map(|index| level([least, greatest], index, count - 1)).chain([greatest]));
             times.dedup();
         }
         if superlevel {
