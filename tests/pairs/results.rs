@@ -66,6 +66,9 @@ fn betti_follows_the_sweep() {
     sandbox.ok("filter v1.parquet -o part.parquet --dims 0,2 --min-persistence 5");
     assert!(sandbox.ok("betti part.parquet").starts_with("level,betti_0,betti_2\n"));
     sandbox.says(0, "betti part.parquet", &["only those kept"]);
+    for line in ["plot part.parquet -o part.svg", "filter part.parquet -o -"] {
+        sandbox.says(0, &format!("{line} --dims 0,1"), &["dimension 1 was left out"]);
+    }
 }
 
 #[test]

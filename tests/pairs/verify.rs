@@ -73,6 +73,7 @@ fn filtered_results_get_what_is_left_of_the_check() {
         );
         sandbox.says(1, "verify volume.npy part.csv", &["Euler"]);
     }
+    sandbox.says(0, "verify volume.npy v1.pers --subset", &["nothing could be compared"]);
     sandbox.says(1, "verify volume.npy v1.csv --dims 0", &["not asked for"]);
     sandbox.says(1, "verify volume.npy v1.csv --min-persistence 30", &["too short"]);
 }

@@ -1,12 +1,10 @@
 //! `voxtile betti`.
 
-use super::{parse_range, warn_if_filtered};
-use crate::options::ResourceArgs;
+use super::{Common, parse_range, warn_if_filtered};
 use clap::builder::RangedU64ValueParser;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::slice;
-use voxtile_base::{Context, Control, Destination, Error, Result};
+use voxtile_base::{Context, Control, Error, Result};
 use voxtile_diagram::{Betti, Form, PairFile, Provenance, shortest};
 
 const EXAMPLES: &str = "Examples:
@@ -17,8 +15,6 @@ const EXAMPLES: &str = "Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A .csv, .npy, .parquet, .pers or .dipha file.
-    pairs: PathBuf,
     /// A .csv file, or - for standard output.
     #[arg(short, long, value_name = "CSV", default_value = "-")]
     output: PathBuf,
@@ -29,23 +25,19 @@ pub struct Args {
     /// range holds at most 65536; else 1024].
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(2..=1 << 24))]
     levels: Option<usize>,
-    /// Replace an existing output.
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
-    resources: ResourceArgs,
+    common: Common,
 }
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        let file = PairFile::open(&self.pairs)?;
+        let file = PairFile::open(&self.common.pairs)?;
         if Form::of(&self.output).ok() != Some(Form::Csv) {
             return Err(Error::in_file(&self.output, "curves are written as CSV; end the name in .csv"));
         }
-        let check = || Destination::check(&self.output, self.force, slice::from_ref(&self.pairs));
-        let destination = (self.output != Path::new("-")).then(check).transpose()?;
+        let destination = (self.output != Path::new("-")).then(|| self.common.destination(&self.output)).transpose()?;
         warn_if_filtered(&file);
-        let betti = Betti::of(&file, self.range, self.levels, self.resources.resources(), control)?;
+        let betti = Betti::of(&file, self.range, self.levels, self.common.resources.resources(), control)?;
         let Some(destination) = destination else {
             return write(&betti, file.provenance(), io::stdout().lock()).writing(Path::new("standard output"));
         };

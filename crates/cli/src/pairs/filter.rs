@@ -1,6 +1,7 @@
 //! `voxtile filter`.
 
-use crate::options::{ResourceArgs, parse_dims, parse_distance};
+use super::{Common, warn_if_left_out};
+use crate::options::{parse_dims, parse_distance};
 use crate::signals::stop_cleanly;
 use std::path::PathBuf;
 use voxtile_base::{Control, Error, ErrorKind, Region, Result};
@@ -15,9 +16,7 @@ const EXAMPLES: &str = "Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A .csv, .npy, .parquet, .pers or .dipha file.
-    pairs: PathBuf,
-    /// A file of any of those forms, or - for CSV on standard output.
+    /// A pairs file of any form, or - for CSV on standard output.
     #[arg(short, long, value_name = "PAIRS")]
     output: PathBuf,
     /// Keep only these dimensions, like 0,2.
@@ -35,26 +34,24 @@ pub struct Args {
     /// Of the rest, keep the N most persistent in each dimension, most persistent first.
     #[arg(long, value_name = "N")]
     top: Option<usize>,
-    /// Replace an existing output.
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
-    resources: ResourceArgs,
+    common: Common,
 }
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        let file = PairFile::open(&self.pairs)?;
+        let file = PairFile::open(&self.common.pairs)?;
         match (file.form().has_locations(), Form::of(&self.output)?.has_locations()) {
-            (false, true) => tracing::warn!("{} holds no locations, so they are all -1", self.pairs.display()),
+            (false, true) => tracing::warn!("{} holds no locations, so they are all -1", self.common.pairs.display()),
             (true, false) => tracing::info!("{} will hold no locations", self.output.display()),
             _ => {}
         }
+        warn_if_left_out(&file, self.dims);
         let Self { dims, min_persistence, max_persistence, region, top, .. } = self;
         let selection = Selection { dims, min_persistence, max_persistence, region, top };
         // A signal must not leave the partial output behind. There is no checkpoint to announce, though.
         stop_cleanly(control)?;
-        let copied = selection.copy(&file, &self.output, self.force, self.resources.resources(), control);
+        let copied = selection.copy(&file, &self.output, self.common.force, self.common.resources.resources(), control);
         let (read, written) = copied.map_err(|error| match error.kind() {
             ErrorKind::Interrupted => Error::failed("stopped by a signal before the output was complete"),
             _ => error,

@@ -6,7 +6,10 @@ mod plot;
 mod summary;
 mod verify;
 
-use voxtile_base::{Control, Result};
+use crate::options::ResourceArgs;
+use std::path::{Path, PathBuf};
+use std::slice;
+use voxtile_base::{Control, Destination, Result};
 use voxtile_diagram::PairFile;
 
 #[derive(clap::Subcommand)]
@@ -31,6 +34,24 @@ impl Command {
     }
 }
 
+/// The arguments of every command that makes a file from pairs.
+#[derive(clap::Args)]
+struct Common {
+    /// A .csv, .npy, .parquet, .pers or .dipha file.
+    pairs: PathBuf,
+    /// Replace an existing output.
+    #[arg(long)]
+    force: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl Common {
+    fn destination(&self, output: &Path) -> Result<Destination> {
+        Destination::check(output, self.force, slice::from_ref(&self.pairs))
+    }
+}
+
 /// Reads a range of values like `0,255`.
 fn parse_range(text: &str) -> Result<[f64; 2], String> {
     let bound = |text: &str| text.trim().parse().ok().filter(|bound: &f64| bound.is_finite());
@@ -48,5 +69,12 @@ fn warn_if_filtered(file: &PairFile) {
             "{}: pairs were filtered out, so the Betti numbers count only those kept",
             file.path().display()
         );
+    }
+}
+
+/// A dimension that was not computed is easily taken for one without classes.
+fn warn_if_left_out(file: &PairFile, dims: Option<[bool; 3]>) {
+    for dim in (0..3).filter(|&dim| dims.is_some_and(|dims| dims[dim]) && !file.provenance().includes(dim)) {
+        tracing::warn!("{}: dimension {dim} was left out by --dims, so it has no pairs here", file.path().display());
     }
 }

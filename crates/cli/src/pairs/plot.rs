@@ -1,12 +1,11 @@
 //! `voxtile plot`.
 
-use super::{parse_range, warn_if_filtered};
-use crate::options::{ResourceArgs, parse_dims};
+use super::{Common, parse_range, warn_if_filtered, warn_if_left_out};
+use crate::options::parse_dims;
 use clap::value_parser;
 use std::io::Write;
 use std::path::PathBuf;
-use std::slice;
-use voxtile_base::{Context, Control, Destination, Error, Result};
+use voxtile_base::{Context, Control, Error, Result};
 use voxtile_diagram::{Figure, PairFile};
 
 const EXAMPLES: &str = "Examples:
@@ -17,8 +16,6 @@ const EXAMPLES: &str = "Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A .csv, .npy, .parquet, .pers or .dipha file.
-    pairs: PathBuf,
     /// A .png or .svg file.
     #[arg(short, long, value_name = "PICTURE")]
     output: PathBuf,
@@ -37,25 +34,23 @@ pub struct Args {
     /// Pixels per inch of a PNG. Three panels are about 9 inches wide.
     #[arg(long, value_name = "N", default_value = "300", value_parser = value_parser!(u32).range(36..=1200))]
     dpi: u32,
-    /// Replace an existing output.
-    #[arg(long)]
-    force: bool,
     #[command(flatten)]
-    resources: ResourceArgs,
+    common: Common,
 }
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        let file = PairFile::open(&self.pairs)?;
+        let file = PairFile::open(&self.common.pairs)?;
         let ends_in = |name: &str| self.output.extension().is_some_and(|end| end.eq_ignore_ascii_case(name));
         if !ends_in("png") && !ends_in("svg") {
             return Err(Error::in_file(&self.output, "not the name of a picture; end it in .png or .svg"));
         }
-        let destination = Destination::check(&self.output, self.force, slice::from_ref(&self.pairs))?;
+        let destination = self.common.destination(&self.output)?;
         warn_if_filtered(&file);
+        warn_if_left_out(&file, self.dims);
         let dpi = ends_in("png").then_some(self.dpi);
         let figure = Figure { dims: self.dims, range: self.range, top: self.top.into(), title: self.title, dpi };
-        let bytes = figure.draw(&file, self.resources.resources(), control)?;
+        let bytes = figure.draw(&file, self.common.resources.resources(), control)?;
         let mut output = destination.create()?;
         output.write_all(&bytes).writing(&self.output)?;
         output.commit()

@@ -48,16 +48,22 @@ impl Args {
             Some(run) => self.agreeing(run)?,
             None => self.filtration.filtration(),
         };
-        let beside = folder_of(&self.pairs);
         let check = Check {
             volume: &volume,
             mask: mask.as_ref(),
             filtration: &filtration,
             pairs: &pairs,
             subset: self.subset || pairs.provenance().subset,
-            scratch: self.work_dir.as_deref().unwrap_or(beside),
+            scratch: self.work_dir.as_deref().unwrap_or(folder_of(&self.pairs)),
         };
-        crate::print(&report(&check.run(self.resources.resources(), control)?))
+        let verdict = check.run(self.resources.resources(), control)?;
+        if verdict.euler.is_none() && verdict.locations.unwrap_or(0) == 0 {
+            tracing::warn!(
+                "{}: nothing could be compared with the volume; check a result with locations, or with all its pairs",
+                self.pairs.display()
+            );
+        }
+        crate::print(&report(&verdict))
     }
 
     /// The options of the run, if no flag says otherwise.
