@@ -73,3 +73,16 @@ fn bad_files_and_outputs_are_refused_and_leave_nothing() {
     sandbox.says(2, "filter v1.csv -o out.csv --region 2:2,:,:", &["is empty"]);
     assert_eq!(sandbox.list("."), before);
 }
+
+#[test]
+fn a_repeated_finish_keeps_its_output_and_its_report() {
+    let sandbox = with_fixtures();
+    sandbox.ok("reduce volume.npy --work-dir w");
+    sandbox.says(2, "finish w -o p.csv --report -", &["give --report a file"]);
+    sandbox.ok("finish w -o p.csv --report r.json");
+    let report = sandbox.read("r.json");
+    sandbox.says(0, "finish w -o p.csv --report r.json", &["already"]);
+    sandbox.says(2, "finish w -o new.csv --report r.json", &["r.json", "--force"]);
+    sandbox.says(2, "finish w -o v1.csv --report r.json", &["v1.csv", "--force"]);
+    assert_eq!(sandbox.read("r.json"), report);
+}

@@ -1,10 +1,11 @@
 //! The flags that say what a job is, and where its result goes.
 
+use super::report::Report;
 use crate::options::{FiltrationArgs, ResourceArgs};
 use crate::volumes::ReadArgs;
 use clap::builder::{PossibleValuesParser, RangedU64ValueParser, TypedValueParser};
 use std::path::PathBuf;
-use voxtile_base::{Method, Result};
+use voxtile_base::{Method, Resources, Result};
 use voxtile_pipeline::{Input, Origin, Request, Target};
 
 #[derive(clap::Args)]
@@ -52,5 +53,9 @@ pub struct OutputArgs {
 impl OutputArgs {
     pub fn target(&self) -> Target<'_> {
         Target::File { path: &self.output, force: self.force }
+    }
+
+    pub fn begin_report(&self, inputs: &[PathBuf], resources: Resources) -> Result<Report<'_>> {
+        Report::begin(self.report.as_deref(), &self.output, self.force, inputs, resources)
     }
 }

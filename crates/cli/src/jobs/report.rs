@@ -1,6 +1,5 @@
 //! The summary at the end of a command, and `--report`.
 
-use super::args::OutputArgs;
 use serde_json::json;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -20,16 +19,28 @@ pub struct Report<'a> {
 
 impl<'a> Report<'a> {
     /// Checks, before the work, that the report can be written.
-    pub fn begin(args: &'a OutputArgs, inputs: &[PathBuf], resources: Resources) -> Result<Self> {
-        let destination =
-            args.report.as_deref().map(|path| Destination::check(path, args.force, inputs)).transpose()?;
+    pub fn begin(
+        path: Option<&Path>,
+        output: &'a Path,
+        force: bool,
+        inputs: &[PathBuf],
+        resources: Resources,
+    ) -> Result<Self> {
+        if path == Some(Path::new("-")) {
+            return Err(Error::input("the report cannot go to standard output; give --report a file"));
+        }
+        // Without --force, an existing output is refused unless it is this work's finished result.
+        // That is left as it is, and so is the report of the process that wrote it.
+        let repeated = !force && output != Path::new("-") && output.is_file();
+        let fresh = path.filter(|path| !(repeated && path.is_file()));
+        let destination = fresh.map(|path| Destination::check(path, force, inputs)).transpose()?;
         let place = |path: &Path| {
             Some((std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?, path.file_name()?.to_owned()))
         };
-        if let Some(report) = args.report.as_deref().filter(|report| place(report) == place(&args.output)) {
+        if let Some(report) = path.filter(|report| place(report) == place(output)) {
             return Err(Error::in_file(report, "the report would overwrite the output; choose another name"));
         }
-        Ok(Self { output: &args.output, destination, resources, start: Instant::now() })
+        Ok(Self { output, destination, resources, start: Instant::now() })
     }
 
     pub fn end(self, summary: &Summary) -> Result<()> {
@@ -48,7 +59,14 @@ impl<'a> Report<'a> {
         let report = json!({
             "report_version": VERSION,
             "voxtile_version": env!("CARGO_PKG_VERSION"),
-            "input": { "path": job.origin.path.to_string_lossy(), "shape": job.shape, "dtype": job.dtype },
+            "input": {
+                "path": job.origin.path.to_string_lossy(),
+                "dataset": job.origin.read.dataset,
+                "channel": job.origin.read.channel,
+                "time": job.origin.read.time,
+                "shape": job.shape,
+                "dtype": job.dtype,
+            },
             "output": self.output.to_string_lossy(),
             "options": {
                 "filtration": job.filtration,

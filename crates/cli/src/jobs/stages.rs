@@ -31,7 +31,7 @@ impl Run {
         stop_cleanly(control)?;
         let resources = self.job.resources.resources();
         self.job.with_input(|input, request| {
-            let report = Report::begin(&self.output, &input.files(), resources)?;
+            let report = self.output.begin_report(&input.files(), resources)?;
             let summary =
                 pipeline::run(input, request, self.work_dir.as_deref(), self.output.target(), resources, control)?;
             report.end(&summary)
@@ -68,8 +68,7 @@ impl Reduce {
         stop_cleanly(control)?;
         let resources = self.job.resources.resources();
         self.job.with_input(|input, request| {
-            let output = OutputArgs { output: self.work_dir.clone(), force: self.force, report: self.report.clone() };
-            let report = Report::begin(&output, &input.files(), resources)?;
+            let report = Report::begin(self.report.as_deref(), &self.work_dir, self.force, &input.files(), resources)?;
             report.end(&pipeline::reduce(input, request, &self.work_dir, self.shard, resources, control)?)
         })
     }
@@ -95,7 +94,7 @@ impl Finish {
     pub fn run(self, control: &Control) -> Result<()> {
         stop_cleanly(control)?;
         let resources = self.resources.resources();
-        let report = Report::begin(&self.output, &pipeline::stored_job(&self.work_dir)?.origin.files(), resources)?;
+        let report = self.output.begin_report(&pipeline::stored_job(&self.work_dir)?.origin.files(), resources)?;
         report.end(&pipeline::finish(&self.work_dir, self.output.target(), resources, control)?)
     }
 }

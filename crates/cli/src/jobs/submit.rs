@@ -1,7 +1,6 @@
 //! `voxtile submit`.
 
 use super::args::{JobArgs, OutputArgs};
-use super::report::Report;
 use super::shell::{job_words, quote_path};
 use super::slurm::{Script, Scripts};
 use clap::builder::RangedU64ValueParser;
@@ -41,8 +40,8 @@ pub struct Args {
 impl Args {
     /// `invoked_as` is the name that this program was started by.
     pub fn run(mut self, invoked_as: &OsStr) -> Result<()> {
-        if self.output.output == Path::new("-") {
-            return Err(Error::input("a batch job has no standard output to write pairs to; give -o a file"));
+        if [&self.output.output].into_iter().chain(&self.output.report).any(|path| path == Path::new("-")) {
+            return Err(Error::input("a batch job has no standard output to write to; give a file instead of -"));
         }
         if self
             .sbatch_options
@@ -59,7 +58,7 @@ impl Args {
         let (threads, memory) = (self.job.resources.threads, self.job.resources.memory);
         let resources = Resources::new(1, memory.unwrap_or(u64::MAX));
         let (job, blocks) = self.job.with_input(|input, request| {
-            Report::begin(&self.output, &input.files(), resources)?;
+            self.output.begin_report(&input.files(), resources)?;
             voxtile_pipeline::prepare(input, request, &self.work_dir, self.output.target(), resources, !self.dry_run)
         })?;
         if blocks < self.shards {
