@@ -3,6 +3,8 @@
 use super::{HEADER, text, with_fixtures};
 use crate::sandbox::Sandbox;
 use serde_json::{Value, json};
+use std::io::Read;
+use std::process::{Command, Stdio};
 
 const ROWS: [&str; 6] = [
     "0,1,3,0,0,4,0,0,3\n",
@@ -147,4 +149,16 @@ fn a_refused_budget_names_one_that_works() {
         let message = String::from_utf8(refusal.stderr).unwrap();
         sandbox.ok(&format!("{line} v1.parquet --memory {}", message.split_whitespace().last().unwrap()));
     }
+}
+
+#[test]
+fn a_stop_without_a_checkpoint_does_not_exit_75() {
+    let sandbox = Sandbox::new();
+    // Several pieces, each of which gives more than a pipe holds.
+    sandbox.write("p.pers", "0 1 2\n".repeat(400_000));
+    let mut child =
+        sandbox.command("filter p.pers -o - --threads 1").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill {}", child.id())]).status().unwrap().success());
+    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
 }

@@ -59,7 +59,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             return usage.exit_code() as u8;
         }
     };
-    let control = Control::default();
+    let (control, saves) = (Control::default(), matches!(cli.command, Command::Job(_)));
     let outcome = progress::show(&control, cli.quiet, || match cli.command {
         Command::Job(command) => command.run(&args[0], &control),
         Command::Volume(command) => command.run(&control),
@@ -71,7 +71,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     let code = match error.kind() {
         ErrorKind::ClosedPipe => return 0,
         ErrorKind::Input => 2,
-        ErrorKind::Interrupted => 75,
+        ErrorKind::Interrupted if saves => signals::SAVED,
         _ => 1,
     };
     let _ = writeln!(io::stderr(), "voxtile: {error}");

@@ -9,9 +9,22 @@ use voxtile_base::{Control, Error, Result};
 /// How long a clean stop may take.
 const GRACE: Duration = Duration::from_secs(10);
 
+/// The exit code that tells a scheduler that the same command goes on from a checkpoint.
+pub const SAVED: u8 = 75;
+
 /// From now on SIGTERM, SIGUSR1 and SIGINT make `control.check()` fail instead of ending the
 /// process. Only for commands that call it often.
 pub fn stop_cleanly(control: &Control) -> Result<()> {
+    handle(control, 1)
+}
+
+/// Likewise, for a command that keeps a checkpoint.
+pub fn stop_saved(control: &Control) -> Result<()> {
+    handle(control, SAVED)
+}
+
+/// `code` is the exit code if the stop takes too long.
+fn handle(control: &Control, code: u8) -> Result<()> {
     // With a handler, a file size limit is an ordinary write error.
     let stops = [SIGTERM, SIGUSR1, SIGINT].map(|signal| (signal, control.stop_flag()));
     for (signal, flag) in stops.into_iter().chain([(SIGXFSZ, Arc::default())]) {
@@ -25,7 +38,7 @@ pub fn stop_cleanly(control: &Control) -> Result<()> {
             thread::sleep(Duration::from_millis(500));
         }
         thread::sleep(GRACE);
-        signal_hook::low_level::exit(75);
+        signal_hook::low_level::exit(code.into());
     });
     Ok(())
 }

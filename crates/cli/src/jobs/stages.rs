@@ -3,7 +3,7 @@
 use super::args::{JobArgs, OutputArgs};
 use super::report::Report;
 use crate::options::ResourceArgs;
-use crate::signals::stop_cleanly;
+use crate::signals::stop_saved;
 use std::path::PathBuf;
 use voxtile_base::{Control, Result};
 use voxtile_pipeline::{self as pipeline, Shard};
@@ -28,7 +28,7 @@ pub struct Run {
 
 impl Run {
     pub fn run(self, control: &Control) -> Result<()> {
-        stop_cleanly(control)?;
+        stop_saved(control)?;
         let resources = self.job.resources.resources();
         self.job.with_input(|input, request| {
             let report = self.output.begin_report(&input.files(), resources)?;
@@ -65,7 +65,7 @@ pub struct Reduce {
 
 impl Reduce {
     pub fn run(self, control: &Control) -> Result<()> {
-        stop_cleanly(control)?;
+        stop_saved(control)?;
         let resources = self.job.resources.resources();
         self.job.with_input(|input, request| {
             let report = Report::begin(self.report.as_deref(), &self.work_dir, self.force, &input.files(), resources)?;
@@ -92,7 +92,7 @@ pub struct Finish {
 
 impl Finish {
     pub fn run(self, control: &Control) -> Result<()> {
-        stop_cleanly(control)?;
+        stop_saved(control)?;
         let resources = self.resources.resources();
         let report = self.output.begin_report(&pipeline::stored_job(&self.work_dir)?.origin.files(), resources)?;
         report.end(&pipeline::finish(&self.work_dir, self.output.target(), resources, control)?)

@@ -4,7 +4,7 @@ use super::{Common, warn_if_left_out};
 use crate::options::{parse_dims, parse_distance};
 use crate::signals::stop_cleanly;
 use std::path::PathBuf;
-use voxtile_base::{Control, Error, ErrorKind, Region, Result};
+use voxtile_base::{Control, Region, Result};
 use voxtile_diagram::{Form, PairFile, Selection, grouped};
 
 const EXAMPLES: &str = "Examples:
@@ -49,13 +49,10 @@ impl Args {
         warn_if_left_out(&file, self.dims);
         let Self { dims, min_persistence, max_persistence, region, top, .. } = self;
         let selection = Selection { dims, min_persistence, max_persistence, region, top };
-        // A signal must not leave the partial output behind. There is no checkpoint to announce, though.
+        // A signal must not leave the partial output behind.
         stop_cleanly(control)?;
-        let copied = selection.copy(&file, &self.output, self.common.force, self.common.resources.resources(), control);
-        let (read, written) = copied.map_err(|error| match error.kind() {
-            ErrorKind::Interrupted => Error::failed("stopped by a signal before the output was complete"),
-            _ => error,
-        })?;
+        let (read, written) =
+            selection.copy(&file, &self.output, self.common.force, self.common.resources.resources(), control)?;
         tracing::info!("kept {} of {} pairs", grouped(written), grouped(read));
         Ok(())
     }
