@@ -45,10 +45,7 @@ impl Rows {
         self.0.try_reserve(pairs.len()).map_err(|_| {
             Error::failed("the pairs do not fit in memory; give `output`, or keep fewer with `min_persistence`")
         })?;
-        self.0.extend(pairs.iter().map(|pair| {
-            let [[bz, by, bx], [dz, dy, dx]] = [pair.birth_at, pair.death_at].map(|at| at.map(|index| index as f64));
-            [pair.dim.into(), pair.birth, pair.death, bz, by, bx, dz, dy, dx]
-        }));
+        self.0.extend(pairs.iter().map(Pair::row));
         Ok(())
     }
 
