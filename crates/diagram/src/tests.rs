@@ -202,6 +202,7 @@ fn a_doubtful_line_is_refused_by_its_number() {
         (CSV.replace("inf", "nan"), "line 2: a value is NaN"),
         (CSV.replace("3e3", "\"3,000\""), "line 3: in '3,000'"),
         (CSV.replace(',', ";").replace("-1.5", "0"), "line 3: in '1.125'"),
+        (CSV.replace("-1.5", "\"−1,500\""), "line 2: in '−1,500'"),
         (CSV.replace(",4,", ",4.5,"), "line 3: a location"),
         (CSV.replace("\n1,", "\n256,"), "line 3: the dimension"),
         (CSV.replace("birth_y", "y"), "line 1: the header must name 'birth_y'"),
@@ -209,5 +210,16 @@ fn a_doubtful_line_is_refused_by_its_number() {
     ] {
         let error = read(text, Form::Csv).unwrap_err().to_string();
         assert!(error.contains(words), "{error}");
+    }
+}
+
+#[test]
+fn thousands_are_never_taken_for_decimals() {
+    let row = "0;11.468;40.588\n";
+    // The lines that show the decimal mark end at each place in a row.
+    for shift in 0..row.len() {
+        let text = format!("dim;birth;death\n{}{}", "\n".repeat(shift), row.repeat(5000));
+        let outcome = read(text, Form::Csv).map(|(pairs, _)| pairs[0]);
+        assert!(outcome.unwrap_err().to_string().contains("decimals or thousands"));
     }
 }

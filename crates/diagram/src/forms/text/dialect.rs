@@ -117,7 +117,7 @@ fn mark(text: &str) -> Option<char> {
 fn number(text: &str, decimal: Option<char>) -> Result<f64, String> {
     let shown = || text.chars().take(40).flat_map(char::escape_debug).collect::<String>();
     if let Some(mark) = mark(text) {
-        let (whole, fraction) = text.trim_start_matches(['-', '+']).split_once(mark).unwrap_or_default();
+        let (whole, fraction) = text.trim_start_matches(['-', '−', '+']).split_once(mark).unwrap_or_default();
         let like_thousands = (1..=3).contains(&whole.len()) && !whole.starts_with('0') && fraction.len() == 3;
         if like_thousands && decimal != Some(mark) {
             return Err(format!("in '{}' the '{mark}' may mark decimals or thousands", shown()));

@@ -49,14 +49,14 @@ impl Reader {
 
     pub fn csv(input: Input) -> Result<Self> {
         let mut reader = Self::pers(input)?;
-        let head = reader.text(reader.start, HEAD)?;
+        let head = reader.first_lines()?;
         for line in head.split_inclusive(|&byte| is_line_end(byte)) {
             let header = Table::with_header(&String::from_utf8_lossy(line));
             let at = reader.start;
             reader.start += line.len() as u64;
             let Some(table) = header else { continue };
             let mut table = table.map_err(|fault| reader.bad_line(at, &fault))?;
-            let rows = reader.text(reader.start, HEAD)?;
+            let rows = reader.first_lines()?;
             table.learn_decimal(String::from_utf8_lossy(&rows).split(['\n', '\r']));
             reader.dialect = Dialect::Csv(table);
             return Ok(reader);
@@ -65,6 +65,15 @@ impl Reader {
             "has no header line that names dim, birth and death; a CSV file of pairs begins with {}",
             COLUMNS.join(",")
         )))
+    }
+
+    /// The lines that lie wholly within [`HEAD`] of the start. A number cut short would mislead.
+    fn first_lines(&self) -> Result<Vec<u8>> {
+        let mut text = self.text(self.start, HEAD)?;
+        if self.start + (text.len() as u64) < self.end {
+            text.truncate(text.iter().rposition(|&byte| is_line_end(byte)).map_or(0, |end| end + 1));
+        }
+        Ok(text)
     }
 
     /// Up to `count` code units, a byte for each.
