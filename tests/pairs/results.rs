@@ -3,6 +3,8 @@
 use super::{HEADER, text, with_fixtures};
 use crate::sandbox::Sandbox;
 use serde_json::{Value, json};
+use std::io::Read;
+use std::process::{Command, Stdio};
 
 const ROWS: [&str; 6] = [
     "0,1,3,0,0,4,0,0,3\n",
@@ -40,6 +42,9 @@ fn summary_counts_and_ranks() {
     let table = sandbox.ok("summary p.csv");
     assert!(table.lines().any(|line| line.split_whitespace().eq(["1", "1", "4", "3", "1,1,1", "9,9,9"])), "{table}");
     sandbox.says(0, "summary v1.dipha", &["no locations"]);
+    assert_eq!(sandbox.ok("summary p.csv --top 4000000000 --memory 64M"), table);
+    sandbox.ok("run volume.npy -o smooth.parquet --epsilon 2.5");
+    assert!(sandbox.ok("summary smooth.parquet").contains("sublevel sets, smoothed by 2.5\n"));
 }
 
 #[test]
@@ -52,6 +57,8 @@ fn betti_follows_the_sweep() {
         sandbox.ok("betti p.csv --range -1,2 --levels 3"),
         format!("{head}-1,0,0,0,0\n0.5,1,0,0,1\n2,3,3,0,0\n")
     );
+    assert!(sandbox.ok("betti p.csv --range 0,2 --levels 99").contains("\n1,2,1,0,1\n"));
+    assert!(sandbox.ok("betti p.csv --range 0,1 --levels 101").contains("\n0.35,1,0,0,1\n"));
     sandbox.write("down.pers", "0 2 -inf\n2 1 0\n");
     assert_eq!(sandbox.ok("betti down.pers"), format!("{head}2,1,0,0,1\n1,1,0,1,2\n0,1,0,0,1\n"));
     sandbox.write("high.pers", "4 0 1\n");
@@ -61,6 +68,9 @@ fn betti_follows_the_sweep() {
     sandbox.ok("filter v1.parquet -o part.parquet --dims 0,2 --min-persistence 5");
     assert!(sandbox.ok("betti part.parquet").starts_with("level,betti_0,betti_2\n"));
     sandbox.says(0, "betti part.parquet", &["only those kept"]);
+    for line in ["plot part.parquet -o part.svg", "filter part.parquet -o -"] {
+        sandbox.says(0, &format!("{line} --dims 0,1"), &["dimension 1 was left out"]);
+    }
 }
 
 #[test]
@@ -139,4 +149,16 @@ fn a_refused_budget_names_one_that_works() {
         let message = String::from_utf8(refusal.stderr).unwrap();
         sandbox.ok(&format!("{line} v1.parquet --memory {}", message.split_whitespace().last().unwrap()));
     }
+}
+
+#[test]
+fn a_stop_without_a_checkpoint_does_not_exit_75() {
+    let sandbox = Sandbox::new();
+    // Several pieces, each of which gives more than a pipe holds.
+    sandbox.write("p.pers", "0 1 2\n".repeat(400_000));
+    let mut child =
+        sandbox.command("filter p.pers -o - --threads 1").stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+    child.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+    assert!(Command::new("sh").args(["-c", &format!("kill {}", child.id())]).status().unwrap().success());
+    assert_eq!(child.wait_with_output().unwrap().status.code(), Some(1));
 }
