@@ -4,7 +4,6 @@ use std::{fmt, io, path::Path};
 
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum ErrorKind {
     /// Bad usage or bad input: the same call will fail again.
     Input,
@@ -28,25 +27,21 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
     /// An error of any kind.
-    #[doc(hidden)]
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
         Self { kind, message: message.to_string() }
     }
 
     /// Bad usage or bad input.
-    #[doc(hidden)]
     pub fn input(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Input, message)
     }
 
     /// Bad input in the file at `path`.
-    #[doc(hidden)]
     pub fn in_file(path: &Path, message: impl fmt::Display) -> Self {
         Self::input(format_args!("{}: {message}", path.display()))
     }
 
     /// A failure that is not the input's fault.
-    #[doc(hidden)]
     pub fn failed(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Failed, message)
     }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 /// How voxels become a cubical complex.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Construction {
     /// Voxels are cubes, so those that share only a corner touch.
     #[default]
@@ -18,7 +17,6 @@ pub enum Construction {
 /// What a NaN voxel means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Nan {
     /// The input is refused.
     #[default]
@@ -30,7 +28,6 @@ pub enum Nan {
 /// How tiles are simplified. The values of a result do not depend on it, but tied locations may.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Method {
     /// Acyclic growth that goes on past the voxels that fail its test.
     #[default]

@@ -52,12 +52,7 @@ impl Origin {
     /// Opens the volume and its mask.
     pub fn open(&self) -> Result<(Volume<'static>, Option<Volume<'static>>)> {
         let volume = Volume::open(&self.path, &self.read)?;
-        // A raw mask that does not tell its own layout is taken for bytes in the volume's shape.
-        let bytes = ReadOptions { shape: Some(volume.info().shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
-        let open = |path| {
-            Volume::open(path, &ReadOptions::default()).or_else(|first| Volume::open(path, &bytes).or(Err(first)))
-        };
-        let mask = self.mask.as_deref().map(open).transpose()?;
+        let mask = self.mask.as_deref().map(|path| volume.open_mask(path)).transpose()?;
         Ok((volume, mask))
     }
 }

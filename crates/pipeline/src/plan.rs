@@ -6,7 +6,6 @@ use crate::budget::Budget;
 use crate::job::{Input, Job, Layout, Request};
 use crate::pair_log::pair_bytes;
 use crate::schedule::{each_block, rounds};
-use crate::system;
 use crate::tasks::{BlockWorker, CREW};
 use crate::work::{Cost, Frame, Shelf};
 use serde::Serialize;
@@ -83,7 +82,7 @@ pub fn warn_early(
     budget: &Budget,
     place: (&Path, &Control),
 ) -> Result<()> {
-    let free = |folder| system::free_bytes(folder).unwrap_or(u64::MAX);
+    let free = |folder| voxtile_volume::free_bytes(folder).unwrap_or(u64::MAX);
     let (work, device) = (place.0, |folder: &Path| folder.metadata().map(|metadata| metadata.dev()).ok());
     let least_free = free(work).min(output.map_or(u64::MAX, |(_, folder)| free(folder)));
     if least_free / MOST_DISK_PER_VOXEL > layout.tree.grid.region.voxels() as u64

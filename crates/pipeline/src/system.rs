@@ -1,13 +1,10 @@
 //! What the pipeline needs of the C library.
 #![allow(unsafe_code)] // The standard library has none of these calls.
 
-use std::ffi::CString;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
 /// Makes the allocator give large blocks back when they are freed, for the whole process. Left to
 /// itself, glibc comes to keep up to 64 MiB for each thread, which no budget could count.
@@ -27,17 +24,6 @@ pub fn trim_memory() {
     unsafe {
         libc::malloc_trim(0);
     }
-}
-
-/// Bytes free on the file system that holds `folder`.
-pub fn free_bytes(folder: &Path) -> Option<u64> {
-    let path = CString::new(folder.as_os_str().as_bytes()).ok()?;
-    // SAFETY: the structure is plain numbers, and both pointers are valid for the call.
-    let facts = unsafe {
-        let mut facts: libc::statvfs = std::mem::zeroed();
-        (libc::statvfs(path.as_ptr(), &mut facts) == 0).then_some(facts)?
-    };
-    Some((u128::from(facts.f_bavail) * u128::from(facts.f_frsize)) as u64)
 }
 
 /// Has the system start writing a file's new bytes, so that a later sync has little to wait for.

@@ -104,8 +104,7 @@ fn open<'a>(
         (Given::Array(volume), None) => Ok((*volume, None, None)),
         (Given::Array(volume), Some(Given::Array(mask))) => Ok((*volume, Some(*mask), None)),
         (Given::Array(volume), Some(Given::Path(path))) => {
-            let bytes = ReadOptions { shape: Some(volume.info().shape), dtype: Some(Dtype::U8), ..read.clone() };
-            let mask = Volume::open(&path, &read).or_else(|first| Volume::open(&path, &bytes).or(Err(first)))?;
+            let mask = volume.open_mask(&path)?;
             Ok((*volume, Some(mask), None))
         }
     }
