@@ -26,6 +26,8 @@ from measure import Voxtile, add_common_arguments, print_table
 from numpy.typing import NDArray
 
 GIB = 2**30
+# The files that one process spreads its checkpoints over. Writes to each take turns.
+MOST_PARTS = 16
 
 
 def read_json(path: Path) -> Any:
@@ -103,27 +105,34 @@ def options(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
 
 def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     volume, work, report_path = voxtile.synth("ct", args.edge, folder), folder / "work", folder / "report.json"
-    voxtile("reduce", volume, "--work-dir", work)
-    voxtile("finish", work, "-o", folder / "pairs.parquet", "--report", report_path)
-    lines = (work / "voxtile-0.journal").read_text().split("\n")
-    records = {r["node"]: r["tallies"] for line in lines if line and (r := json.loads(line[9:]).get("done"))}
+    work.mkdir()
+    # An open journal can be read after the run has removed it.
+    with (work / "voxtile-0.journal").open("w+") as journal:
+        flags: list[str | Path] = ["--threads", "1", "--work-dir", work, "--report", report_path]
+        total = voxtile("run", volume, "-o", folder / "pairs.parquet", *flags).seconds
+        costs = {r["node"]: r["cost"] for line in journal if line.strip() and (r := json.loads(line[9:]).get("done"))}
     # In post-order, a join's sides are the last two nodes that have no parent yet.
-    waves: dict[int, list[float]] = {}
+    spans: dict[int, list[float]] = {}
     heights: list[int] = []
-    for _, tallies in sorted(records.items()):
-        heights.append(0 if "growth" in tallies else 1 + max(heights.pop(), heights.pop()))
-        waves.setdefault(heights[-1], []).append(sum(stage["seconds"] for stage in tallies.values()))
+    for _, cost in sorted(costs.items()):
+        heights.append(0 if "growth" in cost["tallies"] else 1 + max(heights.pop(), heights.pop()))
+        spans.setdefault(heights[-1], []).append(cost["span"])
     report = read_json(report_path)
-    stages = report["stages"]
-    total, write = sum(stage["seconds"] for stage in stages.values()), stages["write"]["seconds"]
-    # Appends to one file take turns; they are priced at the output's rate.
-    appends = report["scratch_bytes"] * write / stages["write"]["bytes"]
-    joins = sum(max(seconds) for height, seconds in waves.items() if height > 0)
-    parts = {"the longest join of each level": joins, "writing the output": write, "checkpoints": appends}
+    write = report["stages"]["write"]
+    # Appends are priced at the output's rate. The report's spill also holds the removal of the files.
+    appends = report["scratch_bytes"] * write["seconds"] / write["bytes"]
+    removal = report["stages"]["spill"]["seconds"] - sum(cost["tallies"]["spill"]["seconds"] for cost in costs.values())
+    parts = {
+        "the longest chain of work in each level of joins": sum(max(s) for height, s in spans.items() if height > 0),
+        "writing the output": write["seconds"],
+        f"writing and removing one of {MOST_PARTS} checkpoint files": (appends + removal) / MOST_PARTS,
+        "all outside the stages": total - sum(stage["seconds"] for stage in report["stages"].values()),
+    }
     parts["in all"] = sum(parts.values())
-    print_table(["serial work", "s", "share"], [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()])
+    print_table([f"serial work, of {total:.1f} s", "s", "share"], [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()])
     share = parts["in all"] / total
     print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
+    print("By level:", ", ".join(f"{max(s):.3f}" for _, s in sorted(spans.items())), file=sys.stderr)
 
 
 def methods(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:

@@ -176,7 +176,9 @@ fn a_flipped_byte_in_any_file_is_mended() {
     let (sandbox, _) = prepared(24, "--tile 4");
     let (mut random, mut repairs) = (Rng::with_seed(3), 0);
     for round in 0..45 {
-        (0..2).for_each(|shard| drop(sandbox.ok(&format!("reduce v.npy --work-dir w --tile 4 --shard {shard}/2"))));
+        (0..2).for_each(|shard| {
+            drop(sandbox.ok(&format!("reduce v.npy --work-dir w --tile 4 --threads 1 --shard {shard}/2")))
+        });
         flip(
             &sandbox,
             ["w/voxtile.job", "w/voxtile-0.journal", "w/voxtile-0.data", "w/voxtile-32.data", "w/voxtile-32.data"]
@@ -196,7 +198,7 @@ fn a_flipped_byte_in_any_file_is_mended() {
 #[test]
 fn damage_without_the_volume_says_what_to_run() {
     let (sandbox, _) = prepared(24, "--tile 4");
-    sandbox.ok("reduce v.npy --work-dir w --tile 4");
+    sandbox.ok("reduce v.npy --work-dir w --tile 4 --threads 1");
     fs::remove_file(sandbox.path("w/voxtile-0.data")).unwrap();
     fs::rename(sandbox.path("v.npy"), sandbox.path("moved.npy")).unwrap();
     sandbox.says(1, "finish w -o p.npy", &["damaged", "voxtile reduce"]);

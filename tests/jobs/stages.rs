@@ -32,7 +32,7 @@ fn bytes_do_not_depend_on_shards_threads_or_memory() {
             );
         }
         fs::rename(sandbox.path("away.npy"), sandbox.path("v.npy")).unwrap();
-        assert!(sandbox.list(&format!("w{shards}")).len() <= 3 + 2 * shards);
+        assert!(sandbox.list(&format!("w{shards}")).len() <= 3 + 2 * (3 * shards).min(128));
     }
 }
 

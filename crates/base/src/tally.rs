@@ -52,6 +52,12 @@ impl Tallies {
         self.add(stage, Tally { cells_in: cells_in as u64, cells_out: cells_out as u64, bytes: bytes as u64, seconds });
     }
 
+    /// Counts the time since `start` that no stage has yet.
+    pub fn count_rest(&mut self, stage: Stage, start: Instant) {
+        let seconds = (start.elapsed().as_secs_f64() - self.seconds()).max(0.0);
+        self.add(stage, Tally { seconds, ..Tally::default() });
+    }
+
     /// Adds another's counts.
     pub fn absorb(&mut self, other: &Self) {
         other.0.iter().for_each(|(&stage, &tally)| self.add(stage, tally));

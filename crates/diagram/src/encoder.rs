@@ -28,7 +28,7 @@ impl Encoder {
 
     /// How many pairs a chunk should hold at most.
     pub fn chunk_pairs(&self) -> usize {
-        if self.form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 12 }
+        if self.form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 9 }
     }
 
     /// A bound on the memory that encoding such a chunk takes, its pairs and its bytes included.

@@ -8,6 +8,10 @@ pub fn refill<T: Clone>(buffer: &mut Vec<T>, len: usize, value: T) {
 
 /// Empties `buffer` for `len` items, with no more capacity than its longest use.
 pub fn make_room<T>(buffer: &mut Vec<T>, len: usize) {
+    if buffer.capacity() < len {
+        // Growing it would copy what it held.
+        *buffer = Vec::new();
+    }
     buffer.clear();
     buffer.reserve_exact(len);
 }
@@ -15,7 +19,9 @@ pub fn make_room<T>(buffer: &mut Vec<T>, len: usize) {
 /// Makes `buffer` hold `len` items whose values do not matter, with no more capacity than its
 /// longest use.
 pub fn set_len<T: Clone + Default>(buffer: &mut Vec<T>, len: usize) {
-    buffer.reserve_exact(len.saturating_sub(buffer.len()));
+    if buffer.capacity() < len {
+        make_room(buffer, len);
+    }
     buffer.resize(len, T::default());
 }
 

@@ -3,7 +3,8 @@
 //! Both take only a row that is its column's youngest with a column that is its row's oldest. The
 //! reduction would find that very pair, so the three matrices go on breaking ties alike.
 
-use crate::{Column, Store};
+use crate::batch::SHORT;
+use crate::{Column, Store, prefetch};
 use voxtile_base::Result;
 
 /// A row's count once it has been coreduced away.
@@ -26,7 +27,7 @@ pub struct Collapser<'a> {
 impl<'a> Collapser<'a> {
     pub fn new(rows: usize, columns: usize, entries: &'a mut Store) -> Self {
         let columns = Vec::with_capacity(columns);
-        Self { counts: vec![0; rows], columns, entries, removed: 0, rows: Vec::new() }
+        Self { counts: vec![0; rows], columns, entries, removed: 0, rows: vec![0; SHORT] }
     }
 
     /// Removes a row from the columns still to come.
@@ -34,22 +35,23 @@ impl<'a> Collapser<'a> {
         self.counts[row as usize] = GONE;
     }
 
+    /// Gets ready for columns with these rows.
+    pub fn prefetch(&self, rows: &[u32]) {
+        rows.iter().for_each(|&row| prefetch(&self.counts, row as usize));
+    }
+
     /// Takes the next column, and coreduces it if it has one row. `cancels(row, tag)` tells
     /// whether a row is off the seams and at a column's level.
     #[inline]
-    pub fn push(
-        &mut self,
-        tag: u32,
-        rows: impl ExactSizeIterator<Item = u32>,
-        cancels: impl Fn(u32, u32) -> bool,
-    ) -> Result<()> {
+    pub fn push(&mut self, tag: u32, rows: &[u32], cancels: impl Fn(u32, u32) -> bool) -> Result<()> {
         if self.rows.len() < rows.len() {
             self.rows = vec![0; rows.len()];
         }
         let mut len = 0;
-        for row in rows {
-            let count = &mut self.counts[row as usize];
-            self.rows[len] = row;
+        let (counts, left) = (&mut self.counts[..], &mut self.rows[..]);
+        for &row in rows {
+            let count = &mut counts[row as usize];
+            left[len] = row;
             len += usize::from(*count != GONE);
             *count += u8::from(*count < MANY);
         }
@@ -58,7 +60,7 @@ impl<'a> Collapser<'a> {
                 self.delete_row(row);
                 self.removed += 1;
             }
-            ref rows => self.columns.push([self.entries.keep(rows)?.0, tag]),
+            _ => self.columns.push([self.entries.append_first(&self.rows, len)?.0, tag]),
         }
         Ok(())
     }

@@ -52,8 +52,8 @@ impl<S: PairSink> Join<'_, S> {
         let (clock, size) = (&mut Instant::now(), sides[0].size().plus(sides[1].size()));
         let union = Union::of(&sides, self.axis, self.reducer.room())?;
         let mut columns = Vec::with_capacity(size.columns);
-        union.each_column(&mut sides, |_, _, rows, numbers| {
-            columns.push([numbers[rows[0] as usize], numbers[rows[1] as usize]]);
+        union.each_batch(&mut sides, |_, _, batch| {
+            columns.extend_from_slice(batch.rows.as_chunks().0);
             Ok(())
         })?;
         let keys = union.keys(&sides);
@@ -95,12 +95,12 @@ impl<S: PairSink> Join<'_, S> {
         let cancels = |keys: &UnionKeys, row: u32, column: u32| {
             union.seams[row as usize] == Seams::NONE && keys.row(row).level() == keys.column(column).level()
         };
-        union.each_column(&mut sides, |keys, column, rows, numbers| {
-            if squares.holds(keys.column(column)) {
-                return Ok(());
-            }
-            let rows = rows.iter().map(|&row| numbers[row as usize]);
-            collapser.push(column, rows, |row, column| cancels(keys, row, column))
+        union.each_batch(&mut sides, |keys, first, batch| {
+            collapser.prefetch(&batch.rows);
+            let mut columns = batch.columns().zip(first..).filter(|&(_, column)| !squares.holds(keys.column(column)));
+            columns.try_for_each(|((words, len), column)| {
+                collapser.push(column, &words[..len], |row, column| cancels(keys, row, column))
+            })
         })?;
         let keys = union.keys(&sides);
         collapser.collapse(|row, column| cancels(&keys, row, column))?;

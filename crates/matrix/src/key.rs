@@ -92,7 +92,7 @@ pub trait PairSink {
     fn pair(&mut self, dim: usize, birth: Key, death: Key) -> Result<()>;
 
     /// Passes on the certain pair of a row and a column of matrix `dim`, unless it has no length.
-    #[inline]
+    #[inline(always)]
     fn pivot(&mut self, dim: usize, row: Key, column: Key) -> Result<()> {
         match dim {
             _ if row.level() == column.level() => Ok(()),

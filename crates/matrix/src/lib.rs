@@ -12,11 +12,14 @@
 //! Reducing them gives the pairs that are certain whatever lies outside the box, and the
 //! [`LeftOvers`] that a [`Join`] with a neighbouring box goes on with.
 
+mod batch;
 mod buffers;
 mod collapse;
+mod far;
 mod join;
 mod key;
 mod matrix;
+mod packed;
 mod reduce;
 mod room;
 mod spill;

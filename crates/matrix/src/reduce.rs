@@ -3,6 +3,7 @@
 //! A row is *held* if columns beyond the box may come to touch it: its cell lies on a seam, or it
 //! is in a left-over column. A reduced column whose youngest row is not held is a certain pair.
 
+use crate::batch::{Batch, FULL};
 use crate::working::{Bits, Working};
 use crate::{Column, Halt, Key, Lease, Matrix, Room, Seams, Size, Store, make_room, refill, set_len};
 use voxtile_base::{Error, Result};
@@ -58,9 +59,9 @@ impl Reducer {
     }
 
     /// Memory for a matrix of `size`, by rows and by columns. A column can be as long as there are
-    /// rows, and has a copy in `rows` and two on its way to disk and back.
+    /// rows, and has a copy in `rows`, one in a batch that may double as it grows, and two on its way to disk and back.
     pub(crate) fn index_bytes(size: Size) -> [usize; 2] {
-        [size.rows * (1 + 4 + 1 + 3 * 4), (size.columns.min(size.rows) + 1) * size_of::<[u32; 3]>()]
+        [size.rows * (1 + 4 + 1 + 5 * 4), (size.columns.min(size.rows) + 1) * size_of::<[u32; 3]>()]
     }
 
     fn begin(&mut self, seams: impl ExactSizeIterator<Item = Seams>, columns: usize) -> Result<(), Halt> {
@@ -88,8 +89,13 @@ impl Reducer {
         self.begin(seams, columns.len())?;
         self.union_find(columns);
         let mut matrix = self.left_over_cells(keys, 2 * self.left_over.len())?;
-        for &[_, old, young] in &self.left_over {
-            matrix.entries.append_first(&[self.pivots[old as usize], self.pivots[young as usize]], 2)?;
+        let mut batch = Batch::default();
+        for columns in self.left_over.chunks(FULL) {
+            batch.clear();
+            batch.lengths.resize(columns.len(), 2);
+            batch.rows.extend(columns.iter().flat_map(|&[_, old, young]| [old, young]));
+            batch.renumber(&self.pivots);
+            matrix.entries.append_batch(&batch)?;
         }
         Ok(matrix)
     }
@@ -130,11 +136,14 @@ impl Reducer {
         self.begin(seams, columns.len())?;
         self.add_columns(columns)?;
         let mut matrix = self.left_over_cells(keys, self.left_over.iter().map(|&[.., len]| len as usize).sum())?;
-        let numbers = &self.pivots[..];
-        for &[_, column, _] in &self.left_over {
-            self.rows.clear();
-            self.rows.extend(self.store.rows(Column(column))?.iter().map(|&row| numbers[row as usize]));
-            matrix.entries.append(&self.rows)?;
+        let mut batch = Batch::default();
+        for (i, &[_, column, _]) in self.left_over.iter().enumerate() {
+            self.store.add_to(Column(column), &mut batch, 0)?;
+            if batch.is_full() || i + 1 == self.left_over.len() {
+                batch.renumber(&self.pivots);
+                matrix.entries.append_batch(&batch)?;
+                batch.clear();
+            }
         }
         self.store.clear();
         Ok(matrix)
@@ -207,4 +216,64 @@ fn root(parents: &mut [u32], start: u32) -> u32 {
     }
     parents[start as usize] = row;
     row
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::collections::{BTreeSet, HashMap};
+    use voxtile_base::Control;
+
+    struct Numbers;
+
+    impl Keys for Numbers {
+        fn row(&self, row: u32) -> Key {
+            Key::from_halves(0, row.into())
+        }
+
+        fn column(&self, column: u32) -> Key {
+            self.row(column)
+        }
+    }
+
+    fn plain_pairs(columns: impl Iterator<Item = (u32, BTreeSet<u32>)>) -> Vec<[u32; 2]> {
+        let (mut reduced, mut pairs) = (HashMap::<u32, BTreeSet<u32>>::new(), Vec::new());
+        for (number, mut column) in columns {
+            while let Some(earlier) = column.last().and_then(|row| reduced.get(row)) {
+                column = &column ^ earlier;
+            }
+            if let Some(&row) = column.last() {
+                pairs.push([row, number]);
+                reduced.insert(row, column);
+            }
+        }
+        pairs
+    }
+
+    /// Tiles give short columns of few rows. These are long, reach all layers of the working column, and
+    /// lie on disk half the time.
+    #[test]
+    fn certain_pairs_and_those_of_the_left_overs_are_the_plain_pairs() {
+        const SPACING: u32 = 4001;
+        let mut random = fastrand::Rng::with_seed(1);
+        for (case, longest) in [2, 3, 5, 9, 100, 400].into_iter().flat_map(|longest| [(0, longest), (1, longest)]) {
+            let room = Room::new(1 << 30, case << 30, &std::env::temp_dir(), &Control::default());
+            let (mut reducer, rows) = (Reducer::new(&room), 160);
+            let mut column = || (0..random.usize(..=longest)).map(|_| random.u32(..rows) * SPACING).collect();
+            let plain: Vec<BTreeSet<u32>> = (0..150).map(|_| column()).collect();
+            let mut keep = |rows: &BTreeSet<u32>| reducer.store.keep(&Vec::from_iter(rows.iter().copied())).unwrap();
+            let mut pairs: Vec<_> = plain.iter().zip(0..).map(|(rows, number)| [keep(rows).0, number]).collect();
+            let seams = (0..rows * SPACING).map(|row| Seams(u8::from(row / SPACING % 23 == 3)));
+            let mut left = reducer.general(seams, &mut pairs, &Numbers).unwrap();
+            assert!(!pairs.is_empty() && !left.columns.is_empty());
+
+            let (mut cursor, mut batch) = (left.entries.cursor(), Batch::default());
+            left.columns.iter().for_each(|_| cursor.add_next(&mut batch, 0).unwrap());
+            batch.renumber(&Vec::from_iter(left.rows.iter().map(|key| key.name() as u32)));
+            let columns = batch.columns().map(|(words, len)| words[..len].iter().copied().collect());
+            pairs.extend(plain_pairs(left.columns.iter().map(|key| key.name() as u32).zip(columns)));
+            pairs.sort_by_key(|&[_, number]| number);
+            assert_eq!(pairs, plain_pairs((0..).zip(plain)));
+        }
+    }
 }

@@ -1,9 +1,8 @@
 //! Append-only storage for columns: in memory while there is room, then in a scratch file.
 
+use crate::batch::{Batch, SHORT};
+use crate::far::Far;
 use crate::{Lease, Room, prefetch};
-use std::fs::File;
-use std::os::unix::fs::FileExt;
-use std::path::Path;
 use voxtile_base::{Context, Error, Result};
 
 /// A set of rows in one word: empty, a single row, or a place in a [`Store`].
@@ -76,17 +75,34 @@ impl Store {
         }
     }
 
-    /// Makes a column of the first `len` of `rows`, which ascend, with no branch on their number.
+    /// Stores the first `len` of `words` as a column. If they are few, there is no branch on their number.
     #[inline(always)]
-    pub fn append_first<const N: usize>(&mut self, rows: &[u32; N], len: usize) -> Result<Column> {
+    pub fn append_first(&mut self, words: &[u32], len: usize) -> Result<Column> {
         let at = self.near.len();
-        if at + N >= self.near.capacity() || self.far.is_some() {
-            return self.append(&rows[..len]);
+        match words.first_chunk::<SHORT>() {
+            Some(short) if len <= SHORT && at + SHORT < self.near.capacity() && self.far.is_none() => {
+                self.near.push(len as u32);
+                self.near.extend_from_slice(short);
+                self.near.truncate(at + 1 + len);
+                Ok(Column(at as u32))
+            }
+            _ => self.append(&words[..len]),
         }
-        self.near.push(len as u32);
-        self.near.extend_from_slice(rows);
-        self.near.truncate(at + 1 + len);
-        Ok(Column(at as u32))
+    }
+
+    pub(crate) fn append_batch(&mut self, batch: &Batch) -> Result<()> {
+        batch.columns().try_for_each(|(words, len)| self.append_first(words, len).map(drop))
+    }
+
+    /// Adds a column to `batch`, with its rows raised by `offset`, and returns its length.
+    #[inline(always)]
+    pub(crate) fn add_to(&mut self, column: Column, batch: &mut Batch, offset: u32) -> Result<usize> {
+        let (words, len) = match self.near.get(column.0 as usize..) {
+            Some([len, words @ ..]) => (words, *len as usize),
+            _ => self.rows(column).map(|rows| (rows, rows.len()))?,
+        };
+        batch.push(words, len, offset);
+        Ok(len)
     }
 
     /// The sum of columns over Z₂.
@@ -201,74 +217,15 @@ pub(crate) struct Cursor<'a> {
 }
 
 impl Cursor<'_> {
+    /// As [`Store::add_to`], for the next column.
     #[inline(always)]
-    pub fn next(&mut self) -> Result<&[u32]> {
+    pub fn add_next(&mut self, batch: &mut Batch, offset: u32) -> Result<()> {
         if self.next as usize == self.store.near.len() {
             self.next = Column::FAR;
         }
-        let rows = self.store.rows(Column(self.next))?;
-        let words = rows.len() + 1;
+        let words = self.store.add_to(Column(self.next), batch, offset)? + 1;
         self.next += if self.next < Column::FAR { words } else { words.div_ceil(Far::ALIGN) } as u32;
-        Ok(rows)
-    }
-}
-
-/// The part of a store that is on disk. The system's page cache is its cache.
-#[derive(Debug, Default)]
-struct Far {
-    /// Made only when the tail is first full.
-    file: Option<File>,
-    /// Words in the file.
-    written: usize,
-    /// Whole columns that follow them.
-    tail: Vec<u32>,
-    window: Vec<u32>,
-    window_start: usize,
-}
-
-impl Far {
-    /// Columns start at multiples of this many words, so that 30 bits reach 16 GiB.
-    const ALIGN: usize = 4;
-    const TAIL: usize = 8 << 10;
-    const WINDOW: usize = 512;
-
-    fn len(&self) -> usize {
-        self.written + self.tail.len()
-    }
-
-    fn append(&mut self, rows: &[u32], scratch: &Path) -> std::io::Result<()> {
-        self.tail.push(rows.len() as u32);
-        self.tail.extend_from_slice(rows);
-        self.tail.resize(self.tail.len().next_multiple_of(Self::ALIGN), 0);
-        if self.tail.len() >= Self::TAIL {
-            let file = match &mut self.file {
-                Some(file) => file,
-                none => none.insert(tempfile::tempfile_in(scratch)?),
-            };
-            file.write_all_at(bytemuck::cast_slice(&self.tail), 4 * self.written as u64)?;
-            self.written += self.tail.len();
-            self.tail.clear();
-            self.tail.shrink_to(2 * Self::TAIL);
-        }
         Ok(())
-    }
-
-    fn read(&mut self, at: usize) -> std::io::Result<&[u32]> {
-        if let Some(at) = at.checked_sub(self.written) {
-            return Ok(&self.tail[at + 1..][..self.tail[at] as usize]);
-        }
-        let len = self.words(at, 1)?[0];
-        self.words(at + 1, len as usize)
-    }
-
-    fn words(&mut self, at: usize, len: usize) -> std::io::Result<&[u32]> {
-        if at < self.window_start || at + len > self.window_start + self.window.len() {
-            self.window = vec![0; len.max(Self::WINDOW).min(self.written - at)];
-            self.window_start = at;
-            let file = self.file.as_ref().expect("words have been written");
-            file.read_exact_at(bytemuck::cast_slice_mut(&mut self.window), 4 * at as u64)?;
-        }
-        Ok(&self.window[at - self.window_start..][..len])
     }
 }
 
@@ -287,8 +244,9 @@ mod tests {
             for (&column, rows) in kept.iter().zip(&columns).rev() {
                 assert_eq!(store.rows(column).unwrap(), rows);
             }
-            let mut cursor = store.cursor();
-            columns.iter().for_each(|rows| assert_eq!(cursor.next().unwrap(), rows));
+            let (mut cursor, mut batch) = (store.cursor(), Batch::default());
+            columns.iter().for_each(|_| cursor.add_next(&mut batch, 0).unwrap());
+            assert!(batch.columns().map(|(words, len)| &words[..len]).eq(&columns));
         }
     }
 }

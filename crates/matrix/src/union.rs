@@ -1,5 +1,6 @@
 //! The rows and the columns of two neighbouring boxes' matrices in one order.
 
+use crate::batch::Batch;
 use crate::{Halt, Key, Keys, Lease, Matrix, Room, Seams, Size};
 use std::hint::select_unpredictable;
 use voxtile_base::{Control, Result};
@@ -11,8 +12,8 @@ pub struct Union {
     columns: Vec<u32>,
     /// The joined box's seams on which each row lies.
     pub seams: Vec<Seams>,
-    /// The number in the union of each side's rows.
-    numbers: [Vec<u32>; 2],
+    /// The number in the union of each row of the low side, and then of the high one.
+    numbers: Vec<u32>,
     control: Control,
     _lease: Lease,
 }
@@ -27,8 +28,8 @@ impl Union {
         let mut lease = room.lease();
         lease.cover(Self::index_bytes(low.size().plus(high.size())))?;
         // One spare number each lets the merge write without a branch.
-        let mut numbers = [vec![0; low.rows.len() + 1], vec![0; high.rows.len() + 1]];
-        let [low_numbers, high_numbers] = numbers.each_mut().map(|numbers| &mut numbers[..]);
+        let mut numbers = vec![0; low.rows.len() + 1 + high.rows.len() + 1];
+        let (low_numbers, high_numbers) = numbers.split_at_mut(low.rows.len() + 1);
         let rows = merge::<true>(&low.rows, &high.rows, |i, j, number| {
             (low_numbers[i], high_numbers[j]) = (number, number);
         });
@@ -42,21 +43,28 @@ impl Union {
         UnionKeys { union: self, rows: [&low.rows, &high.rows], columns: [&low.columns, &high.columns] }
     }
 
-    /// Visits each column with its number, its rows in its side, and the numbers of that side's rows.
+    /// Visits the columns in batches, each with the number of its first.
     #[inline(always)]
-    pub fn each_column(
+    pub fn each_batch(
         &self,
         [low, high]: &mut [Matrix; 2],
-        mut visit: impl FnMut(&UnionKeys, u32, &[u32], &[u32]) -> Result<()>,
+        mut visit: impl FnMut(&UnionKeys, u32, &Batch) -> Result<()>,
     ) -> Result<()> {
         let keys = UnionKeys { union: self, rows: [&low.rows, &high.rows], columns: [&low.columns, &high.columns] };
-        let mut cursors = [low.entries.cursor(), high.entries.cursor()];
-        for (&origin, column) in self.columns.iter().zip(0..) {
-            if column % 1024 == 0 {
-                self.control.check()?;
+        let (mut cursors, offsets) = ([low.entries.cursor(), high.entries.cursor()], [0, low.rows.len() as u32 + 1]);
+        let (mut batch, mut done) = (Batch::default(), 0);
+        while done < self.columns.len() {
+            self.control.check()?;
+            batch.clear();
+            for &origin in &self.columns[done..] {
+                cursors[origin as usize & 1].add_next(&mut batch, offsets[origin as usize & 1])?;
+                if batch.is_full() {
+                    break;
+                }
             }
-            let side = origin as usize & 1;
-            visit(&keys, column, cursors[side].next()?, &self.numbers[side])?;
+            batch.renumber(&self.numbers);
+            visit(&keys, done as u32, &batch)?;
+            done += batch.lengths.len();
         }
         Ok(())
     }

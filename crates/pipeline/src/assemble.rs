@@ -246,13 +246,15 @@ impl Piece {
             if !frame.read(&work.folder.data(*part), bytes).unwrap_or(false) {
                 return Err(Halt::Damaged);
             }
-            let mut pairs = pair_log::unpack(&work.layout, bytes);
-            loop {
-                chunk.extend(pairs.by_ref().take(limit - chunk.len()));
-                if chunk.len() < limit {
-                    break;
+            bytes.extend([0; pair_log::SPARE]);
+            let (size, mut done) = (pair_log::pair_bytes(&work.layout), 0);
+            while let left @ 1.. = frame.len() / size - done {
+                let count = left.min(limit - chunk.len());
+                pair_log::unpack(&work.layout, &bytes[done * size..], count, chunk);
+                done += count;
+                if chunk.len() == limit {
+                    flush(chunk)?;
                 }
-                flush(chunk)?;
             }
         }
         flush(chunk)?;

@@ -171,27 +171,20 @@ impl<T: Value> Worker<'_, T> {
         let (skip, len) = (usize::from(grid.coordinate(2, tile.origin[2]).is_none()), columns.shape()[2]);
         let ([_, loaded_height, loaded_width], start) = (self.loaded.shape(), self.loaded.start);
         let out = self.kernel.levels(tile)?;
-        for (i, row) in out.chunks_mut(width).enumerate() {
-            let Some((z, y)) =
-                grid.coordinate(0, tile.origin[0] + i / height).zip(grid.coordinate(1, tile.origin[1] + i % height))
-            else {
-                row.fill(absent);
-                continue;
-            };
-            (row[0], row[width - 1]) = (absent, absent);
-            let first = ((z - start[0]) * loaded_height + y - start[1]) * loaded_width + columns.start[2] - start[2];
-            let (row, values) = (&mut row[skip..][..len], &self.values[first..][..len]);
-            if grid.dual {
-                row.iter_mut().zip(values.iter().rev()).for_each(|(level, &value)| *level = levels.level(value));
-            } else {
-                row.iter_mut().zip(values).for_each(|(level, &value)| *level = levels.level(value));
-            }
-            if let Some(present) = self.present.get(first..first + len) {
-                let hide = |(level, &present): (&mut T::Level, &bool)| *level = if present { *level } else { absent };
-                if grid.dual {
-                    row.iter_mut().zip(present.iter().rev()).for_each(hide);
-                } else {
-                    row.iter_mut().zip(present).for_each(hide);
+        for (plane, z) in out.chunks_mut(height * width).zip(tile.origin[0]..) {
+            let z = grid.coordinate(0, z);
+            for (row, y) in plane.chunks_mut(width).zip(tile.origin[1]..) {
+                let Some((z, y)) = z.zip(grid.coordinate(1, y)) else {
+                    row.fill(absent);
+                    continue;
+                };
+                (row[0], row[width - 1]) = (absent, absent);
+                let first =
+                    ((z - start[0]) * loaded_height + y - start[1]) * loaded_width + columns.start[2] - start[2];
+                let row = &mut row[skip..][..len];
+                update(row, &self.values[first..][..len], grid.dual, |_, value| levels.level(value));
+                if let Some(present) = self.present.get(first..first + len) {
+                    update(row, present, grid.dual, |level, present| if present { level } else { absent });
                 }
             }
         }
@@ -202,5 +195,31 @@ impl<T: Value> Worker<'_, T> {
         }
         self.range = widen(self.range, [least.into(), most.into()]);
         Ok(())
+    }
+}
+
+/// Changes each level of a row by the item for its voxel. Doing so twice must be as good as once: rows
+/// are short, so their ends are a second vector that overlaps the last, and no scalar loop.
+#[inline(always)]
+fn update<L: Copy, T: Copy>(row: &mut [L], items: &[T], reversed: bool, new: impl Fn(L, T) -> L) {
+    const LANES: usize = 16;
+    let len = row.len();
+    if len < LANES {
+        for (i, level) in row.iter_mut().enumerate() {
+            *level = new(*level, items[if reversed { len - 1 - i } else { i }]);
+        }
+        return;
+    }
+    for chunk in 0..len.div_ceil(LANES) {
+        let at = (chunk * LANES).min(len - LANES);
+        let levels: &mut [L; LANES] = row[at..].first_chunk_mut().expect("a whole vector");
+        let mut items: [T; LANES] =
+            *items[if reversed { len - LANES - at } else { at }..].first_chunk().expect("likewise");
+        if reversed {
+            items.reverse();
+        }
+        for i in 0..LANES {
+            levels[i] = new(levels[i], items[i]);
+        }
     }
 }

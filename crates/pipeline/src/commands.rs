@@ -32,7 +32,8 @@ pub fn run(
     {
         // An earlier process got as far as putting the output in place.
         let work = Work::open(folder, layout, Shard::WHOLE, resources.threads)?;
-        return work.folder.remove().map(|()| Summary::new(&work.layout, &work.ledger, work.ledger.products().count()));
+        let mut summary = Summary::new(&work.layout, &work.ledger, work.ledger.products().count());
+        return work.remove(&mut summary.stages).map(|()| summary);
     }
     let outlet = target.check(&input.files())?;
     let budget = Budget::checked(&layout, Some(outlet.form()), resources)?;
@@ -50,13 +51,13 @@ pub fn run(
     };
     let mut work = Work::open(Folder::for_job(path, &layout.job)?, layout, Shard::WHOLE, resources.threads)?;
     let nodes: Vec<_> = (0..work.layout.tree.nodes.len()).collect();
-    let outcome =
+    let mut outcome =
         drive(&mut work, &nodes, Some(input), Some(Assembler::new(outlet, lasting.is_some())), &budget, control);
-    match &outcome {
-        Ok(_) => work.folder.remove()?,
+    match &mut outcome {
+        Ok(summary) => work.remove(&mut summary.stages)?,
         Err(error) if error.kind() == ErrorKind::Interrupted && lasting.is_some() => return Err(saved(&work)),
         // Mended input or options would be refused by the work that is there.
-        Err(_) if work.void => work.folder.remove()?,
+        Err(_) if work.void => work.remove(&mut Default::default())?,
         Err(_) => {}
     }
     outcome

@@ -5,8 +5,9 @@ use crate::block::Source;
 use crate::budget::Budget;
 use crate::job::Input;
 use crate::status::Summary;
+use crate::warn::Outlook;
 use crate::work::Work;
-use crate::{plan, schedule};
+use crate::{sample::spread, schedule};
 use std::fmt::Display;
 use voxtile_base::{Control, Error, Result};
 use voxtile_matrix::Halt;
@@ -86,15 +87,18 @@ fn blocks(
     let outcome = rounds.into_iter().enumerate().try_for_each(|(number, round)| {
         let source =
             Source::new(input, job.filtration.epsilon, &tree.regions(&round), &folder, budget.resources, &decoding)?;
-        let mut outcome = Ok(());
-        if number == 0 {
-            let output = assembler.and_then(Assembler::file);
-            outcome =
-                plan::warn_early(&work.layout, &source, (&round, blocks.len()), output, budget, (&folder, control));
-            control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
-        }
-        let outcome =
-            outcome.map_err(Halt::from).and_then(|()| schedule::blocks(work, &source, round, budget, control));
+        let compute = || {
+            if number == 0 {
+                control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
+                let output = assembler.and_then(Assembler::file);
+                let outlook = Outlook { layout: &work.layout, left: blocks.len(), work: &folder, output, budget };
+                if let size @ 1.. = outlook.sample_size() {
+                    outlook.warn(&schedule::blocks(work, &source, spread(&round, size), budget, control)?);
+                }
+            }
+            schedule::blocks(work, &source, work.missing(&round).collect(), budget, control).map(drop)
+        };
+        let outcome = compute();
         unusable = source.is_unusable();
         outcome
     });

@@ -44,14 +44,16 @@ impl Grid {
         Some(if self.dual { self.region.end[axis] - 1 - inner } else { self.region.start[axis] + inner })
     }
 
-    /// The voxel at a position outside the shell.
-    #[inline]
-    pub fn location(&self, position: u64) -> [i64; 3] {
-        let at = self.packing.unpack(position);
-        array::from_fn(|axis| match self.dual {
-            true => (self.region.end[axis] + self.shell[axis] - 1 - at[axis]) as i64,
-            false => (self.region.start[axis] + at[axis]) as i64,
-        })
+    /// Tells the voxel at a position outside the shell.
+    #[inline(always)]
+    pub fn locator(&self) -> impl Fn(u64) -> [i64; 3] {
+        let Self { region, dual, shell, packing, .. } = *self;
+        let first = |axis: usize| if dual { region.end[axis] + shell[axis] - 1 } else { region.start[axis] } as i64;
+        let (first, step) = ([first(0), first(1), first(2)], if dual { -1 } else { 1 });
+        move |position| {
+            let [z, y, x] = packing.unpack(position);
+            [first[0] + step * z as i64, first[1] + step * y as i64, first[2] + step * x as i64]
+        }
     }
 
     /// The voxels of the volume in a box of the grid, which never lies wholly in the shell.

@@ -194,7 +194,7 @@ impl Job {
         let grid = Grid::new(Region::cropped(self.shape, self.filtration.crop)?, self.filtration.construction)?;
         Ok(Layout {
             tree: Tree::new(grid, self.tile.max(1)),
-            levels: Levels::new(self.dtype, self.filtration.superlevel, grid.dual),
+            levels: Levels::new(self.dtype, &self.filtration, grid.dual),
             wanted: [0, 1, 2].map(|dim| grid.dim(dim).is_some_and(|dim| self.filtration.dims[dim])),
             job: self.clone(),
         })

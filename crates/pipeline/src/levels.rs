@@ -1,6 +1,6 @@
 //! Values to levels and back. A level is an unsigned number that orders voxels as the grid does.
 
-use voxtile_base::{Dtype, with_dtype};
+use voxtile_base::{Dtype, Filtration, with_dtype};
 use voxtile_tile::Level;
 
 /// A voxel's value type.
@@ -64,7 +64,8 @@ floats!(f32 => u32, f64 => u64);
 #[derive(Clone, Copy, Debug)]
 pub struct Levels {
     dtype: Dtype,
-    superlevel: bool,
+    /// The value that never enters.
+    never: f64,
     /// Whether levels fall as values grow.
     falling: bool,
     /// The level of a voxel that never enters, and of the shell.
@@ -73,27 +74,35 @@ pub struct Levels {
 }
 
 impl Levels {
-    pub fn new(dtype: Dtype, superlevel: bool, dual: bool) -> Self {
+    pub fn new(dtype: Dtype, filtration: &Filtration, dual: bool) -> Self {
         let top = with_dtype!(dtype, T => T::TOP);
-        Self { dtype, superlevel, falling: superlevel != dual, absent: if dual { 0 } else { top }, top }
+        Self {
+            dtype,
+            never: filtration.never(),
+            falling: filtration.superlevel != dual,
+            absent: if dual { 0 } else { top },
+            top,
+        }
     }
 
     #[inline(always)]
     #[allow(clippy::eq_op)] // Only a NaN differs from itself.
     pub fn level<T: Value>(&self, value: T) -> T::Level {
         let never = T::INFINITIES
-            .is_some_and(|[high, low]| (value != value) | (value == if self.superlevel { low } else { high }));
+            .is_some_and(|[high, low]| (value != value) | (value == if self.never < 0.0 { low } else { high }));
         let level = if self.falling { T::TOP - value.ordinal() } else { value.ordinal() };
         if never { T::Level::truncate(self.absent) } else { T::Level::truncate(level) }
     }
 
     /// The value at a level. For an absent voxel, it is the death of a class that never dies.
-    #[inline]
     pub fn value(&self, level: u64) -> f64 {
-        if level == self.absent {
-            return if self.superlevel { f64::NEG_INFINITY } else { f64::INFINITY };
-        }
-        let ordinal = if self.falling { self.top - level } else { level };
-        with_dtype!(self.dtype, T => Into::<f64>::into(T::from_ordinal(ordinal)))
+        with_dtype!(self.dtype, T => self.value_as::<T>(level))
+    }
+
+    /// The same, for the job's own type.
+    #[inline(always)]
+    pub fn value_as<T: Value>(&self, level: u64) -> f64 {
+        let ordinal = if self.falling { T::TOP - level } else { level };
+        if level == self.absent { self.never } else { T::from_ordinal(ordinal).into() }
     }
 }

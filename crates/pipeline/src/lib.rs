@@ -13,11 +13,13 @@ mod levels;
 mod pair_log;
 mod partial;
 mod plan;
+mod sample;
 mod schedule;
 mod status;
 mod system;
 mod tasks;
 mod tree;
+mod warn;
 mod work;
 
 pub use assemble::Target;

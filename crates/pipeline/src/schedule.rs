@@ -3,6 +3,7 @@
 use crate::block::Source;
 use crate::budget::Budget;
 use crate::job::{Input, Layout};
+use crate::sample::{Sample, Sampler};
 use crate::system;
 use crate::tasks::{BlockWorker, CREW, JoinTask};
 use crate::tree::Tree;
@@ -101,21 +102,24 @@ pub fn rounds(tree: &Tree, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usiz
     vec![blocks]
 }
 
-/// Does `blocks`, in their order.
+/// Does `blocks`, in their order, and returns what they took.
 pub fn blocks(
     work: &Work,
     source: &Source,
     blocks: Vec<usize>,
     budget: &Budget,
     control: &Control,
-) -> Result<(), Halt> {
-    let (layout, tree) = (&work.layout, &work.layout.tree);
+) -> Result<Sample, Halt> {
+    let (layout, tree, sampler) = (&work.layout, &work.layout.tree, Sampler::default());
     let start = |number, room| (work.part(number), BlockWorker::new(layout, source, &work.part(number).data, room));
     each_block(layout, blocks, budget, (&work.folder.path, control), start, |(part, worker), node| {
-        work.commit(part, node, worker.block(node)?)?;
+        let done = worker.block(node)?;
+        sampler.add(tree, node, &done, &worker.room);
+        work.commit(part, node, done)?;
         control.advance(tree.voxels(node).voxels() as u64);
         Ok(())
-    })
+    })?;
+    Ok(sampler.finish())
 }
 
 /// Does joins that do not depend on each other.

@@ -2,9 +2,11 @@
 
 use crate::Level;
 use crate::cells::Cell;
+use voxtile_matrix::set_len;
 
 /// Few enough buckets that their write positions stay in the cache.
 const DIGIT_BITS: u32 = 11;
+const BUCKETS: usize = 1 << DIGIT_BITS;
 const FEW: usize = 64;
 
 /// Writes `cells` to `sorted` by level, equal levels in their given order.
@@ -20,14 +22,22 @@ pub fn by_level<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &
     // Two digits tell nearly all cells of a tile apart, however wide their levels.
     let ignored = bits.saturating_sub(2 * DIGIT_BITS);
     let prefix = |cell: &Cell<L>| ((cell.level.into() - least.into()) >> ignored) as usize;
-    sorted.resize(cells.len(), Cell::default());
+    set_len(sorted, cells.len());
+    let mut starts = [[0; BUCKETS]; 2];
     if bits <= DIGIT_BITS {
-        return distribute(cells, sorted, prefix);
+        cells.iter().for_each(|cell| starts[0][prefix(cell) % BUCKETS] += 1);
+        return distribute(cells, sorted, &mut starts[0], bits, prefix);
     }
     let low_bits = (bits - ignored) / 2;
-    spare.resize(cells.len(), Cell::default());
-    distribute(cells, spare, |cell| prefix(cell) & ((1 << low_bits) - 1));
-    distribute(spare, sorted, |cell| prefix(cell) >> low_bits);
+    let (low, high) =
+        (|cell: &Cell<L>| prefix(cell) & ((1 << low_bits) - 1), |cell: &Cell<L>| prefix(cell) >> low_bits);
+    for cell in cells {
+        starts[0][low(cell) % BUCKETS] += 1;
+        starts[1][high(cell) % BUCKETS] += 1;
+    }
+    set_len(spare, cells.len());
+    distribute(cells, spare, &mut starts[0], low_bits, low);
+    distribute(spare, sorted, &mut starts[1], bits - ignored - low_bits, high);
     if ignored == 0 {
         return;
     }
@@ -40,14 +50,12 @@ pub fn by_level<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &
     }
 }
 
+/// Sorts by a digit of so many `bits`. `starts` comes with the count of each.
 #[inline]
-fn distribute<T: Copy>(from: &[T], to: &mut [T], digit: impl Fn(&T) -> usize) {
-    let mut starts = [0u32; 1 << DIGIT_BITS];
-    let digit = |item: &T| digit(item) % (1 << DIGIT_BITS);
-    from.iter().for_each(|item| starts[digit(item)] += 1);
-    starts.iter_mut().fold(0, |before, count| before + std::mem::replace(count, before));
+fn distribute<T: Copy>(from: &[T], to: &mut [T], starts: &mut [u32; BUCKETS], bits: u32, digit: impl Fn(&T) -> usize) {
+    starts[..1 << bits].iter_mut().fold(0, |before, count| before + std::mem::replace(count, before));
     for item in from {
-        let start = &mut starts[digit(item)];
+        let start = &mut starts[digit(item) % BUCKETS];
         to[*start as usize] = *item;
         *start += 1;
     }

@@ -10,7 +10,7 @@ use std::io::{ErrorKind, Write};
 use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Error, Result};
+use voxtile_base::{Context, Error, Result, map_in_order};
 
 const VERSION: u64 = 1;
 const JOB: &str = "voxtile.job";
@@ -152,18 +152,19 @@ impl Folder {
 
     /// Removes the files of this work and no others. The job goes last, so that a removal that is
     /// cut short can be taken up again.
-    pub fn remove(&self) -> Result<()> {
+    pub fn remove(&self, threads: usize) -> Result<()> {
+        let remove = |path: PathBuf| match fs::remove_file(&path) {
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
+            other => other.writing(&path),
+        };
+        // Freeing a large file's pages takes a while.
+        let data = self.parts(".data")?;
+        map_in_order(&data, threads.min(data.len()), |(), &part| remove(self.data(part)), Ok)?;
         let journals = self.parts(".journal")?.into_iter().map(|part| self.journal(part));
-        let data = self.parts(".data")?.into_iter().map(|part| self.data(part));
         let mut rest = self.names()?;
         rest.retain(|name| name.starts_with(NEW_JOB_PREFIX));
         rest.extend([OUTPUT_JOURNAL, LOCK, JOB].map(String::from));
-        for path in data.chain(journals).chain(rest.iter().map(|name| self.path.join(name))) {
-            match fs::remove_file(&path) {
-                Err(cause) if cause.kind() == ErrorKind::NotFound => {}
-                other => other.writing(&path)?,
-            }
-        }
+        journals.chain(rest.iter().map(|name| self.path.join(name))).try_for_each(remove)?;
         if self.made {
             // It stays if the user has put something in it.
             let _ = fs::remove_dir(&self.path);

@@ -21,8 +21,8 @@ use serde::{Deserialize, Serialize};
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::sync::{Mutex, MutexGuard, OnceLock};
-use std::time::UNIX_EPOCH;
-use voxtile_base::{Control, Result, Tallies, map_in_order};
+use std::time::{Instant, UNIX_EPOCH};
+use voxtile_base::{Control, Result, Stage, Tallies, map_in_order};
 use voxtile_matrix::Size;
 
 /// What a node has produced.
@@ -265,6 +265,13 @@ impl Work {
             }
         }
         Ok(())
+    }
+
+    /// Removes the work's files, and counts the time.
+    pub fn remove(self, tallies: &mut Tallies) -> Result<()> {
+        let (clock, threads) = (&mut Instant::now(), self.parts.len());
+        drop(self.parts);
+        self.folder.remove(threads).map(|()| tallies.count(Stage::Spill, clock, 0, 0, 0))
     }
 
     /// Waits for the disk, which is when a network file system reports that it is full.

@@ -78,20 +78,29 @@ impl Gradient {
     /// positions are all greater.
     #[inline(always)]
     fn compare<L: Level>(&mut self, tile: &Tile, levels: &[L]) {
-        let ([z, y, x], at) = (tile.strides(), |offset: usize| tile.shifted(levels, offset as isize));
-        let (near, far) = ([at(0), at(x), at(y), at(y + x)], [at(z), at(z + x), at(z + y), at(z + y + x)]);
-        let rising = tile.inner_mut(&mut self.rising);
-        for i in 0..rising.len() {
-            let plane = |[a, b, c, d]: [&[L]; 4]| {
-                let (first, second) = (a[i].max(b[i]), c[i].max(d[i]));
-                [a[i], first, a[i].max(c[i]), first.max(second)]
-            };
-            let (low, high) = (plane(near), plane(far));
-            let bit = |cell: u32, near: L, far: L| u32::from(near <= far) << cell;
-            let flat = bit(1, low[0], near[1][i]) | bit(2, low[0], near[2][i]);
-            let flat = flat | bit(3, low[1], near[2][i].max(near[3][i]));
-            let upright = bit(4, low[0], high[0]) | bit(5, low[1], high[1]) | bit(6, low[2], high[2]);
-            rising[i] = (flat | upright | bit(7, low[3], high[3])) as u8;
+        // Going through whole words keeps the compiler from narrowing each comparison by itself.
+        let ([z, y, x], mut words) = (tile.strides(), [0u32; Tile::RUN]);
+        for (run, rising) in tile.inner_mut(&mut self.rising).chunks_mut(Tile::RUN).enumerate() {
+            let at = |offset: usize| &levels[tile.margin() + run * Tile::RUN + offset..][..Tile::RUN];
+            let (near, far) = ([at(0), at(x), at(y), at(y + x)], [at(z), at(z + x), at(z + y), at(z + y + x)]);
+            for (i, word) in words.iter_mut().enumerate() {
+                // The levels of a vertex, its edges along x and y, and its square.
+                let plane = |[a, b, c, d]: [&[L]; 4]| {
+                    [a[i], a[i].max(b[i]), a[i].max(c[i]), a[i].max(b[i]).max(c[i].max(d[i]))]
+                };
+                let (low, high, bit) =
+                    (plane(near), plane(far), |cell: u32, near: L, far: L| u32::from(near <= far) << cell);
+                *word = bit(1, low[0], near[1][i])
+                    | bit(2, low[0], near[2][i])
+                    | bit(3, low[1], near[2][i].max(near[3][i]))
+                    | bit(4, low[0], high[0])
+                    | bit(5, low[1], high[1])
+                    | bit(6, low[2], high[2])
+                    | bit(7, low[3], high[3]);
+            }
+            for (rising, &word) in rising.iter_mut().zip(&words) {
+                *rising = word as u8;
+            }
         }
     }
 

@@ -102,43 +102,4 @@ impl<L: Level> Simplifier<L> for Sweep {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::{Packing, sort};
-    use voxtile_base::Control;
-    use voxtile_matrix::{Room, Seams};
-
-    /// All that the sweep tells of a tile.
-    type Outcome<L> = (Growth, Kept<L>, Vec<[u32; 2]>, Vec<Vec<u32>>);
-
-    fn outcome<L: Level>(arch: Arch, tile: &Tile, levels: &[u64]) -> Outcome<L> {
-        let room = Room::new(1 << 30, 1 << 30, &std::env::temp_dir(), &Control::default());
-        let (mut sweep, mut kept, mut sorted) = (Sweep { arch, ..Sweep::default() }, Kept::default(), Kept::default());
-        let mut levels: Vec<L> = levels.iter().map(|&level| L::truncate(level)).collect();
-        let atlas = &sweep.simplify(tile, &mut levels, &mut kept, &mut room.lease()).unwrap();
-        (0..4).for_each(|dim| sort::by_level(&kept[dim], &mut sorted[dim], &mut Vec::new()));
-        let (mut ends, mut store, mut columns) = (Vec::new(), Store::new(&room), vec![Column::EMPTY; kept[2].len()]);
-        sweep.edge_ends(atlas, &sorted[0], &kept[1], &mut ends);
-        sweep.square_ends(atlas, &sorted[3], &kept[2], &mut ends);
-        sweep.boundaries(atlas, &sorted[1], &kept[2], &mut store, &mut columns).unwrap();
-        (sweep.growth, kept, ends, columns.into_iter().map(|column| store.rows(column).unwrap().to_vec()).collect())
-    }
-
-    #[test]
-    fn the_vector_path_equals_the_portable_one() {
-        let (mut random, mut columns) = (fastrand::Rng::with_seed(2), 0);
-        for _ in 0..60 {
-            let shape = [random.usize(2..12), random.usize(2..20), random.usize(2..70)];
-            let tile =
-                Tile { origin: [0; 3], shape, seams: Seams(random.u8(..64)), packing: Packing::new(shape).unwrap() };
-            // Levels with ties, and with the top bit set, where signed and unsigned order differ.
-            let palette: Vec<u64> = (0..random.usize(2..40)).map(|_| random.u64(..)).collect();
-            let levels: Vec<u64> = (0..tile.slots()).map(|_| palette[random.usize(..palette.len())]).collect();
-            let portable = outcome::<u32>(Arch::Scalar, &tile, &levels);
-            assert!(outcome::<u32>(Arch::new(), &tile, &levels) == portable);
-            assert!(outcome::<u64>(Arch::new(), &tile, &levels) == outcome::<u64>(Arch::Scalar, &tile, &levels));
-            columns += portable.3.len();
-        }
-        assert!(columns > 1000);
-    }
-}
+mod tests;

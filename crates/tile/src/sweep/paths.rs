@@ -33,8 +33,9 @@ pub struct Paths {
     known: Known,
     /// Bits in a cell's number.
     bits: u32,
-    /// Steps that may still be walked.
+    /// Steps that may be walked for each slot of a tile.
     pub patience: usize,
+    steps_left: usize,
     /// Those of this step and the next, and those that have ended.
     walkers: [Box<Walkers>; 3],
     stack: Vec<u32>,
@@ -68,7 +69,16 @@ impl Known {
 impl Default for Paths {
     fn default() -> Self {
         let (steps, walkers) = (Box::new([[0; 4]; 256]), [(); 3].map(|()| Box::new([0; ABREAST + 4])));
-        Self { marks: Vec::new(), steps, known: Known::default(), bits: 0, patience: 0, walkers, stack: Vec::new() }
+        Self {
+            marks: Vec::new(),
+            steps,
+            known: Known::default(),
+            bits: 0,
+            patience: PATIENCE,
+            steps_left: 0,
+            walkers,
+            stack: Vec::new(),
+        }
     }
 }
 
@@ -89,7 +99,7 @@ impl Paths {
             marks[..tile.margin()].fill(0);
             marks[tile.margin() + tile.voxels()..].fill(0);
         }
-        (self.bits, self.patience) = (len.next_power_of_two().ilog2(), PATIENCE * tile.slots());
+        (self.bits, self.steps_left) = (len.next_power_of_two().ilog2(), self.patience * tile.slots());
     }
 
     /// Says where the cells with this mark lead.
@@ -120,11 +130,11 @@ impl Paths {
         }
         let (mut len, mut ended, mask) = (4 * starts.len(), 0, (1u32 << bits) - 1);
         while len > 0 {
-            if self.patience < len || (3 * len).max(2 * (ended + len)) >= ABREAST {
-                self.patience = 0;
+            if self.steps_left < len || (3 * len).max(2 * (ended + len)) >= ABREAST {
+                self.steps_left = 0;
                 return None;
             }
-            self.patience -= len;
+            self.steps_left -= len;
             (len, ended) =
                 vectorised!(arch, advance(&walkers[..len], (&self.marks, mask), &self.steps, next, (ends, ended)));
             std::mem::swap(walkers, next);
@@ -139,7 +149,7 @@ impl Paths {
 
     /// The rows that an odd number of paths from `cells` end in. Once this is used, walking is over.
     pub fn sum(&mut self, cells: [u32; 4], store: &mut Store) -> Result<Column> {
-        self.patience = 0;
+        self.steps_left = 0;
         for start in cells {
             self.stack.extend(Some(start).filter(|&start| matches!(self.marks[start as usize], 1..ROW)));
             while let Some(&cell) = self.stack.last() {

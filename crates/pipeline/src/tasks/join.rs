@@ -1,63 +1,16 @@
-//! Doing one node: a block from the volume, or a join from two spills.
+//! Doing a join of the tree, from two nodes' frames to its own.
 
-use crate::block::{self, Blocks, Source, widen};
-use crate::job::Layout;
+use super::spill;
+use crate::block::widen;
 use crate::pair_log::PairLog;
-use crate::work::{Cost, Done, Frame, FrameReader, FrameWriter, Product, Shelf, Work};
-use std::io::Write;
+use crate::work::{Cost, Done, Frame, FrameReader, Product, Shelf, Work};
 use std::thread::{self, Scope};
-use std::time::Instant;
-use voxtile_base::{Context, Result, Stage, Tallies};
+use std::time::{Duration, Instant};
+use voxtile_base::{Result, Stage, Tallies};
 use voxtile_matrix::{Halt, Join, Key, Matrix, Reducer, Room, Size};
 
 /// The threads that can share a join: one for each matrix.
 pub const CREW: usize = 3;
-
-/// Does blocks one after another in one room.
-pub struct BlockWorker<'a> {
-    layout: &'a Layout,
-    source: &'a Source<'a>,
-    shelf: &'a dyn Shelf,
-    pub room: Room,
-    blocks: Option<Box<dyn Blocks<PairLog<'a>> + 'a>>,
-}
-
-impl<'a> BlockWorker<'a> {
-    pub fn new(layout: &'a Layout, source: &'a Source<'a>, shelf: &'a dyn Shelf, room: Room) -> Self {
-        Self { layout, source, shelf, room, blocks: None }
-    }
-
-    pub fn block(&mut self, node: usize) -> Result<(Product, Cost), Halt> {
-        let (tree, mut log, mut tallies) =
-            (&self.layout.tree, PairLog::new(self.layout, self.shelf), Tallies::default());
-        let mut blocks = self.blocks.take().unwrap_or_else(|| block::worker(self.layout, self.source, &self.room));
-        let (mut left, levels) = blocks.reduce(&tree.nodes[node].tiles, &mut log, &mut tallies)?;
-        // After a halt the buffers are dropped instead, which frees the room for the next block.
-        self.blocks = Some(blocks);
-        if node == tree.root() {
-            log.close(left.earliest)?;
-        }
-        let (pairs, counts) = log.finish()?;
-        let mut left_overs: [Vec<Frame>; 3] = Default::default();
-        for (frames, matrix) in left_overs.iter_mut().zip(&mut left.matrices) {
-            *frames = spill(matrix, self.shelf, &mut tallies)?;
-        }
-        let earliest = [left.earliest.level(), left.earliest.name()];
-        let product = Product { pairs, counts, left_overs, sizes: left.sizes(), earliest, levels };
-        Ok((product, Cost { span: tallies.seconds(), tallies }))
-    }
-}
-
-/// An empty matrix has no frames.
-fn spill(matrix: &mut Matrix, shelf: &dyn Shelf, tallies: &mut Tallies) -> Result<Vec<Frame>> {
-    let (clock, mut out) = (&mut Instant::now(), FrameWriter::new(shelf));
-    if matrix.size() != Size::default() {
-        matrix.write(&mut out, shelf.path())?;
-        out.flush().writing(shelf.path())?;
-    }
-    tallies.count(Stage::Spill, clock, matrix.size().cells(), 0, out.frames.iter().map(Frame::len).sum());
-    Ok(out.frames)
-}
 
 /// A join of two nodes that are done.
 pub struct JoinTask<'a> {
@@ -84,27 +37,29 @@ impl<'a> JoinTask<'a> {
     /// Does the join on a `crew` of threads. Matrix 1 is read while the graphs are joined.
     pub fn run(&self, crew: usize) -> Result<(Product, Cost), Halt> {
         let [low, high] = self.sides().1.map(|side| &side.product);
-        let (earliest, mut graphs, mut overlap) = (low.earliest.min(high.earliest), Vec::new(), 0.0);
-        let (loops, ()) = thread::scope(|scope| {
-            let started =
-                [self.start_graph(0, (crew > 2).then_some(scope)), self.start_graph(2, (crew > 1).then_some(scope))];
-            let clock = Instant::now();
-            self.share(1, |join, sides| {
+        let (earliest, mut graphs) = (low.earliest.min(high.earliest), Vec::new());
+        let (mut before, mut waited) = (Duration::ZERO, Duration::ZERO);
+        let loops = thread::scope(|scope| {
+            let components = self.start_graph(0, (crew > 2).then_some(scope));
+            let (voids, started) = (self.start_graph(2, (crew > 1).then_some(scope)), Instant::now());
+            let cleared = || {
+                before = started.elapsed();
+                let ((components, edges), (voids, squares)) = (components()?, voids()?);
+                (graphs, waited) = (vec![components, voids], started.elapsed() - before);
+                Ok([edges, squares])
+            };
+            let (mut loops, ()) = self.share(1, |join, sides| {
                 if self.node == self.work.layout.tree.root() {
                     join.sink.close(Key::from_halves(earliest[0], earliest[1]))?;
                 }
-                let cleared = || {
-                    overlap = clock.elapsed().as_secs_f64();
-                    let [components, voids] = started;
-                    let ((components, edges), (voids, squares)) = (components()?, voids()?);
-                    graphs = vec![components, voids];
-                    Ok([edges, squares])
-                };
                 Ok((join.loops(sides, cleared)?, ()))
-            })
+            })?;
+            loops.tallies.count_rest(Stage::Spill, started + waited);
+            Ok::<_, Halt>(loops)
         })?;
-        let longest = graphs.iter().map(|graph| graph.tallies.seconds()).fold(overlap, f64::max);
-        let mut cost = Cost { span: longest + loops.tallies.seconds() - overlap, tallies: Tallies::default() };
+        let before = before.as_secs_f64();
+        let longest = graphs.iter().map(|graph| graph.tallies.seconds()).fold(before, f64::max);
+        let mut cost = Cost { span: longest + loops.tallies.seconds() - before, tallies: Tallies::default() };
         let mut product = Product { earliest, levels: widen(low.levels, high.levels), ..Product::default() };
         graphs.insert(1, loops);
         for (dim, share) in graphs.into_iter().enumerate() {
@@ -118,7 +73,12 @@ impl<'a> JoinTask<'a> {
 
     /// Joins a graph on a thread of `scope`, or else right now. Returns the way to wait for it.
     fn start_graph<'s>(&'s self, dim: usize, scope: Option<&'s Scope<'s, '_>>) -> Box<dyn FnOnce() -> Graph + 's> {
-        let work = move || self.share(dim, |join, sides| join.graph(dim, sides));
+        let work = move || {
+            let started = Instant::now();
+            let (mut share, cleared) = self.share(dim, |join, sides| join.graph(dim, sides))?;
+            share.tallies.count_rest(Stage::Spill, started);
+            Ok((share, cleared))
+        };
         if let Some(scope) = scope {
             let thread = scope.spawn(work);
             return Box::new(|| thread.join().expect("no worker has panicked"));

@@ -1,0 +1,59 @@
+//! What some blocks have taken, from which a whole job is estimated.
+
+use crate::tree::Tree;
+use crate::work::{Cost, Product};
+use std::sync::Mutex;
+use voxtile_base::Tallies;
+use voxtile_matrix::Room;
+
+/// The most blocks that are worth sampling.
+pub const SAMPLES: usize = 32;
+
+/// One block from each of `count` equal runs. The golden ratio keeps them from lining up.
+pub fn spread(blocks: &[usize], count: usize) -> Vec<usize> {
+    let count = count.min(blocks.len());
+    let pick = |i: usize| {
+        let run = &blocks[i * blocks.len() / count..(i + 1) * blocks.len() / count];
+        run[((i as f64 * 0.618_033_988_75 + 0.5).fract() * run.len() as f64) as usize]
+    };
+    (0..count).map(pick).collect()
+}
+
+/// Sums over the sampled blocks, and their greatest needs.
+#[derive(Default)]
+pub struct Sample {
+    pub blocks: usize,
+    pub voxels: f64,
+    pub seam_area: f64,
+    pub pairs: f64,
+    pub tallies: Tallies,
+    /// Rows and columns of each matrix for each voxel of a seam.
+    pub densest: [[f64; 2]; 3],
+    /// The most that each pool of a room held.
+    pub room: [u64; 2],
+}
+
+/// Takes a sample from several workers.
+#[derive(Default)]
+pub struct Sampler(Mutex<Sample>);
+
+impl Sampler {
+    /// Adds a block that was done in `room`.
+    pub fn add(&self, tree: &Tree, node: usize, (product, cost): &(Product, Cost), room: &Room) {
+        let (area, sum) = (tree.seam_area(node) as f64, &mut *self.0.lock().expect("no worker has panicked"));
+        sum.blocks += 1;
+        sum.voxels += tree.voxels(node).voxels() as f64;
+        sum.seam_area += area;
+        sum.pairs += product.counts.iter().sum::<u64>() as f64;
+        sum.tallies.absorb(&cost.tallies);
+        for (densest, size) in sum.densest.iter_mut().zip(product.sizes) {
+            let density = |count: usize| count as f64 / area.max(1.0);
+            *densest = [densest[0].max(density(size.rows)), densest[1].max(density(size.columns))];
+        }
+        sum.room = [0, 1].map(|pool| sum.room[pool].max(room.peaks()[pool]));
+    }
+
+    pub fn finish(self) -> Sample {
+        self.0.into_inner().expect("no worker has panicked")
+    }
+}

@@ -1,0 +1,48 @@
+//! Doing a block of the tree, from the volume to its frames.
+
+use super::spill;
+use crate::block::{self, Blocks, Source};
+use crate::job::Layout;
+use crate::pair_log::PairLog;
+use crate::work::{Cost, Frame, Product, Shelf};
+use std::time::Instant;
+use voxtile_base::{Result, Stage, Tallies};
+use voxtile_matrix::{Halt, Room};
+
+/// Does blocks one after another in one room.
+pub struct BlockWorker<'a> {
+    layout: &'a Layout,
+    source: &'a Source<'a>,
+    shelf: &'a dyn Shelf,
+    pub room: Room,
+    blocks: Option<Box<dyn Blocks<PairLog<'a>> + 'a>>,
+}
+
+impl<'a> BlockWorker<'a> {
+    pub fn new(layout: &'a Layout, source: &'a Source<'a>, shelf: &'a dyn Shelf, room: Room) -> Self {
+        Self { layout, source, shelf, room, blocks: None }
+    }
+
+    pub fn block(&mut self, node: usize) -> Result<(Product, Cost), Halt> {
+        let started = Instant::now();
+        let (tree, mut log, mut tallies) =
+            (&self.layout.tree, PairLog::new(self.layout, self.shelf), Tallies::default());
+        let mut blocks = self.blocks.take().unwrap_or_else(|| block::worker(self.layout, self.source, &self.room));
+        let (mut left, levels) = blocks.reduce(&tree.nodes[node].tiles, &mut log, &mut tallies)?;
+        // After a halt the buffers are dropped instead, which frees the room for the next block.
+        self.blocks = Some(blocks);
+        if node == tree.root() {
+            log.close(left.earliest)?;
+        }
+        let (pairs, counts) = log.finish()?;
+        let mut left_overs: [Vec<Frame>; 3] = Default::default();
+        for (frames, matrix) in left_overs.iter_mut().zip(&mut left.matrices) {
+            *frames = spill(matrix, self.shelf, &mut tallies)?;
+        }
+        let earliest = [left.earliest.level(), left.earliest.name()];
+        let product = Product { pairs, counts, left_overs, sizes: left.sizes(), earliest, levels };
+        drop(left);
+        tallies.count_rest(Stage::Spill, started);
+        Ok((product, Cost { span: tallies.seconds(), tallies }))
+    }
+}
