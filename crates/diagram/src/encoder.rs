@@ -4,6 +4,10 @@ use crate::forms::{dipha, npy, parquet, text};
 use crate::{Description, Form, Pair, Provenance};
 use voxtile_base::{Dtype, Error, Result};
 
+/// A chunk in the making. Once it is finished, it serves for the next.
+#[derive(Default)]
+pub struct Chunk(parquet::Group);
+
 /// Encodes the chunks of one file, on any number of threads at once.
 pub struct Encoder {
     form: Form,
@@ -26,22 +30,25 @@ impl Encoder {
         Self { form, dtype, last, parquet: parquet::Writer::new(provenance) }
     }
 
+    /// How many pairs are best added to a chunk at a time: few enough to stay in the cache.
+    pub const PUSH_PAIRS: usize = 256;
+
     /// How many pairs a chunk should hold at most.
     pub fn chunk_pairs(&self) -> usize {
-        if self.form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 9 }
+        if self.form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 14 }
     }
 
-    /// A bound on the memory that encoding such a chunk takes, its pairs and its bytes included.
+    /// A bound on the memory that encoding such a chunk takes, its bytes included.
     pub fn chunk_memory(&self) -> u64 {
         let (bytes, buffers) = match self.form {
             Form::Csv | Form::Pers => (text::LONGEST_LINE, 0),
             Form::Npy => (npy::ROW_BYTES, 0),
             Form::Dipha => (dipha::ROW_BYTES, 0),
             // Two values that do not compress, and six steps across a long axis.
-            Form::Parquet => (2 * self.dtype.size().clamp(3, 8) + 18, 3 << 20),
+            Form::Parquet => (2 * self.dtype.size().clamp(3, 8) + 18, 4 << 20),
         };
         // The bytes exist twice while a buffer grows or columns are put together.
-        (self.chunk_pairs() * (size_of::<Pair>() + 2 * bytes) + buffers) as u64
+        (self.chunk_pairs() * 2 * bytes + buffers) as u64
     }
 
     /// A bound on the memory that the footer of this many pairs takes, in chunks at least half full.
@@ -77,18 +84,22 @@ impl Encoder {
         }
     }
 
-    /// Appends one chunk's bytes, which do not depend on its place in the file, and returns a
-    /// small note for the footer.
-    pub fn chunk(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
+    /// Adds pairs to a chunk, whose bytes go to `out` and do not depend on its place in the file.
+    pub fn push(&self, chunk: &mut Chunk, pairs: &[Pair], out: &mut Vec<u8>) -> Result<()> {
         let single = self.dtype == Dtype::F32;
         match self.form {
             Form::Csv => text::encode::<true>(pairs, single, out),
             Form::Pers => text::encode::<false>(pairs, single, out),
             Form::Npy => npy::encode(pairs, out),
             Form::Dipha => dipha::encode(pairs, self.last, out),
-            Form::Parquet => return self.parquet.row_group(pairs, out).map_err(unencodable),
+            Form::Parquet => chunk.0.push(pairs, self.parquet.wide).map_err(unencodable)?,
         }
-        Ok(Vec::new())
+        Ok(())
+    }
+
+    /// Appends the rest of a chunk's bytes, and returns a small note for the footer.
+    pub fn finish(&self, chunk: &mut Chunk, out: &mut Vec<u8>) -> Result<Vec<u64>> {
+        chunk.0.finish(self.parquet.wide, out).map_err(unencodable)
     }
 
     /// The end of a file whose chunks gave these notes, in order. Empty notes may be left out.
@@ -98,5 +109,5 @@ impl Encoder {
 }
 
 fn unencodable(cause: impl std::fmt::Display) -> Error {
-    Error::failed(format_args!("cannot encode the pairs: {cause}"))
+    Error::failed(format_args!("cannot write the pairs as Parquet ({cause}); choose another form, such as .npy"))
 }

@@ -13,7 +13,7 @@ mod statistics;
 mod tests;
 mod writer;
 
-pub use encoder::Encoder;
+pub use encoder::{Chunk, Encoder};
 pub use forms::Form;
 pub use forms::text::{grouped, shortest};
 pub use pair::{COLUMNS, Pair};

@@ -80,6 +80,19 @@ fn every_form_reads_back_in_order() {
     }
 }
 
+fn chunk(encoder: &Encoder, pairs: &[Pair], out: &mut Vec<u8>) -> voxtile_base::Result<Vec<u64>> {
+    let chunk = &mut crate::Chunk::default();
+    pairs.chunks(1000).try_for_each(|pairs| encoder.push(chunk, pairs, out))?;
+    encoder.finish(chunk, out)
+}
+
+#[test]
+fn parquet_refuses_a_location_that_its_columns_cannot_hold() {
+    let encoder = Encoder::new(Form::Parquet, &description(9, false));
+    let error = chunk(&encoder, &[Pair::new(0, 1.0, 2.0, [0; 3], [0, 1 << 31, 0])], &mut Vec::new()).unwrap_err();
+    assert!(error.to_string().contains("outside the volume"), "{error}");
+}
+
 #[test]
 fn chunks_of_any_size_can_be_put_in_any_order() {
     let (random, description) = (&mut Rng::with_seed(2), description(2000, false));
@@ -89,7 +102,7 @@ fn chunks_of_any_size_can_be_put_in_any_order() {
         let counts = [300, 0, 1, if form == Form::Parquet { PairFile::PIECE_PAIRS + 77 } else { 77 }];
         let chunks = counts.map(|count| {
             let (pairs, mut bytes) = (random_pairs(count, &description, random), vec![7]);
-            let note = encoder.chunk(&pairs, &mut bytes).unwrap();
+            let note = chunk(&encoder, &pairs, &mut bytes).unwrap();
             (pairs, bytes.split_off(1), note)
         });
         let (mut pairs, mut bytes, mut notes) = (vec![], encoder.header(counts.iter().sum::<usize>() as u64), vec![]);
@@ -144,7 +157,7 @@ fn parquet_cannot_claim_more_rows_than_its_bytes_could_hold() {
         (Encoder::new(Form::Parquet, &description), random_pairs(1, &description, &mut Rng::with_seed(5)));
     let (mut bytes, mut notes) = (encoder.header(0), Vec::new());
     for _ in 0..100 {
-        let mut note = encoder.chunk(&pairs, &mut bytes).unwrap();
+        let mut note = chunk(&encoder, &pairs, &mut bytes).unwrap();
         // Each group's count alone is plausible.
         note[0] = 1 << 30;
         notes.push(note);

@@ -1,6 +1,6 @@
 //! A pairs file written from one thread.
 
-use crate::{Description, Encoder, Form, Pair};
+use crate::{Chunk, Description, Encoder, Form, Pair};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -13,6 +13,7 @@ pub struct PairWriter {
     file: Option<OutputFile>,
     name: PathBuf,
     pending: Vec<Pair>,
+    chunk: Chunk,
     bytes: Vec<u8>,
     notes: Vec<Vec<u64>>,
     count: u64,
@@ -31,19 +32,28 @@ impl PairWriter {
         } else {
             (Some(Destination::check(path, force, inputs)?.create()?), path.to_owned())
         };
-        Ok(Self { bytes: encoder.header(0), encoder, file, name, pending: Vec::new(), notes: Vec::new(), count: 0 })
+        Ok(Self {
+            bytes: encoder.header(0),
+            encoder,
+            file,
+            name,
+            pending: Vec::new(),
+            chunk: Chunk::default(),
+            notes: Vec::new(),
+            count: 0,
+        })
     }
 
     /// Adds a pair.
     #[inline]
     pub fn push(&mut self, pair: Pair) -> Result<()> {
         self.pending.push(pair);
-        if self.pending.len() < self.encoder.chunk_pairs() { Ok(()) } else { self.write_chunk() }
+        if self.pending.len() < Encoder::PUSH_PAIRS { Ok(()) } else { self.encode(false) }
     }
 
     /// Completes the file and puts it in place.
     pub fn finish(mut self) -> Result<()> {
-        self.write_chunk()?;
+        self.encode(true)?;
         self.bytes = self.encoder.footer(&self.notes)?;
         self.write_bytes()?;
         let Some(output) = self.file else { return io::stdout().flush().writing(&self.name) };
@@ -51,14 +61,17 @@ impl PairWriter {
         output.commit()
     }
 
-    fn write_chunk(&mut self) -> Result<()> {
-        let note = self.encoder.chunk(&self.pending, &mut self.bytes)?;
-        if !note.is_empty() {
-            self.notes.push(note);
-        }
+    /// Encodes the pending pairs, and writes their chunk if it is full or the `last`.
+    fn encode(&mut self, last: bool) -> Result<()> {
+        self.encoder.push(&mut self.chunk, &self.pending, &mut self.bytes)?;
         self.count += self.pending.len() as u64;
         self.pending.clear();
-        self.write_bytes()
+        if last || self.count.is_multiple_of(self.encoder.chunk_pairs() as u64) {
+            self.notes
+                .extend(Some(self.encoder.finish(&mut self.chunk, &mut self.bytes)?).filter(|note| !note.is_empty()));
+            self.write_bytes()?;
+        }
+        Ok(())
     }
 
     fn write_bytes(&mut self) -> Result<()> {

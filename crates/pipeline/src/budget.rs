@@ -4,7 +4,7 @@
 use crate::job::Layout;
 use crate::pair_log::FRAME_PAIRS;
 use crate::work::Frame;
-use crate::{assemble, block};
+use crate::{output, tiles};
 use std::path::Path;
 use voxtile_base::{Control, Error, Method, Resources, format_size};
 use voxtile_diagram::Form;
@@ -64,8 +64,8 @@ impl Budget {
     /// it, so a refusal names a figure that does even for white noise.
     pub fn checked(layout: &Layout, form: Option<Form>, resources: Resources) -> Result<Self, Error> {
         let budget = Self::new(layout, resources);
-        let writer = form.map_or(0, |form| assemble::worker_bytes(layout, form));
-        if budget.spare() >= Self::worker_bytes(block::fixed_bytes(layout) as u64, true).max(writer) {
+        let writer = form.map_or(0, |form| output::worker_bytes(layout, form));
+        if budget.spare() >= Self::worker_bytes(tiles::fixed_bytes(layout) as u64, true).max(writer) {
             return Ok(budget);
         }
         let refusal = budget.refuse("this volume", budget.for_noise(layout).max(budget.resources.taken + writer));
@@ -105,7 +105,7 @@ impl Budget {
     /// The indexes that a block is expected to need at most. Contrived volumes can need more.
     pub fn block_indexes(layout: &Layout) -> u64 {
         let cells = layout.tree.largest(1).voxels() * NOISE_BYTES_PER_VOXEL * excess(layout)[0];
-        (block::fixed_bytes(layout) + cells + (1 << 20)) as u64
+        (tiles::fixed_bytes(layout) + cells + (1 << 20)) as u64
     }
 
     /// A wave of `tasks` whose indexes each need `indexes` bytes, or the budget that it would take.

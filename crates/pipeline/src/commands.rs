@@ -1,10 +1,10 @@
 //! The whole job at once, its two stages, and its state.
 
-use crate::assemble::{self, Assembler, Outlet, Target};
 use crate::budget::Budget;
 use crate::drive::drive;
-use crate::job::{Input, Job, Layout, Request};
-use crate::partial;
+use crate::input::Input;
+use crate::job::{Job, Layout, Request};
+use crate::output::{self, Assembler, Outlet, Target};
 use crate::status::Summary;
 use crate::tree::Shard;
 use crate::work::{Folder, Ledger, Work};
@@ -28,7 +28,7 @@ pub fn run(
     if let Some((path, output)) = lasting.as_deref().zip(output)
         && let Some(folder) = Folder::find(path)?
         && layout.job.difference(&folder.job).is_none()
-        && partial::is_finished(&folder, output)?
+        && output::is_finished(&folder, output)?
     {
         // An earlier process got as far as putting the output in place.
         let work = Work::open(folder, layout, Shard::WHOLE, resources.threads)?;
@@ -118,7 +118,7 @@ pub fn reduce(
 pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &Control) -> Result<Summary> {
     let folder = Folder::open(work_dir)?;
     let layout = folder.job.layout()?;
-    let finished = target.file().map(|output| partial::is_finished(&folder, output)).transpose()? == Some(true);
+    let finished = target.file().map(|output| output::is_finished(&folder, output)).transpose()? == Some(true);
     let inputs = folder.job.origin.files();
     let mut work = Work::open(folder, layout, Shard::WHOLE, resources.threads)?;
     if finished && !matches!(target, Target::File { force: true, .. }) {
@@ -139,7 +139,7 @@ pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &C
         return Err(Error::in_file(work_dir, cause));
     }
     let budget = Budget::new(&work.layout, resources);
-    let writer = assemble::worker_bytes(&work.layout, outlet.form());
+    let writer = output::worker_bytes(&work.layout, outlet.form());
     if writer > budget.spare() {
         return Err(budget.refuse("writing the output", budget.resources.taken + writer));
     }

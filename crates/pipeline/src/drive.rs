@@ -1,9 +1,9 @@
 //! Seeing some nodes of a job through, and its result, in spite of damage.
 
-use crate::assemble::Assembler;
-use crate::block::Source;
 use crate::budget::Budget;
-use crate::job::Input;
+use crate::input::Input;
+use crate::output::Assembler;
+use crate::source::Source;
 use crate::status::Summary;
 use crate::warn::Outlook;
 use crate::work::Work;

@@ -106,3 +106,11 @@ impl Levels {
         if level == self.absent { self.never } else { T::from_ordinal(ordinal).into() }
     }
 }
+
+/// The least and greatest level that enters. None does while they are the wrong way round.
+pub type LevelRange = [u64; 2];
+pub const NO_LEVELS: LevelRange = [u64::MAX, 0];
+
+pub fn widen(range: LevelRange, other: LevelRange) -> LevelRange {
+    [range[0].min(other[0]), range[1].max(other[1])]
+}

@@ -2,29 +2,32 @@
 //!
 //! Every command here does some nodes of one job's tree, and records each in a work directory.
 
-mod assemble;
-mod block;
 mod budget;
 mod commands;
+mod digest;
 mod drive;
 mod grid;
+mod input;
 mod job;
 mod levels;
+mod output;
 mod pair_log;
-mod partial;
 mod plan;
 mod sample;
 mod schedule;
+mod source;
 mod status;
 mod system;
 mod tasks;
+mod tiles;
 mod tree;
 mod warn;
 mod work;
 
-pub use assemble::Target;
 pub use commands::{finish, prepare, reduce, run};
-pub use job::{Input, Job, Origin, Request};
+pub use input::{Input, Origin};
+pub use job::{Job, Request};
+pub use output::Target;
 pub use plan::{Plan, plan};
 pub use status::{Status, Summary, status, stored_job};
 pub use system::return_memory_promptly;

@@ -86,7 +86,7 @@ impl PairSink for PairLog<'_> {
             return Ok(());
         }
         let pack = |end: Key| {
-            u128::from(end.level()) * u128::from(self.level_unit) | u128::from(end.position() << 2 | dim as u64)
+            (u128::from(end.level()) * u128::from(self.level_unit)) | u128::from(end.position() << 2 | dim as u64)
         };
         let (birth, death, size) = (pack(birth), pack(death), self.end_bytes);
         let bytes = &mut self.frame[self.len..][..size + SPARE];

@@ -1,12 +1,13 @@
 //! Estimates for a job, from a sample of its blocks done for real.
 
-use crate::assemble::{self, describe};
-use crate::block::Source;
 use crate::budget::Budget;
-use crate::job::{Input, Job, Layout, Request};
+use crate::input::Input;
+use crate::job::{Job, Layout, Request};
+use crate::output::{self, describe};
 use crate::pair_log::pair_bytes;
 use crate::sample::{SAMPLES, Sample, Sampler, spread};
 use crate::schedule::{each_block, rounds};
+use crate::source::Source;
 use crate::tasks::{BlockWorker, CREW};
 use crate::work::{Frame, Shelf};
 use serde::Serialize;
@@ -137,7 +138,7 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Form, budget: &Bu
         least = least.max(indexes);
         most = most.max(threads.min(CREW * joins.count()) as u64 * (indexes + entries));
     }
-    let writer = assemble::worker_bytes(layout, form);
+    let writer = output::worker_bytes(layout, form);
     let encoder = Encoder::new(form, &describe(&layout.job, None));
     let least_memory_bytes = budget.resources.taken + least.max(writer).max(encoder.footer_memory(pairs as u64));
     let unbounded = budget.resources.taken + most.max(threads as u64 * writer);

@@ -1,9 +1,10 @@
 //! The tile scheduler: blocks in the order of the file, then joins from the bottom of the tree up.
 
-use crate::block::Source;
 use crate::budget::Budget;
-use crate::job::{Input, Layout};
+use crate::input::Input;
+use crate::job::Layout;
 use crate::sample::{Sample, Sampler};
+use crate::source::Source;
 use crate::system;
 use crate::tasks::{BlockWorker, CREW, JoinTask};
 use crate::tree::Tree;

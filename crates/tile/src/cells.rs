@@ -38,7 +38,7 @@ impl<L> Cell<L> {
     /// The cell with another number.
     #[inline]
     pub fn numbered(self, index: usize) -> Self {
-        Self { tag: (index as u32) << 6 | self.tag % 64, ..self }
+        Self { tag: (index as u32) << 6 | self.tag & 63, ..self }
     }
 
     /// The seams on which it lies.

@@ -1,9 +1,10 @@
 //! Doing a block of the tree, from the volume to its frames.
 
 use super::spill;
-use crate::block::{self, Blocks, Source};
 use crate::job::Layout;
 use crate::pair_log::PairLog;
+use crate::source::Source;
+use crate::tiles::{self, Blocks};
 use crate::work::{Cost, Frame, Product, Shelf};
 use std::time::Instant;
 use voxtile_base::{Result, Stage, Tallies};
@@ -27,7 +28,7 @@ impl<'a> BlockWorker<'a> {
         let started = Instant::now();
         let (tree, mut log, mut tallies) =
             (&self.layout.tree, PairLog::new(self.layout, self.shelf), Tallies::default());
-        let mut blocks = self.blocks.take().unwrap_or_else(|| block::worker(self.layout, self.source, &self.room));
+        let mut blocks = self.blocks.take().unwrap_or_else(|| tiles::worker(self.layout, self.source, &self.room));
         let (mut left, levels) = blocks.reduce(&tree.nodes[node].tiles, &mut log, &mut tallies)?;
         // After a halt the buffers are dropped instead, which frees the room for the next block.
         self.blocks = Some(blocks);

@@ -1,7 +1,7 @@
 //! Doing a join of the tree, from two nodes' frames to its own.
 
 use super::spill;
-use crate::block::widen;
+use crate::levels::widen;
 use crate::pair_log::PairLog;
 use crate::work::{Cost, Done, Frame, FrameReader, Product, Shelf, Work};
 use std::thread::{self, Scope};

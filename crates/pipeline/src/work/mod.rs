@@ -7,146 +7,22 @@
 mod data;
 mod folder;
 pub mod journal;
+mod ledger;
 
 pub use data::{Frame, FrameReader, FrameWriter, Shelf};
 pub use folder::Folder;
+pub use ledger::{Cost, Done, Ledger, Product};
 
-use crate::block::LevelRange;
 use crate::budget::Budget;
 use crate::job::Layout;
 use crate::tree::Shard;
 use data::DataFile;
 use journal::Journal;
-use serde::{Deserialize, Serialize};
-use std::collections::{HashMap, HashSet};
+use ledger::Record;
 use std::fs::File;
-use std::sync::{Mutex, MutexGuard, OnceLock};
+use std::sync::{Mutex, MutexGuard};
 use std::time::{Instant, UNIX_EPOCH};
 use voxtile_base::{Control, Result, Stage, Tallies, map_in_order};
-use voxtile_matrix::Size;
-
-/// What a node has produced.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Product {
-    pub pairs: Vec<Frame>,
-    /// Its pairs of each dimension.
-    pub counts: [u64; 3],
-    /// The frames of each matrix.
-    pub left_overs: [Vec<Frame>; 3],
-    pub sizes: [Size; 3],
-    /// The level and the name of its first vertex.
-    pub earliest: [u64; 2],
-    pub levels: LevelRange,
-}
-
-impl Product {
-    fn frames(&self) -> impl Iterator<Item = &Frame> {
-        self.pairs.iter().chain(self.left_overs.iter().flatten())
-    }
-}
-
-/// What a node has taken.
-#[derive(Serialize, Deserialize)]
-pub struct Cost {
-    pub tallies: Tallies,
-    /// The seconds that no number of threads could have shortened.
-    pub span: f64,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Record {
-    Done {
-        node: usize,
-        product: Product,
-        cost: Cost,
-    },
-    /// The record with this checksum names damaged frames.
-    Damaged {
-        node: usize,
-        checksum: u32,
-    },
-    /// One of `shards` began, this many milliseconds after 1970.
-    Begun {
-        shards: usize,
-        at: u64,
-    },
-}
-
-/// A node that is done.
-#[derive(Debug)]
-pub struct Done {
-    pub product: Product,
-    /// The part that holds its frames.
-    pub part: usize,
-    checksum: u32,
-}
-
-/// All that the journals of a work directory say.
-#[derive(Debug)]
-pub struct Ledger {
-    done: Vec<OnceLock<Done>>,
-    /// Nodes that were done once, and are to be done again.
-    damaged: HashSet<usize>,
-    /// Where the recorded frames of each part end.
-    ends: HashMap<usize, u64>,
-    /// Into how many shards the work was last split.
-    pub shards: usize,
-    tallies: Mutex<Tallies>,
-}
-
-impl Ledger {
-    pub fn read(folder: &Folder, nodes: usize) -> Result<Self> {
-        let (parts, mut damaged) = (folder.parts(".journal")?, HashSet::new());
-        let (mut records, mut total, mut ends) = (Vec::new(), Tallies::default(), HashMap::new());
-        let mut latest = (0, 1);
-        for part in parts {
-            journal::read(&folder.journal(part), folder.seed, |record, checksum| match record {
-                Record::Done { node, product, cost } => {
-                    let end = ends.entry(part).or_default();
-                    *end = product.frames().map(Frame::end).fold(*end, u64::max);
-                    total.absorb(&cost.tallies);
-                    records.push((node, Done { product, part, checksum }));
-                }
-                Record::Damaged { node, checksum } => drop(damaged.insert((node, checksum))),
-                Record::Begun { shards, at } => latest = latest.max((at, shards)),
-            })?;
-        }
-        let done: Vec<_> = (0..nodes).map(|_| OnceLock::new()).collect();
-        for (node, record) in records.into_iter().filter(|(node, record)| !damaged.contains(&(*node, record.checksum)))
-        {
-            // Any record of a node is as good as another.
-            if let Some(slot) = done.get(node) {
-                slot.get_or_init(|| record);
-            }
-        }
-        let damaged = damaged.into_iter().map(|(node, _)| node).collect();
-        Ok(Self { done, damaged, ends, shards: latest.1.max(1), tallies: Mutex::new(total) })
-    }
-
-    pub fn get(&self, node: usize) -> Option<&Done> {
-        self.done[node].get()
-    }
-
-    pub fn was_damaged(&self, node: usize) -> bool {
-        self.damaged.contains(&node)
-    }
-
-    /// The products of the nodes that are done.
-    pub fn products(&self) -> impl Iterator<Item = &Product> {
-        self.done.iter().filter_map(|done| Some(&done.get()?.product))
-    }
-
-    /// Bytes in their frames.
-    pub fn bytes(&self) -> u64 {
-        self.products().flat_map(Product::frames).map(|frame| frame.len() as u64).sum()
-    }
-
-    /// Counts of all the work recorded, by any process.
-    pub fn tallies(&self) -> MutexGuard<'_, Tallies> {
-        self.tallies.lock().expect("no worker has panicked")
-    }
-}
 
 /// The parts of one process, and of all shards together. Writes to one file take turns, but parallel file
 /// systems punish many files.
@@ -207,7 +83,7 @@ impl Work {
     /// Records a node whose frames have been written to `part`.
     pub fn commit(&self, part: &Part, node: usize, (product, cost): (Product, Cost)) -> Result<()> {
         self.ledger.tallies().absorb(&cost.tallies);
-        let checksum = part.journal().append(&Record::Done { node, product: product.clone(), cost })?;
+        let checksum = part.journal().append(&Record::Done { node, product: product.clone().into(), cost })?;
         let _ = self.ledger.done[node].set(Done { product, part: part.number, checksum });
         Ok(())
     }

@@ -43,10 +43,10 @@ impl Columns {
         for (group, first) in short.iter_mut().zip((0..count).step_by(LANES)) {
             sort(group);
             for i in 1..SHORT {
-                for lane in 0..LANES {
-                    let gone = if group[i - 1][lane] == group[i][lane] { NONE } else { 0 };
-                    group[i - 1][lane] |= gone;
-                    group[i][lane] |= gone;
+                let [before, after] = group.get_disjoint_mut([i - 1, i]).expect("two rows");
+                for (before, after) in before.iter_mut().zip(after) {
+                    let gone = if before == after { NONE } else { 0 };
+                    (*before, *after) = (*before | gone, *after | gone);
                 }
             }
             for lane in 0..LANES.min(count - first) {

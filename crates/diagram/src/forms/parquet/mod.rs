@@ -1,9 +1,11 @@
 //! Parquet: a row group for each chunk, and the run's options in the metadata.
 
 mod encodings;
+mod group;
 mod read;
 mod write;
 
+pub use group::Group;
 pub use read::Reader;
 pub use write::{GROUP_PAIRS, MAGIC, Writer};
 

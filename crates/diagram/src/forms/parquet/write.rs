@@ -1,30 +1,23 @@
-//! Row groups whose bytes do not depend on their place, and the footer that places them.
+//! The schema, and the footer that places the row groups.
 
-use super::encodings::{Integer, pack_deltas, split_bytes};
+use super::group::{NOTE_LENGTH, layout};
 use super::{KEY, Stored, VERSION};
-use crate::{COLUMNS, Pair, Provenance};
-use parquet::basic::{Compression, Encoding, Repetition, Type as Physical, ZstdLevel};
-use parquet::column::page::{CompressedPage, Page, PageWriter};
+use crate::{COLUMNS, Provenance};
+use parquet::basic::{Compression, Encoding, Repetition, ZstdLevel};
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataWriter, RowGroupMetaData,
 };
-use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{SchemaDescriptor, Type};
-use std::io::Write;
-use std::{array, sync::Arc};
-use zstd::zstd_safe::{CCtx, CParameter};
+use std::sync::Arc;
 
 pub const MAGIC: &[u8] = b"PAR1";
 pub const GROUP_PAIRS: usize = 1 << 18;
-const PAGE_PAIRS: usize = 1 << 14;
-/// A note is the number of rows, then each column's size as stored and before compression.
-const NOTE_LENGTH: usize = 1 + 2 * COLUMNS.len();
 
 pub struct Writer {
     provenance: Provenance,
     /// Whether locations need 64 bits.
-    wide: bool,
+    pub wide: bool,
 }
 
 impl Writer {
@@ -32,59 +25,6 @@ impl Writer {
         let description = provenance.description.as_ref();
         let wide = description.is_none_or(|known| known.shape.iter().any(|&extent| extent > i32::MAX as usize));
         Self { provenance: provenance.clone(), wide }
-    }
-
-    fn layout(&self, column: usize) -> (Physical, Encoding) {
-        match column {
-            1 | 2 => (Physical::DOUBLE, Encoding::BYTE_STREAM_SPLIT),
-            3.. if self.wide => (Physical::INT64, Encoding::DELTA_BINARY_PACKED),
-            _ => (Physical::INT32, Encoding::DELTA_BINARY_PACKED),
-        }
-    }
-
-    /// Appends a row group and returns its note. No pairs make no group, and an empty note.
-    pub fn row_group(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
-        match pairs {
-            [] => Ok(Vec::new()),
-            _ if self.wide => self.row_group_of::<i64>(pairs, out),
-            _ => self.row_group_of::<i32>(pairs, out),
-        }
-    }
-
-    fn row_group_of<I: Integer>(&self, pairs: &[Pair], out: &mut Vec<u8>) -> Result<Vec<u64>> {
-        let mut stored: [_; 9] = array::from_fn(|_| (TrackedWrite::new(Vec::new()), 0));
-        let (mut columns, mut encoded, mut context) = (Columns::<I>::default(), Vec::new(), CCtx::create());
-        for pairs in pairs.chunks(PAGE_PAIRS) {
-            columns.fill(pairs);
-            for (column, (sink, plain_size)) in stored.iter_mut().enumerate() {
-                let (physical, encoding) = self.layout(column);
-                encoded.clear();
-                match column {
-                    0 => pack_deltas(&columns.dims, &mut encoded),
-                    1 | 2 => split_bytes(&columns.values[column - 1], &mut encoded),
-                    _ => pack_deltas(&columns.locations[column - 3], &mut encoded),
-                }
-                // Packed steps hardly compress, so they get a level that barely tries.
-                let (part, level) = if physical == Physical::DOUBLE { (pairs.len(), 1) } else { (encoded.len(), -16) };
-                let page = Page::DataPage {
-                    buf: compress(&encoded, part, level, &mut context)?.into(),
-                    num_values: pairs.len() as u32,
-                    encoding,
-                    def_level_encoding: Encoding::RLE,
-                    rep_level_encoding: Encoding::RLE,
-                    statistics: None,
-                };
-                let written = SerializedPageWriter::new(sink).write_page(CompressedPage::new(page, encoded.len()))?;
-                *plain_size += written.uncompressed_size as u64;
-            }
-        }
-        let mut note = vec![pairs.len() as u64];
-        out.reserve(stored.iter().map(|(sink, _)| sink.bytes_written()).sum());
-        for (sink, plain_size) in stored {
-            note.extend([sink.bytes_written() as u64, plain_size]);
-            out.extend_from_slice(&sink.into_inner()?);
-        }
-        Ok(note)
     }
 
     pub fn footer(&self, notes: &[Vec<u64>]) -> Result<Vec<u8>> {
@@ -101,7 +41,7 @@ impl Writer {
             for (column, &[stored_size, plain_size]) in note[1..].as_chunks().0.iter().enumerate() {
                 let chunk = ColumnChunkMetaData::builder(schema.column(column))
                     .set_compression(Compression::ZSTD(ZstdLevel::default()))
-                    .set_encodings(vec![self.layout(column).1, Encoding::RLE])
+                    .set_encodings(vec![layout(column, self.wide).1, Encoding::RLE])
                     .set_num_values(rows)
                     .set_total_compressed_size(stored_size as i64)
                     .set_total_uncompressed_size(plain_size as i64)
@@ -124,54 +64,10 @@ impl Writer {
 
     fn schema(&self) -> Result<SchemaDescriptor> {
         let field = |(column, name)| {
-            let field = Type::primitive_type_builder(name, self.layout(column).0);
+            let field = Type::primitive_type_builder(name, layout(column, self.wide).0);
             field.with_repetition(Repetition::REQUIRED).build().map(Arc::new)
         };
         let fields = COLUMNS.into_iter().enumerate().map(field).collect::<Result<_>>()?;
         Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("pairs").with_fields(fields).build()?)))
     }
-}
-
-/// The pairs of a page, column by column.
-#[derive(Default)]
-struct Columns<I> {
-    dims: Vec<i32>,
-    /// The bits of the doubles.
-    values: [Vec<u64>; 2],
-    locations: [Vec<I>; 6],
-}
-
-impl<I: Integer> Columns<I> {
-    fn fill(&mut self, pairs: &[Pair]) {
-        fn sized<T: Default + Clone>(column: &mut Vec<T>, length: usize) -> &mut [T] {
-            column.resize(length, T::default());
-            &mut column[..length]
-        }
-        let dims = sized(&mut self.dims, pairs.len());
-        let [births, deaths] = self.values.each_mut().map(|column| sized(column, pairs.len()));
-        let locations = self.locations.each_mut().map(|column| sized(column, pairs.len()));
-        for (row, pair) in pairs.iter().enumerate() {
-            (dims[row], births[row], deaths[row]) = (pair.dim.into(), pair.birth.to_bits(), pair.death.to_bits());
-            for axis in 0..3 {
-                locations[axis][row] = I::of(pair.birth_at[axis]);
-                locations[3 + axis][row] = I::of(pair.death_at[axis]);
-            }
-        }
-    }
-}
-
-/// One zstd frame with a checksum. Each `part` bytes make a block, and so get a code of their own.
-fn compress(bytes: &[u8], part: usize, level: i32, context: &mut CCtx<'static>) -> std::io::Result<Vec<u8>> {
-    let mut frame = zstd::Encoder::with_context(Vec::new(), context);
-    // Short or distant matches are rare here: not seeking them saves a sixth of the time, for 1% of the size.
-    for parameter in [CParameter::CompressionLevel(level), CParameter::MinMatch(7), CParameter::HashLog(10)] {
-        frame.set_parameter(parameter)?;
-    }
-    frame.include_checksum(true)?;
-    frame.set_pledged_src_size(Some(bytes.len() as u64))?;
-    for part in bytes.chunks(part) {
-        frame.write_all(part)?;
-        frame.flush()?;
-    }
-    frame.finish()
 }

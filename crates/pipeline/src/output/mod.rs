@@ -1,61 +1,26 @@
 //! From every node's logged pairs to the result, in the order of the tree.
 
+mod partial;
+mod piece;
+mod target;
+
+pub use partial::is_finished;
+pub use target::{Outlet, Target};
+
 use crate::budget::Budget;
 use crate::job::{Job, Layout};
-use crate::pair_log::{self, FRAME_PAIRS};
-use crate::partial::{Partial, Written};
+use crate::pair_log;
 use crate::system;
 use crate::work::{Frame, Work};
 use crossbeam::queue::SegQueue;
+use partial::{Partial, Written};
+use piece::{Buffers, Piece, checksum_of};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Instant;
-use voxtile_base::{Context, Control, Destination, Result, Stage, Tallies, map_in_order};
-use voxtile_diagram::{Description, Encoder, Form, Pair};
+use voxtile_base::{Context, Control, Result, Stage, Tallies, map_in_order};
+use voxtile_diagram::{Description, Encoder, Form};
 use voxtile_matrix::Halt;
-
-/// Where a result goes.
-pub enum Target<'a> {
-    /// A file, whose extension gives its form, or `-` for CSV on standard output.
-    File {
-        /// Its name.
-        path: &'a Path,
-        /// Whether it may replace a file.
-        force: bool,
-    },
-    /// A function that takes some pairs at a time, on the calling thread.
-    Callback(&'a mut dyn FnMut(&[Pair]) -> Result<()>),
-}
-
-/// A target that has been checked.
-pub enum Outlet<'a> {
-    File(Form, Destination),
-    StandardOutput,
-    Callback(&'a mut dyn FnMut(&[Pair]) -> Result<()>),
-}
-
-impl<'a> Target<'a> {
-    pub(crate) fn file(&self) -> Option<&'a Path> {
-        match *self {
-            Self::File { path, .. } if path != Path::new("-") => Some(path),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn check(self, inputs: &[PathBuf]) -> Result<Outlet<'a>> {
-        Ok(match self {
-            Self::File { .. } if self.file().is_none() => Outlet::StandardOutput,
-            Self::File { path, force } => Outlet::File(Form::of(path)?, Destination::check(path, force, inputs)?),
-            Self::Callback(callback) => Outlet::Callback(callback),
-        })
-    }
-}
-
-impl Outlet<'_> {
-    pub fn form(&self) -> Form {
-        if let Self::File(form, _) = self { *form } else { Form::Csv }
-    }
-}
 
 pub fn describe(job: &Job, range: Option<[f64; 2]>) -> Description {
     Description {
@@ -70,8 +35,7 @@ pub fn describe(job: &Job, range: Option<[f64; 2]>) -> Description {
 /// The memory that each worker takes to encode pairs. A piece of its work can be in hand while
 /// another waits to be written.
 pub fn worker_bytes(layout: &Layout, form: Form) -> u64 {
-    let encoder = Encoder::new(form, &describe(&layout.job, None));
-    encoder.chunk_memory() * FRAME_PAIRS.div_ceil(encoder.chunk_pairs()) as u64 * 3 / 2 + (2 << 20)
+    Encoder::new(form, &describe(&layout.job, None)).chunk_memory() * 3 / 2 + (2 << 20)
 }
 
 /// Writes a result. After a halt for damage it goes on where it was.
@@ -130,7 +94,7 @@ impl<'a> Assembler<'a> {
             let mut pairs = 0;
             let fitting = rest.chunks(1).take_while(|frame| {
                 pairs += pairs_in(frame);
-                pairs <= encoder.chunk_pairs().max(FRAME_PAIRS)
+                pairs <= encoder.chunk_pairs()
             });
             rest.split_off(..fitting.count().max(1))
         });
@@ -155,7 +119,7 @@ impl<'a> Assembler<'a> {
                 _ => self.write(&piece.bytes, Some(&piece.checksum))?,
             }
             self.written.frames += piece.frames;
-            self.written.notes.append(&mut piece.notes);
+            self.written.notes.extend(Some(std::mem::take(&mut piece.note)).filter(|note| !note.is_empty()));
             self.partial.as_mut().map(|partial| partial.checkpoint(&self.written)).transpose()?;
             self.tallies.absorb(&piece.tallies);
             let cells = piece.tallies.of(Stage::Output).cells_out as usize;
@@ -194,72 +158,5 @@ impl Drop for Assembler<'_> {
         if let Some(partial) = self.partial.take().filter(|_| !self.resumable) {
             partial.discard();
         }
-    }
-}
-
-fn checksum_of(bytes: &[u8]) -> crc32fast::Hasher {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(bytes);
-    hasher
-}
-
-/// A worker's own buffers: a frame, and the pairs of a chunk.
-type Buffers = (Vec<u8>, Vec<Pair>);
-
-/// Some frames, ready for the outlet: as bytes, or as pairs if there is no encoder.
-#[derive(Default)]
-struct Piece {
-    frames: usize,
-    pairs: Vec<Pair>,
-    bytes: Vec<u8>,
-    checksum: crc32fast::Hasher,
-    notes: Vec<Vec<u64>>,
-    tallies: Tallies,
-}
-
-impl Piece {
-    fn make(
-        &mut self,
-        work: &Work,
-        frames: &[(&Frame, usize)],
-        encoder: Option<&Encoder>,
-        (bytes, chunk): &mut Buffers,
-    ) -> Result<(), Halt> {
-        let (clock, mut count) = (&mut Instant::now(), 0);
-        let limit = encoder.map_or(FRAME_PAIRS, Encoder::chunk_pairs);
-        self.pairs.clear();
-        self.bytes.clear();
-        voxtile_matrix::make_room(chunk, limit);
-        let mut flush = |chunk: &mut Vec<Pair>| {
-            match encoder {
-                _ if chunk.is_empty() => {}
-                Some(encoder) => {
-                    self.notes.extend(Some(encoder.chunk(chunk, &mut self.bytes)?).filter(|note| !note.is_empty()))
-                }
-                None => self.pairs.extend_from_slice(chunk),
-            }
-            count += chunk.len();
-            chunk.clear();
-            Ok::<_, Halt>(())
-        };
-        for (frame, part) in frames {
-            if !frame.read(&work.folder.data(*part), bytes).unwrap_or(false) {
-                return Err(Halt::Damaged);
-            }
-            bytes.extend([0; pair_log::SPARE]);
-            let (size, mut done) = (pair_log::pair_bytes(&work.layout), 0);
-            while let left @ 1.. = frame.len() / size - done {
-                let count = left.min(limit - chunk.len());
-                pair_log::unpack(&work.layout, &bytes[done * size..], count, chunk);
-                done += count;
-                if chunk.len() == limit {
-                    flush(chunk)?;
-                }
-            }
-        }
-        flush(chunk)?;
-        (self.frames, self.checksum, self.tallies) = (frames.len(), checksum_of(&self.bytes), Tallies::default());
-        self.tallies.count(Stage::Output, clock, 2 * count, 2 * count, self.bytes.len());
-        Ok(())
     }
 }

@@ -1,55 +1,18 @@
-//! A block: its voxels are read, and its tiles reduced and joined in memory.
+//! A block's tiles: their voxels are read, and they are reduced and joined in memory.
 
-use crate::job::{Input, Job, Layout};
-use crate::levels::Value;
+use crate::job::{Job, Layout};
+use crate::levels::{LevelRange, NO_LEVELS, Value, widen};
+use crate::source::Source;
 use crate::tree::halve;
 use pulp::Arch;
-use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
-use voxtile_base::{Control, Dtype, Error, Nan, Region, Resources, Result, Shape, Stage, Tallies, with_dtype};
+use voxtile_base::{Nan, Region, Result, Shape, Stage, Tallies, with_dtype};
 use voxtile_matrix::{Halt, Join, Lease, LeftOvers, PairSink, Reducer, Room, set_len};
 use voxtile_tile::{Kernel, Level, Tile, vectorised};
-use voxtile_volume::{Reader, Smoothed};
+use voxtile_volume::Smoothed;
 
 /// Tiles along each axis that are read at once.
 const READ_EDGE: usize = 2;
-
-/// An input that is ready to be read in any order.
-pub struct Source<'a> {
-    pub input: Input<'a>,
-    volume: Smoothed<'a>,
-    mask: Option<(Reader<'a>, Dtype)>,
-    unusable: AtomicBool,
-}
-
-impl<'a> Source<'a> {
-    pub fn new(
-        input: Input<'a>,
-        epsilon: f64,
-        regions: &[Region],
-        scratch: &Path,
-        resources: Resources,
-        control: &Control,
-    ) -> Result<Self> {
-        let mask = input.mask.map(|mask| Ok((mask.reader(regions, scratch, resources, control)?, mask.info().dtype)));
-        let volume = input.volume.smoothed(epsilon, regions, scratch, resources, control)?;
-        Ok(Self { input, volume, mask: mask.transpose()?, unusable: AtomicBool::new(false) })
-    }
-
-    /// Whether a voxel has been met that the job can never get past.
-    pub fn is_unusable(&self) -> bool {
-        self.unusable.load(Relaxed)
-    }
-}
-
-/// The least and greatest level that enters. None does while they are the wrong way round.
-pub type LevelRange = [u64; 2];
-pub const NO_LEVELS: LevelRange = [u64::MAX, 0];
-
-pub fn widen(range: LevelRange, other: LevelRange) -> LevelRange {
-    [range[0].min(other[0]), range[1].max(other[1])]
-}
 
 /// Computes blocks of any value type.
 pub trait Blocks<S> {
@@ -156,8 +119,7 @@ impl<T: Value> Worker<'_, T> {
         let (z, y, x) = (z + i / width / height, y + i / width % height, x + i % width);
         let cause =
             format_args!("the voxel at z, y, x = {z}, {y}, {x} is NaN; add --nan mask to leave such voxels out");
-        self.source.unusable.store(true, Relaxed);
-        Err(Error::in_file(self.source.input.name(), cause))
+        Err(self.source.refuse(cause))
     }
 
     /// Gives the kernel a tile's levels.

@@ -1,0 +1,77 @@
+//! A job's volume and mask, and where they are read from.
+
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+use voxtile_base::{Region, Result};
+use voxtile_volume::{ReadOptions, Volume};
+
+/// Where an input is read from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Origin {
+    /// The volume.
+    #[serde(serialize_with = "lossy")]
+    pub path: PathBuf,
+    /// How to read it.
+    pub read: ReadOptions,
+    /// The mask.
+    #[serde(serialize_with = "lossy_if_any")]
+    pub mask: Option<PathBuf>,
+}
+
+/// A stored path is only a hint, so it need not survive bytes that are no text.
+fn lossy<S: serde::Serializer>(path: &Path, to: S) -> Result<S::Ok, S::Error> {
+    std::path::absolute(path).as_deref().unwrap_or(path).to_string_lossy().serialize(to)
+}
+
+fn lossy_if_any<S: serde::Serializer>(path: &Option<PathBuf>, to: S) -> Result<S::Ok, S::Error> {
+    match path {
+        Some(path) => lossy(path, to),
+        None => to.serialize_none(),
+    }
+}
+
+impl Origin {
+    /// The files that no output may replace, as far as they can be known now.
+    pub fn files(&self) -> Vec<PathBuf> {
+        let behind =
+            self.open().map(|(volume, mask)| Input { volume: &volume, mask: mask.as_ref(), origin: None }.files());
+        [&self.path].into_iter().chain(&self.mask).cloned().chain(behind.unwrap_or_default()).collect()
+    }
+
+    /// Opens the volume and its mask.
+    pub fn open(&self) -> Result<(Volume<'static>, Option<Volume<'static>>)> {
+        let volume = Volume::open(&self.path, &self.read)?;
+        let mask = self.mask.as_deref().map(|path| volume.open_mask(path)).transpose()?;
+        Ok((volume, mask))
+    }
+}
+
+/// A volume and its mask.
+#[derive(Clone, Copy)]
+pub struct Input<'a> {
+    /// The volume.
+    pub volume: &'a Volume<'a>,
+    /// Voxels where this is 0 never enter.
+    pub mask: Option<&'a Volume<'a>>,
+    /// Where both are read from. Without it, nothing tells that they are unchanged, so work on
+    /// them is never resumed.
+    pub origin: Option<&'a Origin>,
+}
+
+impl Input<'_> {
+    /// The files that no output may replace.
+    pub fn files(&self) -> Vec<PathBuf> {
+        [Some(self.volume), self.mask].into_iter().flatten().flat_map(|volume| volume.info().files.clone()).collect()
+    }
+
+    /// The scratch that it takes to make `regions` ready to read.
+    pub(crate) fn decoded_bytes(&self, regions: &[Region]) -> u64 {
+        self.volume.scratch_bytes(regions) + self.mask.map_or(0, |mask| mask.scratch_bytes(regions))
+    }
+
+    /// The volume's name in a message.
+    pub(crate) fn name(&self) -> &Path {
+        let file = self.volume.info().files.first();
+        self.origin.map(|origin| &origin.path).or(file).map_or(Path::new("the array"), PathBuf::as_path)
+    }
+}
