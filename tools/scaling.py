@@ -129,7 +129,10 @@ def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
         "all outside the stages": total - sum(stage["seconds"] for stage in report["stages"].values()),
     }
     parts["in all"] = sum(parts.values())
-    print_table([f"serial work, of {total:.1f} s", "s", "share"], [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()])
+    print_table(
+        [f"serial work, of {total:.1f} s", "s", "share"],
+        [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()],
+    )
     share = parts["in all"] / total
     print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
     print("By level:", ", ".join(f"{max(s):.3f}" for _, s in sorted(spans.items())), file=sys.stderr)

@@ -208,6 +208,21 @@ fn damage_without_the_volume_says_what_to_run() {
     assert_complete(&sandbox);
 }
 
+#[test]
+fn the_record_of_a_lost_file_does_not_hide_its_repair() {
+    let (sandbox, _) = prepared(24, "--tile 4");
+    sandbox.ok("reduce v.npy --work-dir w --tile 4 --threads 1");
+    for ending in ["data", "journal"] {
+        fs::rename(sandbox.path(&format!("w/voxtile-0.{ending}")), sandbox.path(&format!("w/voxtile-1.{ending}")))
+            .unwrap();
+    }
+    fs::remove_file(sandbox.path("w/voxtile-1.data")).unwrap();
+    (0..2).for_each(|shard| drop(sandbox.ok(&format!("reduce v.npy --work-dir w --threads 1 --shard {shard}/2"))));
+    fs::rename(sandbox.path("v.npy"), sandbox.path("moved.npy")).unwrap();
+    sandbox.ok("finish w -o p.npy --threads 1");
+    assert_complete(&sandbox);
+}
+
 /// The budget that a refusal names.
 fn named_budget(message: &[u8]) -> String {
     let message = String::from_utf8_lossy(message);

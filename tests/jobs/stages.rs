@@ -5,6 +5,7 @@ use serde_json::Value;
 use std::fs;
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::{Duration, UNIX_EPOCH};
 
 fn json(sandbox: &Sandbox, line: &str) -> Value {
     serde_json::from_str(&sandbox.ok(line)).unwrap()
@@ -173,19 +174,31 @@ fn a_dry_run_prints_scripts_and_changes_nothing() {
     assert_eq!(sandbox.list("."), ["v.npy"]);
 }
 
-/// The fixture holds half of a job's joins and all of its blocks, and must finish in every release.
+/// The fixture holds half of a job's joins and all of its blocks, and must finish in every release. So must
+/// a mix of its work and new work, which fails if seams are paired or named in another way.
 #[test]
 fn a_stored_work_directory_of_version_1_finishes() {
-    let (sandbox, fixture) = (Sandbox::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/jobs/work-v1"));
-    fs::create_dir(sandbox.path("w")).unwrap();
-    for entry in fs::read_dir(&fixture).unwrap().map(Result::unwrap) {
-        fs::copy(entry.path(), sandbox.path("w").join(entry.file_name())).unwrap();
-    }
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/jobs/work-v1");
     let volume = fs::read(fixture.with_extension("raw")).unwrap();
     let values: Vec<_> = volume.iter().map(|&value| f64::from(value)).collect();
-    assert!(json(&sandbox, "status w --json")["missing_joins"].as_u64() > Some(1));
-    assert_eq!(
-        super::volumes::csv_rows(sandbox.ok("finish w -o -")),
-        super::plain::rows(&values, [9, 10, 11], false, false)
-    );
+    for mixed in [false, true] {
+        let sandbox = Sandbox::new();
+        fs::create_dir(sandbox.path("w")).unwrap();
+        for entry in fs::read_dir(&fixture).unwrap().map(Result::unwrap) {
+            fs::copy(entry.path(), sandbox.path("w").join(entry.file_name())).unwrap();
+        }
+        assert!(json(&sandbox, "status w --json")["missing_joins"].as_u64() > Some(1));
+        if mixed {
+            fs::remove_file(sandbox.path("w/voxtile-2.journal")).unwrap();
+            assert_eq!(json(&sandbox, "status w --json")["missing_blocks"], 3);
+            sandbox.write("v.raw", &volume);
+            let file = fs::File::options().write(true).open(sandbox.path("v.raw")).unwrap();
+            file.set_modified(UNIX_EPOCH + Duration::from_secs(1_000_000_000)).unwrap();
+            sandbox.ok("reduce v.raw --shape 9,10,11 --dtype u8 --work-dir w --shard 1/3");
+        }
+        assert_eq!(
+            super::volumes::csv_rows(sandbox.ok("finish w -o -")),
+            super::plain::rows(&values, [9, 10, 11], false, false)
+        );
+    }
 }

@@ -108,7 +108,7 @@ impl<S: PairSink> Join<'_, S> {
         self.tallies.count(Stage::Collapse, clock, size.cells(), cells, self.reducer.store.bytes());
 
         let joined = self.reducer.general(union.seams.iter().copied(), &mut columns, &keys)?;
-        columns.iter().try_for_each(|&[row, column]| self.sink.pivot(1, keys.row(row), keys.column(column)))?;
+        self.sink.pivots(1, &columns, &keys)?;
         self.tallies.count(self.stage, clock, cells, joined.size().cells(), joined.bytes());
         Ok(joined)
     }

@@ -54,6 +54,14 @@ impl Key {
     }
 }
 
+/// The keys of a matrix's rows and columns, which are worked out only where they are needed.
+pub trait Keys {
+    /// The key of a row.
+    fn row(&self, row: u32) -> Key;
+    /// The key of a column.
+    fn column(&self, column: u32) -> Key;
+}
+
 /// A set of the six faces of a box.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Seams(pub u8);
@@ -99,5 +107,11 @@ pub trait PairSink {
             2 => self.pair(dim, column.reversed(), row.reversed()),
             _ => self.pair(dim, row, column),
         }
+    }
+
+    /// The same for each row and column in `pairs`.
+    #[inline]
+    fn pivots(&mut self, dim: usize, pairs: &[[u32; 2]], keys: &impl Keys) -> Result<()> {
+        pairs.iter().try_for_each(|&[row, column]| self.pivot(dim, keys.row(row), keys.column(column)))
     }
 }

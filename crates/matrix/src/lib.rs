@@ -29,8 +29,8 @@ mod working;
 
 pub use buffers::{make_room, prefetch, refill, set_len};
 pub use join::{Join, join_bytes};
-pub use key::{Key, PairSink, Seams};
+pub use key::{Key, Keys, PairSink, Seams};
 pub use matrix::{LeftOvers, Matrix, Size};
-pub use reduce::{Keys, Reducer};
+pub use reduce::Reducer;
 pub use room::{Halt, Lease, Room};
 pub use store::{Column, Store};

@@ -36,7 +36,8 @@ impl Column {
     }
 }
 
-/// Columns, each as its length and then its ascending rows.
+/// Columns, each as its length and then its rows. Those ascend, except that a reduction's own columns
+/// for certain pairs have only their last row in place.
 #[derive(Debug)]
 pub struct Store {
     near: Vec<u32>,

@@ -44,7 +44,8 @@ pub fn drive(
                 return Ok(summary);
             }
             Err(Halt::Error(error)) => return Err(error),
-            Err(_) => work.audit(nodes, budget, control)?,
+            Err(Halt::Damaged) => work.audit(nodes, budget, control)?,
+            Err(Halt::OutOfRoom(_)) => unreachable!("the scheduler finds room, or refuses the budget"),
         }
     }
     Err(Error::failed(format_args!(

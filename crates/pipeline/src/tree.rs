@@ -8,8 +8,9 @@ use voxtile_base::Region;
 use voxtile_matrix::Seams;
 use voxtile_tile::Tile;
 
-/// Larger tiles only lose the cache.
+/// Larger tiles only lose the cache. A tile may also hold a seam or the shell at each end.
 const LONGEST_TILE: usize = 256;
+const _: () = assert!(LONGEST_TILE + 3 <= Tile::LONGEST);
 /// Bounds the memory for records, whatever the volume and the tile size.
 const MOST_BLOCKS: usize = 1 << 14;
 
@@ -122,7 +123,7 @@ impl Tree {
     /// The voxels on a node's seams, which its left-overs tend to be proportional to.
     pub fn seam_area(&self, node: usize) -> usize {
         let tile = self.tile(&self.nodes[node].tiles);
-        let seams = |axis| (tile.seams.0 & (Seams::low(axis).0 | Seams::high(axis).0)).count_ones() as usize;
+        let seams = |axis| (tile.seams.0 & Seams::across(axis).0).count_ones() as usize;
         (0..3).map(|axis| seams(axis) * tile.voxels() / tile.shape[axis]).sum()
     }
 

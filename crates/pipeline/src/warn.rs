@@ -28,7 +28,7 @@ pub struct Outlook<'a> {
 }
 
 impl Outlook<'_> {
-    /// How many blocks to do first, from all over the volume. None if even white noise would fit, or if
+    /// How many blocks to do first, as a sample. None if even white noise would fit, or if
     /// the job is over about as soon as a sample of it.
     pub fn sample_size(&self) -> usize {
         let least_free = free(self.work).min(self.output.map_or(u64::MAX, |(_, folder)| free(folder)));

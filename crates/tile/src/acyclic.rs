@@ -148,7 +148,7 @@ impl<L: Level> Simplifier<L> for Acyclic {
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],
-    ) -> Result<()> {
+    ) -> Result<(), Halt> {
         let ((left, numbers, rows), mut column) =
             (self.set_rows(1, edges.iter().zip(rows.iter().copied())), Vec::new());
         for square in squares {

@@ -2,13 +2,14 @@
 
 use crate::acyclic::Acyclic;
 use crate::cells::{Atlas, Cell};
+use crate::order::{Backwards, Forwards};
 use crate::simplifier::{Kept, NO_ROW, Simplifier, cube_rows};
 use crate::sweep::Sweep;
 use crate::{Level, Tile, sort};
 use std::hint::select_unpredictable;
 use std::time::Instant;
 use voxtile_base::{Method, Stage, Tallies};
-use voxtile_matrix::{Column, Halt, Key, Keys, Lease, LeftOvers, Matrix, PairSink, Reducer, Room, Seams, Size};
+use voxtile_matrix::{Column, Halt, Key, Lease, LeftOvers, Matrix, PairSink, Reducer, Room, Seams, Size};
 use voxtile_matrix::{make_room, refill, set_len};
 
 /// The tile stage, with buffers that serve one tile after another.
@@ -43,7 +44,7 @@ impl<L: Level> Kernel<L> {
             simplifier: if method == Method::Acyclic {
                 Box::new(Acyclic::new(room.control()))
             } else {
-                Box::new(Sweep::default())
+                Box::new(Sweep::new(room))
             },
             wanted,
             levels: Vec::new(),
@@ -105,7 +106,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 0, and leaves among the sorted edges only the rows of matrix 1.
-    #[inline(never)]
     fn components(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [vertices, edges, ..] = &mut self.sorted;
         make_room(&mut self.ends, edges.len());
@@ -116,7 +116,7 @@ impl<L: Level> Kernel<L> {
         collect(&mut self.columns, edges.iter().map(ends));
         let cells = Forwards { atlas, rows: vertices, columns: edges };
         let left = reducer.graph(vertices.iter().map(Cell::seams), &mut self.columns, &cells)?;
-        cells.pass_on(0, &self.columns, sink)?;
+        sink.pivots(0, &self.columns, &cells)?;
 
         refill(&mut self.cleared, edges.len(), false);
         self.columns.iter().for_each(|&[_, column]| self.cleared[column as usize] = true);
@@ -131,7 +131,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 2, and leaves among the kept and the sorted squares only the columns of matrix 1.
-    #[inline(never)]
     fn voids(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [.., squares, cubes] = &mut self.sorted;
         make_room(&mut self.ends, squares.len());
@@ -153,7 +152,7 @@ impl<L: Level> Kernel<L> {
         let cells = Backwards { atlas, cubes, squares };
         let seams = (0..cubes.len() as u32 + 1).map(|row| cells.cube(row).map_or(Seams::NONE, Cell::seams));
         let left = reducer.graph(seams, &mut self.columns, &cells)?;
-        self.columns.iter().try_for_each(|&[row, column]| sink.pivot(2, cells.row(row), cells.column(column)))?;
+        sink.pivots(2, &self.columns, &cells)?;
 
         refill(&mut self.cleared, squares.len(), false);
         self.columns.iter().for_each(|&[_, column]| self.cleared[cells.square(column).index()] = true);
@@ -166,7 +165,6 @@ impl<L: Level> Kernel<L> {
     }
 
     /// Reduces matrix 1.
-    #[inline(never)]
     fn loops(&mut self, atlas: &Atlas, reducer: &mut Reducer, sink: &mut impl PairSink) -> Result<Matrix, Halt> {
         let [_, edges, squares, _] = &self.sorted;
         set_len(&mut self.boundaries, self.kept[2].last().map_or(0, |square| square.index() + 1));
@@ -177,65 +175,8 @@ impl<L: Level> Kernel<L> {
         collect(&mut self.columns, squares.iter().enumerate().map(column));
         let cells = Forwards { atlas, rows: edges, columns: squares };
         let left = reducer.general(edges.iter().map(Cell::seams), &mut self.columns, &cells)?;
-        cells.pass_on(1, &self.columns, sink)?;
+        sink.pivots(1, &self.columns, &cells)?;
         Ok(left)
-    }
-}
-
-/// The cells of matrix 0 or 1.
-struct Forwards<'a, L> {
-    atlas: &'a Atlas,
-    rows: &'a [Cell<L>],
-    columns: &'a [Cell<L>],
-}
-
-impl<L: Level> Forwards<'_, L> {
-    #[inline(always)]
-    fn pass_on(&self, dim: usize, pairs: &[[u32; 2]], sink: &mut impl PairSink) -> voxtile_base::Result<()> {
-        pairs.iter().try_for_each(|&[row, column]| sink.pivot(dim, self.row(row), self.column(column)))
-    }
-}
-
-impl<L: Level> Keys for Forwards<'_, L> {
-    #[inline(always)]
-    fn row(&self, row: u32) -> Key {
-        self.atlas.key(&self.rows[row as usize])
-    }
-
-    #[inline(always)]
-    fn column(&self, column: u32) -> Key {
-        self.atlas.key(&self.columns[column as usize])
-    }
-}
-
-/// The cells of matrix 2, whose row 0 is the outside.
-struct Backwards<'a, L> {
-    atlas: &'a Atlas,
-    cubes: &'a [Cell<L>],
-    squares: &'a [Cell<L>],
-}
-
-impl<L> Backwards<'_, L> {
-    #[inline(always)]
-    fn cube(&self, row: u32) -> Option<&Cell<L>> {
-        self.cubes.get(self.cubes.len() - row as usize)
-    }
-
-    #[inline(always)]
-    fn square(&self, column: u32) -> &Cell<L> {
-        &self.squares[self.squares.len() - 1 - column as usize]
-    }
-}
-
-impl<L: Level> Keys for Backwards<'_, L> {
-    #[inline(always)]
-    fn row(&self, row: u32) -> Key {
-        self.cube(row).map_or(Key::OUTSIDE, |cube| self.atlas.key(cube).reversed())
-    }
-
-    #[inline(always)]
-    fn column(&self, column: u32) -> Key {
-        self.atlas.key(self.square(column)).reversed()
     }
 }
 

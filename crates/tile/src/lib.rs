@@ -7,6 +7,7 @@
 mod acyclic;
 mod cells;
 mod kernel;
+mod order;
 mod simplifier;
 mod sort;
 mod star;

@@ -2,7 +2,6 @@
 
 use crate::Tile;
 use crate::cells::{Atlas, Cell};
-use voxtile_base::Result;
 use voxtile_matrix::{Column, Halt, Lease, Store};
 
 /// The kept cells of each dimension, by voxel, dimension and place. A square on a seam is among the
@@ -12,10 +11,10 @@ pub type Kept<L> = [Vec<Cell<L>>; 4];
 /// Stands for the row of a cell that is none.
 pub const NO_ROW: u32 = u32::MAX;
 
-/// Memory for the kept cells: their lists, and for each two more copies, its ends, its column, its
-/// mark, its root among the basins, and four columns in the making that might hold it.
+/// Memory for the kept cells: their lists, and for each two more copies, its ends, its column, its mark,
+/// its number, its boundary or its root among the basins, and two sums in the making that might hold it.
 pub fn kept_bytes<L>(kept: &Kept<L>) -> usize {
-    let each = 2 * size_of::<Cell<L>>() + 8 + 4 + 1 + 4 + 4 * 4;
+    let each = 2 * size_of::<Cell<L>>() + 8 + 8 + 1 + 4 + 4 + 2 * 4;
     kept.iter().map(|cells| cells.capacity() * size_of::<Cell<L>>() + cells.len() * each).sum()
 }
 
@@ -42,7 +41,7 @@ pub trait Simplifier<L> {
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],
-    ) -> Result<()>;
+    ) -> Result<(), Halt>;
 }
 
 /// The stubs and cubes in the order of rows, with their rows.

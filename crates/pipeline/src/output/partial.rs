@@ -54,7 +54,7 @@ pub struct Partial {
     file: File,
     path: PathBuf,
     journal: Journal,
-    pub len: u64,
+    len: u64,
     /// The start and checksum of the bytes since the last record, and how many notes came before.
     stretch: (u64, crc32fast::Hasher, usize),
 }
@@ -83,7 +83,7 @@ impl Partial {
         for record in records.filter(|_| resumes) {
             control.check()?;
             let Record::Stretch { end, checksum, written } = &record else { break };
-            if checksum_of(&file, len, *end) != Some(*checksum) {
+            if stored_checksum(&file, len, *end) != Some(*checksum) {
                 break;
             }
             (len, all.frames) = (*end, written.frames);
@@ -133,7 +133,7 @@ impl Partial {
     }
 }
 
-fn checksum_of(file: &File, start: u64, end: u64) -> Option<u32> {
+fn stored_checksum(file: &File, start: u64, end: u64) -> Option<u32> {
     let (mut hasher, mut buffer) = (crc32fast::Hasher::new(), vec![0; 1 << 20]);
     for at in (start..end).step_by(buffer.len()) {
         let bytes = &mut buffer[..(end - at).min(1 << 20) as usize];

@@ -40,8 +40,8 @@ impl<'a> JoinTask<'a> {
         let (earliest, mut graphs) = (low.earliest.min(high.earliest), Vec::new());
         let (mut before, mut waited) = (Duration::ZERO, Duration::ZERO);
         let loops = thread::scope(|scope| {
-            let components = self.start_graph(0, (crew > 2).then_some(scope));
-            let (voids, started) = (self.start_graph(2, (crew > 1).then_some(scope)), Instant::now());
+            let voids = self.start_graph(2, (crew > 1).then_some(scope));
+            let (components, started) = (self.start_graph(0, (crew > 2).then_some(scope)), Instant::now());
             let cleared = || {
                 before = started.elapsed();
                 let ((components, edges), (voids, squares)) = (components()?, voids()?);

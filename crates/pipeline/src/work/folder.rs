@@ -138,8 +138,9 @@ impl Folder {
     }
 
     fn names(&self) -> Result<Vec<String>> {
-        let entries = fs::read_dir(&self.path).reading(&self.path)?;
-        Ok(entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect())
+        // A journal that went unseen would have its data file cut off.
+        let entries: Vec<_> = fs::read_dir(&self.path).and_then(Iterator::collect).reading(&self.path)?;
+        Ok(entries.iter().filter_map(|entry| entry.file_name().into_string().ok()).collect())
     }
 
     /// The numbers of the parts that have a file with this ending.

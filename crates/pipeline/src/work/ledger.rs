@@ -69,6 +69,8 @@ pub struct Done {
 #[derive(Debug)]
 pub struct Ledger {
     pub(super) done: Vec<OnceLock<Done>>,
+    /// Further records of nodes, which were done again since their frames could not be read.
+    spares: HashMap<usize, Vec<Done>>,
     /// Nodes that were done once, and are to be done again.
     pub(super) damaged: HashSet<usize>,
     /// Where the recorded frames of each part end.
@@ -95,20 +97,26 @@ impl Ledger {
                 Record::Begun { shards, at } => latest = latest.max((at, shards)),
             })?;
         }
-        let done: Vec<_> = (0..nodes).map(|_| OnceLock::new()).collect();
-        for (node, record) in records.into_iter().filter(|(node, record)| !damaged.contains(&(*node, record.checksum)))
-        {
-            // Any record of a node is as good as another.
-            if let Some(slot) = done.get(node) {
-                slot.get_or_init(|| record);
+        let (done, mut spares): (Vec<_>, _) =
+            ((0..nodes).map(|_| OnceLock::new()).collect(), HashMap::<_, Vec<_>>::new());
+        records.retain(|(node, record)| *node < nodes && !damaged.contains(&(*node, record.checksum)));
+        for (node, record) in records {
+            if let Err(record) = done[node].set(record) {
+                spares.entry(node).or_default().push(record);
             }
         }
         let damaged = damaged.into_iter().map(|(node, _)| node).collect();
-        Ok(Self { done, damaged, ends, shards: latest.1.max(1), tallies: Mutex::new(total) })
+        Ok(Self { done, spares, damaged, ends, shards: latest.1.max(1), tallies: Mutex::new(total) })
     }
 
     pub fn get(&self, node: usize) -> Option<&Done> {
         self.done[node].get()
+    }
+
+    /// Gives up a node's record, and tells whether it has another.
+    pub(super) fn replace(&mut self, node: usize) -> bool {
+        self.done[node] = self.spares.get_mut(&node).and_then(Vec::pop).map_or_else(OnceLock::new, OnceLock::from);
+        self.get(node).is_some()
     }
 
     pub fn was_damaged(&self, node: usize) -> bool {

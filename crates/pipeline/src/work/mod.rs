@@ -118,18 +118,19 @@ impl Work {
             damaged.extend(found);
             Ok(())
         })?;
-        if let Some((node, cause)) = damaged.first() {
-            let (path, cause) =
-                (self.folder.data(self.done(*node).part), cause.as_ref().map_or("damaged".into(), ToString::to_string));
-            tracing::warn!("{}: {cause}; {} of the blocks and joins will be done again", path.display(), damaged.len());
-        }
+        let (mut replaced, mut lost) = (Vec::new(), Vec::new());
         for (node, cause) in damaged {
+            let part = self.done(node).part;
             if cause.is_none() {
                 self.forget(&[node])?;
             }
-            self.ledger.done[node].take();
+            if self.ledger.replace(node) { replaced.push(node) } else { lost.push((part, cause)) }
         }
-        Ok(())
+        if let Some((part, cause)) = lost.first() {
+            let (path, cause) = (self.folder.data(*part), cause.as_ref().map_or("damaged".into(), ToString::to_string));
+            tracing::warn!("{}: {cause}; {} of the blocks and joins will be done again", path.display(), lost.len());
+        }
+        if replaced.is_empty() { Ok(()) } else { self.audit(&replaced, budget, control) }
     }
 
     /// Takes back the records of `nodes`.

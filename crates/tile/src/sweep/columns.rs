@@ -13,7 +13,7 @@ const NONE: u32 = u32::MAX;
 
 #[derive(Debug, Default)]
 pub struct Columns {
-    /// The ends of long columns, each below its column's number.
+    /// The further ends of long columns, each with its column's number in the high half.
     long: Vec<u64>,
     rows: Vec<u32>,
 }

@@ -5,6 +5,7 @@ mod columns;
 mod flows;
 mod gradient;
 mod keepers;
+mod known;
 mod paths;
 
 use crate::cells::{Atlas, Cell};
@@ -15,10 +16,9 @@ use columns::Columns;
 use gradient::Gradient;
 use paths::{BATCH, Paths};
 use pulp::Arch;
-use voxtile_base::Result;
-use voxtile_matrix::{Column, Halt, Lease, Store};
+use voxtile_matrix::{Column, Halt, Lease, Room, Store};
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Sweep {
     arch: Arch,
     gradient: Gradient,
@@ -28,6 +28,11 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    pub fn new(room: &Room) -> Self {
+        let (gradient, basins, columns) = Default::default();
+        Self { arch: Arch::new(), gradient, basins, paths: Paths::new(room), columns }
+    }
+
     pub fn fixed_bytes(tile: &Tile) -> usize {
         tile.slots() * (Gradient::BYTES_PER_SLOT + Basins::BYTES_PER_SLOT) + Paths::bytes(tile)
     }
@@ -77,10 +82,12 @@ impl<L: Level> Simplifier<L> for Sweep {
         squares: &[Cell<L>],
         store: &mut Store,
         columns: &mut [Column],
-    ) -> Result<()> {
+    ) -> Result<(), Halt> {
         let (tile, paths) = (&atlas.tile, &mut self.paths);
         vectorised!(self.arch, flows::of_edges(paths, tile, &self.gradient));
-        paths.set_rows(edges.iter().map(|edge| flows::edge_number(tile, atlas.corner(edge))).zip(rows.iter().copied()));
+        for (edge, &row) in edges.iter().zip(rows) {
+            paths.set_row(flows::edge_number(tile, atlas.corner(edge)), row)?;
+        }
         vectorised!(self.arch, flows::prune(paths, tile));
         let (sides, mut starts) = (flows::sides(tile), [[0; 4]; BATCH]);
         for batch in squares.chunks(paths.batch()) {

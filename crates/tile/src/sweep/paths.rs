@@ -4,14 +4,14 @@
 //! several times quicker than remembering where they led. Their number has no useful bound, though:
 //! once walking has cost too much, [`Paths::sum`] takes over, which visits no cell twice.
 
+use super::known::{GROUP, Known};
 use crate::simplifier::NO_ROW;
 use crate::{Tile, vectorised};
 use pulp::Arch;
-use voxtile_base::Result;
-use voxtile_matrix::{Column, Store, make_room, refill};
+use voxtile_matrix::{Column, Halt, Lease, Room, Store};
 
-/// Paths end in the cells whose mark has this bit. Mark 0 leads nowhere.
-pub const ROW: u8 = 128;
+/// Paths end in the cells whose mark is this plus their rank among the [`Known`]. Mark 0 leads nowhere.
+pub const ROW: u8 = GROUP as u8;
 /// The most paths that are walked abreast, and the most ends of one batch.
 const ABREAST: usize = 1 << 14;
 /// The most starts in a batch, whose paths then stay in the first-level cache.
@@ -21,7 +21,7 @@ const PATIENCE: usize = 32;
 
 /// For each mark, the steps to the cells that follow, and last how many there are.
 type Steps = [[u32; 4]; 256];
-/// Each *walker* is a cell's number, below that of its start.
+/// Each *walker* has a cell's number in its low bits, and its start's in the others.
 type Walkers = [u32; ABREAST + 4];
 
 /// A flow on numbered cells, without cycles.
@@ -39,62 +39,38 @@ pub struct Paths {
     /// Those of this step and the next, and those that have ended.
     walkers: [Box<Walkers>; 3],
     stack: Vec<u32>,
-}
-
-/// The [`Column`] of each cell whose mark has [`ROW`]. The mark's other bits count such cells in each
-/// group of 128, so that the few there are lie close together.
-#[derive(Debug, Default)]
-struct Known {
-    counts: Vec<u8>,
-    columns: Vec<u32>,
-}
-
-impl Known {
-    /// Stores a cell's column, and returns its mark.
-    #[inline(always)]
-    fn set(&mut self, cell: u32, column: Column, wanted: bool) -> u8 {
-        let (group, groups) = (cell as usize / 128, self.counts.len());
-        let count = self.counts[group];
-        self.columns[usize::from(count) * groups + group] = column.0;
-        self.counts[group] = count + u8::from(wanted);
-        (ROW | count) * u8::from(wanted)
-    }
-
-    #[inline(always)]
-    fn get(&self, cell: usize, mark: u8) -> Column {
-        Column(self.columns[usize::from(mark % ROW) * self.counts.len() + cell / 128])
-    }
-}
-
-impl Default for Paths {
-    fn default() -> Self {
-        let (steps, walkers) = (Box::new([[0; 4]; 256]), [(); 3].map(|()| Box::new([0; ABREAST + 4])));
-        Self {
-            marks: Vec::new(),
-            steps,
-            known: Known::default(),
-            bits: 0,
-            patience: PATIENCE,
-            steps_left: 0,
-            walkers,
-            stack: Vec::new(),
-        }
-    }
+    stack_lease: Lease,
 }
 
 impl Paths {
-    /// Each slot has three cells, and no path has more than two of them for each slot.
+    pub fn new(room: &Room) -> Self {
+        Self {
+            marks: Vec::new(),
+            steps: Box::new([[0; 4]; 256]),
+            known: Known::new(room.lease()),
+            bits: 0,
+            patience: PATIENCE,
+            steps_left: 0,
+            walkers: [(); 3].map(|()| Box::new([0; ABREAST + 4])),
+            stack: Vec::new(),
+            stack_lease: room.lease(),
+        }
+    }
+
+    /// The memory that does not depend on the tile's values.
     pub fn bytes(tile: &Tile) -> usize {
-        (3 * tile.slots()).next_power_of_two() + tile.slots() * (3 * 4 + 1 + 2 * 4) + 3 * size_of::<Walkers>()
+        (3 * tile.slots()).next_power_of_two() + 3 * size_of::<Walkers>()
     }
 
     /// Starts on a flow with three cells in each slot of `tile`. The caller marks those of its voxels.
     pub fn reset(&mut self, tile: &Tile) {
         let len = 3 * tile.slots();
-        at_least(&mut self.marks, len.next_power_of_two());
-        at_least(&mut self.known.columns, len.next_multiple_of(128));
-        refill(&mut self.known.counts, len.div_ceil(128), 0);
-        make_room(&mut self.stack, 2 * tile.slots());
+        if self.marks.len() < len {
+            // Fresh zeros cost nothing until they are touched.
+            self.marks = Vec::new();
+            self.marks = vec![0; len.next_power_of_two()];
+        }
+        self.known.reset(len);
         for marks in self.marks[..len].chunks_mut(tile.slots()) {
             marks[..tile.margin()].fill(0);
             marks[tile.margin() + tile.voxels()..].fill(0);
@@ -108,12 +84,16 @@ impl Paths {
         entry[3] = entry[..3].iter_mut().zip(steps).map(|(slot, step)| *slot = step as u32).count() as u32;
     }
 
-    /// Gives cells their rows. One with [`NO_ROW`] leads nowhere.
+    /// Gives a cell its row. With [`NO_ROW`], it leads nowhere.
     #[inline(always)]
-    pub fn set_rows(&mut self, rows: impl Iterator<Item = (u32, u32)>) {
-        let (marks, mut known) = (&mut self.marks[..], std::mem::take(&mut self.known));
-        rows.for_each(|(cell, row)| marks[cell as usize] = known.set(cell, Column::single(row), row != NO_ROW));
-        self.known = known;
+    pub fn set_row(&mut self, cell: u32, row: u32) -> Result<(), Halt> {
+        self.set(cell, Column::single(row), row != NO_ROW)
+    }
+
+    #[inline(always)]
+    fn set(&mut self, cell: u32, column: Column, wanted: bool) -> Result<(), Halt> {
+        self.marks[cell as usize] = (ROW | self.known.set(cell, column, wanted)?) * u8::from(wanted);
+        Ok(())
     }
 
     /// The most starts that [`Self::walk`] takes.
@@ -142,13 +122,13 @@ impl Paths {
         let (found, marks) = (&mut next.as_chunks_mut().0[..ended], &self.marks[..=mask as usize]);
         for (found, &walker) in found.iter_mut().zip(ends.iter()) {
             let cell = (walker & mask) as usize;
-            *found = [walker >> bits, self.known.get(cell, marks[cell]).single_or(0)];
+            *found = [walker >> bits, self.known.get(cell, marks[cell] % ROW).single_or(0)];
         }
         Some(found)
     }
 
     /// The rows that an odd number of paths from `cells` end in. Once this is used, walking is over.
-    pub fn sum(&mut self, cells: [u32; 4], store: &mut Store) -> Result<Column> {
+    pub fn sum(&mut self, cells: [u32; 4], store: &mut Store) -> Result<Column, Halt> {
         self.steps_left = 0;
         for start in cells {
             self.stack.extend(Some(start).filter(|&start| matches!(self.marks[start as usize], 1..ROW)));
@@ -156,30 +136,24 @@ impl Paths {
                 let steps = self.steps[usize::from(self.marks[cell as usize])];
                 let next = steps[..steps[3] as usize].iter().map(|&step| cell.wrapping_add(step));
                 if let Some(open) = next.clone().find(|&next| matches!(self.marks[next as usize], 1..ROW)) {
+                    // The stack may double, with its old copy still there.
+                    self.stack_lease.cover(3 * size_of_val(&self.stack[..]))?;
                     self.stack.push(open);
                 } else {
                     let sum = store.sum(next.map(|next| self.column(next)))?;
-                    self.marks[cell as usize] = self.known.set(cell, sum, sum != Column::EMPTY);
+                    self.set(cell, sum, sum != Column::EMPTY)?;
                     self.stack.pop();
                 }
             }
         }
-        store.sum(cells.into_iter().map(|cell| self.column(cell)))
+        Ok(store.sum(cells.into_iter().map(|cell| self.column(cell)))?)
     }
 
     fn column(&self, cell: u32) -> Column {
         match self.marks[cell as usize] {
             0 => Column::EMPTY,
-            mark => self.known.get(cell as usize, mark),
+            mark => self.known.get(cell as usize, mark % ROW),
         }
-    }
-}
-
-/// Fresh zeros cost nothing until they are touched, and most never are.
-fn at_least<T: Clone + Default>(array: &mut Vec<T>, len: usize) {
-    if array.len() < len {
-        *array = Vec::new();
-        *array = vec![T::default(); len];
     }
 }
 

@@ -4,13 +4,17 @@ use super::*;
 use crate::{Packing, sort};
 use fastrand::Rng;
 use voxtile_base::Control;
-use voxtile_matrix::{Room, Seams};
+use voxtile_matrix::Seams;
 
 /// All that the sweep tells of a tile.
 type Outcome<L> = (Kept<L>, Vec<[u32; 2]>, Vec<Vec<u32>>);
 
+fn room() -> Room {
+    Room::new(1 << 30, 1 << 30, &std::env::temp_dir(), &Control::default())
+}
+
 fn outcome<L: Level>(sweep: &mut Sweep, tile: &Tile, levels: &[u64]) -> Outcome<L> {
-    let room = Room::new(1 << 30, 1 << 30, &std::env::temp_dir(), &Control::default());
+    let room = room();
     let (mut kept, mut sorted) = (Kept::default(), Kept::default());
     let mut levels: Vec<L> = levels.iter().map(|&level| L::truncate(level)).collect();
     let atlas = &sweep.simplify(tile, &mut levels, &mut kept, &mut room.lease()).unwrap();
@@ -33,10 +37,10 @@ fn random_tile(random: &mut Rng) -> (Tile, Vec<u64>) {
 
 #[test]
 fn the_vector_path_equals_the_portable_one() {
-    let (mut random, vector, mut columns) = (Rng::with_seed(2), &mut Sweep::default(), 0);
+    let (mut random, vector, mut columns) = (Rng::with_seed(2), &mut Sweep::new(&room()), 0);
     for _ in 0..40 {
         let ((tile, levels), portable) =
-            (random_tile(&mut random), &mut Sweep { arch: Arch::Scalar, ..Sweep::default() });
+            (random_tile(&mut random), &mut Sweep { arch: Arch::Scalar, ..Sweep::new(&room()) });
         let expected = outcome::<u32>(portable, &tile, &levels);
         assert!(outcome::<u32>(vector, &tile, &levels) == expected);
         assert!(outcome::<u64>(vector, &tile, &levels) == outcome::<u64>(portable, &tile, &levels));
@@ -47,7 +51,7 @@ fn the_vector_path_equals_the_portable_one() {
 
 #[test]
 fn boundaries_do_not_depend_on_when_walking_ends() {
-    let (mut random, mut sweep, mut longest) = (Rng::with_seed(3), Sweep::default(), 0);
+    let (mut random, mut sweep, mut longest) = (Rng::with_seed(3), Sweep::new(&room()), 0);
     for _ in 0..40 {
         let (tile, levels) = random_tile(&mut random);
         let [walked, mixed, summed] = [1000, 1, 0].map(|patience| {
@@ -62,7 +66,7 @@ fn boundaries_do_not_depend_on_when_walking_ends() {
 
 #[test]
 fn every_boundary_is_a_cycle_and_the_euler_characteristic_is_1() {
-    let (mut random, sweep) = (Rng::with_seed(4), &mut Sweep::default());
+    let (mut random, sweep) = (Rng::with_seed(4), &mut Sweep::new(&room()));
     for _ in 0..40 {
         let (tile, levels) = random_tile(&mut random);
         let (kept, ends, columns) = outcome::<u32>(sweep, &tile, &levels);
