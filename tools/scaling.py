@@ -98,9 +98,13 @@ def options(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     rounds = [
         [voxtile.best_run(v, output, o.split(), 1).seconds for v, o in cases.values()] for _ in range(args.repeat)
     ]
-    best = np.min(rounds, axis=0)
-    rows = [[name, f"{s:.2f}", f"{s / best[0]:.2f}"] for name, s in zip(cases, best, strict=True)]
-    print_table([f"{args.edge}³", "s", "÷ the first"], rows)
+    seconds = np.array(rounds)
+    ratios = np.quantile(seconds / seconds[:, :1], [0.5, 0, 1], axis=0).T
+    rows = [
+        [name, f"{s:.2f}", f"{median:.3f}", f"{least:.2f} to {most:.2f}"]
+        for name, s, (median, least, most) in zip(cases, np.median(seconds, axis=0), ratios, strict=True)
+    ]
+    print_table([f"{args.edge}³", "median s", "÷ the first of its round: median", "range"], rows)
 
 
 def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
