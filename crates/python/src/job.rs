@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 use voxtile_base::{
-    Construction, Control, Dtype, Error, ErrorKind, Filtration, Method, Nan, Resources, Result, Shape, parse_size,
+    Construction, Control, Error, ErrorKind, Filtration, Method, Nan, Resources, Result, Shape, parse_size,
 };
 use voxtile_pipeline::{Input, Origin, Request, Target};
 use voxtile_volume::{ReadOptions, Volume};
