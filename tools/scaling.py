@@ -107,13 +107,14 @@ def options(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     print_table([f"{args.edge}³", "median s", "÷ the first of its round: median", "range"], rows)
 
 
-def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
-    volume, work, report_path = voxtile.synth("ct", args.edge, folder), folder / "work", folder / "report.json"
-    work.mkdir()
+def serial_seconds(voxtile: Voxtile, volume: Path, folder: Path) -> tuple[float, dict[str, float]]:
+    """The seconds of a run on one thread, and those of them that threads could not share."""
+    work, report_path = folder / "work", folder / "report.json"
+    work.mkdir(exist_ok=True)
     # An open journal can be read after the run has removed it.
     with (work / "voxtile-0.journal").open("w+") as journal:
-        flags: list[str | Path] = ["--threads", "1", "--work-dir", work, "--report", report_path]
-        total = voxtile("run", volume, "-o", folder / "pairs.parquet", *flags).seconds
+        flags: list[str | Path] = ["--threads", "1", "--work-dir", work, "--report", report_path, "--force"]
+        total = voxtile.best_run(volume, folder / "pairs.parquet", flags, 1).seconds
         costs = {r["node"]: r["cost"] for line in journal if line.strip() and (r := json.loads(line[9:]).get("done"))}
     # In post-order, a join's sides are the last two nodes that have no parent yet.
     spans: dict[int, list[float]] = {}
@@ -132,14 +133,17 @@ def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
         f"writing and removing one of {MOST_PARTS} checkpoint files": (appends + removal) / MOST_PARTS,
         "all outside the stages": total - sum(stage["seconds"] for stage in report["stages"].values()),
     }
-    parts["in all"] = sum(parts.values())
-    print_table(
-        [f"serial work, of {total:.1f} s", "s", "share"],
-        [[n, f"{s:.2f}", f"{s / total:.2%}"] for n, s in parts.items()],
-    )
-    share = parts["in all"] / total
+    return total, parts | {"in all": sum(parts.values())}
+
+
+def serial(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
+    volume = voxtile.synth("ct", args.edge, folder)
+    runs = [serial_seconds(voxtile, volume, folder) for _ in range(args.repeat)]
+    shares = {name: [parts[name] / total for total, parts in runs] for name in runs[0][1]}
+    rows = [[name, f"{np.median(s):.2%}", f"{min(s):.2%} to {max(s):.2%}"] for name, s in shares.items()]
+    print_table([f"serial work, of {np.median([total for total, _ in runs]):.0f} s", "median share", "range"], rows)
+    share = np.median(shares["in all"])
     print("Amdahl's law:", ", ".join(f"{1 / (share + (1 - share) / n):.0f} × on {n} cores" for n in (8, 32, 128)))
-    print("By level:", ", ".join(f"{max(s):.3f}" for _, s in sorted(spans.items())), file=sys.stderr)
 
 
 def methods(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:

@@ -1,7 +1,7 @@
 //! Runs of numbers, stored as only the bits in which they differ.
 //!
-//! Keys and rows are close to random within their range, so a general compressor gains little more, and
-//! takes five times as long.
+//! Keys and rows are close to random within their range, so a general compressor gains no more, and
+//! makes the spill twice as slow.
 
 use byteorder::{LE, ReadBytesExt, WriteBytesExt};
 use std::io::{self, Read, Write};

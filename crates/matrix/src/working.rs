@@ -119,7 +119,7 @@ impl<'a> Working<'a> {
         let mut is_held = false;
         'additions: loop {
             for &row in rows {
-                // Short columns are added right away. That takes no branch, and halves the additions.
+                // Short columns are added right away. That takes no branch, and spares a search for each.
                 let earlier = Column(pivots[row as usize]);
                 let other = earlier.single_or(row);
                 tree.toggle(other, earlier != Column::single(row));

@@ -6,8 +6,8 @@
 //!
 //! Along z, then y, then x, each flat cell that is left pairs with the cell that extends it backwards,
 //! or else forwards, if that is left too and enters with the same voxel. A sequence of such *element
-//! matchings* has no cycles. It keeps 2 % more cells than a table of the best pairings would, in a
-//! fraction of the time.
+//! matchings* has no cycles. It keeps about 2 % more cells than a table of the best pairings would, in
+//! less than half the time.
 
 use crate::{Level, Tile};
 use voxtile_matrix::{Seams, set_len};
