@@ -1,7 +1,8 @@
 //! The one error type, whose kind decides the exit code.
 
 use crate::Message;
-use std::{fmt, io, path::Path};
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 /// What a caller can do about an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,11 +19,29 @@ pub enum ErrorKind {
     ClosedPipe,
 }
 
+/// A cause that a program can act on, without reading the message.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cause {
+    /// The memory budget is too small.
+    Budget {
+        /// The least that is known to be needed, in bytes.
+        needed: u64,
+    },
+    /// The output at this path exists, and may not be replaced.
+    OutputExists(PathBuf),
+    /// The system cannot read the file at this path, and gives this error number.
+    Unreadable(PathBuf, i32),
+    /// The system cannot write a file, and gives this error number.
+    Unwritable(i32),
+}
+
 /// A failure, with a message that names the file, the cause and the remedy.
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
     message: Message,
+    /// Boxed, since hot loops return results.
+    cause: Option<Box<Cause>>,
 }
 
 /// A result whose error is an [`Error`].
@@ -31,7 +50,17 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     /// An error of any kind.
     pub fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self { kind, message: Message::new(message) }
+        Self { kind, message: Message::new(message), cause: None }
+    }
+
+    /// The same error, with its cause.
+    pub fn because(self, cause: impl Into<Option<Cause>>) -> Self {
+        Self { cause: cause.into().map(Box::new), ..self }
+    }
+
+    /// The same error, with a message that says more.
+    pub fn reworded(&self, message: impl fmt::Display) -> Self {
+        Self { message: Message::new(message), ..self.clone() }
     }
 
     /// Bad usage or bad input.
@@ -52,6 +81,11 @@ impl Error {
     /// What kind of failure this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// Its cause, if that is one that a program can act on.
+    pub fn cause(&self) -> Option<&Cause> {
+        self.cause.as_deref()
     }
 
     /// Its message, for a front that has its own words for options.
@@ -83,7 +117,8 @@ impl<T> Context<T> for io::Result<T> {
                 "{}: cannot read: {cause}; raise `ulimit -n`, then run the same command again",
                 path.display()
             )),
-            _ => Error::in_file(path, format_args!("cannot read: {cause}; check the path and the file")),
+            number => Error::in_file(path, format_args!("cannot read: {cause}; check the path and the file"))
+                .because(number.map(|number| Cause::Unreadable(path.to_owned(), number))),
         })
     }
 
@@ -104,10 +139,11 @@ impl<T> Context<T> for io::Result<T> {
                 | Io::InvalidFilename => (ErrorKind::Input, "choose a place in a folder that exists and is writable"),
                 _ => (ErrorKind::Failed, "check the file system, then run the same command again"),
             };
+            let typed = cause.raw_os_error().map(Cause::Unwritable);
             // Where a temporary file could not be made, only the kind is left, which would read "entity not found".
             let is_folder_missing = cause.kind() == Io::NotFound && cause.raw_os_error().is_none();
             let cause: &dyn fmt::Display = if is_folder_missing { &"no such folder" } else { &cause };
-            Error::new(kind, format_args!("{}: cannot write: {cause}; {remedy}", path.display()))
+            Error::new(kind, format_args!("{}: cannot write: {cause}; {remedy}", path.display())).because(typed)
         })
     }
 }

@@ -1,7 +1,7 @@
 //! Output files that appear whole or not at all, and never in place of an input.
 
 use crate::options::FORCE;
-use crate::{Context, Error, Result};
+use crate::{Cause, Context, Error, Result};
 use std::fs::{self, File, Permissions};
 use std::io::{self, Write};
 use std::ops::Range;
@@ -104,8 +104,10 @@ impl Destination {
         }
     }
 
-    fn exists(path: &Path) -> Error {
+    /// The refusal to replace the output at `path`.
+    pub fn exists(path: &Path) -> Error {
         Error::in_file(path, format_args!("already exists; add {FORCE} to replace it"))
+            .because(Cause::OutputExists(path.to_owned()))
     }
 }
 

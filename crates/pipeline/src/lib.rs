@@ -48,7 +48,7 @@ mod watch;
 mod work;
 
 pub use commands::{finish, prepare, reduce, run};
-pub use flood::{Flooding, Outputs, REGION_COLUMNS, Table, denoise, segment};
+pub use flood::{Flooding, Outputs, Table, denoise, region_columns, segment};
 pub use input::{Arrays, Input, Origin};
 pub use job::{Job, Request};
 pub use output::Target;

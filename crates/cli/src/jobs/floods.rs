@@ -9,7 +9,7 @@ use voxtile_base::options::{DIMS, METHOD, MIN_PERSISTENCE, TILE};
 use voxtile_base::{Dtype, Error, Method, Region, Resources, Result, format_size, peak_resident_bytes};
 use voxtile_diagram::{TableWriter, grouped};
 use voxtile_export::Output;
-use voxtile_pipeline::{self as pipeline, Input, Outputs, REGION_COLUMNS, Request, Table};
+use voxtile_pipeline::{self as pipeline, Input, Outputs, Request, Table};
 use voxtile_volume::Voxels;
 
 /// The flags that both commands have.
@@ -116,9 +116,8 @@ impl Segment {
         let Self { table, common } = self;
         table.iter().try_for_each(|path| common.check_outside(path))?;
         common.run(Some(Dtype::U32), front, |input, request, work_dir, volume| {
-            let is_single = input.volume.info().dtype == Dtype::F32;
-            let create =
-                |path: &Path| TableWriter::create(path, &REGION_COLUMNS, is_single, common.force, &input.files());
+            let columns = || pipeline::region_columns(input.volume.info().dtype);
+            let create = |path: &Path| TableWriter::create(path, &is_single, common.force, &input.files());
             let mut writer = table.as_deref().map(create).transpose()?;
             let mut push = writer.as_mut().map(|writer| |row: &[f64]| writer.push(row));
             let table = push.as_mut().map(|push| Table { memory: TableWriter::memory, push });

@@ -14,7 +14,7 @@ mod tasks;
 
 pub use commands::{Outputs, denoise, segment};
 pub use pieces::fixed_bytes;
-pub use regions::{COLUMNS as REGION_COLUMNS, Table};
+pub use regions::{Table, columns as region_columns};
 pub use resolved::Resolved;
 pub use tasks::{block, join};
 

@@ -6,21 +6,22 @@ use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use std::array;
 use std::path::Path;
 use std::sync::Mutex;
-use voxtile_base::{Control, Region, Result};
-use voxtile_diagram::{Cell, Pair};
+use voxtile_base::{Control, Dtype, Region, Result};
+use voxtile_diagram::{Cell, Column, Pair};
 use voxtile_volume::Scratch;
 
-/// The table's columns. Coordinates are the whole volume's, and a region has voxels at its `min` and its `max`.
-#[rustfmt::skip]
-pub const COLUMNS: [(&str, Cell); 20] = [
-    ("label", Cell::Whole), ("dim", Cell::Whole), ("birth", Cell::Value), ("death", Cell::Value),
-    ("birth_z", Cell::Whole), ("birth_y", Cell::Whole), ("birth_x", Cell::Whole),
-    ("death_z", Cell::Whole), ("death_y", Cell::Whole), ("death_x", Cell::Whole),
-    ("voxels", Cell::Whole),
-    ("centroid_z", Cell::Real), ("centroid_y", Cell::Real), ("centroid_x", Cell::Real),
-    ("min_z", Cell::Whole), ("min_y", Cell::Whole), ("min_x", Cell::Whole),
-    ("max_z", Cell::Whole), ("max_y", Cell::Whole), ("max_x", Cell::Whole),
-];
+/// The table's columns, for a volume with values of this type. Coordinates are the whole volume's, and a region has
+/// voxels at its `min` and its `max`.
+pub fn columns(dtype: Dtype) -> Vec<Column> {
+    let death = if dtype == Dtype::F32 { Cell::Single } else { Cell::Double };
+    let birth = if dtype.is_float() { death } else { Cell::Whole };
+    let one = |name: &str, cell| vec![(name.to_owned(), cell)];
+    let three = |name: &str, cell| ["z", "y", "x"].map(|axis| (format!("{name}_{axis}"), cell)).to_vec();
+    let pair = [one("dim", Cell::Integer), one("birth", birth), one("death", death)].concat();
+    let [born, dies, least, most] = ["birth", "death", "min", "max"].map(|name| three(name, Cell::Integer));
+    let (size, centroid) = (one("voxels", Cell::Integer), three("centroid", Cell::Double));
+    [one("label", Cell::Integer), pair, born, dies, size, centroid, least, most].concat()
+}
 
 /// Takes the rows of the table, and says how much memory it needs for so many.
 pub struct Table<'a> {
