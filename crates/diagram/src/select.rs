@@ -1,9 +1,9 @@
-//! Some of a file's pairs, copied to another file.
+//! Some of a file's pairs, copied to another file or to a buffer.
 
 use crate::statistics::{ByDim, Extent, Top};
-use crate::{Description, Encoder, Form, Pair, PairFile, PairWriter, Pass, Provenance};
+use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance};
 use std::path::Path;
-use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result};
+use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result, Sink};
 
 /// Which pairs to keep: those that meet every condition.
 #[derive(Clone, Debug, Default)]
@@ -23,8 +23,21 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Copies the selected pairs to `output`, and returns how many were read and how many written.
-    pub fn copy(
+    /// Copies the selected pairs to `sink`, and returns how many were read and how many written.
+    pub fn copy(&self, file: &PairFile, sink: PairSink, resources: Resources, control: &Control) -> Result<(u64, u64)> {
+        if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
+            return Err(Error::input(format_args!("--region {region} is empty; each range must end after it starts")));
+        }
+        match sink {
+            Sink::File { path, force, .. } => self.write(file, path, force, resources, control),
+            Sink::Buffer(take) => {
+                let threads = self.admit(file, resources, 0)?;
+                self.select(file, Pass { stage: "filter", threads, locations: true, control }, take)
+            }
+        }
+    }
+
+    fn write(
         &self,
         file: &PairFile,
         output: &Path,
@@ -32,21 +45,16 @@ impl Selection {
         resources: Resources,
         control: &Control,
     ) -> Result<(u64, u64)> {
-        let (form, inputs) = (Form::of(output)?, [file.path().to_owned()]);
+        let form = Form::of(output)?;
+        let inputs = [file.path().to_owned()];
         if output != Path::new("-") {
             Destination::check(output, force, &inputs)?;
         }
-        if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
-            return Err(Error::input(format_args!("--region {region} is empty; each range must end after it starts")));
-        }
         let provenance = self.provenance(file.provenance());
-        let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
-        let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
         let sized = |pairs, last| Encoder::for_provenance(form, &provenance, last).sized_for(pairs);
         let admit = |pairs| {
             let encoder = sized(pairs, None);
-            let writing = encoder.chunk_memory() + encoder.footer_memory();
-            file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2).map(|(threads, _)| threads)
+            self.admit(file, resources, encoder.chunk_memory() + encoder.footer_memory())
         };
         let mut most_written = file.most_pairs();
         // Row groups grow only if the pairs that are kept need it, which takes a pass to find out.
@@ -65,8 +73,21 @@ impl Selection {
             last = extent.range().map(|range| range[usize::from(!extent.superlevel)]);
         }
         let mut writer = PairWriter::with_encoder(output, force, &inputs, sized(most_written, last))?;
+        let counts = self.select(file, pass, &mut |pairs| pairs.iter().try_for_each(|&pair| writer.push(pair)))?;
+        writer.finish().map(|()| counts)
+    }
+
+    /// How many workers fit the budget beside an output that takes `writing` bytes.
+    fn admit(&self, file: &PairFile, resources: Resources, writing: u64) -> Result<usize> {
+        let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
+        let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
+        file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2).map(|(threads, _)| threads)
+    }
+
+    /// Gives `take` the selected pairs in order, and returns how many were read and how many selected.
+    fn select(&self, file: &PairFile, pass: Pass, take: &mut dyn FnMut(&[Pair]) -> Result<()>) -> Result<(u64, u64)> {
         let mut tops = self.top.map(|count| ByDim::new(Top::new(count)));
-        let (mut read, mut written) = (0, 0);
+        let (mut read, mut selected) = (0, 0);
         let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
             if self.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
                 return Err(Error::in_file(file.path(), "holds no locations, which --region needs; leave that out"));
@@ -75,20 +96,19 @@ impl Selection {
             kept.extend(pairs.iter().filter(|pair| self.keeps(pair)));
             Ok(())
         };
-        let mut write = |pairs: Vec<Pair>| {
-            written += pairs.len() as u64;
-            pairs.into_iter().try_for_each(|pair| writer.push(pair))
+        let mut give = |pairs: Vec<Pair>| {
+            selected += pairs.len() as u64;
+            take(&pairs)
         };
-        let take = |(seen, kept): (usize, Vec<Pair>)| {
+        let take_piece = |(seen, kept): (usize, Vec<Pair>)| {
             read += seen as u64;
-            let Some(tops) = &mut tops else { return write(kept) };
+            let Some(tops) = &mut tops else { return give(kept) };
             kept.iter().for_each(|pair| tops.of(pair.dim).add(pair));
             Ok(())
         };
-        file.scan(pass, || (), visit, take)?;
-        tops.into_iter().flat_map(|tops| tops.tallies).try_for_each(|top| write(top.into_sorted()))?;
-        writer.finish()?;
-        Ok((read, written))
+        file.scan(pass, || (), visit, take_piece)?;
+        tops.into_iter().flat_map(|tops| tops.tallies).try_for_each(|top| give(top.into_sorted()))?;
+        Ok((read, selected))
     }
 
     /// How many pairs are selected.

@@ -4,7 +4,10 @@ use crate::{Chunk, Description, Encoder, Form, Pair};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Destination, Error, OutputFile, Result};
+use voxtile_base::{Context, Destination, Error, OutputFile, Result, Sink};
+
+/// Where pairs go. A buffer is a function that takes some pairs at a time, in order, on the calling thread.
+pub type PairSink<'a> = Sink<'a, dyn FnMut(&[Pair]) -> Result<()> + 'a>;
 
 /// Streams pairs to a file that appears whole or not at all, or as CSV to standard output.
 pub struct PairWriter {

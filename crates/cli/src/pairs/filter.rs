@@ -4,7 +4,7 @@ use super::{Common, warn_if_left_out};
 use crate::front::Front;
 use crate::options::parse_distance;
 use std::path::PathBuf;
-use voxtile_base::{Dims, Region, Result};
+use voxtile_base::{Dims, Region, Result, Sink};
 use voxtile_diagram::{Form, PairFile, Selection, grouped};
 
 const EXAMPLES: &str = "Examples:
@@ -60,8 +60,12 @@ impl Args {
             Selection { dims, min_persistence, max_persistence, values: [self.birth, self.death], region, top };
         // A signal must not leave the partial output behind.
         front.stop_cleanly()?;
-        let (read, written) =
-            selection.copy(&file, &self.output, self.common.force, self.common.resources.resources(), control)?;
+        let (read, written) = selection.copy(
+            &file,
+            Sink::file(&self.output, self.common.force),
+            self.common.resources.resources(),
+            control,
+        )?;
         tracing::info!("kept {} of {} pairs", grouped(written), grouped(read));
         Ok(())
     }
