@@ -25,7 +25,7 @@ mod room;
 mod sets;
 mod sink;
 mod tally;
-mod text_encoding;
+mod text;
 mod vector;
 
 pub use bit_tree::{BitTree, Layers};
@@ -48,5 +48,5 @@ pub use room::{Halt, Lease, Room};
 pub use sets::add_sets;
 pub use sink::{Array, Element, Sink};
 pub use tally::{Stage, Tallies, Tally};
-pub use text_encoding::{TextEncoding, Utf16, without_utf8_mark};
+pub use text::{TextEncoding, check_text, decode_text, without_utf8_mark};
 pub use vector::{bytes_to_bits, dispatch, vector_instructions};

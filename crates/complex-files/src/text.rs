@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use voxtile_base::{Context, Error, Result, TextEncoding};
+use voxtile_base::{Context, Error, Result, check_text, decode_text};
 
 /// Enough of a file to tell its format, even after a long comment.
 const HEAD: u64 = 1 << 20;
@@ -19,7 +19,7 @@ pub struct Text {
 /// A line that holds more than a comment.
 #[derive(Clone, Copy)]
 pub struct Line<'a> {
-    path: &'a Path,
+    file: &'a Text,
     pub number: usize,
     pub text: &'a str,
 }
@@ -38,12 +38,8 @@ impl Text {
         Ok(Self::decode(path, &fs::read(path).reading(path)?))
     }
 
-    /// Decodes UTF-8 or UTF-16. Bytes of a legacy code page can occur only in comments, so they are simply replaced.
     pub fn decode(path: &Path, bytes: &[u8]) -> Self {
-        let mut content = match TextEncoding::of(bytes).utf16 {
-            Some(utf16) => utf16.decode(bytes),
-            None => String::from_utf8_lossy(bytes).into_owned(),
-        };
+        let mut content = decode_text(bytes);
         if content.contains(['\r', '\u{feff}']) {
             content = content.replace("\r\n", "\n").replace('\r', "\n").replace('\u{feff}', "");
         }
@@ -53,13 +49,14 @@ impl Text {
     pub fn lines(&self) -> impl Iterator<Item = Line<'_>> + Clone {
         let line = |(number, text)| {
             let text: &str = text;
-            Line { path: &self.path, number, text: text.split('#').next().unwrap_or_default().trim() }
+            Line { file: self, number, text: text.split('#').next().unwrap_or_default().trim() }
         };
         (1..).zip(self.content.split('\n')).map(line).filter(|line| !line.text.is_empty())
     }
 
+    /// The file's fault: `message`, unless the file is not text at all.
     pub fn error(&self, message: impl Display) -> Error {
-        Error::in_file(&self.path, message)
+        check_text(&self.path, self.content.as_bytes()).err().unwrap_or_else(|| Error::in_file(&self.path, message))
     }
 }
 
@@ -69,7 +66,7 @@ impl<'a> Line<'a> {
     }
 
     pub fn error(self, message: impl Display) -> Error {
-        Error::in_file(self.path, format_args!("line {}: {message}", self.number))
+        self.file.error(format_args!("line {}: {message}", self.number))
     }
 
     /// Says that a word is not `what` was expected.

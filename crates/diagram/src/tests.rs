@@ -223,6 +223,7 @@ fn csv_reads_as_spreadsheets_save_it() {
         CSV.replace(',', "\t").to_uppercase(),
         CSV.replace("\n1,", "\n1.0,").replace(',', " , ").replace('-', "−"),
         lines(|line| format!("\"{}\",", line.replace(',', "\",\""))),
+        lines(|line| format!("7, \"a, b\", \"{}\"", line.replace(',', "\", \""))),
         lines(|line| format!("\"a, b\",{}", line.rsplit(',').collect::<Vec<_>>().join(","))),
     ];
     let wide = |order: fn(u16) -> [u8; 2]| texts[0].encode_utf16().flat_map(order).collect();
@@ -263,5 +264,18 @@ fn thousands_are_never_taken_for_decimals() {
         let text = format!("dim;birth;death\n{}{}", "\n".repeat(shift), row.repeat(5000));
         let outcome = read(text, Form::Csv).map(|(pairs, _)| pairs[0]);
         assert!(outcome.unwrap_err().to_string().contains("decimals or thousands"));
+    }
+}
+
+#[test]
+fn utf16_needs_its_mark_and_reads_alike_across_pieces() {
+    let utf16 = |text: &str| text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    let rows: String = (0..90_000).map(|row| format!("1;−{row};7;{}\n", "𝛽é".repeat(row % 5))).collect();
+    let text = format!("\u{feff}Probe 𝛽\ndim;birth;death;note\n{rows}");
+    let pairs = read(utf16(&text), Form::Csv).unwrap().0;
+    assert!(pairs.len() == 90_000 && pairs == read(&text, Form::Csv).unwrap().0);
+    assert!(read(utf16(&(text + "1;x;2\n")), Form::Csv).unwrap_err().to_string().contains("line 90003"));
+    for (text, form) in [(CSV, Form::Csv), ("0 1 2\n", Form::Pers)] {
+        assert!(read(utf16(text), form).unwrap_err().to_string().contains("UTF-16 without a byte-order mark"));
     }
 }

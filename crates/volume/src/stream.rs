@@ -15,7 +15,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use voxtile_base::boxes::byte_of;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Context, Control, Error, Region, Resources, Result, Shape};
+use voxtile_base::{Context, Control, Error, Region, Resources, Result, Shape, TextEncoding};
 
 const BUFFER: usize = 1 << 20;
 
@@ -70,6 +70,17 @@ impl Data {
             None => Ok(Box::new(file)),
         }
     }
+
+    /// The words in `text`, which is what follows the skip. The file's start has the byte-order mark, if there is one.
+    pub fn words(&self, mut text: impl Read + 'static) -> Result<Words> {
+        let mut start = Vec::new();
+        disk::open(&self.path)?.take(3).read_to_end(&mut start).reading(&self.path)?;
+        let encoding = TextEncoding::of(&start);
+        // Lines are skipped as bytes, which may end inside a code unit.
+        let rest_of_unit = self.start.wrapping_add(self.skip) % encoding.unit_bytes();
+        io::copy(&mut text.by_ref().take(rest_of_unit), &mut io::sink()).reading(&self.path)?;
+        Words::new(&self.path, encoding, text)
+    }
 }
 
 pub struct Stream {
@@ -95,15 +106,14 @@ impl Stream {
         let broken = |cause| self.broken(cause);
         let mut input = self.data.open()?;
         io::copy(&mut input.by_ref().take(self.data.skip), &mut io::sink()).map_err(broken)?;
-        let words = |input| Words::new(input).map_err(broken);
+        let words = |input: Box<dyn Read>, length| self.data.words(input.take(length));
+        let decimal = |words, skip| Numbers::decimal(words, skip, self.stored).map_err(broken);
         Ok(match self.data.notation {
             Notation::Binary => input,
-            Notation::Decimal(skip) => Box::new(Numbers::decimal(words(input)?, skip, self.stored).map_err(broken)?),
-            Notation::Hexadecimal => Box::new(Numbers::hexadecimal(words(input)?)),
-            Notation::Section(length) => {
-                Box::new(Numbers::decimal(words(Box::new(input.take(length)))?, 0, self.stored).map_err(broken)?)
-            }
-            Notation::Fractions(length) => Box::new(Numbers::fractions(words(Box::new(input.take(length)))?)),
+            Notation::Decimal(skip) => Box::new(decimal(words(input, u64::MAX)?, skip)?),
+            Notation::Hexadecimal => Box::new(Numbers::hexadecimal(words(input, u64::MAX)?)),
+            Notation::Section(length) => Box::new(decimal(words(input, length)?, 0)?),
+            Notation::Fractions(length) => Box::new(Numbers::fractions(words(input, length)?)),
             Notation::Runs(length) => Box::new(Runs { code: BufReader::new(input.take(length)), left: 0, value: None }),
         })
     }

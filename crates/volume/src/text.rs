@@ -6,43 +6,29 @@ use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
-use voxtile_base::{Context, Dtype, Result, TextEncoding, Utf16};
+use voxtile_base::{Context, Dtype, Result, TextEncoding};
 
 /// A word of this length or more is not read as a number.
 pub const LONGEST_WORD: usize = 1024;
 
-/// Splits UTF-8 or UTF-16 text into words at white space and commas, and skips `#` comments.
-pub struct Words<R> {
-    text: BufReader<R>,
-    utf16: Option<Utf16>,
+/// Splits text into words at white space and commas, and skips `#` comments.
+pub struct Words {
+    text: BufReader<Box<dyn Read>>,
     in_comment: bool,
     word: Vec<u8>,
 }
 
-impl<R: Read> Words<R> {
-    pub fn new(text: R) -> io::Result<Self> {
-        let mut text = BufReader::new(text);
-        let TextEncoding { utf16, mark_bytes } = TextEncoding::of(text.fill_buf()?);
-        text.consume(mark_bytes);
-        Ok(Self { text, utf16, in_comment: false, word: Vec::new() })
-    }
-
-    fn byte(&mut self) -> io::Result<Option<u8>> {
-        self.text.by_ref().bytes().next().transpose()
-    }
-
-    /// Only ASCII can be part of a number, so other letters are not told apart.
-    fn letter(&mut self) -> io::Result<Option<u8>> {
-        let first = self.byte()?;
-        let Some(utf16) = self.utf16 else { return Ok(first) };
-        Ok(first.zip(self.byte()?).map(|(first, second)| u8::try_from(utf16.unit([first, second])).unwrap_or(b'?')))
+impl Words {
+    /// The words in `part` of the file at `path`.
+    pub fn new(path: &Path, encoding: TextEncoding, part: impl Read + 'static) -> Result<Self> {
+        Ok(Self { text: encoding.reader(path, part)?, in_comment: false, word: Vec::new() })
     }
 
     /// The next word, or its first `longest` letters. It is empty at the end of the text.
     pub fn next(&mut self, longest: usize) -> io::Result<Cow<'_, str>> {
         self.word.clear();
         while self.word.len() < longest
-            && let Some(letter) = self.letter()?
+            && let Some(letter) = self.text.by_ref().bytes().next().transpose()?
         {
             self.in_comment = letter == b'#' || self.in_comment && !matches!(letter, b'\n' | b'\r');
             if !(self.in_comment || letter.is_ascii_whitespace() || letter == b',') {
@@ -56,8 +42,8 @@ impl<R: Read> Words<R> {
 }
 
 /// Reads words as the little-endian bytes of their numbers. The buffer of a read must hold at least one value.
-pub struct Numbers<R> {
-    words: Words<R>,
+pub struct Numbers {
+    words: Words,
     stored: Stored,
     spelling: Spelling,
 }
@@ -69,25 +55,25 @@ enum Spelling {
     Fraction,
 }
 
-impl<R: Read> Numbers<R> {
+impl Numbers {
     /// One value for each word, after `skip` words.
-    pub fn decimal(mut words: Words<R>, skip: usize, stored: Stored) -> io::Result<Self> {
+    pub fn decimal(mut words: Words, skip: usize, stored: Stored) -> io::Result<Self> {
         (0..skip).try_for_each(|_| words.next(LONGEST_WORD).map(drop))?;
         Ok(Self { words, stored, spelling: Spelling::Decimal })
     }
 
     /// Two hexadecimal digits for each byte.
-    pub fn hexadecimal(words: Words<R>) -> Self {
+    pub fn hexadecimal(words: Words) -> Self {
         Self { words, stored: Stored::Plain(Dtype::U8), spelling: Spelling::Hexadecimal }
     }
 
     /// A number from 0 to 1 for each byte.
-    pub fn fractions(words: Words<R>) -> Self {
+    pub fn fractions(words: Words) -> Self {
         Self { words, stored: Stored::Plain(Dtype::U8), spelling: Spelling::Fraction }
     }
 }
 
-impl<R: Read> Read for Numbers<R> {
+impl Read for Numbers {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let (size, mut count) = (self.stored.size(), 0);
         for value in out.chunks_exact_mut(size) {

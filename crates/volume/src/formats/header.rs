@@ -7,10 +7,10 @@ use crate::stream::Data;
 use crate::{ReadOptions, Remarks, damage, disk};
 use byteorder::{BE, ByteOrder, LE};
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
-use voxtile_base::{Context, Result, TextEncoding, folder_of, without_utf8_mark};
+use voxtile_base::{Context, Result, TextEncoding, decode_text, folder_of};
 
 /// The longest header, in bytes.
 pub const LONGEST_HEADER: usize = 16 << 20;
@@ -18,54 +18,40 @@ pub const LONGEST_HEADER: usize = 16 << 20;
 pub const MIXED_LINE_ENDS: &str =
     "some of its lines end in a bare carriage return; save it with Unix or Windows line ends";
 
-/// UTF-8 if it is valid, and else Latin-1.
-pub fn text(bytes: &[u8]) -> String {
-    str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), str::to_owned)
-}
-
 /// The lines of a text header, whatever its line ends and byte-order mark.
 pub struct Lines<'a> {
     path: &'a Path,
-    input: Box<dyn BufRead>,
+    input: BufReader<Box<dyn Read>>,
     /// The byte that ends a line.
     end: u8,
-    is_utf16: bool,
+    encoding: TextEncoding,
     /// Bytes of the file that have been read.
     pub position: u64,
 }
 
 impl<'a> Lines<'a> {
     pub fn open(path: &'a Path) -> Result<Self> {
-        let mut input = BufReader::new(disk::open(path)?.take(LONGEST_HEADER as u64));
-        // A header counts as UTF-16 only if it has a byte-order mark.
-        let encoding = TextEncoding::of(input.fill_buf().reading(path)?);
-        let utf16 = encoding.utf16.filter(|_| encoding.mark_bytes > 0);
-        let mut input: Box<dyn BufRead> = match utf16 {
-            Some(utf16) => {
-                let mut bytes = Vec::new();
-                input.read_to_end(&mut bytes).reading(path)?;
-                Box::new(Cursor::new(utf16.decode(&bytes)))
-            }
-            None => Box::new(input),
-        };
+        let start = first_bytes(&Data::plain(path, 0), 8 << 10)?;
         // If the first line ends in a bare carriage return, all do.
-        let first = input.fill_buf().reading(path)?.split(|&byte| byte == b'\n').next().unwrap_or_default();
-        let end = if first.trim_ascii().contains(&b'\r') { b'\r' } else { b'\n' };
-        Ok(Self { path, input, end, is_utf16: utf16.is_some(), position: 0 })
+        let has_bare_return = decode_text(&start).lines().next().is_some_and(|first| first.trim().contains('\r'));
+        let end = if has_bare_return { b'\r' } else { b'\n' };
+        let encoding = TextEncoding::of(&start);
+        let input = encoding.reader(path, disk::open(path)?.take(LONGEST_HEADER as u64))?;
+        Ok(Self { path, input, end, encoding, position: encoding.mark_bytes })
     }
 
     /// The next line, without white space around it.
     pub fn line(&mut self) -> Result<Option<String>> {
         let mut line = Vec::new();
-        let length = self.input.read_until(self.end, &mut line).reading(self.path)?;
-        self.position += if self.is_utf16 { 2 * text(&line).encode_utf16().count() } else { length } as u64;
+        self.input.read_until(self.end, &mut line).reading(self.path)?;
+        self.position += self.encoding.units(&line) * self.encoding.unit_bytes();
         if self.position >= LONGEST_HEADER as u64 {
             refuse!(self.path, "the header does not end within the limit of 16 MiB; check that it is of this format");
         }
         if self.end == b'\r' && line.contains(&b'\n') {
             refuse!(self.path, "{MIXED_LINE_ENDS}");
         }
-        Ok((!line.is_empty()).then(|| text(without_utf8_mark(&line)).trim().to_owned()))
+        Ok((!line.is_empty()).then(|| decode_text(&line).trim().to_owned()))
     }
 
     /// The lines that are left, without empty ones.

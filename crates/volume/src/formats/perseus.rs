@@ -6,11 +6,11 @@ use super::header::LONGEST_HEADER;
 use crate::axes::MOST_AXES;
 use crate::encoding::{Encoding, Stored};
 use crate::stream::{Data, Notation};
-use crate::text::{LONGEST_WORD, Words};
+use crate::text::LONGEST_WORD;
 use crate::{ReadOptions, Volume};
 use std::io::Read;
 use std::path::Path;
-use voxtile_base::{Context, Dtype, Result};
+use voxtile_base::{Dtype, Result};
 
 pub const EXTENSIONS: [&str; 2] = ["txt", "perseus"];
 
@@ -20,7 +20,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 
 pub fn describe(path: &Path) -> Result<Unnamed> {
     let data = Data::by_name(path, 0);
-    let mut words = Words::new(data.open()?.take(LONGEST_HEADER as u64)).reading(path)?;
+    let mut words = data.words(data.open()?.take(LONGEST_HEADER as u64))?;
     let mut number = || words.next(LONGEST_WORD).ok()?.parse::<i64>().ok();
     let rank = number().filter(|rank| (1..=MOST_AXES as i64).contains(rank));
     let Some(extents) = rank.and_then(|rank| (0..rank).map(|_| number()).collect::<Option<Vec<_>>>()) else {

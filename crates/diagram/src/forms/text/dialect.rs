@@ -2,6 +2,9 @@
 
 use super::plain::UNKNOWN;
 use crate::COLUMNS;
+use csv_core::{ReadFieldResult, ReaderBuilder};
+
+pub const SEPARATORS: [u8; 4] = *b",;\t|";
 
 pub enum Dialect {
     Pers,
@@ -9,7 +12,7 @@ pub enum Dialect {
 }
 
 pub struct Table {
-    separator: char,
+    separator: u8,
     /// Which of our columns each field holds.
     fields: Vec<Option<usize>>,
     /// The decimal mark, once the file has shown it.
@@ -22,7 +25,7 @@ impl Dialect {
         match self {
             Self::Pers => Some((b' ', 3)),
             Self::Csv(table) => {
-                (table.separator == ',' && table.fields.iter().copied().eq((0..9).map(Some))).then_some((b',', 9))
+                (table.separator == b',' && table.fields.iter().copied().eq((0..9).map(Some))).then_some((b',', 9))
             }
         }
     }
@@ -35,15 +38,20 @@ impl Dialect {
         }
     }
 
+    /// What [`Self::row`] needs. It is slow to make, so one serves many lines.
+    pub fn splitter(&self) -> Splitter {
+        Splitter::new(if let Self::Csv(table) = self { table.separator } else { b' ' })
+    }
+
     /// The row on a line, unless the line is empty or a comment.
-    pub fn row(&self, line: &str) -> Result<Option<[f64; 9]>, String> {
+    pub fn row(&self, line: &str, splitter: &mut Splitter) -> Result<Option<[f64; 9]>, String> {
         let line = line.trim_matches([' ', '\u{1a}']);
         // CSV has no comments: there a '#' starts a spreadsheet's error value.
         if line.trim().is_empty() || matches!(self, Self::Pers) && line.starts_with('#') {
             return Ok(None);
         }
         let Self::Csv(table) = self else { return pers_row(line).map(Some) };
-        let fields = split(line, table.separator);
+        let fields = splitter.fields(line);
         if fields.iter().all(|field| field.is_empty()) {
             return Ok(None);
         }
@@ -63,10 +71,10 @@ impl Dialect {
 
 impl Table {
     /// The table whose header this line is, if it is one. Locations may be absent altogether.
-    pub fn with_header(line: &str) -> Option<Result<Self, String>> {
-        [',', ';', '\t', '|'].into_iter().find_map(|separator| {
+    pub fn with_header(line: &str, splitters: &mut [Splitter]) -> Option<Result<Self, String>> {
+        splitters.iter_mut().find_map(|splitter| {
             let column = |name: &str| COLUMNS.iter().position(|ours| name.replace(' ', "_").eq_ignore_ascii_case(ours));
-            let fields: Vec<_> = split(line, separator).into_iter().map(column).collect();
+            let fields: Vec<_> = splitter.fields(line).iter().map(|name| column(name)).collect();
             let count = |column| fields.iter().filter(|&&field| field == Some(column)).count();
             if (0..3).any(|column| count(column) == 0) {
                 return None;
@@ -75,15 +83,20 @@ impl Table {
             if let Some(column) = (0..needed).find(|&column| count(column) != 1) {
                 return Some(Err(format!("the header must name '{}' once", COLUMNS[column])));
             }
-            Some(Ok(Self { separator, fields, decimal: (separator == ',').then_some('.') }))
+            Some(Ok(Self {
+                separator: splitter.separator,
+                fields,
+                decimal: (splitter.separator == b',').then_some('.'),
+            }))
         })
     }
 
     /// Takes the decimal mark from the first number in these lines that leaves no doubt.
     pub fn learn_decimal<'a>(&mut self, lines: impl Iterator<Item = &'a str>) {
-        let ours = |line| split(line, self.separator).into_iter().zip(&self.fields).filter(|field| field.1.is_some());
+        let mut splitter = Splitter::new(self.separator);
+        let ours = |line| splitter.fields(line).into_iter().zip(&self.fields).filter(|field| field.1.is_some());
         let mut clear = lines.flat_map(ours).map(|field| field.0).filter(|text| number(text, None).is_ok());
-        self.decimal = self.decimal.or_else(|| clear.find_map(mark));
+        self.decimal = self.decimal.or_else(|| clear.find_map(|text| mark(&text)));
     }
 }
 
@@ -100,14 +113,32 @@ fn pers_row(line: &str) -> Result<[f64; 9], String> {
     Ok(row)
 }
 
-/// The fields of a line, without their quotes and padding.
-fn split(line: &str, separator: char) -> Vec<&str> {
-    let mut quoted = false;
-    let ends_field = |c| {
-        quoted ^= c == '"';
-        c == separator && !quoted
-    };
-    line.split(ends_field).map(|field| field.trim().trim_matches('"').trim()).collect()
+/// Splits single lines, since a piece of a file may start at any line end.
+pub struct Splitter {
+    csv: csv_core::Reader,
+    separator: u8,
+}
+
+impl Splitter {
+    pub fn new(separator: u8) -> Self {
+        Self { csv: ReaderBuilder::new().delimiter(separator).build(), separator }
+    }
+
+    /// The fields of a line, without their quotes and padding.
+    fn fields(&mut self, mut line: &str) -> Vec<String> {
+        let mut fields = Vec::new();
+        let mut field = vec![0; line.len()];
+        self.csv.reset();
+        loop {
+            // A quote counts only at the start of its field.
+            line =
+                line.trim_start_matches(|letter: char| letter.is_whitespace() && letter != char::from(self.separator));
+            let (outcome, read, written) = self.csv.read_field(line.as_bytes(), &mut field);
+            fields.push(String::from_utf8_lossy(&field[..written]).trim().to_owned());
+            let ReadFieldResult::Field { record_end: false } = outcome else { return fields };
+            line = &line[read..];
+        }
+    }
 }
 
 fn mark(text: &str) -> Option<char> {
@@ -123,8 +154,8 @@ fn number(text: &str, decimal: Option<char>) -> Result<f64, String> {
             return Err(format!("in '{}' the '{mark}' may mark decimals or thousands", shown()));
         }
     }
-    let plain = text.replace(',', ".").replace('−', "-").replace('∞', "inf");
-    plain.parse().map_err(|_| match text {
+    let respelled = |_| text.replace(',', ".").replace('−', "-").replace('∞', "inf").parse();
+    text.parse().or_else(respelled).map_err(|_| match text {
         "#NAME?" => "'#NAME?' is what a spreadsheet makes of '-inf'".into(),
         _ => format!("'{}' is not a number", shown()),
     })

@@ -1,11 +1,11 @@
 //! A text file cut into pieces at line ends.
 
-use super::dialect::{Dialect, Table};
+use super::dialect::{Dialect, SEPARATORS, Splitter, Table};
 use super::plain::{is_line_end, plain_row};
 use crate::source::{Batch, Input, Source};
 use crate::{COLUMNS, Pair};
 use std::sync::Once;
-use voxtile_base::{Error, Result, TextEncoding, Utf16};
+use voxtile_base::{Error, Result, TextEncoding, check_text};
 
 /// The length of a piece, in code units like all lengths here. No line has fewer than six, which bounds the pairs in a
 /// piece.
@@ -16,7 +16,7 @@ const HEAD: usize = 1 << 16;
 
 pub struct Reader {
     input: Input,
-    utf16: Option<Utf16>,
+    encoding: TextEncoding,
     dialect: Dialect,
     /// Where the rows start and the file ends.
     start: u64,
@@ -27,19 +27,20 @@ pub struct Reader {
 
 impl Reader {
     pub fn pers(input: Input) -> Result<Self> {
-        let TextEncoding { utf16, mark_bytes } = TextEncoding::of(&input.bytes(0, 3)?);
-        let unit_bytes = if utf16.is_some() { 2 } else { 1 };
-        let (start, end) = (mark_bytes as u64 / unit_bytes, input.length / unit_bytes);
-        Ok(Self { input, utf16, dialect: Dialect::Pers, start, end, unfinished: Once::new() })
+        let encoding = TextEncoding::of(&input.bytes(0, 3)?);
+        let [start, end] = [encoding.mark_bytes, input.length].map(|bytes| bytes / encoding.unit_bytes());
+        let reader = Self { input, encoding, dialect: Dialect::Pers, start, end, unfinished: Once::new() };
+        check_text(&reader.input.path, &reader.text(start, 2)?).map(|()| reader)
     }
 
     pub fn csv(input: Input) -> Result<Self> {
         let mut reader = Self::pers(input)?;
         let head = reader.first_lines()?;
+        let mut splitters = SEPARATORS.map(Splitter::new);
         for line in head.split_inclusive(|&byte| is_line_end(byte)) {
-            let header = Table::with_header(&String::from_utf8_lossy(line));
+            let header = Table::with_header(&String::from_utf8_lossy(line), &mut splitters);
             let at = reader.start;
-            reader.start += line.len() as u64;
+            reader.start += reader.encoding.units(line);
             let Some(table) = header else { continue };
             let mut table = table.map_err(|fault| reader.bad_line(at, &fault))?;
             let rows = reader.first_lines()?;
@@ -56,22 +57,16 @@ impl Reader {
     /// The lines that lie wholly within [`HEAD`] of the start. A number cut short would mislead.
     fn first_lines(&self) -> Result<Vec<u8>> {
         let mut text = self.text(self.start, HEAD)?;
-        if self.start + (text.len() as u64) < self.end {
+        if self.start + (HEAD as u64) < self.end {
             text.truncate(text.iter().rposition(|&byte| is_line_end(byte)).map_or(0, |end| end + 1));
         }
         Ok(text)
     }
 
-    /// Up to `count` code units, a byte for each.
+    /// Up to `count` code units, as UTF-8.
     fn text(&self, from: u64, count: usize) -> Result<Vec<u8>> {
-        let Some(utf16) = self.utf16 else { return self.input.bytes(from, count) };
-        let narrow = |&unit: &[u8; 2]| match utf16.unit(unit) {
-            ascii @ ..0x80 => ascii as u8,
-            0xa0 => b' ',
-            0x2212 => b'-',
-            _ => b'?',
-        };
-        Ok(self.input.bytes(2 * from, 2 * count)?.as_chunks().0.iter().map(narrow).collect())
+        let unit = self.encoding.unit_bytes();
+        Ok(self.encoding.decode(self.input.bytes(from * unit, count * unit as usize)?))
     }
 
     /// A fault in the line that starts at `at`. Lines are counted only now.
@@ -103,21 +98,23 @@ impl Source for Reader {
         let look_back = usize::from(piece > 0);
         let from = self.start + piece as u64 * PIECE - look_back as u64;
         let text = self.text(from, PIECE as usize + LONGEST_LINE)?;
-        let stop = text.len().min(PIECE as usize + look_back);
+        // Decoding changes lengths, so the piece's end in `text` is found from what follows it.
+        let stop = text.len() - self.text(from + PIECE + look_back as u64, LONGEST_LINE - look_back)?.len();
         let line_end = |at: usize| text[at..].iter().position(|&byte| is_line_end(byte)).map(|length| at + length);
         let mut at = if piece > 0 { line_end(0).map_or(stop, |end| end + 1) } else { 0 };
         let plain = self.dialect.plain();
+        let mut splitter = self.dialect.splitter();
         while at < stop {
-            let bad = |fault: &str| self.bad_line(from + at as u64, fault);
+            let bad = |fault: &str| self.bad_line(from + self.encoding.units(&text[..at]), fault);
             let (row, next) = match plain.and_then(|(separator, fields)| plain_row(&text[at..], separator, fields)) {
                 Some((row, length)) => (Some(row), at + length),
                 None => {
                     let end = line_end(at).unwrap_or(text.len());
-                    if end == text.len() && from + (end as u64) < self.end {
+                    if end == text.len() && from + PIECE + (LONGEST_LINE as u64) < self.end {
                         return Err(bad("the line is too long to be a pair"));
                     }
-                    let row =
-                        self.dialect.row(&String::from_utf8_lossy(&text[at..end])).map_err(|fault| bad(&fault))?;
+                    let line = String::from_utf8_lossy(&text[at..end]);
+                    let row = self.dialect.row(&line, &mut splitter).map_err(|fault| bad(&fault))?;
                     if end == text.len() && row.is_some() {
                         let name = self.input.path.display();
                         self.unfinished

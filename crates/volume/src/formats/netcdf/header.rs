@@ -1,10 +1,10 @@
 //! The header of a netCDF 3 file: its dimensions, attributes and variables. All numbers are big-endian.
 
 use crate::encoding::Stored;
-use crate::formats::header::{Binary, LONGEST_HEADER, as_typed, text};
+use crate::formats::header::{Binary, LONGEST_HEADER, as_typed};
 use crate::text::Scanner;
 use std::path::Path;
-use voxtile_base::{Dtype, Result};
+use voxtile_base::{Dtype, Result, decode_text};
 
 // The tags of the header's lists.
 const DIMENSIONS: u64 = 10;
@@ -44,7 +44,7 @@ impl Attributes {
 
     pub fn text(&self, name: &str) -> Option<String> {
         let attribute = self.get(name).filter(|attribute| attribute.stored.is_none())?;
-        Some(text(&attribute.bytes).trim_matches(['\0', ' ']).to_owned())
+        Some(decode_text(&attribute.bytes).trim_matches(['\0', ' ']).to_owned())
     }
 
     /// The first few numbers of an attribute; none if it is absent or text.
@@ -214,7 +214,7 @@ impl Input<'_> {
         for _ in 0..count {
             self.entries += 1;
             let length = self.count()?;
-            let name = text(&self.padded(length, 256)?).trim_end_matches('\0').to_owned();
+            let name = decode_text(&self.padded(length, 256)?).trim_end_matches('\0').to_owned();
             entries.push(entry(self, name)?);
         }
         Ok(entries)

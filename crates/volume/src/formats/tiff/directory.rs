@@ -1,13 +1,13 @@
 //! The container of TIFF and BigTIFF: a chain of directories of tagged values.
 
 use crate::disk;
-use crate::formats::header::{Binary, LONGEST_HEADER, text};
+use crate::formats::header::{Binary, LONGEST_HEADER};
 use crate::formats::planes::check_count;
 use std::collections::HashSet;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
-use voxtile_base::Result;
+use voxtile_base::{Result, decode_text};
 
 const RATIONAL: u64 = 5;
 
@@ -143,6 +143,6 @@ impl Directory<'_> {
     /// The text of a tag that is repeated, after `skipped` others.
     pub fn later_text(&self, tag: u16, skipped: usize) -> Result<String> {
         let bytes = self.field(tag, skipped)?.unwrap_or_default().2;
-        Ok(text(bytes.split(|&byte| byte == 0).next().unwrap_or_default()))
+        Ok(decode_text(bytes.split(|&byte| byte == 0).next().unwrap_or_default()))
     }
 }

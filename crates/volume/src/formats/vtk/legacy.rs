@@ -6,6 +6,7 @@ use crate::formats::dense::{Dense, Surplus};
 use crate::stream::{Data, Notation};
 use crate::text::Scanner;
 use crate::{ReadOptions, Volume};
+use percent_encoding::percent_decode_str;
 use std::path::Path;
 use std::str::FromStr;
 use voxtile_base::Result;
@@ -87,6 +88,11 @@ impl<'a> Parser<'a> {
         Ok(numbers)
     }
 
+    /// An array's name, in which `%20` and the like stand for bytes.
+    fn name(&mut self) -> Result<String> {
+        Ok(percent_decode_str(&self.input.word()?).decode_utf8_lossy().into_owned())
+    }
+
     fn parse<T: FromStr>(&self, word: &str) -> Result<T> {
         let (path, word) = (self.input.path, word.chars().take(40).collect::<String>());
         match word.parse() {
@@ -115,7 +121,7 @@ impl<'a> Parser<'a> {
 
     /// An array with a role, such as scalars or vectors.
     fn attribute(&mut self, keyword: &str, site: Site, tuples: u64) -> Result<()> {
-        let name = unescaped(&self.input.word()?);
+        let name = self.name()?;
         let mut components = match keyword {
             "COLOR_SCALARS" | "TEXTURE_COORDINATES" => self.numbers::<u64, 1>()?[0],
             "VECTORS" | "NORMALS" => 3,
@@ -145,7 +151,7 @@ impl<'a> Parser<'a> {
     fn field(&mut self) -> Result<()> {
         let (_name, [count]) = (self.input.word()?, self.numbers::<u64, 1>()?);
         for _ in 0..count {
-            let name = unescaped(&self.input.word()?);
+            let name = self.name()?;
             if name == "NULL_ARRAY" {
                 continue;
             }
@@ -287,17 +293,4 @@ fn stored(name: &str) -> Option<Stored> {
         _ => return None,
     };
     Stored::of(kind, size)
-}
-
-/// A name in which `%20` and the like stand for bytes.
-fn unescaped(name: &str) -> String {
-    let mut parts = name.split('%');
-    let mut bytes = parts.next().unwrap_or_default().as_bytes().to_vec();
-    for part in parts {
-        match part.get(..2).and_then(|digits| u8::from_str_radix(digits, 16).ok()) {
-            Some(byte) => bytes.extend([byte].into_iter().chain(part[2..].bytes())),
-            None => bytes.extend([b'%'].into_iter().chain(part.bytes())),
-        }
-    }
-    String::from_utf8_lossy(&bytes).into_owned()
 }

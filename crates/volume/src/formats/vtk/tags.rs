@@ -1,13 +1,12 @@
 //! The tags of an XML file, one at a time. What stands between them may be gigabytes, or no text at all.
 
 use crate::damage;
-use crate::formats::header::text;
 use crate::text::Scanner;
 use quick_xml::XmlVersion;
 use quick_xml::events::Event;
 use std::path::Path;
 use std::str::FromStr;
-use voxtile_base::Result;
+use voxtile_base::{Result, decode_text};
 
 const LONGEST_TAG: usize = 64 << 10;
 
@@ -57,7 +56,7 @@ impl<'a> Tag<'a> {
         if input.until(1, |_| false)? != b">" {
             damaged!(path, "the XML tag at byte {start} has no end");
         }
-        let parsed = tag.parse(&(text(&bytes) + ">"));
+        let parsed = tag.parse(&(decode_text(&bytes) + ">"));
         parsed.map(|()| tag).map_err(|cause| damage(path, format_args!("the XML at byte {start} is invalid: {cause}")))
     }
 

@@ -1,10 +1,10 @@
 //! Reads the JSON of a store, and the fields in it.
 
 use crate::damage;
-use crate::formats::header::{LONGEST_HEADER, head, text};
+use crate::formats::header::{LONGEST_HEADER, head};
 use serde_json::Value;
 use std::path::Path;
-use voxtile_base::{Error, Result};
+use voxtile_base::{Error, Result, decode_text};
 
 pub const REMEDY: &str = "copy the array with zarr-python's default codecs";
 
@@ -17,7 +17,7 @@ pub fn json(path: &Path) -> Result<Value> {
     if bytes.len() > LONGEST_HEADER {
         refuse!(path, "is beyond the limit of 16 MiB; remove large attributes, or give the folder of one array");
     }
-    let text = with_quoted_specials(text(&bytes).trim_start_matches('\u{feff}'));
+    let text = with_quoted_specials(&decode_text(&bytes));
     serde_json::from_str(&text).map_err(|cause| damage(path, format_args!("bad JSON: {cause}")))
 }
 

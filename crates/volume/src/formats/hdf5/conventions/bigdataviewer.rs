@@ -5,10 +5,10 @@ use super::{Array, VoxelSize};
 use crate::encoding::Stored;
 use crate::formats::hdf5::structure::{Files, Object};
 use crate::formats::hdf5::values::Loader;
-use crate::formats::header::{LONGEST_HEADER, head, text};
+use crate::formats::header::{LONGEST_HEADER, head};
 use quick_xml::events::Event;
 use std::collections::HashMap;
-use voxtile_base::Dtype;
+use voxtile_base::{Dtype, decode_text};
 
 /// The name of the array's setup, and its level.
 fn place(array: &Array) -> Option<(&str, u64)> {
@@ -29,7 +29,7 @@ pub fn is_unsigned(array: &Array, root: &Object, files: &Files) -> bool {
 /// The setup's voxel size in the XML file of the same name, times the level's factors. Both list x first.
 pub fn voxel_size(array: &Array, root: &Object, files: &Files) -> Option<VoxelSize> {
     let (setup, level) = place(array)?;
-    let xml = text(&head(&root.file.path.with_extension("xml"), LONGEST_HEADER).ok()?);
+    let xml = decode_text(&head(&root.file.path.with_extension("xml"), LONGEST_HEADER).ok()?);
     let fields = setup_fields(&xml, numbered(setup, "s")?)?;
     let sizes: Vec<&str> = fields.get("voxelSize/size")?.split_whitespace().collect();
     let levels = root.get(&format!("{setup}/resolutions"), files).filter(Object::is_dataset)?;

@@ -1,12 +1,12 @@
 //! Attributes, decoded when they are asked for, so that one of an odd type does no harm.
 
 use super::{File, Number, Object, Parsed};
-use crate::formats::header::{as_typed, text};
+use crate::formats::header::as_typed;
 use hdf5_reader::io::Cursor;
 use hdf5_reader::messages::{self as kind, attribute_info, dataspace};
 use std::collections::HashMap;
 use std::rc::Rc;
-use voxtile_base::Dtype;
+use voxtile_base::{Dtype, decode_text};
 
 const STRING: u8 = 3;
 const VARIABLE_LENGTH: u8 = 9;
@@ -63,7 +63,7 @@ fn parse(file: &File, message: &[u8]) -> Parsed<(String, Attribute)> {
 }
 
 fn until_zero(bytes: &[u8]) -> String {
-    text(bytes.split(|&byte| byte == 0).next().unwrap_or_default())
+    decode_text(bytes.split(|&byte| byte == 0).next().unwrap_or_default())
 }
 
 impl Attributes {

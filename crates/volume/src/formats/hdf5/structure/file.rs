@@ -15,7 +15,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::rc::Rc;
 use std::sync::Arc;
-use voxtile_base::{Context, Result, folder_of};
+use voxtile_base::{Context, Result, decode_text, folder_of};
 
 const HDF4_MAGIC: &[u8] = b"\x0e\x03\x13\x01";
 
@@ -98,7 +98,7 @@ pub fn terminated(cursor: &mut Cursor) -> Parsed<String> {
     let rest = cursor.peek_bytes(cursor.remaining() as usize)?;
     let length = rest.iter().position(|&byte| byte == 0).unwrap_or(rest.len());
     cursor.skip(length + 1)?;
-    Ok(crate::formats::header::text(&rest[..length]))
+    Ok(decode_text(&rest[..length]))
 }
 
 /// Opens files, and keeps the latest few.

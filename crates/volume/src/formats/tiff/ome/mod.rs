@@ -10,7 +10,7 @@ use super::select::{self, Axes};
 use super::{page, tag};
 use crate::axes::Role;
 use crate::encoding::c_name;
-use crate::formats::header::{LONGEST_HEADER, data_file, head, text};
+use crate::formats::header::{LONGEST_HEADER, data_file, head};
 use crate::formats::paths::{extension, lower_name};
 use crate::formats::pictures::{Pictures, is_slice};
 use crate::remarks::some_of;
@@ -19,13 +19,13 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use voxtile_base::options::{DATASET, DTYPE};
-use voxtile_base::{Dtype, Result};
+use voxtile_base::{Dtype, Result, decode_text};
 use xml::{Document, Image, Run, parse};
 
 /// The XML of a `.companion.ome` or of a TIFF file.
 fn xml_of(path: &Path) -> Result<String> {
     if ["ome", "xml"].contains(&extension(path).as_str()) {
-        return Ok(text(&head(path, LONGEST_HEADER)?));
+        return Ok(decode_text(&head(path, LONGEST_HEADER)?));
     }
     let tiff = Tiff::open(path)?;
     tiff.directory(tiff.chain()?[0])?.text(tag::DESCRIPTION)
