@@ -16,6 +16,7 @@ mod error;
 mod filtration;
 mod limit;
 mod message;
+pub mod npy;
 pub mod options;
 mod output;
 mod parallel;

@@ -2,7 +2,6 @@
 
 pub use crate::encoding::c_name;
 pub use crate::formats::name_layout::from_name as layout_in_name;
-pub use crate::formats::npy::MAGIC as NPY_MAGIC;
 pub use crate::formats::paths::lower_name;
 pub use crate::formats::planes::MOST_PLANES;
 pub use crate::formats::tiff::tag as tiff_tag;

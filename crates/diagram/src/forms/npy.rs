@@ -2,24 +2,16 @@
 
 use crate::Pair;
 use crate::source::{Batch, Input, Source};
-use byteorder::{ByteOrder, LE};
+use voxtile_base::npy::Header;
+pub use voxtile_base::npy::header as array_header;
 use voxtile_base::{Result, vectorised};
 
 pub const ROW_BYTES: usize = 72;
-const MAGIC: &[u8] = b"\x93NUMPY";
-const HEADER_BYTES: usize = 128;
 const PIECE_ROWS: u64 = 1 << 16;
 const READ_ROWS: usize = 1 << 12;
 
 pub fn header(pairs: u64) -> Vec<u8> {
     array_header("<f8", &[pairs as usize, 9])
-}
-
-/// The header of a NumPy array with two to four axes. Its length is always the same.
-pub fn array_header(dtype: &str, shape: &[usize]) -> Vec<u8> {
-    let (width, shape) = (HEADER_BYTES - MAGIC.len() - 5, shape.iter().map(usize::to_string).collect::<Vec<_>>());
-    let dictionary = format!("{{'descr': '{dtype}', 'fortran_order': False, 'shape': ({}), }}", shape.join(", "));
-    [MAGIC, &[1, 0, width as u8 + 1, 0], format!("{dictionary:width$}\n").as_bytes()].concat()
 }
 
 pub fn encode(pairs: &[Pair], out: &mut Vec<u8>) {
@@ -39,32 +31,17 @@ pub struct Reader {
 
 impl Reader {
     pub fn open(input: Input) -> Result<Self> {
-        let head = input.bytes(0, 1 << 16)?;
-        let Some((start, dictionary)) = dictionary(&head) else {
-            return Err(input.error("does not begin with a whole NPY header; check the file and its extension"));
-        };
-        let after = |key: &str| dictionary.split_once(key).map_or("", |(_, rest)| rest);
-        let shape = after("'shape':(").split(')').next().unwrap_or_default();
-        let rows = shape.trim_end_matches(',').strip_suffix(",9").and_then(|rows| rows.parse().ok());
-        let descr = after("'descr':'").split('\'').next().unwrap_or_default();
-        let (Some(rows), "<f8") = (rows, descr) else {
+        let Header { dtype, fortran, shape, start } = Header::read(&input.path, |length| input.bytes(0, length))?;
+        let (&[rows, 9], "<f8") = (&shape[..], dtype.as_str()) else {
+            let shape = shape.iter().map(u64::to_string).collect::<Vec<_>>().join(",");
             return Err(input.error(format_args!(
-                "holds an array of shape ({shape}) and type '{descr}', but pairs are (n, 9) and '<f8'; \
+                "holds an array of shape ({shape}) and type '{dtype}', but pairs are (n, 9) and '<f8'; \
                  give a result of `voxtile run`"
             )));
         };
         input.expect_rows(start, rows, ROW_BYTES)?;
-        Ok(Self { input, start: start as u64, rows, by_column: after("'fortran_order':").starts_with("True") })
+        Ok(Self { input, start: start as u64, rows, by_column: fortran })
     }
-}
-
-/// Where the array starts, and the header's dictionary without its spaces.
-fn dictionary(head: &[u8]) -> Option<(usize, String)> {
-    let rest = head.strip_prefix(MAGIC)?;
-    let width = if *rest.first()? == 1 { 2 } else { 4 };
-    let length = LE::read_uint(rest.get(2..2 + width)?, width) as usize;
-    let text = String::from_utf8_lossy(rest[2 + width..].get(..length)?);
-    Some((MAGIC.len() + 2 + width + length, text.replace(' ', "").replace('"', "'")))
 }
 
 impl Source for Reader {

@@ -16,7 +16,7 @@ mod mrc;
 pub mod name_layout;
 mod netcdf;
 mod nifti;
-pub mod npy;
+mod npy;
 mod nrrd;
 pub mod paths;
 mod perseus;

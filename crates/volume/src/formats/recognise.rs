@@ -55,7 +55,7 @@ pub fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
     let start = head(path, 544)?;
     let at = |offset: usize, magic: &[u8]| start.get(offset..).is_some_and(|rest| rest.starts_with(magic));
     match () {
-        () if at(0, npy::MAGIC) => Ok(Some(npy::open)),
+        () if at(0, voxtile_base::npy::MAGIC) => Ok(Some(npy::open)),
         () if at(0, b"NRRD000") => seekable(nrrd::open),
         () if at(0, hdf5::MAGIC) || at(512, hdf5::MAGIC) => seekable(hdf5::open),
         () if at(0, &dipha::MAGIC.to_le_bytes()) => Ok(Some(dipha::open)),
