@@ -9,7 +9,7 @@
 //! |---|---|
 //! | a box of voxels to the graph of its basins | `descent`, `basins` |
 //! | a graph to anchors, and to the smaller graph that depends on other boxes | `forest` |
-//! | two neighbours' graphs to one | `graph` |
+//! | two neighbours' graphs to one | `join` |
 //! | graphs and anchors to bytes | `spill` |
 //!
 //! `docs/architecture.md` says why this is exact across seams.
@@ -18,11 +18,13 @@ mod basins;
 mod descent;
 mod forest;
 mod graph;
+mod join;
 mod spill;
 
 pub use basins::Basins;
 pub use forest::{Anchor, Seeds};
-pub use graph::{Graph, Voxel, join, join_bytes};
+pub use graph::{Graph, Voxel};
+pub use join::{join, join_bytes};
 pub use spill::{read_anchors, write_anchors};
 
 /// What a flood is for.

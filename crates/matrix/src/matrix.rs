@@ -3,7 +3,6 @@
 use crate::key::Key;
 use crate::seams::Seams;
 use crate::store::Store;
-use crate::union::Union;
 use serde::{Deserialize, Serialize};
 use voxtile_base::{Halt, Lease, Room, grow_to};
 
@@ -84,11 +83,6 @@ pub struct LeftOvers<M = Matrix> {
 }
 
 impl LeftOvers {
-    /// The same, as the side of a join.
-    pub fn into_unions(self) -> LeftOvers<Union> {
-        LeftOvers { matrices: self.matrices.map(Union::from), earliest: self.earliest }
-    }
-
     /// The size of each matrix.
     pub fn sizes(&self) -> [Size; 3] {
         self.matrices.each_ref().map(Matrix::size)

@@ -5,7 +5,7 @@
 
 use crate::batch::Batch;
 use crate::key::{Key, Keys};
-use crate::matrix::{Matrix, Size};
+use crate::matrix::{LeftOvers, Matrix, Size};
 use crate::seams::Seams;
 use crate::store::Store;
 use std::hint::select_unpredictable;
@@ -45,6 +45,13 @@ impl From<Matrix> for Union {
     fn from(Matrix { rows, seams, columns, entries, lease }: Matrix) -> Self {
         let (keys, parts) = (UnionKeys { rows, columns }, vec![(entries, 0)]);
         Self { keys, seams, parts, column_parts: Vec::new(), numbers: Vec::new(), _lease: lease }
+    }
+}
+
+impl LeftOvers {
+    /// The same, as the side of a join.
+    pub fn into_unions(self) -> LeftOvers<Union> {
+        LeftOvers { matrices: self.matrices.map(Union::from), earliest: self.earliest }
     }
 }
 
