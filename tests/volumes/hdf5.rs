@@ -139,7 +139,7 @@ fn only_what_the_first_release_misread_counts_as_corrected() {
         ("nexus-signal.h5", &dataset("entry/plot/counts"), false),
         ("with-virtual.h5", &dataset("data"), false),
     ] {
-        let remarks = opened(&sandbox, name, options).remarks;
-        assert_eq!((remarks.corrected, remarks.warnings), (corrected, Vec::new()), "{name}");
+        let info = opened(&sandbox, name, options);
+        assert_eq!((info.was_misread(), info.remarks.warnings), (corrected, Vec::new()), "{name}");
     }
 }

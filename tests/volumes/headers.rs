@@ -29,7 +29,7 @@ pub(super) fn warns(sandbox: &Sandbox, input: &str, word: &str) {
 /// Whether the first release read other voxels from this file, with this choice of a channel.
 pub(super) fn is_corrected(sandbox: &Sandbox, name: &str, channel: Option<usize>) -> bool {
     let options = ReadOptions { channel, ..ReadOptions::default() };
-    Volume::open(&sandbox.path(name), &options).unwrap().info().remarks.corrected
+    Volume::open(&sandbox.path(name), &options).unwrap().info().was_misread()
 }
 
 /// A gzip stream of one stored block.

@@ -385,7 +385,7 @@ fn a_vol_counts_as_corrected_only_if_the_first_release_read_other_voxels() {
         sandbox.write(&format!("{name}.info"), format!("NUM_X = {x}\nNUM_Y = {y}\nNUM_Z = {z}\nDATA_TYPE = {dtype}\n"));
         sandbox.path(name)
     };
-    let facts = |volume: Volume| (volume.info().format, volume.info().files.len(), volume.info().remarks.corrected);
+    let facts = |volume: Volume| (volume.info().format, volume.info().files.len(), volume.info().was_misread());
     let open =
         |path: std::path::PathBuf, dtype| Volume::open(&path, &ReadOptions { dtype, ..Default::default() }).unwrap();
     let volume = open(write("v.vol", [2, 3, 4], "u8", 24), None);

@@ -102,11 +102,6 @@ impl Input<'_> {
         self.remarks().flat_map(|remarks| &remarks.warnings).map(ToString::to_string).collect()
     }
 
-    /// Whether version 0.1 misread this input, so that work which it began cannot be resumed.
-    pub(crate) fn is_corrected(&self) -> bool {
-        self.remarks().any(|remarks| remarks.corrected)
-    }
-
     /// The bytes of scratch disk needed to decode `regions` of the volume and the mask.
     pub(crate) fn decoded_bytes(&self, regions: &[Region]) -> u64 {
         self.volume.scratch_bytes(regions) + self.mask.map_or(0, |mask| mask.scratch_bytes(regions))

@@ -12,7 +12,8 @@ pub fn check(folder: &Folder, input: Input) -> Result<()> {
     let (job, info) = (&folder.job, input.volume.info());
     let same_input = input.origin.is_some_and(|now| now.read == job.origin.read) && Stamp::in_format_1(input)? == stamp;
     let other_array = same_input && (job.shape, job.dtype) != (info.shape, info.dtype);
-    if (input.is_corrected() || other_array) && !folder.is_unused()? {
+    let was_misread = info.was_misread() || input.mask.is_some_and(|mask| mask.info().was_misread());
+    if (was_misread || other_array) && !folder.is_unused()? {
         return Err(folder.holds("voxels that voxtile 0.1 misread from this input"));
     }
     Ok(())

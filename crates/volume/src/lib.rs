@@ -28,6 +28,8 @@ mod codec;
 pub mod conventions;
 mod disk;
 mod encoding;
+mod facts;
+mod first_release;
 mod formats;
 mod handle;
 mod map;
@@ -56,6 +58,8 @@ pub use unpacking::Unpacking;
 pub use volume::{Info, Reader, Volume};
 pub use voxels::{Crop, Voxels, block_shape};
 pub use voxtile_base::ReadOptions;
+
+use facts::Fact;
 
 fn damage(path: &std::path::Path, cause: impl std::fmt::Display) -> voxtile_base::Error {
     voxtile_base::Error::in_file(path, format_args!("{cause}; it is damaged or truncated, so copy or export it again"))

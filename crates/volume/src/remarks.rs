@@ -1,5 +1,6 @@
 //! What people should know about how a volume was read.
 
+use crate::Fact;
 use serde::{Deserialize, Serialize};
 use std::fmt::Display;
 use voxtile_base::Message;
@@ -51,9 +52,7 @@ pub struct Remarks {
     pub notes: Vec<String>,
     /// Guesses and doubts. They show under `--quiet` and are kept in a report.
     pub warnings: Vec<Message>,
-    /// Whether version 0.1 read other voxels from the same files and flags, so that a run which it began cannot be
-    /// resumed. This need not be set for input that it refused.
-    pub corrected: bool,
+    pub(crate) facts: Vec<Fact>,
 }
 
 impl Remarks {
@@ -65,11 +64,21 @@ impl Remarks {
         add_once(&mut self.warnings, Message::new(warning));
     }
 
+    pub(crate) fn report(&mut self, fact: Fact) {
+        add_once(&mut self.facts, fact);
+    }
+
+    pub(crate) fn report_if(&mut self, is_so: bool, fact: Fact) {
+        if is_so {
+            self.report(fact);
+        }
+    }
+
     /// Adds the remarks on a part of the volume. A remark that many slices share is kept once.
     pub(crate) fn merge(&mut self, other: Self) {
         other.notes.into_iter().for_each(|note| self.note(note));
         other.warnings.into_iter().for_each(|warning| self.warn(warning));
-        self.corrected |= other.corrected;
+        other.facts.into_iter().for_each(|fact| self.report(fact));
     }
 
     /// Warns if the array `has` attributes that scale its values.

@@ -4,10 +4,11 @@ mod roles;
 
 pub use roles::{MOST_COLOURS, Role};
 
-use crate::ReadOptions;
+use crate::facts::{Choice, Labels};
 use crate::permutation::Permutation;
 use crate::remarks::Remarks;
 use crate::strided::Place;
+use crate::{Fact, ReadOptions};
 use std::path::Path;
 use voxtile_base::options::{AXES, CHANNEL, TIME};
 use voxtile_base::{Result, Shape};
@@ -112,15 +113,15 @@ impl View {
         let long = || (0..extents.len()).filter(|&axis| extents[axis] > 1);
         if options.axes.is_none() {
             warn_of_order(long().map(name), &mut view.remarks);
-            // Version 0.1 disregarded the names unless one of them was a channel's or time's.
-            if axes.iter().all(|axis| matches!(axis.0, Role::Space | Role::Unknown))
-                && axes.iter().any(|axis| axis.0 == Role::Space)
-            {
-                let unnamed = Self::unnamed(path, extents, options);
-                view.remarks.corrected |= unnamed.is_ok_and(|old| old.space != view.space || old.remarks.corrected);
-            }
         }
         Ok(view)
+    }
+
+    /// Reports the file's own `labels`, for a view that `options` chose.
+    pub fn report_labels(&mut self, labels: Labels, options: &ReadOptions) {
+        let Self { extents, space, origin, .. } = self.clone();
+        self.remarks
+            .report(Fact::Labelled(labels, Box::new(Choice { options: options.clone(), extents, space, origin })));
     }
 
     /// All of an array of three axes.

@@ -1,8 +1,8 @@
 //! What each axis of an array runs over: space, channel or time. It comes from `--axes`, from the file's labels, or
 //! from a guess.
 
-use crate::ReadOptions;
 use crate::remarks::Remarks;
+use crate::{Fact, ReadOptions};
 use std::path::Path;
 use voxtile_base::Result;
 use voxtile_base::options::{AXES, CHANNEL, TIME};
@@ -76,8 +76,7 @@ pub fn guess_unknown(roles: &mut [Role], extents: &[usize], options: &ReadOption
         && extents[last + 1..].iter().all(|&extent| extent == 1)
     {
         unknown[inner..].rotate_right(1);
-        // Version 0.1 never took the last of five axes for the channel.
-        remarks.corrected |= inner > 0;
+        remarks.report_if(inner > 0, Fact::ChannelGuessedLast);
     }
     // One short axis among long ones leaves little doubt.
     let doubtful = spare != 1 || free.len() < 2 || unknown.iter().any(|&axis| is_short(axis) != (axis == unknown[0]));

@@ -1,10 +1,9 @@
 //! What the headers of several formats share: lines of text, binary fields, and names of data files.
 
 use super::paths::{in_any_case, lower_name};
-use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::stream::Data;
-use crate::{ReadOptions, Remarks, damage, disk};
+use crate::{Remarks, damage, disk};
 use byteorder::{BE, ByteOrder, LE};
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read};
@@ -242,22 +241,6 @@ pub fn by_content(path: &Path) -> Result<Data> {
         None if first_bytes(&named, 16).is_ok_and(|bytes| !bytes.is_empty()) => named,
         packing => Data { packing, ..plain },
     })
-}
-
-/// Whether version 0.1, which knew only the `old` labels of the axes, chose other voxels than `view` does.
-pub fn differs_from_first_release(path: &Path, view: &View, old: &[Role], options: &ReadOptions) -> bool {
-    let extents: Vec<u64> = view.extents.iter().map(|&extent| extent as u64).collect();
-    let is_labelled = old.len() == extents.len() && old.iter().any(|role| matches!(role, Role::Channel | Role::Time));
-    let known = |role: &Role| if *role == Role::Unknown { Role::Space } else { *role };
-    let chosen = match is_labelled {
-        true => View::new(path, &old.iter().map(known).zip(extents).collect::<Vec<_>>(), options),
-        false => View::unnamed(path, &extents, options),
-    };
-    let voxels = |view: &View| {
-        let long = view.space.map(|axis| axis.filter(|&axis| view.extents[axis] > 1));
-        (long, view.origin.clone())
-    };
-    chosen.is_ok_and(|old| voxels(&old) != voxels(view) || old.remarks.corrected)
 }
 
 /// A binary header that is known to be long enough.

@@ -7,7 +7,7 @@ use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
 use crate::stream::Data;
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{Fact, ReadOptions, Remarks, Volume};
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 use voxtile_base::options::{DTYPE, OFFSET, SHAPE};
@@ -205,8 +205,7 @@ impl<'a> Header<'a> {
         } else if is_single && extension(path) == "hdr" && !images.is_empty() {
             refuse!(path, "its magic says that it holds the data, but there is an .img too; set the magic to ni1");
         } else if is_single || extension(path) == "nii" {
-            // Version 0.1 went by the magic alone.
-            remarks.corrected |= !is_single && !images.is_empty();
+            remarks.report_if(!is_single && !images.is_empty(), Fact::ImageBesideNii);
             let mut skip = offset as u64;
             if skip < length + EXTENDER {
                 let lacks_extender = self.file.packing.is_none() && from_the_end(path, bytes)? == length;
@@ -226,8 +225,7 @@ impl<'a> Header<'a> {
             }
             [image, ..] => image,
         };
-        // Version 0.1 read the plain image even if it was given the compressed one.
-        remarks.corrected |= images.len() > 1 && Packing::of_name(image).is_some();
+        remarks.report_if(images.len() > 1 && Packing::of_name(image).is_some(), Fact::PlainImageBeside);
         match Packing::of_name(image) {
             _ if offset >= 0.0 => Ok(Data::by_name(image, offset as u64)),
             None => {

@@ -29,7 +29,7 @@ pub fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
         Some(_) => refuse!(path, "this format cannot be read inside .gz or .bz2; decompress the file first"),
         None => Ok(Some(open)),
     };
-    // Earlier versions could read these formats only through a sidecar, so a sidecar still takes precedence.
+    // A sidecar that names such a file takes precedence, since the user wrote it to say what to read.
     let unless_described = |open: Open| if raw::has_sidecar(path, options) { Ok(None) } else { seekable(open) };
     unsupported::refuse_by_extension(path)?;
     match extension(path).as_str() {

@@ -3,10 +3,10 @@
 use super::scanner::{Projections, Reconstruction, below};
 use super::series::{Kind, Series};
 use super::words::{has_word, names_slices};
-use crate::formats::paths::{entries, file_name, lower_name};
+use crate::formats::paths::{entries, extension, file_name, lower_name};
 use crate::formats::{unsupported, zarr};
 use crate::remarks::some_of;
-use crate::{ReadOptions, Remarks};
+use crate::{Fact, ReadOptions, Remarks};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
@@ -88,8 +88,8 @@ pub fn choose(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, remarks:
     let Some(best) = best.or_else(|| all.iter().position(|series| !is_readable(series) && series.len() > 1)) else {
         return refuse_folder(input, &paths, &all, &inner());
     };
-    // Version 0.1 took the longest series of TIFF, PNG or BMP files.
-    remarks.corrected |= all.iter().position(Series::was_readable).is_some_and(|old| old != best);
+    let of_pictures = |series: &Series| (series.kind == Kind::Picture).then(|| extension(series.first()));
+    remarks.report(Fact::Series { extensions: all.iter().map(of_pictures).collect(), chosen: best });
     let chosen = all.remove(best);
 
     let is_peer = |other: &&Series| is_eligible(other) || !is_readable(&chosen) && !is_readable(other);

@@ -11,7 +11,7 @@ use super::paths::{entries, file_name, lower_name};
 use super::tiff::FileSet;
 use super::{dicom, picture_file, vol};
 use crate::remarks::some_of;
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{Fact, ReadOptions, Remarks, Volume};
 use scanner::{Projections, Reconstruction};
 use series::{Kind, Series};
 use std::path::{Path, PathBuf};
@@ -22,8 +22,7 @@ pub fn open(folder: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<
     let paths = entries(folder)?;
     if let Some(member) = ome_set(folder, &paths)? {
         let mut volume = picture_file::open(member, options)?;
-        // Version 0.1 knew a set only by the names of its files.
-        volume.info.remarks.corrected |= !lower_name(member).contains(".ome.");
+        volume.info.remarks.report_if(!lower_name(member).contains(".ome."), Fact::UnnamedOmeSet);
         return Ok(volume);
     }
     let projections = Projections::in_folder(&paths);
@@ -63,9 +62,8 @@ pub fn open(folder: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<
     }?;
     let remarks = &mut volume.info.remarks;
     remarks.warn(format_args!("files like {example} are projections, so the volume is read from {}", found[0].name()));
-    // Version 0.1 took the largest series at the top of the folder.
     let is_at_top = matches!(&found[0], Reconstruction::Files(place, _) if place == folder);
-    remarks.corrected |= !is_at_top || volume.info.files.len() <= shots.len();
+    remarks.report_if(!is_at_top || volume.info.files.len() <= shots.len(), Fact::BesideProjections);
     Ok(volume)
 }
 

@@ -119,12 +119,6 @@ impl Series {
         self.files.iter().map(|file| &file.1)
     }
 
-    /// Whether version 0.1 read such files as slices.
-    pub fn was_readable(&self) -> bool {
-        let ending = extension(self.first());
-        self.kind == Kind::Picture && ["tif", "tiff", "btf", "tf8", "tf2", "png", "bmp"].contains(&ending.as_str())
-    }
-
     pub fn first(&self) -> &Path {
         &self.files[0].1
     }

@@ -2,6 +2,7 @@
 
 use super::nexus;
 use super::structure::{Files, Miss, Object};
+use crate::Fact;
 use crate::remarks::{Remarks, some_of};
 use std::collections::{HashMap, HashSet, VecDeque};
 use voxtile_base::Result;
@@ -61,8 +62,7 @@ impl Search<'_> {
             None => {
                 let chosen = self.only_candidate(start, remarks)?;
                 let found = self.at(chosen.name)?;
-                // Version 0.1 did not see what lies behind a second external link, and may have chosen another.
-                remarks.corrected |= found.object.via.len() > 1;
+                remarks.report(Fact::FoundBehindLinks(found.object.via.len()));
                 (found, chosen.is_projections)
             }
         };

@@ -32,7 +32,7 @@ const SUGGESTIVE: [(&str, &str); 5] = [
 pub struct Header<'a> {
     path: &'a Path,
     pub fields: Fields<'a>,
-    /// Only the fields written with an equals sign, as version 0.1 read them. `None` if no field has a colon instead.
+    /// Only the fields written with an equals sign. `None` if no field has a colon instead.
     pub without_colons: Option<Fields<'a>>,
     /// The lines after `ElementDataFile = LIST`.
     pub listed: Vec<String>,
@@ -109,8 +109,8 @@ impl<'a> Header<'a> {
             self.remarks.warn(format_args!("'{name:.40}' is not a field of MetaImage, and is not applied"));
         }
         match (line.find(':').is_some_and(|colon| !line[..colon].contains('=')), &mut self.without_colons) {
-            (true, old @ None) => *old = Some(self.fields.clone()),
-            (false, Some(old)) => old.insert(name, &value),
+            (true, kept @ None) => *kept = Some(self.fields.clone()),
+            (false, Some(kept)) => kept.insert(name, &value),
             _ => {}
         }
         self.fields.insert(name, &value);

@@ -11,7 +11,7 @@ use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
 use crate::stream::{Data, Notation};
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{Fact, ReadOptions, Remarks, Volume};
 use fields::{Header, flag};
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
@@ -19,13 +19,15 @@ use voxtile_base::Result;
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let header = Header::read(path)?;
     let (mut dense, parts) = describe(path, &header, &header.fields, options)?;
-    // Version 0.1 dropped the lines that have a colon in place of the equals sign.
-    if let Some(Ok(old)) = header.without_colons.as_ref().map(|old| describe(path, &header, old, options)) {
+    if let Some(fields) = &header.without_colons
+        && let Ok((other, other_parts)) = describe(path, &header, fields, options)
+    {
         let reading = |dense: &Dense, parts: &[Data]| {
             let places: Vec<_> = parts.iter().map(|part| (part.start, part.packing, part.notation)).collect();
             (dense.encoding.clone(), dense.view.extents.clone(), places)
         };
-        dense.view.remarks.corrected |= reading(&old.0, &old.1) != reading(&dense, &parts);
+        let differs = reading(&other, &other_parts) != reading(&dense, &parts);
+        dense.view.remarks.report_if(differs, Fact::ColonsMatter);
     }
     dense.view.remarks.merge(header.remarks);
 

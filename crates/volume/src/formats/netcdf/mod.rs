@@ -42,8 +42,6 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 
     let names: Vec<&str> = variable.axes.iter().map(|&axis| letter(&header.dimensions[axis].name)).collect();
     let mut view = View::named(path, &header.extents(variable), &names, options)?;
-    // Version 0.1 read no netCDF.
-    view.remarks.corrected = false;
     view.remarks.note(format!("the variable {:?}", variable.name));
     let (has, needs) = (disk::size(&file, path)?, header.end(variable));
     if has < needs {

@@ -1,7 +1,8 @@
 //! What a NRRD header says about each axis: what it runs over, and how long its steps are.
 
 use crate::axes::{Role, View};
-use crate::formats::header::{Fields, differs_from_first_release};
+use crate::facts::Labels;
+use crate::formats::header::Fields;
 use crate::unit::Unit;
 use crate::{ReadOptions, Remarks, Volume};
 use std::path::Path;
@@ -63,8 +64,11 @@ pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<(View
         }
     }
     let mut view = View::named(path, &extents, &names, options)?;
-    let old: Vec<Role> = axes.iter().map(Axis::role_in_first_release).collect();
-    view.remarks.corrected = differs_from_first_release(path, &view, &old, options);
+    let kind = |axis: &Axis| match axis.direction {
+        Direction::None if axis.kind.is_empty() => "none".into(),
+        _ => axis.kind.clone(),
+    };
+    view.report_labels(Labels::Nrrd(axes.iter().map(kind).collect()), options);
     view.remarks.merge(remarks);
 
     let steps = view.along(None, |axis| match axes[axis].direction {
@@ -92,15 +96,6 @@ impl Axis {
             _ if is_spatial => "space",
             "c" | "channel" | "channels" => "channel",
             _ => "",
-        }
-    }
-
-    fn role_in_first_release(&self) -> Role {
-        match self.kind.as_str() {
-            "time" => Role::Time,
-            "" if self.direction == Direction::None => Role::Channel,
-            "domain" | "space" | "" => Role::Space,
-            _ => Role::Channel,
         }
     }
 }

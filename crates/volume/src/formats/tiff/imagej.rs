@@ -6,6 +6,7 @@ use super::select::Axes;
 use super::stack::Stack;
 use crate::axes::Role;
 use crate::encoding::Stored;
+use crate::facts::{Description, Fact};
 use crate::formats::header::Fields;
 use crate::formats::pictures::Pictures;
 use voxtile_base::{Dtype, Result};
@@ -40,7 +41,8 @@ pub fn open(stack: &Stack, description: &str, alone: bool) -> Result<Pictures> {
     // SCIFIO lists the axes that it has, like `X,Y,Z,Channel`, fastest first.
     let initials =
         |list: &str| list.split(',').filter_map(|name| name.trim().chars().next()).collect::<String>() + "czt";
-    let listed = fields.text("axes")?.filter(|_| description.starts_with("SCIFIO=")).map(initials);
+    let is_scifio = description.starts_with("SCIFIO=");
+    let listed = fields.text("axes")?.filter(|_| is_scifio).map(initials);
     let order = fields.text("order")?.or(listed.as_deref()).unwrap_or("czt").to_lowercase();
     let letters = order.char_indices().filter(|&(at, letter)| !order[..at].contains(letter));
     let mut axes: Vec<_> = letters.rev().filter_map(|(_, letter)| axis(letter)).collect();
@@ -53,7 +55,7 @@ pub fn open(stack: &Stack, description: &str, alone: bool) -> Result<Pictures> {
              correct them in ImageJ's Image > Properties, and save it again"
         );
     }
-    let palettes = Palettes::Display { formerly_colours: !description.starts_with("ImageJ=") };
+    let palettes = Palettes::Display(if is_scifio { Description::Scifio } else { Description::ImageJ });
     let mut pictures = stack.pictures("imagej-tiff", Axes::of(stack.first, axes)?, palettes)?;
     calibrate(&fields, &mut pictures)?;
     let other_units = [fields.text("yunit")?, fields.text("zunit")?];
@@ -95,7 +97,8 @@ fn calibrate(fields: &Fields, pictures: &mut Pictures) -> Result<()> {
             plane.encoding.scale.get_or_insert([1.0, 0.0]);
             plane.encoding.clips_at_zero = true;
         }
-        remarks.corrected |= plane.encoding.clips_at_zero || shift > 0.0 && plane.encoding.scale.is_some();
+        let scales_signed = shift > 0.0 && plane.encoding.scale.is_some();
+        remarks.report_if(plane.encoding.clips_at_zero || scales_signed, Fact::ClippedOrSignedCalibration);
     }
     Ok(())
 }

@@ -16,6 +16,7 @@ pub use ome::{FileSet, open_companion};
 use super::header::as_typed;
 use super::pictures::Pictures;
 use crate::axes::Role;
+use crate::facts::Description;
 use crate::{ReadOptions, Remarks};
 use directory::{Directory, Tiff};
 use palette::Palettes;
@@ -53,7 +54,7 @@ pub fn open(path: &Path, options: &ReadOptions, slice: bool) -> Result<Pictures>
         let shaped = Shaped::of(&first)?;
         let described = shaped.as_ref().map_or(Ok(None), |shaped| shaped::axes(&stack, shaped, alone, &mut remarks))?;
         let axes = described.map_or_else(|| Axes::of(&first, vec![(Role::Space, pages.len() as u64)]), Ok)?;
-        let palettes = if is_ome { Palettes::Display { formerly_colours: true } } else { Palettes::Values };
+        let palettes = if is_ome { Palettes::Display(Description::IgnoredOme) } else { Palettes::Values };
         let mut pictures = stack.pictures("tiff", axes, palettes)?;
         if first.number(tag::RESOLUTION_UNIT, 2)? == 3 {
             (pictures.voxel_size, pictures.unit) = (resolution(&first, None), Some("cm".into()));

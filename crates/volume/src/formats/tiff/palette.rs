@@ -2,8 +2,9 @@
 
 use super::directory::Directory;
 use super::tag;
+use crate::facts::Description;
 use crate::formats::samples::{Samples, is_grey, is_identity};
-use crate::{ReadOptions, Remarks};
+use crate::{Fact, ReadOptions, Remarks};
 use voxtile_base::Result;
 
 const PHOTOMETRIC_PALETTE: usize = 3;
@@ -12,9 +13,8 @@ const PHOTOMETRIC_PALETTE: usize = 3;
 pub enum Palettes {
     /// A pixel's value is its colour.
     Values,
-    /// A pixel's value is its index, as in ImageJ's and OME's files. Version 0.1 applied a grey palette there, and with
-    /// `formerly_colours` a coloured one too.
-    Display { formerly_colours: bool },
+    /// A pixel's value is its index, as in ImageJ's and OME's files.
+    Display(Description),
 }
 
 impl Palettes {
@@ -26,8 +26,8 @@ impl Palettes {
     /// The samples of a page whose palette gives its values; `colour` chooses among red, green and blue.
     pub fn samples(self, page: &Directory, colour: Option<usize>, remarks: &mut Remarks) -> Result<Option<Samples>> {
         let (path, Some(colours)) = (&*page.tiff.path, colours(page)?) else { return Ok(None) };
-        if let Self::Display { formerly_colours } = self {
-            remarks.corrected |= !is_identity(&colours) && (formerly_colours || is_grey(&colours));
+        if let Self::Display(description) = self {
+            remarks.report_if(!is_identity(&colours), Fact::DisplayPalette { description, is_grey: is_grey(&colours) });
             return Ok(None);
         }
         if page.number(tag::SAMPLES, 1)? != 1 {

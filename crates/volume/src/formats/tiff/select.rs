@@ -2,13 +2,13 @@
 
 use super::directory::Directory;
 use super::tag;
-use crate::ReadOptions;
 use crate::axes::{Role, View, dense_strides};
 use crate::chunks::Block;
 use crate::formats::pictures::Pictures;
 use crate::formats::planes::{Coded, Plane, Storage, check_alike, check_count};
 use crate::permutation::Permutation;
 use crate::strided::Place;
+use crate::{Fact, ReadOptions};
 use std::path::Path;
 use voxtile_base::{Region, Result};
 
@@ -129,8 +129,7 @@ impl Axes {
             Ok(Plane { path, shape: [height, width], encoding, storage })
         };
         let planes = (0..depth).map(&mut slice).collect::<Result<_>>()?;
-        // Version 0.1 always took a page's rows and columns for y and x.
-        view.remarks.corrected |= !is_whole;
+        view.remarks.report_if(!is_whole, Fact::SlicesAcrossPages);
         let (remarks, guessed_slices) = (view.remarks, view.guessed_slices);
         Ok(Pictures { planes, remarks, order: Some(order), guessed_slices, ..Pictures::default() })
     }

@@ -11,7 +11,7 @@ use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
 use crate::remarks::Remarks;
 use crate::stream::Data;
-use crate::{ReadOptions, Volume, disk};
+use crate::{Fact, ReadOptions, Volume, disk};
 use sections::{Section, lengths};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{DTYPE, SHAPE};
@@ -58,8 +58,7 @@ pub fn open_data(data: &Path, assumed: &ReadOptions, options: &ReadOptions) -> R
     // Without a valid header, the fault of the first is reported.
     let Some(header) = sound.map(|sound| sound.0).or(headers.first()) else { return Ok(None) };
     let (mut volume, has) = (open(header, options)?, disk::size_at(data)?);
-    // Version 0.1 went by what is assumed, if the file had just that size.
-    volume.info.remarks.corrected |= assumed.is_some_and(|assumed| assumed.end() == has);
+    volume.info.remarks.report_if(assumed.is_some_and(|assumed| assumed.end() == has), Fact::OtherLayoutFits);
     Ok(Some(volume))
 }
 

@@ -4,9 +4,9 @@ use super::json::list;
 use super::store::{Level, Node};
 use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
-use crate::formats::header::differs_from_first_release;
+use crate::facts::Labels;
 use crate::remarks::neutral_scaling;
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{Fact, ReadOptions, Remarks, Volume};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 use std::iter::zip;
@@ -24,18 +24,6 @@ fn name(axis: &Value) -> &str {
         (Role::Unknown, own) => own,
         (Role::Space, own) if Role::named(own) == Role::Space => own,
         _ => kind,
-    }
-}
-
-/// The roles that version 0.1 gave the axes.
-fn roles_in_first_release(node: &Node, level: Option<&Level>) -> Vec<Role> {
-    let role = |axis: &Value| {
-        Role::named([&axis["type"], &axis["name"], axis].into_iter().find_map(Value::as_str).unwrap_or_default())
-    };
-    match level.filter(|level| level.was_known).map(|level| list(&level.pyramid["axes"])) {
-        Some([]) => FIXED_AXES.map(Role::named).into(),
-        Some(axes) => axes.iter().map(role).collect(),
-        None => node.dimension_names().into_iter().flatten().map(role).collect(),
     }
 }
 
@@ -90,7 +78,8 @@ pub fn view<'a>(
         names = FIXED_AXES.into();
     }
     let mut view = View::named(root, shape, &names, options)?;
-    view.remarks.corrected = differs_from_first_release(root, &view, &roles_in_first_release(node, level), options);
+    let pyramid = level.filter(|level| level.is_listed_plainly).map(|_| ome.to_vec());
+    view.report_labels(Labels::Zarr { pyramid, array: node.dimension_names().concat() }, options);
     view.remarks.merge(remarks);
 
     let scale = |holder: &Value, axis: usize| {
@@ -118,8 +107,7 @@ pub fn apply_sign(attributes: &Value, encoding: &mut Encoding, options: &ReadOpt
     };
     encoding.stored = other;
     remarks.note(format!("the integers have the other sign, since _Unsigned is {flag}"));
-    // Version 0.1 kept the stored sign, which --dtype now brings back.
-    remarks.corrected |= options.dtype.map(Stored::Plain) != Some(stored);
+    remarks.report_if(options.dtype.map(Stored::Plain) != Some(stored), Fact::OtherSign);
     true
 }
 

@@ -73,8 +73,8 @@ pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 
     let chunks = Array::new(&folder, metadata, &mut view)?;
     let source = Decoded { shape: view.shape(), size: encoding.stored.size(), chunks };
-    // Work directories record the format's name, so it stays as version 0.1 gave it.
-    let format = if level.as_ref().is_some_and(|level| level.was_known) { "ome-zarr" } else { "zarr" };
+    // Work directories record the format's name, so which stores have which name must not change.
+    let format = if level.as_ref().is_some_and(|level| level.is_listed_plainly) { "ome-zarr" } else { "zarr" };
     let mut volume = Volume::new(format, view, encoding, source);
     volume.info.files = vec![root.to_owned(), folder.clone(), file.clone()];
     volume.info.files.dedup();

@@ -107,8 +107,8 @@ pub struct Level {
     pub pyramid: Value,
     /// The array's entry in the pyramid's list.
     pub entry: Value,
-    /// Whether version 0.1 found the pyramid. It needed the path as text, and no link or plain folder on the way.
-    pub was_known: bool,
+    /// Whether that entry has the path as text, and no link or plain folder is on the way to the array.
+    pub is_listed_plainly: bool,
 }
 
 impl Level {
@@ -116,7 +116,7 @@ impl Level {
         let given = std::path::absolute(folder).reading(folder)?;
         for group in given.ancestors().skip(1).take_while(|group| is_store(group)) {
             if let Some(level) = Self::within(group, Node::read(group)?, &given) {
-                return Ok(Some(Self { was_known: level.entry["path"].is_string(), ..level }));
+                return Ok(Some(Self { is_listed_plainly: level.entry["path"].is_string(), ..level }));
             }
         }
         let real = folder.canonicalize().reading(folder)?;
@@ -128,7 +128,13 @@ impl Level {
         let is_it = |entry: &&Value| level_folder(group, entry).is_some_and(|level| level == folder);
         let find = |pyramid: &Value| Some((pyramid.clone(), list(&pyramid["datasets"]).iter().find(is_it)?.clone()));
         let (pyramid, entry) = node.pyramids().iter().find_map(find)?;
-        Some(Self { group: group.to_owned(), group_attributes: node.attributes, pyramid, entry, was_known: false })
+        Some(Self {
+            group: group.to_owned(),
+            group_attributes: node.attributes,
+            pyramid,
+            entry,
+            is_listed_plainly: false,
+        })
     }
 
     /// The first level is taken for the finest, as the standard demands. Warns if it is not.

@@ -3,6 +3,7 @@
 use super::{Array, VoxelSize};
 use crate::ReadOptions;
 use crate::axes::{Role, View};
+use crate::facts::Labels;
 use crate::formats::hdf5::nexus;
 use crate::formats::hdf5::structure::{Attributes, Files, Object};
 use crate::formats::hdf5::values::Loader;
@@ -35,12 +36,7 @@ impl Array {
             }
         }
         let mut view = View::named(path, shape, &names, options)?;
-        // Version 0.1 knew only the labels.
-        let old = View::named(path, shape, &labels.unwrap_or_default(), options);
-        let chosen = |view: &View| {
-            (view.origin.clone(), view.space.map(|axis| axis.filter(|&axis| shape[axis] > 1)), view.shape())
-        };
-        view.remarks.corrected = old.is_ok_and(|old| old.remarks.corrected || chosen(&old) != chosen(&view));
+        view.report_labels(Labels::Hdf5(labels.unwrap_or_default()), options);
         Ok(view)
     }
 

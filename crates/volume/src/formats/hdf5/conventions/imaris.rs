@@ -3,7 +3,7 @@
 use super::{Array, VoxelSize};
 use crate::formats::hdf5::structure::{Attributes, Files};
 use crate::formats::header::as_typed;
-use crate::remarks::Remarks;
+use crate::{Fact, Remarks};
 use voxtile_base::Result;
 
 const SIZES: [&str; 3] = ["ImageSizeZ", "ImageSizeY", "ImageSizeX"];
@@ -35,7 +35,7 @@ pub fn true_shape(array: &Array, remarks: &mut Remarks) -> Result<Option<Vec<u64
         return Ok(None);
     }
     remarks.note(format!("Imaris's padding to {stored:?} is left out"));
-    remarks.corrected = true;
+    remarks.report(Fact::ImarisPadding);
     Ok(Some(shape))
 }
 

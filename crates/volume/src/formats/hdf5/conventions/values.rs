@@ -1,11 +1,11 @@
 //! Attributes that tell what stored values mean.
 
 use super::{Array, bigdataviewer};
-use crate::ReadOptions;
 use crate::encoding::Stored;
 use crate::formats::hdf5::structure::Object;
 use crate::formats::hdf5::values::Loader;
 use crate::remarks::{Remarks, neutral_scaling};
+use crate::{Fact, ReadOptions};
 use voxtile_base::Result;
 use voxtile_base::options::DTYPE;
 
@@ -26,7 +26,7 @@ pub fn apply_sign(array: &mut Array, root: &Object, options: &ReadOptions, loade
     };
     array.encoding.stored = other;
     loader.remarks.note(format!("the stored integers are unsigned, as {cause}"));
-    loader.remarks.corrected |= options.dtype != Some(stored.dtype());
+    loader.remarks.report_if(options.dtype != Some(stored.dtype()), Fact::OtherSign);
     Ok(())
 }
 

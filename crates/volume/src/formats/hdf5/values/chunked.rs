@@ -29,8 +29,8 @@ impl Chunked {
         ChunkLayout::new(&dataset.path, view, &extents, &storage_order(extents.len(), false), dataset.size())
     }
 
-    /// Whether version 0.1, which put every chunk through the filters, got wrong values at the edges.
-    pub fn had_wrong_edges(&self, shape: &[u64]) -> bool {
+    /// Whether chunks at the edges skip filters that could decode them without an error.
+    pub fn has_unfiltered_edges(&self, shape: &[u64]) -> bool {
         let mut axes = shape.iter().zip(&self.chunking.extents);
         self.chunking.unfiltered_edges
             && axes.any(|(extent, &chunk)| !extent.is_multiple_of(chunk.into()))

@@ -48,16 +48,11 @@ pub enum Index {
 }
 
 impl Layout {
-    /// Also tells whether version 0.1 misread the message.
-    pub fn parse(file: &File, message: &[u8]) -> Parsed<(Self, bool)> {
+    pub fn parse(file: &File, message: &[u8]) -> Parsed<Self> {
         let cursor = &mut Cursor::new(message);
         match cursor.read_u8()? {
-            version @ (1 | 2) => {
-                let layout = Self::parse_old(file, cursor)?;
-                let misread = version == 2 || matches!(layout, Self::Compact(_));
-                Ok((layout, misread))
-            }
-            version @ 3..=5 => Ok((Self::parse_new(file, cursor, version)?, false)),
+            1 | 2 => Self::parse_old(file, cursor),
+            version @ 3..=5 => Self::parse_new(file, cursor, version),
             version => Err(Fault::UnsupportedLayoutVersion(version)),
         }
     }

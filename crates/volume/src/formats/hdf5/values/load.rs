@@ -4,6 +4,7 @@ use super::chunked::Chunked;
 use super::filters::{Filter, MOST_FILTERS};
 use super::layout::{Chunking, Layout};
 use super::{Dataset, Space, Store};
+use crate::Fact;
 use crate::axes::{View, checked_extents};
 use crate::formats::hdf5::structure::{Files, Number, Object, Parsed, invalid};
 use crate::remarks::Remarks;
@@ -92,8 +93,9 @@ impl<'a> Loader<'a> {
                 "{name} does not hold plain real numbers; choose another with {DATASET}, or convert it with h5py"
             );
         };
-        let layout = object.required(kind::MSG_DATA_LAYOUT).and_then(|message| Layout::parse(file, &message));
-        let ((layout, misread), fill) = (object.parsed(layout)?, object.parsed(object.fill(encoding.stored.size()))?);
+        let message = object.parsed(object.required(kind::MSG_DATA_LAYOUT))?;
+        let layout = object.parsed(Layout::parse(file, &message))?;
+        let fill = object.parsed(object.fill(encoding.stored.size()))?;
         let mut dataset = Dataset { path, name, space, encoding, fill, store: Store::Unwritten };
         if let Layout::Virtual(mappings) = &layout {
             return self.with_sources(object, dataset, mappings);
@@ -108,6 +110,7 @@ impl<'a> Loader<'a> {
         if let Some(list) = object.parsed(object.message(kind::MSG_EXTERNAL_FILES, external_files::parse))? {
             return self.with_raw_files(object, dataset, &list, needed);
         }
+        self.remarks.report(Fact::Layout { version: message[0], is_compact: matches!(layout, Layout::Compact(_)) });
         dataset.store = match layout {
             Layout::Compact(bytes) if bytes.len() as u64 == needed => Store::Compact(bytes),
             Layout::Contiguous { address, .. } if file.is_undefined(address) => Store::Unwritten,
@@ -118,11 +121,10 @@ impl<'a> Loader<'a> {
             _ => damaged!(path, "{name} does not have the {needed} bytes that its shape needs"),
         };
         let chunked = if let Store::Chunked(chunked) = &dataset.store { Some(chunked) } else { None };
-        // Version 0.1 took padding for part of the value.
         let has_ones = ones_above && !chunked.is_some_and(|chunked| chunked.filters.iter().any(Filter::drops_padding));
-        self.remarks.corrected |= misread
-            || has_ones && dataset.encoding.bits.is_some()
-            || chunked.is_some_and(|chunked| chunked.had_wrong_edges(&dataset.space.shape));
+        self.remarks.report_if(has_ones && dataset.encoding.bits.is_some(), Fact::PaddedWithOnes);
+        let has_unfiltered_edges = chunked.is_some_and(|chunked| chunked.has_unfiltered_edges(&dataset.space.shape));
+        self.remarks.report_if(has_unfiltered_edges, Fact::UnfilteredEdges);
         Ok(dataset)
     }
 }

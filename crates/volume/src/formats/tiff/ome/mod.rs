@@ -10,11 +10,12 @@ use super::select::{self, Axes};
 use super::{page, tag};
 use crate::axes::Role;
 use crate::encoding::c_name;
+use crate::facts::Description;
 use crate::formats::header::{LONGEST_HEADER, data_file, head};
 use crate::formats::paths::{extension, lower_name};
 use crate::formats::pictures::{Pictures, is_slice};
 use crate::remarks::some_of;
-use crate::{ReadOptions, Remarks, Volume, damage};
+use crate::{Fact, ReadOptions, Remarks, Volume, damage};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
@@ -86,8 +87,8 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
 
     let (axes, sizes) = axes(path, &document, image)?;
     let runs = placed_runs(path, image, &sizes)?;
-    // Version 0.1 did not recognise OME-XML with namespace prefixes.
-    let (prefixed, mut remarks) = (!xml.contains("<OME"), Remarks::default());
+    let description = if xml.contains("<OME") { Description::Ome } else { Description::PrefixedOme };
+    let mut remarks = Remarks::default();
     let mut open: Option<(PathBuf, Tiff, Vec<u64>)> = None;
     let mut position = 0;
     // Files of other channels and times are never opened, and need not be there.
@@ -108,10 +109,10 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
         let Some(&offset) = chain.get(page).filter(|_| count.is_none_or(|count| number - start < count)) else {
             damaged!(path, "slice {position} is in no page");
         };
-        remarks.corrected |= prefixed && (page != position || *tiff.path != *path);
+        remarks.report_if(page != position || *tiff.path != *path, Fact::PlaneElsewhere(description));
         position += 1;
-        let (directory, palettes) = (tiff.directory(offset)?, Palettes::Display { formerly_colours: prefixed });
-        let plane = page::plane(&directory, sample, (palettes, None), &mut remarks)?;
+        let directory = tiff.directory(offset)?;
+        let plane = page::plane(&directory, sample, (Palettes::Display(description), None), &mut remarks)?;
         let found = [plane.shape[0], plane.shape[1], directory.number(tag::SAMPLES, 1)?];
         if found.map(|extent| extent as u64) != [axes.rows.1, axes.columns.1, axes.samples.1] {
             damaged!(&tiff.path, "page {page} does not have the size or samples that the OME-XML gives");
