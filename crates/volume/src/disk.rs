@@ -1,5 +1,6 @@
 //! Opens and reads input files, with errors that name them.
 
+use crate::stop;
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
@@ -8,6 +9,7 @@ use voxtile_base::{Context, Result};
 
 /// Opens a file that the user gave. A pipe or a device could block for ever, and cannot be mapped.
 pub fn open(path: &Path) -> Result<File> {
+    stop::check()?;
     if !fs::metadata(path).reading(path)?.is_file() {
         refuse!(path, "is not a plain file; save the data to a file first");
     }
@@ -16,6 +18,7 @@ pub fn open(path: &Path) -> Result<File> {
 
 /// Reads `length` bytes at `offset`. A length that a header claims is checked before it is allocated.
 pub fn read_at(file: &File, path: &Path, offset: u64, length: u64) -> Result<Vec<u8>> {
+    stop::check()?;
     let truncated = || crate::damage(path, format_args!("ends before byte {}", offset.saturating_add(length)));
     if offset > i64::MAX as u64 / 2 || length > 1 << 16 && length > size(file, path)?.saturating_sub(offset) {
         return Err(truncated());

@@ -39,6 +39,7 @@ mod remarks;
 mod scratch;
 mod source;
 mod staged;
+mod stop;
 mod stream;
 mod strided;
 mod surplus;

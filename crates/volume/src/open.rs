@@ -1,15 +1,20 @@
 //! Opens a volume or its mask by path.
 
 use crate::remarks::{OF_MASK, Remarks};
-use crate::{ReadOptions, Volume, formats};
+use crate::{ReadOptions, Volume, formats, stop};
 use std::path::Path;
 use voxtile_base::options::AXES;
-use voxtile_base::{Dtype, Error, Message, Result, message};
+use voxtile_base::{Control, Dtype, Error, Message, Result, message};
 
 impl Volume<'static> {
     /// Reads the headers of a file, a folder or a pattern of slices.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         formats::open(path, options, &ReadOptions::default())
+    }
+
+    /// As [`Self::open`], until `control` asks for a stop.
+    pub fn open_until(path: &Path, options: &ReadOptions, control: &Control) -> Result<Self> {
+        stop::during(control, || Self::open(path, options))
     }
 }
 
@@ -23,11 +28,16 @@ fn without_flags(text: &Message, second: &str) -> String {
     }
 }
 
+/// Likewise for an error. One that names no option stays as it is, with its cause.
+fn advised(error: Error, second: &str) -> Error {
+    let has_flags = error.message().mentions().next().is_some();
+    if has_flags { Error::new(error.kind(), without_flags(error.message(), second)) } else { error }
+}
+
 impl Volume<'_> {
     /// Reads the headers of a label volume, to which no options apply.
     pub fn open_labels(path: &Path) -> Result<Volume<'static>> {
-        let opened = Volume::open(path, &ReadOptions::default());
-        opened.map_err(|error| Error::new(error.kind(), without_flags(error.message(), "a label volume")))
+        Volume::open(path, &ReadOptions::default()).map_err(|error| advised(error, "a label volume"))
     }
 
     /// Reads the headers of a mask for this volume, which must have its shape. A raw mask is read as `u8` in that
@@ -35,9 +45,7 @@ impl Volume<'_> {
     pub fn open_mask(&self, path: &Path) -> Result<Volume<'static>> {
         let shape = self.info.shape;
         let bare = ReadOptions { shape: Some(shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
-        let advised = |text: &Message| without_flags(text, "a mask");
-        let opened = formats::open(path, &ReadOptions::default(), &bare);
-        let mut mask = opened.map_err(|error| Error::new(error.kind(), advised(error.message())))?;
+        let mut mask = formats::open(path, &ReadOptions::default(), &bare).map_err(|error| advised(error, "a mask"))?;
         if mask.info.shape != shape {
             let own = mask.info.shape;
             refuse!(path, "the mask has shape {own:?} and the volume {shape:?}; give a mask of the volume's shape");
@@ -49,8 +57,13 @@ impl Volume<'_> {
         }
         let Remarks { notes, warnings, .. } = &mut mask.info.remarks;
         notes.iter_mut().for_each(|note| note.insert_str(0, OF_MASK));
-        warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", advised(warning)));
+        warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", without_flags(warning, "a mask")));
         mask.is_mask = true;
         Ok(mask)
+    }
+
+    /// As [`Self::open_mask`], until `control` asks for a stop.
+    pub fn open_mask_until(&self, path: &Path, control: &Control) -> Result<Volume<'static>> {
+        stop::during(control, || self.open_mask(path))
     }
 }

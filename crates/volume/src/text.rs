@@ -1,7 +1,7 @@
 //! Values that are written as text, and files in which text and arrays alternate.
 
-use crate::disk;
 use crate::encoding::Stored;
+use crate::{disk, stop};
 use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
@@ -115,6 +115,7 @@ impl<'a> Scanner<'a> {
         if position > self.size {
             damaged!(self.path, "has {} bytes, but its header needs {position}", self.size);
         }
+        stop::check()?;
         self.input.seek_relative(position as i64 - self.position as i64).reading(self.path)?;
         self.position = position;
         Ok(())
@@ -135,6 +136,7 @@ impl<'a> Scanner<'a> {
             if found.is_some() || passed == 0 {
                 return Ok(found);
             }
+            stop::check()?;
         }
     }
 
@@ -163,7 +165,8 @@ impl<'a> Scanner<'a> {
     /// Moves to the next line, and gives what was left of this one, trimmed and cut to the length of a word.
     pub fn line(&mut self) -> Result<String> {
         let line = self.until(LONGEST_WORD, |byte| byte == b'\n')?;
-        self.position += self.input.skip_until(b'\n').reading(self.path)? as u64;
+        let has_end = self.find(|byte| byte == b'\n')?.is_some();
+        self.skip(has_end.into())?;
         Ok(String::from_utf8_lossy(line.trim_ascii()).into_owned())
     }
 }

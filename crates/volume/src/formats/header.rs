@@ -3,7 +3,7 @@
 use super::paths::{in_any_case, lower_name};
 use crate::codec::Packing;
 use crate::stream::Data;
-use crate::{Remarks, damage, disk};
+use crate::{Remarks, damage, disk, stop};
 use byteorder::{BE, ByteOrder, LE};
 use std::collections::HashMap;
 use std::io::{BufRead, BufReader, Read};
@@ -133,6 +133,7 @@ impl<'a> Fields<'a> {
 /// The data file that `header` calls `name`. A path from another machine falls back to the file
 /// of that name beside the header.
 pub fn data_file(header: &Path, name: &str) -> Result<PathBuf> {
+    stop::check()?;
     match find_data_file(header, name) {
         Some(path) => Ok(path),
         None if find_data_file(header, &format!("{name}.gz")).is_some() => {

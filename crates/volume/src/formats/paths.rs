@@ -1,6 +1,7 @@
 //! The names of files, and the entries of folders.
 
 use crate::codec::Packing;
+use crate::stop;
 use std::fs;
 use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Result, folder_of};
@@ -22,8 +23,8 @@ pub fn extension(path: &Path) -> String {
 
 /// The sorted entries of a folder.
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let paths = fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
-    let mut paths: Vec<PathBuf> = paths.reading(folder)?;
+    let paths = fs::read_dir(folder).reading(folder)?.map(|entry| stop::check().and(Ok(entry.reading(folder)?.path())));
+    let mut paths: Vec<PathBuf> = paths.collect::<Result<_>>()?;
     paths.sort();
     Ok(paths)
 }

@@ -33,7 +33,7 @@ pub fn open(folder: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<
     let is_evident = |found: &Reconstruction| match found {
         // A few projections may have been copied along with the slices.
         Reconstruction::Files(place, files) if place == folder => {
-            found.is_evident() || Series::gather(files.clone())[0].len() > shots.len()
+            found.is_evident() || Series::gather(files.clone()).iter().any(|series| series.len() > shots.len())
         }
         _ => found.is_evident(),
     };
@@ -101,13 +101,12 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, bare: &R
 /// A member of the OME set among `paths`, if there is one. A set's XML says how its files fit together, and the numbers
 /// in their names may count channels or time points.
 fn ome_set<'a>(folder: &Path, paths: &'a [PathBuf]) -> Result<Option<&'a Path>> {
-    let pictures = || paths.iter().filter(|path| series::is_picture(path));
-    let mut members = pictures().filter(|path| lower_name(path).contains(".ome."));
+    let mut members = paths.iter().filter(|path| lower_name(path).contains(".ome.") && series::is_picture(path));
     let Some(first) = members.next() else {
         // Under other names, files are slices unless their XML says that they are not.
         let is_member =
             |first: &&PathBuf| FileSet::of(first).is_ok_and(|set| set.names.len() > 1 && set.has_more_than_slices);
-        return Ok(pictures().next().filter(is_member).map(PathBuf::as_path));
+        return Ok(paths.iter().find(|path| series::is_picture(path)).filter(is_member).map(PathBuf::as_path));
     };
     let set = FileSet::of(first)?;
     if set.names.len() == 1 {

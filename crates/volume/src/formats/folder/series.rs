@@ -8,7 +8,7 @@ use crate::formats::pictures::is_slice;
 use crate::formats::planes::check_count;
 use crate::formats::{dicom, picture_file};
 use crate::remarks::some_of;
-use crate::{ReadOptions, Remarks};
+use crate::{ReadOptions, Remarks, stop};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -101,7 +101,7 @@ impl Series {
     /// The series among `paths`, the longest first. A file by itself is a series of one.
     pub fn gather(paths: impl IntoIterator<Item = PathBuf>) -> Vec<Self> {
         let mut all = BTreeMap::<_, Vec<_>>::new();
-        for path in paths {
+        for path in paths.into_iter().take_while(|_| stop::check().is_ok()) {
             let Some(kind) = kind(&path) else { continue };
             let (template, numbers) = if kind == Kind::Dicom { ("DICOM".into(), Vec::new()) } else { split(&path) };
             all.entry((kind, template)).or_default().push((numbers, path));
@@ -124,7 +124,8 @@ impl Series {
     }
 
     pub fn bytes(&self) -> u64 {
-        self.paths().filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum()
+        let paths = self.paths().take_while(|_| stop::check().is_ok());
+        paths.filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum()
     }
 
     /// A pattern that matches the series, or the path of a file by itself.

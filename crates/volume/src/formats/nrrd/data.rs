@@ -6,8 +6,8 @@ use crate::formats::header::{
     Fields, data_file, first_bytes, from_the_end, numbered_names, packing_at, warn_if_moved, warn_if_much_is_skipped,
 };
 use crate::stream::{Data, Notation};
-use crate::{damage, disk};
-use std::io::{self, BufRead, BufReader};
+use crate::{disk, stop};
+use std::io::{self, BufRead, BufReader, Read};
 use voxtile_base::{Context, Result};
 
 /// The parts of `dense`. `attached` describes data that follows the header, and the parts take its compression and
@@ -69,8 +69,16 @@ fn is_unpacked(data: &Data, bytes: u64) -> Result<bool> {
 }
 
 fn unpacked_length(data: &Data) -> Result<u64> {
-    let length = io::copy(&mut data.open()?, &mut io::sink());
-    length.map_err(|cause| damage(&data.path, format_args!("cannot decode: {cause}")))
+    let mut input = data.open()?;
+    let mut length = 0;
+    loop {
+        stop::check()?;
+        match io::copy(&mut input.by_ref().take(1 << 20), &mut io::sink()) {
+            Ok(0) => return Ok(length),
+            Ok(bytes) => length += bytes,
+            Err(cause) => damaged!(&data.path, "cannot decode: {cause}"),
+        }
+    }
 }
 
 /// The byte that is `count` lines after the start of `data`.
@@ -78,6 +86,7 @@ fn after_lines(data: &Data, count: u64) -> Result<u64> {
     let (path, mut start) = (&data.path, data.start);
     let mut input = BufReader::new(Data::plain(path, start).open()?);
     for _ in 0..count {
+        stop::check()?;
         match input.skip_until(b'\n').reading(path)? {
             0 => refuse!(path, "ends within the {count} lines to skip; check 'line skip', and that the file is whole"),
             length => start += length as u64,

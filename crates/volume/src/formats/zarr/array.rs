@@ -112,6 +112,7 @@ fn key(prefixed: bool, separator: char, numbers: impl Iterator<Item = u64>) -> S
 fn key_style(folder: &Path, rank: usize, stated: (bool, char)) -> Result<Option<(bool, char)>> {
     let mut found = None;
     for entry in fs::read_dir(folder).reading(folder)? {
+        crate::stop::check()?;
         let name = entry.reading(folder)?.file_name().to_string_lossy().into_owned();
         let mut parts = name.split('.').peekable();
         let prefixed = parts.next_if_eq(&"c").is_some();

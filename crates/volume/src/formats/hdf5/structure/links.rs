@@ -107,6 +107,7 @@ impl Object {
     }
 
     fn follow(&self, path: &str, files: &Files, hops: &mut usize) -> Result<Lookup> {
+        crate::stop::check()?;
         let mut object = if path.starts_with('/') { self.own_root()? } else { self.clone() };
         for name in path.split('/').filter(|name| !["", "."].contains(name)) {
             let links = object.links()?;
