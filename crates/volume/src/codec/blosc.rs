@@ -1,4 +1,5 @@
-//! Blosc's version 1 container, read here so that no C parser sees a file's bytes.
+//! Blosc's version 1 container. It is a thin frame around codecs that other formats need anyway, and c-blosc would
+//! link second copies of those.
 
 use super::{Codec, Packing, invalid, shuffle};
 use byteorder::{LE, ReadBytesExt};
