@@ -92,14 +92,19 @@ impl<'a> Volume<'a> {
     }
 
     pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source + 'a) -> Self {
+        let shape = view.shape();
+        // Every length must be finite and not zero, but axes of extent 1 need none.
+        let sizes = view.voxel_size.map(|size| size.map(f64::abs).filter(|size| size.is_normal()));
+        let [z, y, x] = [0, 1, 2].map(|axis| sizes[axis].or(sizes[2].filter(|_| shape[axis] == 1)));
+        let voxel_size = z.zip(y).zip(x).map(|((z, y), x)| [z, y, x]);
         let mut info = Info {
             format,
-            shape: view.shape(),
+            shape,
             dtype: encoding.dtype(),
             files: Vec::new(),
             axis_order: [0, 1, 2],
-            voxel_size: None,
-            unit: None,
+            voxel_size,
+            unit: voxel_size.and(view.unit.as_deref()).and_then(Unit::named).map(|unit| unit.symbol.to_owned()),
             periodic: Periodic::default(),
             remarks: view.remarks,
         };
@@ -131,15 +136,6 @@ impl<'a> Volume<'a> {
             (self.source, self.is_reordered) = (Box::new(Transposed { source: self.source, order }), true);
         }
         self
-    }
-
-    /// Keeps a header's voxel size if every length is finite and not zero. Axes of extent 1 need none.
-    pub(crate) fn set_voxel_size(&mut self, sizes: [Option<f64>; 3], unit: Option<&str>) {
-        let sizes = sizes.map(|size| size.map(f64::abs).filter(|size| size.is_normal()));
-        let [z, y, x] = [0, 1, 2].map(|axis| sizes[axis].or(sizes[2].filter(|_| self.info.shape[axis] == 1)));
-        let (Some(z), Some(y), Some(x)) = (z, y, x) else { return };
-        self.info.voxel_size = Some([z, y, x]);
-        self.info.unit = unit.and_then(Unit::named).map(|unit| unit.symbol.to_owned());
     }
 
     /// A volume that is one strided array. The caller has checked that it lies inside `bytes`.

@@ -19,7 +19,7 @@ const MOST_VALUES: usize = 1 << 48;
 pub const MOST_AXES: usize = 32;
 
 /// A volume inside an array.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct View {
     /// The array's extents, slowest first.
     pub extents: Vec<usize>,
@@ -31,6 +31,9 @@ pub struct View {
     pub order: Option<Permutation>,
     /// Whether a spatial axis is one that the file labels as channels or frames.
     pub guessed_slices: bool,
+    /// The steps along the spatial axes and their unit, as the header has them.
+    pub voxel_size: [Option<f64>; 3],
+    pub unit: Option<String>,
     pub remarks: Remarks,
 }
 
@@ -67,7 +70,8 @@ impl View {
         }
         let space = [3, 2, 1].map(|back| space.len().checked_sub(back).map(|index| space[index]));
         let order = letters.map(|letters| order_of(space.map(|axis| letters[axis?])));
-        let mut view = Self { origin: vec![0; axes.len()], extents, space, order, guessed_slices, remarks };
+        let origin = vec![0; axes.len()];
+        let mut view = Self { origin, extents, space, order, guessed_slices, remarks, ..Self::default() };
         view.choose(path, &roles, Role::Channel, options.channel)?;
         view.choose(path, &roles, Role::Time, options.time)?;
         Ok(view)

@@ -68,16 +68,12 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let mut view = View::new(path, &axes.iter().map(|axis| (axis.0, axis.1 as u64)).collect::<Vec<_>>(), options)?;
     view.remarks.merge(remarks);
     let size = |cell: usize| as_typed(header.float(10 + cell) / header.word(7 + cell) as f64);
-    let sizes = view.along(None, |axis| axes[axis].2.map(size));
+    // DeltaVision's cell is in other units, which depend on the kind of microscope.
+    view.voxel_size = view.along(None, |axis| axes[axis].2.filter(|_| !is_priism).map(size));
+    view.unit = Some("Å".into());
 
     let (encoding, data) = (Encoding::new(stored, big_endian), Data { skip: HEADER as u64 + extended as u64, ..file });
-    let mut volume =
-        Dense { format: "mrc", view, encoding, fortran: false, surplus: Surplus::Noted }.open(path, data)?;
-    // DeltaVision's cell is in other units, which depend on the kind of microscope.
-    if !is_priism {
-        volume.set_voxel_size(sizes, Some("Å"));
-    }
-    Ok(volume)
+    Dense { format: "mrc", view, encoding, fortran: false, surplus: Surplus::Noted }.open(path, data)
 }
 
 impl Header<'_> {

@@ -74,13 +74,12 @@ pub fn open(given: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 
     let (version, rank) = (header.version, axes.len() - usize::from(colours > 1));
     let pixdim = |index: usize| header.fields.float(version.pixdim.0 + index * version.pixdim.1, version.pixdim.1);
-    let sizes = view.along(None, |axis| (axes[axis].0 == Role::Space).then(|| as_typed(pixdim(rank - axis))));
+    view.voxel_size = view.along(None, |axis| (axes[axis].0 == Role::Space).then(|| as_typed(pixdim(rank - axis))));
+    let unit = ["", "m", "mm", "µm"].get(header.fields.unsigned(version.units.0, version.units.1) as usize & 7);
+    view.unit = unit.map(|&unit| unit.to_owned());
     let mut dense = Dense { format: "nifti", view, encoding, fortran: false, surplus: Surplus::Noted };
     let data = header.data(given, dense.bytes(), &mut dense.view.remarks)?;
-    let mut volume = dense.open(path, data)?;
-    let unit = ["", "m", "mm", "µm"].get(header.fields.unsigned(version.units.0, version.units.1) as usize & 7);
-    volume.set_voxel_size(sizes, unit.copied());
-    Ok(volume)
+    dense.open(path, data)
 }
 
 impl<'a> Header<'a> {

@@ -2,6 +2,7 @@
 
 use super::paths::extension;
 use super::planes::{Plane, stack};
+use crate::axes::View;
 use crate::permutation::Permutation;
 use crate::{Remarks, Volume};
 use std::path::{Path, PathBuf};
@@ -26,14 +27,13 @@ pub struct Pictures {
 impl Pictures {
     /// `header` is the file that the pictures were read through.
     pub fn into_volume(self, header: &Path) -> Result<Volume<'static>> {
-        let mut volume = stack(self.format, self.planes, self.remarks)?;
+        let Self { order, voxel_size, unit, remarks, .. } = self;
+        let mut volume = stack(self.format, self.planes, View { order, voxel_size, unit, remarks, ..View::default() })?;
         for file in [header.to_owned()].into_iter().chain(self.companion) {
             if !volume.info.files.contains(&file) {
                 volume.info.files.push(file);
             }
         }
-        volume.order = self.order;
-        volume.set_voxel_size(self.voxel_size, self.unit.as_deref());
         Ok(volume)
     }
 }

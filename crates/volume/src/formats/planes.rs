@@ -91,12 +91,13 @@ pub fn check_alike(planes: &[Plane]) -> Result<()> {
     Ok(())
 }
 
-/// The volume of one or more planes.
-pub fn stack(format: &'static str, planes: Vec<Plane>, remarks: Remarks) -> Result<Volume<'static>> {
+/// The volume of one or more planes. Of `chosen`, only the order, the voxel size and the remarks count.
+pub fn stack(format: &'static str, planes: Vec<Plane>, chosen: View) -> Result<Volume<'static>> {
     check_alike(&planes)?;
     let first = &planes[0];
     let (shape, encoding) = ([planes.len(), first.shape[0], first.shape[1]], first.encoding.clone());
-    let view = View { remarks, ..View::whole(&first.path, shape)? };
+    let View { extents, space, origin, .. } = View::whole(&first.path, shape)?;
+    let view = View { extents, space, origin, ..chosen };
     let files: BTreeSet<Arc<Path>> = planes.iter().map(|plane| plane.path.clone()).collect();
     let place = |plane: &Plane| match plane.storage {
         Storage::Plain(place) if plane.encoding == encoding && files.len() <= MOST_MAPS => Some(place),

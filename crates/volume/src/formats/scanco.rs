@@ -59,13 +59,12 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
              which is {scaling} × the attenuation in 1/cm"
         ));
     }
-    let (sizes, start) = (view.along(None, |axis| Some(sizes[axis])), (1 + field(FURTHER_BLOCKS) as u64) * BLOCK);
+    view.voxel_size = view.along(None, |axis| Some(sizes[axis]));
+    view.unit = Some("mm".into());
+    let start = (1 + field(FURTHER_BLOCKS) as u64) * BLOCK;
     // The file is padded to a whole block.
     let padded = (start + 2 * view.values() as u64).next_multiple_of(BLOCK);
     let surplus = if disk::size_at(path)? > padded { Surplus::Noted } else { Surplus::Expected };
     let encoding = Encoding::new(Stored::Plain(Dtype::I16), false);
-    let dense = Dense { format: "scanco", view, encoding, fortran: false, surplus };
-    let mut volume = dense.open(path, Data::plain(path, start))?;
-    volume.set_voxel_size(sizes, Some("mm"));
-    Ok(volume)
+    Dense { format: "scanco", view, encoding, fortran: false, surplus }.open(path, Data::plain(path, start))
 }

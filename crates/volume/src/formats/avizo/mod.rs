@@ -9,16 +9,13 @@ use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
 use crate::remarks::some_of;
-use crate::stream::{Data, Notation, Stream};
+use crate::stream::{Data, Notation};
 use crate::text::Scanner;
 use crate::{ReadOptions, Volume};
 use header::{Field, Header};
 use std::ops::Range;
 use std::path::Path;
 use voxtile_base::{Result, without_utf8_mark};
-
-/// Two bytes of run-length code stand for at most 127.
-const MOST_PER_CODE_BYTE: u64 = 64;
 
 pub fn has_magic(start: &[u8]) -> bool {
     let title = without_utf8_mark(start).strip_prefix(b"#").unwrap_or_default();
@@ -47,7 +44,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     axes.extend((field.components != 1).then_some((Role::Channel, field.components)));
     let mut view = View::new(path, &axes, options)?;
     view.remarks.note(format!("the field {:?}", field.name));
-    let sizes = voxel_size(&header, extents, &mut view);
+    view.voxel_size = voxel_size(&header, extents, &mut view);
+    view.unit = header.parameter("Units/Coordinates").or(header.parameter("Units")).map(str::to_owned);
 
     let section = section(path, &header, field, binary)?;
     let (mut data, length) = (Data::plain(path, section.start), section.end - section.start);
@@ -60,23 +58,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         Some("HxByteRLE") if binary => data.notation = Notation::Runs(length),
         Some(code) => refuse!(path, "the compression {code:.40?} is not supported; save it as binary, ZIP or RLE"),
     }
-    let mut volume =
-        if data.notation == Notation::Runs(length) { runs(dense, data, length) } else { dense.open(path, data) }?;
-    volume.set_voxel_size(sizes, header.parameter("Units/Coordinates").or(header.parameter("Units")));
-    Ok(volume)
-}
-
-/// Opens run-length coded data. [`Dense::open`] would refuse it, since it expects at least a byte for each value.
-fn runs(dense: Dense, data: Data, length: u64) -> Result<Volume<'static>> {
-    let (stored, bytes, path) = (dense.encoding.stored, dense.bytes(), data.path.clone());
-    if bytes > length.saturating_mul(MOST_PER_CODE_BYTE) {
-        damaged!(&path, "{length} bytes of runs cannot hold {} values", dense.view.values());
-    }
-    let (shape, place) = (dense.view.shape(), dense.view.place(stored.size(), false));
-    let stream = Stream { data, stored, bytes: bytes as usize, surplus: Surplus::Refused, shape, place };
-    let mut volume = Volume::new(dense.format, dense.view, dense.encoding, stream);
-    volume.info.files = vec![path];
-    Ok(volume)
+    dense.open(path, data)
 }
 
 fn stored(path: &Path, field: &Field) -> Result<Stored> {

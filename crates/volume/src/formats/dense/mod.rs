@@ -124,7 +124,12 @@ impl Dense {
 
     fn streamed(mut self, data: Data) -> Result<Volume<'static>> {
         let has = disk::size_at(&data.path)?.saturating_sub(data.start);
-        if data.packing.is_none() && has < self.view.values() as u64 {
+        if let Notation::Runs(length) = data.notation {
+            // Two bytes of run-length code stand for at most 127.
+            if self.bytes() > length.saturating_mul(64) {
+                damaged!(&data.path, "{length} bytes of runs cannot hold {} values", self.view.values());
+            }
+        } else if data.packing.is_none() && has < self.view.values() as u64 {
             damaged!(&data.path, "{has} bytes of text cannot hold {} values", self.view.values());
         }
         if self.surplus == Surplus::Noted && data.packing == Some(Packing::Deflate) && has >= 4 {

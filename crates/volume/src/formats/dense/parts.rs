@@ -28,11 +28,7 @@ impl Dense {
             self.check_size(&part.path, part.start.saturating_add(part.skip), each)?;
         }
         let mut volume = match self.planes(&parts, each as usize) {
-            Some(planes) => {
-                let mut volume = planes::stack(self.format, planes, self.view.remarks)?;
-                volume.order = self.view.order;
-                volume
-            }
+            Some(planes) => planes::stack(self.format, planes, self.view)?,
             None => self.decoded(header, parts)?,
         };
         volume.info.files.push(header.to_owned());

@@ -64,10 +64,8 @@ pub fn open_series(input: &Path, files: Vec<PathBuf>, options: &ReadOptions) -> 
     }
     remarks.merge(view.remarks);
     let planes = pixels::planes(frames, channel, &mut remarks);
-    let mut volume = planes::stack("dicom", planes, remarks)?;
-    volume.order = view.order;
-    volume.set_voxel_size([step, spacing.map(|[y, _]| y), spacing.map(|[_, x]| x)], Some("mm"));
-    Ok(volume)
+    let voxel_size = [step, spacing.map(|[y, _]| y), spacing.map(|[_, x]| x)];
+    planes::stack("dicom", planes, View { voxel_size, unit: Some("mm".into()), remarks, ..view })
 }
 
 /// The frames and the channel that `options` choose among `volumes` of equal depth.

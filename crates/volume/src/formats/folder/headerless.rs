@@ -84,5 +84,5 @@ pub fn open(input: &Path, series: Series, options: &ReadOptions, bare: &ReadOpti
         file_name(&files[0]),
         file_name(&files[count - 1])
     ));
-    planes::stack("raw", all, remarks)
+    planes::stack("raw", all, View { remarks, ..View::default() })
 }

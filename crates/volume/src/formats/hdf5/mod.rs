@@ -9,6 +9,7 @@ mod nexus;
 mod structure;
 mod values;
 
+use crate::axes::View;
 use crate::{ReadOptions, Volume};
 use conventions::Array;
 use conventions::series::Series;
@@ -35,14 +36,12 @@ pub fn open(given: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     };
     view.remarks.note(format!("the dataset is {}", array.found.name));
     view.remarks.merge(loader.remarks);
-    let voxel_size = array.voxel_size(&view, root, files);
-    let mut volume = dataset.volume(view, array.encoding)?;
+    let (voxel_size, unit) = array.voxel_size(&view, root, files).unzip();
+    let mut volume =
+        dataset.volume(View { voxel_size: voxel_size.unwrap_or_default(), unit, ..view }, array.encoding)?;
     let own = &*array.found.object.file.path;
     let others = loader.used.iter().map(|path| &**path).filter(|path| ![own, given].contains(path));
     volume.info.files = [own, given].into_iter().chain(others).map(Path::to_owned).collect();
     volume.info.files.dedup();
-    if let Some((sizes, unit)) = voxel_size {
-        volume.set_voxel_size(sizes, Some(&unit));
-    }
     Ok(volume)
 }

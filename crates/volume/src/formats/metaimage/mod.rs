@@ -38,10 +38,9 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         Vec::new()
     });
     let rank: usize = fields.number("NDims")?.unwrap_or(0);
-    let sizes = dense.view.along(None, |axis| spacing.get(rank.checked_sub(axis + 1)?).copied());
-    let mut volume = dense.open_parts(path, parts)?;
-    volume.set_voxel_size(sizes, fields.text("DistanceUnits")?);
-    Ok(volume)
+    dense.view.voxel_size = dense.view.along(None, |axis| spacing.get(rank.checked_sub(axis + 1)?).copied());
+    dense.view.unit = fields.text("DistanceUnits")?.map(str::to_owned);
+    dense.open_parts(path, parts)
 }
 
 /// The array that these `fields` of the header describe, and its parts.

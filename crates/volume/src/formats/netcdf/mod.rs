@@ -49,7 +49,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     }
     let stored = array.signed(stored, options, &mut view.remarks)?;
     array.remark(&mut view.remarks)?;
-    let (sizes, unit) = array.voxel_size(&mut view)?;
+    (view.voxel_size, view.unit) = array.voxel_size(&mut view)?;
     // An axis of one record may have any stride, since it is never followed.
     let strides: Vec<usize> = header.strides(variable, true).into_iter().map(|bytes| bytes.min(has) as usize).collect();
     let last =
@@ -60,7 +60,6 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         Place { offset: variable.start as usize + within, strides: view.along(0, |axis| strides[axis] as isize) };
     let mut volume = Volume::plain("netcdf", view, Encoding::new(stored, true), Bytes::map(file, path)?, place);
     volume.info.files = vec![path.to_owned()];
-    volume.set_voxel_size(sizes, unit.as_deref());
     Ok(volume)
 }
 

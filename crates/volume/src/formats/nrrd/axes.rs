@@ -4,7 +4,7 @@ use crate::axes::{Role, View};
 use crate::facts::Labels;
 use crate::formats::header::Fields;
 use crate::unit::Unit;
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{ReadOptions, Remarks};
 use std::path::Path;
 use voxtile_base::Result;
 
@@ -30,22 +30,8 @@ struct Axis {
     unit: String,
 }
 
-/// A volume's steps along z, y and x, and the units that the header gives for them.
-pub struct VoxelSize([Option<f64>; 3], Vec<String>);
-
-impl VoxelSize {
-    pub fn give_to(self, volume: &mut Volume) {
-        let symbol = |unit: &str| Unit::named(unit).map(|unit| unit.symbol);
-        let mut units = self.1.iter().filter(|unit| !unit.is_empty()).map(|unit| symbol(unit));
-        let first = units.next().flatten();
-        if units.all(|other| other == first) {
-            volume.set_voxel_size(self.0, first);
-        }
-    }
-}
-
 /// The volume that `options` choose in the array that the `fields` describe.
-pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<(View, VoxelSize)> {
+pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<View> {
     let (extents, mut remarks) = (fields.extents("dimension", "sizes")?, Remarks::default());
     crate::axes::checked_extents(path, extents.iter().copied())?;
     let axes = read(fields, extents.len(), &mut remarks)?;
@@ -75,11 +61,15 @@ pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<(View
         Direction::Step(length) => Some(length),
         _ => axes[axis].spacing.filter(|_| names[axis] != "time"),
     });
-    let units = match fields.text("space units")? {
+    let units: Vec<String> = match fields.text("space units")? {
         Some(units) => strings(units).into_iter().take(3).collect(),
         None => view.space.into_iter().flatten().map(|axis| axes[axis].unit.clone()).collect(),
     };
-    Ok((view, VoxelSize(steps, units)))
+    let mut symbols =
+        units.iter().filter(|unit| !unit.is_empty()).map(|unit| Unit::named(unit).map(|unit| unit.symbol));
+    let first = symbols.next().flatten();
+    let have_one_unit = symbols.all(|other| other == first);
+    Ok(if have_one_unit { View { voxel_size: steps, unit: first.map(str::to_owned), ..view } } else { view })
 }
 
 impl Axis {

@@ -106,15 +106,13 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         remarks.warn("'old min' and 'old max', which scale the values, are not applied; values are read as stored");
     }
 
-    let (mut view, voxel_size) = axes::view(path, &fields, options)?;
+    let mut view = axes::view(path, &fields, options)?;
     view.remarks.merge(remarks);
     let encoding = Encoding::new(stored, big_endian);
     let mut dense = Dense { format: "nrrd", view, encoding, fortran: false, surplus: Surplus::Refused };
     let attached = Data { packing, notation, ..Data::plain(path, length) };
     let parts = data::parts(&fields, listed, attached, &mut dense)?;
-    let mut volume = dense.open_parts(path, parts)?;
-    voxel_size.give_to(&mut volume);
-    Ok(volume)
+    dense.open_parts(path, parts)
 }
 
 fn stored(name: &str) -> Option<Stored> {

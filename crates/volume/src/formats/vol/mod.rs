@@ -110,13 +110,13 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     view.remarks.note(format!("the layout is from {}", path.display()));
     view.remarks.merge(remarks);
     let (sizes, unit) = voxel_size.unzip();
-    let sizes = view.along(None, |axis| Some(sizes?[axis]));
+    view.voxel_size = view.along(None, |axis| Some(sizes?[axis]));
+    view.unit = unit.flatten();
     let dense = Dense { format: "vol", view, encoding: array.encoding, fortran: false, surplus: Surplus::Refused };
     let mut volume = dense.open_parts(path, files.iter().map(|file| Data::plain(file, array.skip)).collect())?;
     // The list is the same whichever of the files was given.
     headers.sort_by_key(|header| lower_name(header));
     volume.info.files = [files, headers].concat();
-    volume.set_voxel_size(sizes, unit.flatten().as_deref());
     Ok(volume)
 }
 

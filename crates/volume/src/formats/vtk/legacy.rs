@@ -14,12 +14,10 @@ use voxtile_base::Result;
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let image = Parser::open(path)?.image()?;
     let (array, stored, view) = image.choose(path, options)?;
-    let (sizes, binary) = (image.voxel_size(&view), array.data.notation == Notation::Binary);
+    let binary = array.data.notation == Notation::Binary;
     let surplus = if binary { Surplus::Expected } else { Surplus::Refused };
     let dense = Dense { format: "vtk", view, encoding: Encoding::new(stored, binary), fortran: false, surplus };
-    let mut volume = dense.open(path, array.data.clone())?;
-    volume.set_voxel_size(sizes, None);
-    Ok(volume)
+    dense.open(path, array.data.clone())
 }
 
 struct Parser<'a> {

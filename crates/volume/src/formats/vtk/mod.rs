@@ -97,6 +97,7 @@ impl<D> Image<D> {
         let mut view = View::new(path, &[z, y, x].into_iter().chain(components).collect::<Vec<_>>(), options)?;
         let site = if array.site == Site::Points { "point" } else { "cell" };
         view.remarks.note(format!("the {site} array {name:?} of {kind}"));
+        view.voxel_size = view.along(None, |axis| Some(self.spacing?[2usize.checked_sub(axis)?]));
         self.remark(&mut view.remarks);
         Ok((array, *stored, view))
     }
@@ -108,10 +109,6 @@ impl<D> Image<D> {
         if self.arrays.iter().any(|array| array.name == GHOSTS) {
             remarks.warn(format_args!("values that the array {GHOSTS} marks as hidden are read like any other"));
         }
-    }
-
-    fn voxel_size(&self, view: &View) -> [Option<f64>; 3] {
-        view.along(None, |axis| Some(self.spacing?[2usize.checked_sub(axis)?]))
     }
 }
 

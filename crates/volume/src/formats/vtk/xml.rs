@@ -47,7 +47,7 @@ struct Document {
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let Document { framing, whole, image, appended, .. } = Document::read(path)?;
     let (array, stored, mut view) = image.choose(path, options)?;
-    let (sizes, file) = (image.voxel_size(&view), disk::open(path)?);
+    let file = disk::open(path)?;
     let dense = |view, big_endian, surplus| Dense {
         format: "vtk",
         view,
@@ -55,38 +55,35 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         fortran: false,
         surplus,
     };
-    let mut volume = if let [(extent, Stash::Text(start, end))] = array.data[..]
+    if let [(extent, Stash::Text(start, end))] = array.data[..]
         && extent == whole
     {
         let data = Data { notation: Notation::Section(end - start), ..Data::plain(path, start) };
-        dense(view, false, Surplus::Refused).open(path, data)?
-    } else {
-        let boxes = pieces::boxes(path, whole, array.data.iter().map(|part| part.0), array.site)?;
-        let mut pieces = Vec::new();
-        for (region, &(_, stash)) in boxes.into_iter().zip(&array.data) {
-            let span = match (stash, appended) {
-                (Stash::Text(..), _) => refuse!(path, "several pieces in ASCII are not supported; save it as binary"),
-                (Stash::Inline(start), _) => Span::base64(start),
-                (Stash::Appended(offset), Some(appended)) => appended.moved(offset),
-                (Stash::Appended(_), None) => damaged!(path, "has no <AppendedData>"),
-            };
-            let payload = Payload::open(&file, path, span, framing)?;
-            let (has, needs) = (payload.bytes, (region.voxels() * stored.size()) as u64 * array.components);
-            let mismatch = format!("the array {:?} has {has} bytes where its extent and type need {needs}", array.name);
-            if has < needs {
-                refuse!(path, "{mismatch}; correct the XML, or export the image again");
-            } else if has > needs {
-                view.remarks.warn(mismatch + "; the rest is ignored, so check them");
-            }
-            pieces.push(Piece { region, payload });
+        return dense(view, false, Surplus::Refused).open(path, data);
+    }
+    let boxes = pieces::boxes(path, whole, array.data.iter().map(|part| part.0), array.site)?;
+    let mut pieces = Vec::new();
+    for (region, &(_, stash)) in boxes.into_iter().zip(&array.data) {
+        let span = match (stash, appended) {
+            (Stash::Text(..), _) => refuse!(path, "several pieces in ASCII are not supported; save it as binary"),
+            (Stash::Inline(start), _) => Span::base64(start),
+            (Stash::Appended(offset), Some(appended)) => appended.moved(offset),
+            (Stash::Appended(_), None) => damaged!(path, "has no <AppendedData>"),
+        };
+        let payload = Payload::open(&file, path, span, framing)?;
+        let (has, needs) = (payload.bytes, (region.voxels() * stored.size()) as u64 * array.components);
+        let mismatch = format!("the array {:?} has {has} bytes where its extent and type need {needs}", array.name);
+        if has < needs {
+            refuse!(path, "{mismatch}; correct the XML, or export the image again");
+        } else if has > needs {
+            view.remarks.warn(mismatch + "; the rest is ignored, so check them");
         }
-        match pieces[0].payload.plain_start().filter(|_| pieces.len() == 1) {
-            Some(start) => dense(view, framing.big_endian, Surplus::Expected).open(path, Data::plain(path, start))?,
-            None => pieces::open(path, file, view, Encoding::new(stored, framing.big_endian), pieces),
-        }
-    };
-    volume.set_voxel_size(sizes, None);
-    Ok(volume)
+        pieces.push(Piece { region, payload });
+    }
+    match pieces[0].payload.plain_start().filter(|_| pieces.len() == 1) {
+        Some(start) => dense(view, framing.big_endian, Surplus::Expected).open(path, Data::plain(path, start)),
+        None => Ok(pieces::open(path, file, view, Encoding::new(stored, framing.big_endian), pieces)),
+    }
 }
 
 impl Document {

@@ -6,7 +6,7 @@ use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
 use crate::facts::Labels;
 use crate::remarks::neutral_scaling;
-use crate::{Fact, ReadOptions, Remarks, Volume};
+use crate::{Fact, ReadOptions, Remarks};
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
 use std::iter::zip;
@@ -27,26 +27,8 @@ fn name(axis: &Value) -> &str {
     }
 }
 
-/// A volume's steps along z, y and x, and their units.
-pub struct VoxelSize<'a>([Option<f64>; 3], [Option<&'a str>; 3]);
-
-impl VoxelSize<'_> {
-    pub fn give_to(self, volume: &mut Volume) {
-        let Self(steps, [z_unit, y_unit, unit]) = self;
-        if [z_unit, y_unit].iter().all(|other| other.is_none() || *other == unit) {
-            volume.set_voxel_size(steps, unit);
-        }
-    }
-}
-
 /// The volume that `options` choose in an array of this `shape`.
-pub fn view<'a>(
-    root: &Path,
-    shape: &[u64],
-    node: &Node,
-    level: Option<&'a Level>,
-    options: &ReadOptions,
-) -> Result<(View, VoxelSize<'a>)> {
+pub fn view(root: &Path, shape: &[u64], node: &Node, level: Option<&Level>, options: &ReadOptions) -> Result<View> {
     let ome = level.map_or(&[][..], |level| list(&level.pyramid["axes"]));
     let (mut names, mut remarks) = (vec![""; shape.len()], Remarks::default());
     for labels in [ome].into_iter().chain(node.dimension_names()).filter(|labels| !labels.is_empty()) {
@@ -90,8 +72,9 @@ pub fn view<'a>(
         let level = level.filter(|_| matches!(Role::named(names[axis]), Role::Space | Role::Unknown))?;
         Some(scale(&level.entry, axis)? * scale(&level.pyramid, axis).unwrap_or(1.0))
     });
-    let units = view.along(None, |axis| ome.get(axis)?["unit"].as_str());
-    Ok((view, VoxelSize(steps, units)))
+    let [z_unit, y_unit, unit] = view.along(None, |axis| ome.get(axis)?["unit"].as_str());
+    let have_one_unit = [z_unit, y_unit].iter().all(|other| other.is_none() || *other == unit);
+    Ok(if have_one_unit { View { voxel_size: steps, unit: unit.map(str::to_owned), ..view } } else { view })
 }
 
 /// Applies netCDF's convention for the sign, as xarray does, and tells whether that changed the `encoding`.

@@ -52,7 +52,7 @@ pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     };
     let mut metadata = Metadata::read(file, fields)?;
     let level = Level::of(&folder)?;
-    let (mut view, voxel_size) = attributes::view(root, &metadata.shape, &node, level.as_ref(), options)?;
+    let mut view = attributes::view(root, &metadata.shape, &node, level.as_ref(), options)?;
 
     let remarks = &mut view.remarks;
     remarks.merge(std::mem::take(&mut metadata.remarks));
@@ -79,6 +79,5 @@ pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     volume.info.files = vec![root.to_owned(), folder.clone(), file.clone()];
     volume.info.files.dedup();
     volume.info.files.extend(Some(folder.join(".zattrs")).filter(|file| has_other_sign && file.is_file()));
-    voxel_size.give_to(&mut volume);
     Ok(volume)
 }

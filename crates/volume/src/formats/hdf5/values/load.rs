@@ -147,7 +147,7 @@ fn chunked(object: &Object, dataset: &Dataset, chunking: Chunking) -> Result<Chu
     let chunked = Chunked { chunking, filters };
     // Check now that the chunks suit the shape. Any view will do for that.
     let extents: Vec<usize> = dataset.space.shape.iter().map(|&extent| extent as usize).collect();
-    let view = View { origin: vec![0; extents.len()], extents, space: [None; 3], ..View::whole(path, [1; 3])? };
+    let view = View { origin: vec![0; extents.len()], extents, ..View::default() };
     chunked.chunk_layout(dataset, &view)?;
     Ok(chunked)
 }

@@ -151,7 +151,7 @@ impl Seen<'_> {
         let space = [3, 2, 1].map(|back| long.len().checked_sub(back).map(|index| long[index]));
         let origin = (0..hull.len()).map(|axis| if extents[axis] > 1 { 0 } else { hull[axis][0] as usize }).collect();
         let shape = checked_extents(&source.path, source.space.shape.iter().copied())?;
-        let view = View { extents: shape, space, origin, ..View::whole(&source.path, [1; 3])? };
+        let view = View { extents: shape, space, origin, ..View::default() };
         let (start, end) = (view.along(0, |axis| hull[axis][0]), view.along(1, |axis| hull[axis][1] + 1));
         let region = Region { start: start.map(|start| start as usize), end: end.map(|end| end as usize) };
         let mut bytes = vec![0; values * source.size()];

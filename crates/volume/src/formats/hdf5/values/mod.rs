@@ -129,9 +129,7 @@ impl Dataset {
             }
             Store::Mosaic(mosaic) => {
                 if let Some(planes) = mosaic.planes(&self, &view, &encoding) {
-                    let mut volume = planes::stack(format, planes, view.remarks)?;
-                    volume.order = view.order;
-                    return Ok(volume);
+                    return planes::stack(format, planes, view);
                 }
             }
             Store::Compact(_) | Store::Chunked(_) => {}
