@@ -2,7 +2,7 @@
 
 use super::header::{Binary, head};
 use super::pictures::Pictures;
-use super::planes::{Coded, Plane, Storage};
+use super::planes::{Plane, Storage};
 use super::samples::{Samples, pick_channel};
 use crate::chunks::Block;
 use crate::{ReadOptions, Remarks, disk};
@@ -55,36 +55,21 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Pictures> {
     let mut remarks = Remarks::default();
     samples.remark(&mut remarks);
     let encoding = samples.unsigned(false);
-    let storage = match samples.are_values() {
-        true => Storage::Plain(samples.place(top, stride)),
-        false => Storage::Coded(Box::new(Indexed { width: shape[1], top, stride, samples })),
+    let width = shape[1];
+    let storage = if samples.are_values() {
+        Storage::Plain(samples.place(top, stride))
+    } else {
+        let decode = move |path: &Path, z: usize, block: &mut Block| {
+            let file = disk::open(path)?;
+            let length = samples.row_bytes(width);
+            (block.region.start[1]..block.region.end[1]).try_for_each(|y| {
+                let offset = top.wrapping_add_signed(y as isize * stride);
+                let row = disk::read_at(&file, path, offset as u64, length as u64)?;
+                samples.put(path, Region { start: [z, y, 0], end: [z + 1, y + 1, width] }, &row, length, block)
+            })
+        };
+        Storage::Coded { chunk: [1, width], working_bytes: 3 * width as u64, decode: Box::new(decode) }
     };
     let planes = vec![Plane { path: path.into(), shape, encoding, storage }];
     Ok(Pictures { format: "bmp", planes, remarks, ..Pictures::default() })
-}
-
-struct Indexed {
-    width: usize,
-    top: usize,
-    stride: isize,
-    samples: Samples,
-}
-
-impl Coded for Indexed {
-    fn chunk(&self) -> [usize; 2] {
-        [1, self.width]
-    }
-
-    fn working_bytes(&self) -> u64 {
-        3 * self.width as u64
-    }
-
-    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
-        let (file, length) = (disk::open(path)?, self.samples.row_bytes(self.width));
-        (block.region.start[1]..block.region.end[1]).try_for_each(|y| {
-            let offset = self.top.wrapping_add_signed(y as isize * self.stride);
-            let row = disk::read_at(&file, path, offset as u64, length as u64)?;
-            self.samples.put(path, Region { start: [z, y, 0], end: [z + 1, y + 1, self.width] }, &row, length, block)
-        })
-    }
 }

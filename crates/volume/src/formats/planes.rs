@@ -30,13 +30,13 @@ pub struct Plane {
 impl Plane {
     /// The most memory that `decode` takes.
     pub fn working_bytes(&self) -> u64 {
-        if let Storage::Coded(coded) = &self.storage { coded.working_bytes() } else { Reader::WINDOW }
+        if let Storage::Coded { working_bytes, .. } = self.storage { working_bytes } else { Reader::WINDOW }
     }
 
     /// Fills slice `z` of the block with stored values in the given byte order.
     pub fn decode(&self, z: usize, big_endian: bool, block: &mut Block) -> Result<()> {
         match &self.storage {
-            Storage::Coded(coded) => coded.decode(&self.path, z, block)?,
+            Storage::Coded { decode, .. } => decode(&self.path, z, block)?,
             Storage::Plain(place) => {
                 let held = Region { start: [z, 0, 0], end: [z + 1, self.shape[0], self.shape[1]] };
                 block.load(held, &Bytes::map(disk::open(&self.path)?, &self.path)?, *place)?;
@@ -53,20 +53,18 @@ impl Plane {
 pub enum Storage {
     /// A strided array that lies inside the file.
     Plain(Place),
-    Coded(Box<dyn Coded>),
+    /// A plane that must be decoded.
+    Coded {
+        /// The height and width of the parts that are decoded as one.
+        chunk: [usize; 2],
+        /// The most memory that `decode` takes.
+        working_bytes: u64,
+        decode: Box<Decode>,
+    },
 }
 
-/// A plane that must be decoded.
-pub trait Coded: Send + Sync {
-    /// The height and width of the parts that are decoded as one.
-    fn chunk(&self) -> [usize; 2];
-
-    /// The most memory that `decode` takes.
-    fn working_bytes(&self) -> u64;
-
-    /// Fills slice `z` of the block from the file at `path`.
-    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()>;
-}
+/// Fills slice `z` of a block from the file at a path.
+type Decode = dyn Fn(&Path, usize, &mut Block) -> Result<()> + Send + Sync;
 
 pub fn check_count(path: &Path, planes: usize) -> Result<()> {
     if planes > MOST_PLANES {
@@ -137,15 +135,10 @@ fn in_place(planes: &[Plane], places: &[Place], shape: Shape, size: usize) -> Re
 
 struct Planes(Vec<Plane>);
 
-impl Planes {
-    fn coded(&self) -> impl Iterator<Item = &dyn Coded> {
-        self.0.iter().filter_map(|plane| if let Storage::Coded(coded) = &plane.storage { Some(&**coded) } else { None })
-    }
-}
-
 impl Chunks for Planes {
     fn chunk(&self) -> Shape {
-        let [height, width] = self.coded().map(Coded::chunk).max().unwrap_or([1, 1]);
+        let chunk = |plane: &Plane| if let Storage::Coded { chunk, .. } = plane.storage { Some(chunk) } else { None };
+        let [height, width] = self.0.iter().filter_map(chunk).max().unwrap_or([1, 1]);
         [1, height, width]
     }
 

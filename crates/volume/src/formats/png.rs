@@ -1,7 +1,7 @@
 //! PNG slices. Samples keep their stored values: no gamma, and no rescaling of small bit depths.
 
 use super::pictures::Pictures;
-use super::planes::{Coded, Plane, Storage};
+use super::planes::{Plane, Storage};
 use super::samples::{Samples, pick_channel};
 use crate::chunks::Block;
 use crate::codec::DEFLATE_RATIO;
@@ -42,33 +42,21 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Pictures> {
     }
     let mut remarks = Remarks::default();
     samples.remark(&mut remarks);
-    let (encoding, storage) = (samples.unsigned(true), Storage::Coded(Box::new(Png { shape, bytes, samples })));
+    let encoding = samples.unsigned(true);
+    let working_bytes = (bytes + 8 * samples.row_bytes(shape[1]) + (1 << 20)) as u64;
+    let decode = move |path: &Path, z: usize, block: &mut Block| decode(path, shape, &samples, z, block);
+    let storage = Storage::Coded { chunk: shape, working_bytes, decode: Box::new(decode) };
     let planes = vec![Plane { path: path.into(), shape, encoding, storage }];
     Ok(Pictures { format: "png", planes, remarks, ..Pictures::default() })
 }
 
-struct Png {
-    shape: [usize; 2],
-    bytes: usize,
-    samples: Samples,
-}
-
-impl Coded for Png {
-    fn chunk(&self) -> [usize; 2] {
-        self.shape
+fn decode(path: &Path, [height, width]: [usize; 2], samples: &Samples, z: usize, block: &mut Block) -> Result<()> {
+    let mut decoder = decoder(path)?;
+    let mut rows = vec![0; height * samples.row_bytes(width)];
+    let frame = decoder.next_frame(&mut rows).map_err(|cause| damage(path, cause))?;
+    decoder.finish().map_err(|cause| damage(path, cause))?;
+    if frame.buffer_size() != rows.len() || frame.line_size != samples.row_bytes(width) {
+        damaged!(path, "the picture is not of the size in its header");
     }
-
-    fn working_bytes(&self) -> u64 {
-        (self.bytes + 8 * self.samples.row_bytes(self.shape[1]) + (1 << 20)) as u64
-    }
-
-    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
-        let (mut decoder, mut rows, [height, width]) = (decoder(path)?, vec![0; self.bytes], self.shape);
-        let frame = decoder.next_frame(&mut rows).map_err(|cause| damage(path, cause))?;
-        decoder.finish().map_err(|cause| damage(path, cause))?;
-        if frame.buffer_size() != self.bytes || frame.line_size != self.samples.row_bytes(width) {
-            damaged!(path, "the picture is not of the size in its header");
-        }
-        self.samples.put(path, Region { start: [z, 0, 0], end: [z + 1, height, width] }, &rows, frame.line_size, block)
-    }
+    samples.put(path, Region { start: [z, 0, 0], end: [z + 1, height, width] }, &rows, frame.line_size, block)
 }

@@ -9,7 +9,7 @@ use crate::chunks::Block;
 use crate::codec::Codec;
 use crate::encoding::{Encoding, Stored};
 use crate::formats::jpeg2000::{self, Codestream};
-use crate::formats::planes::{Coded, Plane, Storage};
+use crate::formats::planes::{Plane, Storage};
 use crate::strided::Place;
 use crate::{Remarks, damage, disk};
 use std::path::Path;
@@ -30,7 +30,7 @@ pub fn planes(frames: Vec<Frame>, channel: usize, remarks: &mut Remarks) -> Vec<
         let (shape, pick) = (layout.shape, channel.min(layout.samples - 1));
         let storage = match real.is_none() && layout.compression == Compression::None && !layout.is_packed {
             true => Storage::Plain(layout.place(frame.bytes.start as usize, pick)),
-            false => Storage::Coded(Box::new(CodedFrame { frame, channel, pick, real })),
+            false => CodedFrame { frame, channel, pick, real }.into_storage(),
         };
         Plane { path, shape, encoding, storage }
     };
@@ -67,9 +67,11 @@ struct CodedFrame {
     real: Option<Dtype>,
 }
 
-impl Coded for CodedFrame {
-    fn chunk(&self) -> [usize; 2] {
-        self.frame.source.layout.shape
+impl CodedFrame {
+    fn into_storage(self) -> Storage {
+        let chunk = self.frame.source.layout.shape;
+        let working_bytes = self.working_bytes();
+        Storage::Coded { chunk, working_bytes, decode: Box::new(move |path, z, block| self.decode(path, z, block)) }
     }
 
     fn working_bytes(&self) -> u64 {
@@ -85,7 +87,7 @@ impl Coded for CodedFrame {
     }
 
     fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
-        let (mut bytes, [height, width]) = (self.samples(path)?, self.chunk());
+        let (mut bytes, [height, width]) = (self.samples(path)?, self.frame.source.layout.shape);
         if let Some(dtype) = self.real {
             bytes = self.real_values(path, bytes, dtype)?;
         }
@@ -93,9 +95,7 @@ impl Coded for CodedFrame {
         block.put(Region { start: [z, 0, 0], end: [z + 1, height, width] }, &bytes, place);
         Ok(())
     }
-}
 
-impl CodedFrame {
     /// The picked sample of each pixel, in the layout's encoding.
     fn samples(&self, path: &Path) -> Result<Vec<u8>> {
         let Frame { source, bytes: range, index, .. } = &self.frame;

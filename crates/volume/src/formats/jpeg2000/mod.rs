@@ -7,7 +7,7 @@ mod packets;
 pub use codestream::{Codestream, working_bytes};
 
 use super::pictures::Pictures;
-use super::planes::{Coded, Plane, Storage};
+use super::planes::{Plane, Storage};
 use super::samples::{Samples, pick_channel};
 use crate::chunks::Block;
 use crate::encoding::{Encoding, Stored};
@@ -54,41 +54,25 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Pictures> {
         remarks.warn(LOSSY);
     }
     let working_bytes = working_bytes(shape, count, bytes.len() as u64);
-    let storage = Storage::Coded(Box::new(Jpeg2000 { shape, pick, samples, working_bytes }));
+    let decode = move |path: &Path, z: usize, block: &mut Block| decode(path, shape, pick, &samples, z, block);
+    let storage = Storage::Coded { chunk: shape, working_bytes, decode: Box::new(decode) };
     let planes = vec![Plane { path: path.into(), shape, encoding, storage }];
     Ok(Pictures { format: "jpeg2000", planes, remarks, ..Pictures::default() })
 }
 
-struct Jpeg2000 {
-    shape: [usize; 2],
-    /// The component to take.
-    pick: usize,
-    samples: Samples,
-    working_bytes: u64,
-}
-
-impl Coded for Jpeg2000 {
-    fn chunk(&self) -> [usize; 2] {
-        self.shape
+/// Fills slice `z` of the block with the component `pick`.
+fn decode(path: &Path, shape: [usize; 2], pick: usize, samples: &Samples, z: usize, block: &mut Block) -> Result<()> {
+    let bytes = map::whole(path)?;
+    let stream = Codestream::parse(path, &bytes)?;
+    if stream.shape != shape || pick >= stream.components.len() {
+        refuse!(path, "has changed since it was opened; run the command again");
     }
-
-    fn working_bytes(&self) -> u64 {
-        self.working_bytes
-    }
-
-    fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {
-        let (bytes, [height, width]) = (map::whole(path)?, self.shape);
-        let stream = Codestream::parse(path, &bytes)?;
-        if stream.shape != self.shape || self.pick >= stream.components.len() {
-            refuse!(path, "has changed since it was opened; run the command again");
-        }
-        let image = stream.decode(path)?;
-        let values = image.component(self.pick).iter();
-        let rows: Vec<u8> = match self.samples.bits {
-            8 => values.map(|&value| value as u8).collect(),
-            _ => values.flat_map(|&value| (value as u16).to_be_bytes()).collect(),
-        };
-        let held = Region { start: [z, 0, 0], end: [z + 1, height, width] };
-        self.samples.put(path, held, &rows, self.samples.row_bytes(width), block)
-    }
+    let image = stream.decode(path)?;
+    let values = image.component(pick).iter();
+    let rows: Vec<u8> = match samples.bits {
+        8 => values.map(|&value| value as u8).collect(),
+        _ => values.flat_map(|&value| (value as u16).to_be_bytes()).collect(),
+    };
+    let held = Region { start: [z, 0, 0], end: [z + 1, shape[0], shape[1]] };
+    samples.put(path, held, &rows, samples.row_bytes(shape[1]), block)
 }

@@ -6,7 +6,7 @@ use super::tag;
 use crate::chunks::{Block, LARGEST_CHUNK};
 use crate::codec::{self, Codec, DEFLATE_RATIO, Fax, Packing};
 use crate::encoding::{Encoding, Stored, swap_bytes};
-use crate::formats::planes::{Coded, Plane, Storage};
+use crate::formats::planes::{Plane, Storage};
 use crate::formats::samples::Samples;
 use crate::{Remarks, damage};
 use std::path::Path;
@@ -121,7 +121,11 @@ pub fn plane(
     }
     let storage = match contiguous {
         true => Storage::Plain(page.samples.place(table[0].0 as usize, row as isize)),
-        false => Storage::Coded(Box::new(page)),
+        false => Storage::Coded {
+            chunk,
+            working_bytes: page.working_bytes(),
+            decode: Box::new(move |path, z, block| page.decode(path, z, block)),
+        },
     };
     Ok(Plane { path: tiff.path.clone(), shape, encoding, storage })
 }
@@ -176,13 +180,14 @@ impl Page {
         codec::bound(self.chunk_bytes() * if matches!(self.codec, Some(Codec::Fax(..))) { 8 } else { 1 })
     }
 
-    /// What a decoder holds besides its input and output: LZMA's dictionary, or the edges in two rows of a fax.
-    fn coder_bytes(&self) -> usize {
-        match self.codec {
+    fn working_bytes(&self) -> u64 {
+        // What a decoder holds besides its input and output: LZMA's dictionary, or the edges in two rows of a fax.
+        let coder = match self.codec {
             Some(Codec::Xz) => 2 * self.chunk_bytes(),
             Some(Codec::Fax(_, width)) => 32 * width,
             _ => 0,
-        }
+        };
+        (2 * self.stored_bound() + coder + 48 * (self.first + self.chunks) + (1 << 20)) as u64
     }
 
     fn undo_prediction(&self, row: &mut [u8], big_endian: bool) {
@@ -198,16 +203,6 @@ impl Page {
             }
             _ => {}
         }
-    }
-}
-
-impl Coded for Page {
-    fn chunk(&self) -> [usize; 2] {
-        self.chunk
-    }
-
-    fn working_bytes(&self) -> u64 {
-        (2 * self.stored_bound() + self.coder_bytes() + 48 * (self.first + self.chunks) + (1 << 20)) as u64
     }
 
     fn decode(&self, path: &Path, z: usize, block: &mut Block) -> Result<()> {

@@ -5,7 +5,7 @@ use super::tag;
 use crate::axes::{Role, View, dense_strides};
 use crate::chunks::Block;
 use crate::formats::pictures::Pictures;
-use crate::formats::planes::{Coded, Plane, Storage, check_alike, check_count};
+use crate::formats::planes::{Plane, Storage, check_alike, check_count};
 use crate::permutation::Permutation;
 use crate::strided::Place;
 use crate::{Fact, ReadOptions};
@@ -125,7 +125,10 @@ impl Axes {
             let (path, encoding, size) = (path.clone(), encoding.clone(), encoding.stored.size());
             let step = |axis: usize| if in_plane(axis) { (steps[axis] * size) as isize } else { 0 };
             let place = Place { offset: start % area * size, strides: [0, step(1), step(2)] };
-            let storage = Storage::Coded(Box::new(Gathered { sources, part, across, place }));
+            let working_bytes = sources.iter().map(Plane::working_bytes).max().unwrap_or(0) + (area * size) as u64;
+            let gathered = Gathered { sources, part, across, place };
+            let decode = Box::new(move |_: &Path, z, block: &mut Block| gathered.decode(z, block));
+            let storage = Storage::Coded { chunk: part, working_bytes, decode };
             Ok(Plane { path, shape: [height, width], encoding, storage })
         };
         let planes = (0..depth).map(&mut slice).collect::<Result<_>>()?;
@@ -146,30 +149,16 @@ struct Gathered {
 }
 
 impl Gathered {
-    fn source_bytes(&self) -> usize {
+    fn decode(&self, z: usize, block: &mut Block) -> Result<()> {
         let Plane { shape, encoding, .. } = &self.sources[0];
-        shape[0] * shape[1] * encoding.stored.size()
-    }
-}
-
-impl Coded for Gathered {
-    fn chunk(&self) -> [usize; 2] {
-        self.part
-    }
-
-    fn working_bytes(&self) -> u64 {
-        self.sources.iter().map(Plane::working_bytes).max().unwrap_or(0) + self.source_bytes() as u64
-    }
-
-    fn decode(&self, _: &Path, z: usize, block: &mut Block) -> Result<()> {
-        let mut bytes = vec![0; self.source_bytes()];
+        let mut bytes = vec![0; shape[0] * shape[1] * encoding.stored.size()];
         for (index, source) in self.sources.iter().enumerate() {
             let [y, x] = [index / self.across * self.part[0], index % self.across * self.part[1]];
             let held = Region { start: [z, y, x], end: [z + 1, y + self.part[0], x + self.part[1]] };
             if held.intersect(&block.region).is_some() {
                 let region = Region::whole([1, source.shape[0], source.shape[1]]);
                 let mut whole = Block { region, size: block.size, bytes: &mut bytes, absent: 0 };
-                source.decode(0, self.sources[0].encoding.big_endian, &mut whole)?;
+                source.decode(0, encoding.big_endian, &mut whole)?;
                 block.absent += whole.absent.min(held.voxels());
                 block.put(held, &bytes, self.place);
             }
