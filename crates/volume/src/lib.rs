@@ -44,7 +44,6 @@ mod stream;
 mod strided;
 mod surplus;
 mod text;
-mod transposed;
 mod unit;
 mod unpacking;
 mod volume;

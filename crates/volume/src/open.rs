@@ -1,5 +1,6 @@
 //! Opens a volume or its mask by path.
 
+use crate::permutation::Permutation;
 use crate::remarks::{OF_MASK, Remarks};
 use crate::{ReadOptions, Volume, formats, stop};
 use std::path::Path;
@@ -50,7 +51,7 @@ impl Volume<'_> {
             let own = mask.info.shape;
             refuse!(path, "the mask has shape {own:?} and the volume {shape:?}; give a mask of the volume's shape");
         }
-        if self.is_reordered {
+        if self.applied != Permutation::IDENTITY {
             mask.info.remarks.warn(format_args!(
                 "its axes are not reordered like the volume's; if they should be, that takes {AXES}"
             ));

@@ -1,6 +1,5 @@
 //! Where stored values come from, and how they are made ready to read.
 
-use crate::permutation::Permutation;
 use crate::scratch::Scratch;
 use crate::staged::Staged;
 use crate::stream::Stream;
@@ -15,8 +14,8 @@ pub trait Source: Send + Sync {
     /// The size of that file.
     fn scratch_bytes(&self, regions: &[Region]) -> u64;
 
-    /// For a source that can only be decoded from its start: the stream, and how its axes are reordered.
-    fn stream(&self) -> Option<(&Stream, Permutation)> {
+    /// The stream, if the source can only be decoded from its start.
+    fn stream(&self) -> Option<&Stream> {
         None
     }
 }
@@ -47,8 +46,8 @@ impl Source for Stream {
         Ok(self.staged(region, scratch.map()?, 0, findings))
     }
 
-    fn stream(&self) -> Option<(&Stream, Permutation)> {
-        Some((self, Permutation::IDENTITY))
+    fn stream(&self) -> Option<&Stream> {
+        Some(self)
     }
 
     fn scratch_bytes(&self, regions: &[Region]) -> u64 {

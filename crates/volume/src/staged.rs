@@ -37,7 +37,10 @@ impl<'a> Staged<'a> {
         self.pieces.values().map(|piece| piece.region.voxels()).sum()
     }
 
-    pub fn transposed(&self, order: Permutation) -> Self {
+    pub fn transposed(self, order: Permutation) -> Self {
+        if order == Permutation::IDENTITY {
+            return self;
+        }
         let piece = |Piece { region, bytes, place }: &Piece<'a>| Piece {
             region: order.region(*region),
             bytes: bytes.clone(),

@@ -7,7 +7,8 @@ use crate::remarks::Findings;
 use crate::staged::{Piece, Staged};
 use crate::strided::Place;
 use crate::surplus::{LONGEST_LINE_END, Surplus, is_line_end};
-use crate::text::{Numbers, Words};
+pub use crate::text::Notation;
+use crate::text::{LONGEST_WORD, Numbers, Words};
 use crate::{damage, disk};
 use byteorder::ReadBytesExt;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
@@ -15,28 +16,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use voxtile_base::boxes::byte_of;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Context, Control, Error, Region, Resources, Result, Shape, TextEncoding};
+use voxtile_base::{Context, Control, Dtype, Error, Region, Resources, Result, Shape, TextEncoding};
 
 const BUFFER: usize = 1 << 20;
 
 /// The largest dictionary of any [`Packing`], and the buffers.
 const WORKING_BYTES: u64 = 12 << 20;
-
-/// How the values are written, once unpacked.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Notation {
-    Binary,
-    /// Decimal numbers as text, after this many words of header.
-    Decimal(usize),
-    /// Two hexadecimal digits for each byte.
-    Hexadecimal,
-    /// Decimal numbers as text, in a section of this many bytes.
-    Section(u64),
-    /// Likewise, but each number is from 0 to 1 and stands for a byte from 0 to 255.
-    Fractions(u64),
-    /// Avizo's run-length code, in a section of this many bytes.
-    Runs(u64),
-}
 
 /// Where in a file an array is, and in what form.
 #[derive(Clone)]
@@ -106,16 +91,19 @@ impl Stream {
         let broken = |cause| self.broken(cause);
         let mut input = self.data.open()?;
         io::copy(&mut input.by_ref().take(self.data.skip), &mut io::sink()).map_err(broken)?;
-        let words = |input: Box<dyn Read>, length| self.data.words(input.take(length));
-        let decimal = |words, skip| Numbers::decimal(words, skip, self.stored).map_err(broken);
-        Ok(match self.data.notation {
-            Notation::Binary => input,
-            Notation::Decimal(skip) => Box::new(decimal(words(input, u64::MAX)?, skip)?),
-            Notation::Hexadecimal => Box::new(Numbers::hexadecimal(words(input, u64::MAX)?)),
-            Notation::Section(length) => Box::new(decimal(words(input, length)?, 0)?),
-            Notation::Fractions(length) => Box::new(Numbers::fractions(words(input, length)?)),
-            Notation::Runs(length) => Box::new(Runs { code: BufReader::new(input.take(length)), left: 0, value: None }),
-        })
+        let notation = self.data.notation;
+        let (length, header_words, stored) = match notation {
+            Notation::Binary => return Ok(input),
+            Notation::Runs(length) => {
+                return Ok(Box::new(Runs { code: BufReader::new(input.take(length)), left: 0, value: None }));
+            }
+            Notation::Decimal(skip) => (u64::MAX, skip, self.stored),
+            Notation::Section(length) | Notation::Fractions(length) => (length, 0, self.stored),
+            Notation::Hexadecimal => (u64::MAX, 0, Stored::Plain(Dtype::U8)),
+        };
+        let mut words = self.data.words(input.take(length))?;
+        (0..header_words).try_for_each(|_| words.next(LONGEST_WORD).map(drop)).map_err(broken)?;
+        Ok(Box::new(Numbers { words, stored, notation }))
     }
 
     fn broken(&self, cause: io::Error) -> Error {

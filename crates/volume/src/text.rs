@@ -6,10 +6,26 @@ use std::borrow::Cow;
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
-use voxtile_base::{Context, Dtype, Result, TextEncoding};
+use voxtile_base::{Context, Result, TextEncoding};
 
 /// A word of this length or more is not read as a number.
 pub const LONGEST_WORD: usize = 1024;
+
+/// How the values are written, once unpacked.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Notation {
+    Binary,
+    /// Decimal numbers as text, after this many words of header.
+    Decimal(usize),
+    /// Two hexadecimal digits for each byte.
+    Hexadecimal,
+    /// Decimal numbers as text, in a section of this many bytes.
+    Section(u64),
+    /// Likewise, but each number is from 0 to 1 and stands for a byte from 0 to 255.
+    Fractions(u64),
+    /// Avizo's run-length code, in a section of this many bytes.
+    Runs(u64),
+}
 
 /// Splits text into words at white space and commas, and skips `#` comments.
 pub struct Words {
@@ -43,46 +59,21 @@ impl Words {
 
 /// Reads words as the little-endian bytes of their numbers. The buffer of a read must hold at least one value.
 pub struct Numbers {
-    words: Words,
-    stored: Stored,
-    spelling: Spelling,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Spelling {
-    Decimal,
-    Hexadecimal,
-    Fraction,
-}
-
-impl Numbers {
-    /// One value for each word, after `skip` words.
-    pub fn decimal(mut words: Words, skip: usize, stored: Stored) -> io::Result<Self> {
-        (0..skip).try_for_each(|_| words.next(LONGEST_WORD).map(drop))?;
-        Ok(Self { words, stored, spelling: Spelling::Decimal })
-    }
-
-    /// Two hexadecimal digits for each byte.
-    pub fn hexadecimal(words: Words) -> Self {
-        Self { words, stored: Stored::Plain(Dtype::U8), spelling: Spelling::Hexadecimal }
-    }
-
-    /// A number from 0 to 1 for each byte.
-    pub fn fractions(words: Words) -> Self {
-        Self { words, stored: Stored::Plain(Dtype::U8), spelling: Spelling::Fraction }
-    }
+    pub words: Words,
+    pub stored: Stored,
+    pub notation: Notation,
 }
 
 impl Read for Numbers {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         let (size, mut count) = (self.stored.size(), 0);
         for value in out.chunks_exact_mut(size) {
-            let word = self.words.next(if self.spelling == Spelling::Hexadecimal { 2 } else { LONGEST_WORD })?;
-            let parsed = match (word.len(), self.spelling) {
+            let word = self.words.next(if self.notation == Notation::Hexadecimal { 2 } else { LONGEST_WORD })?;
+            let parsed = match (word.len(), self.notation) {
                 (0, _) => break,
-                (2, Spelling::Hexadecimal) => u64::from_str_radix(&word, 16).ok().map(u64::to_le_bytes),
-                (..LONGEST_WORD, Spelling::Decimal) => self.stored.parse(&word),
-                (..LONGEST_WORD, Spelling::Fraction) => {
+                (2, Notation::Hexadecimal) => u64::from_str_radix(&word, 16).ok().map(u64::to_le_bytes),
+                (..LONGEST_WORD, Notation::Decimal(_) | Notation::Section(_)) => self.stored.parse(&word),
+                (..LONGEST_WORD, Notation::Fractions(_)) => {
                     let fraction = word.parse::<f32>().ok().filter(|fraction| (0.0..=1.0).contains(fraction));
                     fraction.map(|fraction| ((255.0 * f64::from(fraction)).round() as u64).to_le_bytes())
                 }

@@ -1,7 +1,6 @@
 //! Decodes a sequential volume into a file that the caller keeps, and reads it from there.
 
 use crate::map::Bytes;
-use crate::permutation::Permutation;
 use crate::stream::Stream;
 use crate::{Findings, Reader, Volume};
 use std::fs::File;
@@ -14,7 +13,6 @@ use voxtile_base::{Control, Region, Resources, Result};
 pub struct Unpacking<'a> {
     volume: &'a Volume<'a>,
     stream: &'a Stream,
-    order: Permutation,
     /// Where the copy lies among the bytes of the whole array.
     pub span: Range<usize>,
     /// The part of the copy that is to be read.
@@ -26,13 +24,12 @@ pub struct Unpacking<'a> {
 impl Volume<'_> {
     /// The copy that holds `all`, from which `regions` are to be read. `None` unless the volume is sequential.
     pub fn unpacking(&self, all: Region, regions: &[Region]) -> Option<Unpacking<'_>> {
-        let (stream, order) = self.source.stream()?;
-        let stored: Vec<_> = regions.iter().map(|&region| order.inverse().region(region)).collect();
-        let (region, wanted) = stream.needed(&stored)?;
-        let (_, span) = stream.needed(&[region, order.inverse().region(all)])?;
+        let stream = self.source.stream()?;
+        let (region, wanted) = stream.needed(&self.stored(regions))?;
+        let (_, span) = stream.needed(&[region, self.applied.inverse().region(all)])?;
         self.remark();
         let wanted = wanted.start - span.start..wanted.end - span.start;
-        Some(Unpacking { volume: self, stream, order, span, wanted, region })
+        Some(Unpacking { volume: self, stream, span, wanted, region })
     }
 }
 
@@ -58,6 +55,6 @@ impl<'a> Unpacking<'a> {
     /// A reader of the copy in `file`. `findings` are what [`Self::decode`] returned when it made that copy.
     pub fn reader(&self, file: File, path: &Path, findings: Findings) -> Result<Reader<'a>> {
         let staged = self.stream.staged(self.region, Bytes::map(file, path)?, self.wanted.start, findings);
-        Ok(self.volume.reader_of(staged.transposed(self.order)))
+        Ok(self.volume.reader_of(staged))
     }
 }

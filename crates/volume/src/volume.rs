@@ -9,7 +9,6 @@ use crate::remarks::{Findings, Remarks};
 use crate::source::Source;
 use crate::staged::{Piece, Staged};
 use crate::strided::{Place, TRANSPOSED};
-use crate::transposed::Transposed;
 use crate::unit::Unit;
 use std::path::{Path, PathBuf};
 use std::sync::{Once, OnceLock};
@@ -50,7 +49,8 @@ pub struct Volume<'a> {
     /// The warning for each field of [`Findings`], set when decoding first finds that problem.
     found: [OnceLock<String>; 2],
     pub(crate) is_mask: bool,
-    pub(crate) is_reordered: bool,
+    /// The reordering that has been applied, from the source's axes to the volume's.
+    pub(crate) applied: Permutation,
 }
 
 impl<'a> Volume<'a> {
@@ -122,18 +122,18 @@ impl<'a> Volume<'a> {
             remarked,
             found,
             is_mask: false,
-            is_reordered: false,
+            applied: Permutation::IDENTITY,
         }
     }
 
     /// The volume with its axes as `--axes` orders them.
     pub(crate) fn reordered(mut self) -> Self {
-        if let Some(order) = self.order.take().filter(|&order| order != Permutation::IDENTITY) {
+        if let Some(order) = self.order.take() {
             let info = &mut self.info;
             (info.shape, info.voxel_size) = (order.apply(info.shape), info.voxel_size.map(|size| order.apply(size)));
             info.periodic = Periodic(order.apply(info.periodic.0));
             info.axis_order = info.axis_order.map(|axis| order.inverse().0[axis]);
-            (self.source, self.is_reordered) = (Box::new(Transposed { source: self.source, order }), true);
+            self.applied = order;
         }
         self
     }
@@ -167,7 +167,7 @@ impl<'a> Volume<'a> {
         control: &Control,
     ) -> Result<Reader<'_>> {
         self.remark();
-        Ok(self.reader_of(self.source.stage(&self.inside(regions), scratch, resources, control)?))
+        Ok(self.reader_of(self.source.stage(&self.stored(regions), scratch, resources, control)?))
     }
 
     /// Logs the headers' notes and warnings, once, when values are first read.
@@ -178,7 +178,7 @@ impl<'a> Volume<'a> {
         });
     }
 
-    /// A reader of staged values. Logs any problem that staging found for the first time.
+    /// A reader of what the source has staged. Logs any problem that staging found for the first time.
     pub(crate) fn reader_of<'b>(&'b self, staged: Staged<'b>) -> Reader<'b> {
         let details = [format!(" ({} of {} voxels so far)", staged.findings.absent, staged.voxels()), String::new()];
         for ((found, warning), detail) in self.found.iter().zip(staged.findings.warnings(self.is_mask)).zip(details) {
@@ -186,7 +186,7 @@ impl<'a> Volume<'a> {
                 tracing::warn!("{warning}{detail}");
             }
         }
-        Reader { info: &self.info, encoding: &self.encoding, staged }
+        Reader { info: &self.info, encoding: &self.encoding, staged: staged.transposed(self.applied) }
     }
 
     /// The warnings so far: those of the headers, then those of decoding.
@@ -197,7 +197,7 @@ impl<'a> Volume<'a> {
 
     /// Bytes of scratch disk that [`Self::reader`] needs for these regions.
     pub fn scratch_bytes(&self, regions: &[Region]) -> u64 {
-        self.source.scratch_bytes(&self.inside(regions))
+        self.source.scratch_bytes(&self.stored(regions))
     }
 
     /// Whether [`Self::reader`] must decode from the volume's start, whatever the regions.
@@ -205,8 +205,10 @@ impl<'a> Volume<'a> {
         self.source.stream().is_some()
     }
 
-    fn inside(&self, regions: &[Region]) -> Vec<Region> {
-        regions.iter().filter_map(|region| region.intersect(&Region::whole(self.info.shape))).collect()
+    /// The parts of `regions` inside the volume, on the source's axes.
+    pub(crate) fn stored(&self, regions: &[Region]) -> Vec<Region> {
+        let inside = regions.iter().filter_map(|region| region.intersect(&Region::whole(self.info.shape)));
+        inside.map(|region| self.applied.inverse().region(region)).collect()
     }
 }
 

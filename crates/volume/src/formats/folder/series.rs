@@ -15,45 +15,8 @@ use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 
 /// The extensions of files that come with scans and results, and hold no slices.
-const COMPANIONS: [&str; 37] = [
-    "ang",
-    "cfg",
-    "csv",
-    "db",
-    "doc",
-    "docx",
-    "err",
-    "htm",
-    "html",
-    "info",
-    "ini",
-    "json",
-    "log",
-    "md",
-    "md5",
-    "nhdr",
-    "mhd",
-    "out",
-    "parquet",
-    "pca",
-    "pcj",
-    "pcp",
-    "pcr",
-    "pdf",
-    "pers",
-    "py",
-    "roi",
-    "sh",
-    "svg",
-    "tfw",
-    "txt",
-    "vgi",
-    "xlsx",
-    "xml",
-    "xtekct",
-    "xtekhelixct",
-    "yaml",
-];
+const COMPANIONS: &str = "ang cfg csv db doc docx err htm html info ini json log md md5 nhdr mhd out parquet pca \
+    pcj pcp pcr pdf pers py roi sh svg tfw txt vgi xlsx xml xtekct xtekhelixct yaml";
 
 /// Words after which a number counts something other than slices.
 const NOT_DEPTH: [&str; 7] = ["t", "tp", "time", "c", "ch", "chan", "channel"];
@@ -87,7 +50,7 @@ pub fn is_picture(path: &Path) -> bool {
 fn kind(path: &Path) -> Option<Kind> {
     match extension(path).as_str() {
         _ if is_picture(path) => Some(Kind::Picture),
-        other if COMPANIONS.contains(&other) || !is_visible_file(path) => None,
+        other if COMPANIONS.split(' ').any(|known| known == other) || !is_visible_file(path) => None,
         // A work directory's own files.
         _ if file_name(path).starts_with("voxtile") => None,
         _ if Packing::of_name(path).is_some() => Some(Kind::Other),

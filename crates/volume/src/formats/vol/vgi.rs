@@ -12,18 +12,7 @@ use voxtile_base::Result;
 use voxtile_base::options::{CROP, DTYPE, SHAPE};
 
 /// The known keys of a `[file]` section, besides those for the byte order.
-const KNOWN: [&str; 10] = [
-    "name",
-    "fileformat",
-    "size",
-    "datatype",
-    "bitsperelement",
-    "skipheader",
-    "datarange",
-    "mirror",
-    "regionofintereststart",
-    "regionofinterestend",
-];
+const KNOWN: &str = "name fileformat size datatype bitsperelement skipheader datarange mirror regionofintereststart regionofinterestend";
 
 fn is_numbered(name: &str, stem: &str) -> bool {
     name.strip_prefix(stem).is_some_and(|number| number.bytes().all(|digit| digit.is_ascii_digit()))
@@ -86,7 +75,7 @@ fn array(path: &Path, file: &Section, shown: Option<&Fields>, remarks: &mut Rema
     let extents = triple(holder("Size"), "Size")?.unwrap_or_default();
     let (mut orders, mut unknown) = (Vec::new(), Vec::new());
     for key in &file.keys {
-        let name = key.to_lowercase().replace([' ', '\t'], "");
+        let name = Fields::key(key);
         if name.starts_with("endian") || name == "byteorder" {
             orders.push(
                 match fields.required(key)?.to_lowercase().trim_end_matches("endian").trim_end_matches([' ', '-']) {
@@ -97,7 +86,7 @@ fn array(path: &Path, file: &Section, shown: Option<&Fields>, remarks: &mut Rema
             );
         } else if ["endian", "swap", "order"].iter().any(|word| name.contains(word)) && fields.text(key)? != Some("0") {
             return fields.bad(key);
-        } else if !KNOWN.contains(&name.as_str()) {
+        } else if !KNOWN.split(' ').any(|known| known == name) {
             unknown.push(key);
         }
     }
