@@ -5,7 +5,7 @@ use crate::remarks::{OF_MASK, Remarks};
 use crate::{ReadOptions, Volume, formats, stop};
 use std::path::Path;
 use voxtile_base::options::AXES;
-use voxtile_base::{Control, Dtype, Error, Message, Result, message};
+use voxtile_base::{Control, Dtype, Message, Result, message};
 
 impl Volume<'static> {
     /// Reads the headers of a file, a folder or a pattern of slices.
@@ -29,16 +29,11 @@ fn without_flags(text: &Message, second: &str) -> String {
     }
 }
 
-/// Likewise for an error. One that names no option stays as it is, with its cause.
-fn advised(error: Error, second: &str) -> Error {
-    let has_flags = error.message().mentions().next().is_some();
-    if has_flags { Error::new(error.kind(), without_flags(error.message(), second)) } else { error }
-}
-
 impl Volume<'_> {
     /// Reads the headers of a label volume, to which no options apply.
     pub fn open_labels(path: &Path) -> Result<Volume<'static>> {
-        Volume::open(path, &ReadOptions::default()).map_err(|error| advised(error, "a label volume"))
+        Volume::open(path, &ReadOptions::default())
+            .map_err(|error| error.reworded(without_flags(error.message(), "a label volume")))
     }
 
     /// Reads the headers of a mask for this volume, which must have its shape. A raw mask is read as `u8` in that
@@ -46,7 +41,9 @@ impl Volume<'_> {
     pub fn open_mask(&self, path: &Path) -> Result<Volume<'static>> {
         let shape = self.info.shape;
         let bare = ReadOptions { shape: Some(shape), dtype: Some(Dtype::U8), ..ReadOptions::default() };
-        let mut mask = formats::open(path, &ReadOptions::default(), &bare).map_err(|error| advised(error, "a mask"))?;
+        let advised = |text: &Message| without_flags(text, "a mask");
+        let opened = formats::open(path, &ReadOptions::default(), &bare);
+        let mut mask = opened.map_err(|error| error.reworded(advised(error.message())))?;
         if mask.info.shape != shape {
             let own = mask.info.shape;
             refuse!(path, "the mask has shape {own:?} and the volume {shape:?}; give a mask of the volume's shape");
@@ -58,7 +55,7 @@ impl Volume<'_> {
         }
         let Remarks { notes, warnings, .. } = &mut mask.info.remarks;
         notes.iter_mut().for_each(|note| note.insert_str(0, OF_MASK));
-        warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", without_flags(warning, "a mask")));
+        warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", advised(warning)));
         mask.is_mask = true;
         Ok(mask)
     }

@@ -6,7 +6,7 @@ use crate::encoding::{Encoding, swap_bytes};
 use crate::map::Bytes;
 use crate::staged::{Piece, Staged};
 use crate::strided::Place;
-use crate::{Reader, Remarks, Volume, disk};
+use crate::{Reader, Volume, disk};
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
