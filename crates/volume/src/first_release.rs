@@ -44,7 +44,7 @@ fn any_misread(Remarks { facts, .. }: &Remarks) -> bool {
     })
 }
 
-/// Whether it chose other voxels from the array. It knew fewer labels, and guessed unless one was a channel's or time's.
+/// Whether it chose other voxels. It knew fewer labels, and guessed unless one was a channel's or time's.
 fn chose_otherwise(labels: &Labels, Choice { options, extents, space, origin }: &Choice) -> bool {
     let roles = Some(roles(labels)).filter(|roles| roles.len() == extents.len()).unwrap_or_default();
     let view = |role: &dyn Fn(usize) -> Role| {

@@ -1,7 +1,7 @@
 //! TIFF files, and the conventions that say what their pages are: ImageJ's, OME's and tifffile's.
 //!
-//! The `tiff` crate is not used, since it reads too few real files: of 226 public ones its version 0.11 decoded 148, and
-//! this reader 193.
+//! The `tiff` crate is not used, since it reads too few real files: of 226 public ones its version 0.11 decoded 148,
+//! and this reader 193.
 
 mod directory;
 mod imagej;

@@ -12,7 +12,8 @@ use voxtile_base::Result;
 use voxtile_base::options::{CROP, DTYPE, SHAPE};
 
 /// The known keys of a `[file]` section, besides those for the byte order.
-const KNOWN: &str = "name fileformat size datatype bitsperelement skipheader datarange mirror regionofintereststart regionofinterestend";
+const KNOWN: &str = "name fileformat size datatype bitsperelement skipheader datarange mirror \
+    regionofintereststart regionofinterestend";
 
 fn is_numbered(name: &str, stem: &str) -> bool {
     name.strip_prefix(stem).is_some_and(|number| number.bytes().all(|digit| digit.is_ascii_digit()))
