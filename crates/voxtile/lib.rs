@@ -13,56 +13,52 @@
 //! # Ok::<(), voxtile::Error>(())
 //! ```
 //!
-//! Axes are always z, y, x, slowest first. Coefficients are in Z₂. This crate's API is stable; the
+//! Each command that computes is a function of the same name. It takes its input, the [`Options`], and a [`Sink`],
+//! which is a path or a buffer:
+//!
+//! ```
+//! use voxtile::{Array, Options, Pairs, Texture, Threshold};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let file = folder.path().join("pairs.parquet");
+//! let (mut rock, mut distance) = (Array::new(), Array::new());
+//! voxtile::synth(Texture::Ct, [32, 32, 32], &Options::new(), &mut rock)?;
+//! voxtile::convert(&rock.as_volume()?, &Options::new().signed_distance(Threshold::Otsu), &mut distance)?;
+//! voxtile::run(&distance.as_volume()?, &Options::new().memory(512 << 20), &file)?;
+//! assert!(voxtile::verify(&distance.as_volume()?, &Pairs::open(&file)?, &Options::new())?.complete);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Warnings and notes go to [`tracing`](https://docs.rs/tracing). Axes are always z, y, x, slowest first. Coefficients are in Z₂. This crate's API is stable; the
 //! `voxtile-*` crates behind it are internal.
 
 // No type of an internal crate is exported, so that those crates stay free to change.
+mod call;
+mod complex;
+mod control;
 mod error;
 mod options;
 mod pair;
+mod results;
+mod sink;
+mod values;
 mod volume;
+mod volumes;
 mod wording;
 
+pub use complex::simplify;
+pub use control::Control;
 pub use error::{Error, ErrorKind};
-pub use options::{Construction, Cylinder, Method, Nan, Options};
-pub use pair::Pair;
-pub use volume::{Value, Volume};
-
-use voxtile_base::options::{Filtration, Group, ResourceOptions, Tiling};
-use voxtile_base::{Control, Resources};
-use voxtile_pipeline::{Input, Request, Target};
-
-/// Computes the persistence pairs of `volume`, and gives each to `take` on the calling thread.
-///
-/// Neither the volume nor its pairs are held in memory: pairs wait in a scratch folder until all
-/// are known. Their order does not depend on threads or memory. Pairs with
-/// `birth == death` are left out.
-///
-/// # Errors
-///
-/// [`ErrorKind::Input`] for a NaN, a bad option, one that does not fit the volume or too small a memory budget,
-/// and [`ErrorKind::Failed`] for a full disk.
-pub fn persistence(volume: &Volume, options: &Options, take: impl FnMut(Pair)) -> Result<(), Error> {
-    voxtile_base::word_warnings_with(wording::worded);
-    compute(volume, options, take).map_err(Error::of)
-}
-
-fn compute(volume: &Volume, options: &Options, mut take: impl FnMut(Pair)) -> voxtile_base::Result<()> {
-    let Options { given, mask, scratch } = options;
-    let request = Request { filtration: Filtration::parse(given)?, tiling: Tiling::parse(given)? };
-    let ResourceOptions { threads, memory } = ResourceOptions::parse(given)?;
-    let input = Input { volume: &volume.0, mask: mask.map(|mask| &mask.0), origin: None };
-    let mut callback = |pairs: &[voxtile_diagram::Pair]| {
-        pairs.iter().map(Pair::of).for_each(&mut take);
-        Ok(())
-    };
-    voxtile_pipeline::fit_address_space();
-    let (target, resources) = (Target::Callback(&mut callback), Resources::detect(threads, memory));
-    voxtile_pipeline::run(input, &request, scratch.as_deref(), target, resources, &Control::default()).map(drop)
-}
+pub use options::{Options, ReadOptions};
+pub use pair::{Pair, Pairs};
+pub use results::{Summary, Verdict, betti, filter, plot, shapes, summary, vectorize, verify};
+pub use sink::{Array, Sink, Table};
+pub use values::{Construction, Cylinder, Dtype, Method, Nan, Texture, Threshold, Vector, VoxelSize, Weight};
+pub use volume::{Info, Value, Volume};
+pub use volumes::{Plan, convert, denoise, persistence, plan, run, segment, synth, view};
 
 // Users can rely on these traits, which a change to an internal crate could otherwise take away.
 const _: () = {
     const fn shareable<T: Send + Sync>() {}
-    shareable::<(Volume, Options, Error, Pair)>();
+    shareable::<(Volume, Options, Error, Pair, Pairs, Array, Table, Control, ReadOptions)>();
 };

@@ -1,69 +1,22 @@
 //! The public options.
 
-use crate::Volume;
-use std::ops::Range;
+use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Threshold, VoxelSize, Weight};
+use crate::{Control, Volume};
 use std::path::PathBuf;
-use voxtile_base::options::{Given, MOST_THREADS, THREADS, kinds};
-use voxtile_base::{Periodic, Region};
+use voxtile_base::options::{Given, MOST_THREADS, THREADS};
 
-/// How voxels become a cubical complex.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Construction {
-    /// Voxels are cubes, so those that share only a corner touch.
-    #[default]
-    T,
-    /// Voxels are vertices, joined to their six nearest neighbours.
-    V,
-}
-
-/// What a NaN voxel means.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Nan {
-    /// The input is refused.
-    #[default]
-    Error,
-    /// The voxel never enters.
-    Mask,
-}
-
-/// How tiles are simplified. Births and deaths do not depend on it, but among voxels of equal value
-/// another may be named.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Method {
-    /// One pass that pairs off most cells, by a discrete gradient.
-    #[default]
-    Sweep,
-    /// The acyclic subspace, coreductions and collapses of Dłotko and Wagner. Far slower.
-    Acyclic,
-}
-
-/// A cylinder along z, outside which no voxel enters.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Cylinder {
-    /// The widest one that is centred in the whole volume.
-    Inscribed,
-    /// The voxels whose centres are at most `radius` from the line through (`y`, `x`).
-    Around {
-        /// The line's y, in voxels of the whole volume.
-        y: f64,
-        /// Its x.
-        x: f64,
-        /// The radius in voxels.
-        radius: f64,
-    },
-}
-
-/// The options of [`persistence`](crate::persistence). The defaults are those of `voxtile run`.
+/// The options of every function. Each method is a flag of the command, with the same default.
+///
+/// A function refuses an option that it does not take, and a value that is out of range. All take
+/// [`threads`](Self::threads), [`memory`](Self::memory), [`scratch`](Self::scratch), [`control`](Self::control) and,
+/// for the files that they write, [`force`](Self::force) and [`imagej`](Self::imagej).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options<'a> {
     pub(crate) given: Given,
     pub(crate) mask: Option<&'a Volume<'a>>,
     pub(crate) scratch: Option<PathBuf>,
+    pub(crate) control: Control,
 }
 
 impl<'a> Options<'a> {
@@ -72,13 +25,28 @@ impl<'a> Options<'a> {
         Self::default()
     }
 
-    // One method for each row of `base/src/options/table.rs` that has a `rust` key.
-    voxtile_base::builder_methods!();
+    // One method for each row of the table of options that has a `rust` key.
+    voxtile_base::run_methods!();
+    voxtile_base::volume_methods!();
+    voxtile_base::pair_methods!();
+    voxtile_base::output_methods!();
+    voxtile_complex_files::complex_methods!();
 
     /// Lets no voxel enter where `mask`, which has the volume's shape, is 0.
     pub fn mask(mut self, mask: &'a Volume<'a>) -> Self {
         self.mask = Some(mask);
         self
+    }
+
+    /// The lowest and highest value of curves, axes or a landscape. For a persistence image, those of the births and
+    /// then those of the persistences.
+    pub fn range(self, range: &[f64]) -> Self {
+        self.set("range", range)
+    }
+
+    /// The edge of a box of a map, in voxels.
+    pub fn box_edge(self, edge: usize) -> Self {
+        self.set("box", edge)
     }
 
     /// Uses this many threads instead of all that the machine or the batch allocation gives. Any number is taken:
@@ -87,61 +55,45 @@ impl<'a> Options<'a> {
         self.set(&THREADS.keyword(), threads.clamp(1, MOST_THREADS))
     }
 
-    /// Puts scratch files in this folder instead of the system's temporary one.
+    /// Puts scratch files in this folder instead of the output's, or the system's temporary one.
     pub fn scratch(mut self, folder: impl Into<PathBuf>) -> Self {
         self.scratch = Some(folder.into());
         self
     }
 
-    /// The value is checked later, by `persistence`, which can return an error.
-    fn set(mut self, keyword: &str, value: impl Argument) -> Self {
+    /// Lets other threads watch and stop the work through `control`.
+    pub fn control(mut self, control: &Control) -> Self {
+        self.control = control.clone();
+        self
+    }
+
+    /// The value is checked later, by a function that can return an error.
+    pub(crate) fn set(mut self, keyword: &str, value: impl Argument) -> Self {
         self.given.insert(keyword.into(), value.text());
         self
     }
 }
 
-/// The argument of a method.
-trait Argument {
-    /// As it would be typed after the option's flag.
-    fn text(self) -> String;
-}
+/// How to read a file, where it does not say so itself or leaves a choice. See [`Volume::open_with`].
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct ReadOptions(pub(crate) Given);
 
-/// For types whose `Debug` text, in lower case, is the command's.
-macro_rules! plain_arguments {
-    ($($T:ty),+) => {$(
-        impl Argument for $T {
-            fn text(self) -> String {
-                format!("{self:?}").to_lowercase()
-            }
-        }
-    )+};
-}
-plain_arguments!(bool, usize, u64, f64, Construction, Nan, Method);
-
-impl Argument for &[usize] {
-    fn text(self) -> String {
-        kinds::list(self)
+impl ReadOptions {
+    /// As the file says.
+    pub fn new() -> Self {
+        Self::default()
     }
-}
 
-impl Argument for [Range<usize>; 3] {
-    fn text(self) -> String {
-        let [z, y, x] = self;
-        Region { start: [z.start, y.start, x.start], end: [z.end, y.end, x.end] }.to_string()
+    voxtile_base::reading_methods!();
+
+    /// Whether a headerless file's values have their most significant byte first.
+    pub fn big_endian(self, is_big: bool) -> Self {
+        self.set("endian", if is_big { "big" } else { "little" })
     }
-}
 
-impl Argument for [bool; 3] {
-    fn text(self) -> String {
-        Periodic(self).to_string()
-    }
-}
-
-impl Argument for Cylinder {
-    fn text(self) -> String {
-        match self {
-            Self::Inscribed => voxtile_base::Cylinder::Inscribed.to_string(),
-            Self::Around { y, x, radius } => kinds::list([y, x, radius]),
-        }
+    fn set(mut self, keyword: &str, value: impl Argument) -> Self {
+        self.0.insert(keyword.into(), value.text());
+        self
     }
 }

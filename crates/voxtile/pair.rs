@@ -1,4 +1,9 @@
-//! The public pair.
+//! The public pair, and the source of many.
+
+use crate::Error;
+use std::fmt;
+use std::path::Path;
+use voxtile_diagram::PairFile;
 
 /// The life of one homology class.
 ///
@@ -31,5 +36,31 @@ impl Pair {
 
     pub(crate) fn of(&voxtile_diagram::Pair { dim, birth, death, birth_at, death_at }: &voxtile_diagram::Pair) -> Self {
         Self { dim, birth, death, birth_at, death_at }
+    }
+}
+
+/// A result: a pairs file of any size, which is streamed, or a slice.
+pub struct Pairs<'a>(pub(crate) PairFile<'a>);
+
+impl Pairs<'static> {
+    /// Opens a `.csv`, `.npy`, `.parquet`, `.pers` or `.dipha` file.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        PairFile::open(path.as_ref()).map(Self).map_err(Error::of)
+    }
+}
+
+impl<'a> Pairs<'a> {
+    /// Borrows `pairs`.
+    pub fn from_slice(pairs: &'a [Pair]) -> Self {
+        Self(PairFile::from_rows(pairs.len(), |index| {
+            let Pair { dim, birth, death, birth_at, death_at } = pairs[index];
+            voxtile_diagram::Pair { dim, birth, death, birth_at, death_at }.row()
+        }))
+    }
+}
+
+impl fmt::Debug for Pairs<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Pairs").field(&self.0.path()).finish()
     }
 }

@@ -1,15 +1,19 @@
 //! The public volume.
 
-use crate::Error;
+use crate::{Error, ReadOptions};
 use std::fmt;
 use std::path::Path;
-use voxtile_base::{Dtype, ReadOptions};
+use voxtile_base::Dtype;
+use voxtile_base::options::Group;
+use voxtile_pipeline::Origin;
 
 /// Private, so that other crates can neither implement [`Value`] nor reach these items through it.
-trait Sealed: Sized {
+pub(crate) trait Sealed: Sized {
     const DTYPE: Dtype;
 
     fn bytes(values: &[Self]) -> &[u8];
+
+    fn values(bytes: &[u8]) -> &[Self];
 }
 
 /// A type that voxels can have: `u8`, `i8`, `u16`, `i16`, `u32`, `i32`, `f32` or `f64`.
@@ -24,6 +28,10 @@ macro_rules! values {
             fn bytes(values: &[Self]) -> &[u8] {
                 bytemuck::cast_slice(values)
             }
+
+            fn values(bytes: &[u8]) -> &[Self] {
+                bytemuck::cast_slice(bytes)
+            }
         }
         impl Value for $T {}
     )*};
@@ -31,20 +39,45 @@ macro_rules! values {
 values!(u8 => U8, i8 => I8, u16 => U16, i16 => I16, u32 => U32, i32 => I32, f32 => F32, f64 => F64);
 
 /// An image of up to three dimensions, in a file or in memory. It is read piece by piece.
-pub struct Volume<'a>(pub(crate) voxtile_volume::Volume<'a>);
+pub struct Volume<'a> {
+    pub(crate) voxels: voxtile_volume::Volume<'a>,
+    /// Where it is read from, unless that is memory.
+    pub(crate) origin: Option<Origin>,
+}
 
 impl Volume<'static> {
     /// Opens any input that `voxtile run` reads without flags. Only its headers are read now.
     ///
     /// The file is memory-mapped, so it must not be shortened while it is in use.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        voxtile_volume::Volume::open(path.as_ref(), &ReadOptions::default()).map(Self).map_err(Error::of)
+        Self::open_with(path, &ReadOptions::new())
+    }
+
+    /// Opens any input that `voxtile run` reads.
+    ///
+    /// ```
+    /// use voxtile::{Dtype, ReadOptions, Volume};
+    ///
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scan.raw");
+    /// std::fs::write(&path, [0; 4 + 2 * 6])?;
+    /// let layout = ReadOptions::new().shape([1, 2, 3]).dtype(Dtype::U16).big_endian(true).offset(4);
+    /// assert_eq!(Volume::open_with(&path, &layout)?.shape(), [1, 2, 3]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self, Error> {
+        Self::open_as(path.as_ref(), Group::parse(&options.0).map_err(Error::of)?)
     }
 
     /// Opens a file that holds nothing but little-endian values of type `T`, x fastest.
     pub fn open_raw<T: Value>(path: impl AsRef<Path>, shape: [usize; 3]) -> Result<Self, Error> {
-        let options = ReadOptions { shape: Some(shape), dtype: Some(T::DTYPE), ..ReadOptions::default() };
-        voxtile_volume::Volume::open(path.as_ref(), &options).map(Self).map_err(Error::of)
+        let read = voxtile_base::ReadOptions { shape: Some(shape), dtype: Some(T::DTYPE), ..Default::default() };
+        Self::open_as(path.as_ref(), read)
+    }
+
+    fn open_as(path: &Path, read: voxtile_base::ReadOptions) -> Result<Self, Error> {
+        let voxels = voxtile_volume::Volume::open(path, &read).map_err(Error::of)?;
+        Ok(Self { voxels, origin: Some(Origin { path: path.to_owned(), read, mask: None }) })
     }
 }
 
@@ -58,18 +91,53 @@ impl<'a> Volume<'a> {
         }
         let strides = [shape[1] * shape[2], shape[2], 1].map(|stride| (stride * size_of::<T>()) as isize);
         voxtile_volume::Volume::from_memory(T::bytes(values), 0, shape, strides, T::DTYPE, false)
-            .map(Self)
+            .map(|voxels| Self { voxels, origin: None })
             .map_err(Error::of)
     }
 
     /// The extents along z, y and x.
     pub fn shape(&self) -> [usize; 3] {
-        self.0.info().shape
+        self.voxels.info().shape
     }
+
+    /// Tells how the volume is read, from its headers alone, as `voxtile info` does.
+    pub fn info(&self) -> Info {
+        let facts = voxtile_ops::info(&self.voxels);
+        let dtypes = {
+            use crate::Dtype::*;
+            [U8, I8, U16, I16, U32, I32, F32, F64]
+        };
+        Info {
+            format: facts.format,
+            dtype: dtypes[facts.dtype as usize],
+            voxel_size: facts.voxel_size,
+            unit: facts.unit,
+            notes: facts.notes,
+            warnings: facts.warnings.iter().map(crate::wording::worded).collect(),
+        }
+    }
+}
+
+/// What the headers say about a [`Volume`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Info {
+    /// The format's name.
+    pub format: &'static str,
+    /// The type of the values.
+    pub dtype: crate::Dtype,
+    /// A voxel's extents along z, y and x, if the file states them.
+    pub voxel_size: Option<[f64; 3]>,
+    /// Their unit, if the file states it.
+    pub unit: Option<String>,
+    /// Choices that the file or the options made.
+    pub notes: Vec<String>,
+    /// Guesses and doubts.
+    pub warnings: Vec<String>,
 }
 
 impl fmt::Debug for Volume<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Volume").field("shape", &self.shape()).field("dtype", &self.0.info().dtype).finish()
+        f.debug_struct("Volume").field("shape", &self.shape()).field("dtype", &self.voxels.info().dtype).finish()
     }
 }

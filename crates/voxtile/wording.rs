@@ -1,30 +1,39 @@
 //! Messages in this crate's words: a method where the command would name a flag.
 
-use voxtile_base::options::{Form, MASK, THREADS, WORK_DIR};
+use voxtile_base::options::{Form, Group, ReadOptions};
 use voxtile_base::{Mention, Message, parse_size};
 
-/// Follows a message that names an option which this crate lacks.
-const ONLY_FLAGS: &str = " (only the command takes such flags: give them to `voxtile convert` and open its output, \
-    or use `Volume::open_raw` for a headerless file)";
-
 pub(crate) fn worded(message: &Message) -> String {
-    let text = message.worded(|mention| call(mention).unwrap_or_else(|| mention.to_string()));
-    if message.mentions().all(|mention| call(mention).is_some()) { text } else { text + ONLY_FLAGS }
+    message.worded(|mention @ Mention { option, .. }| {
+        let is_for_reading =
+            ReadOptions::ROWS.iter().any(|row| row.option == *option && row.option.help == option.help);
+        let owner = if is_for_reading { "ReadOptions" } else { "Options" };
+        let argument = argument(mention).map_or(String::new(), |argument| format!("({argument})"));
+        format!("`{owner}::{}{argument}`", method(&option.keyword()))
+    })
 }
 
-/// The method that sets the option, if there is one.
-fn call(Mention { option, value }: &Mention) -> Option<String> {
-    let method = if *option == WORK_DIR {
-        "scratch".into()
-    } else {
-        (option.rust.is_some() || [MASK, THREADS].contains(option)).then(|| option.keyword())?
-    };
-    let Some(value) = value else { return Some(format!("`Options::{method}`")) };
-    let argument = match (option.form)() {
-        Form::Choice { .. } => format!("{}::{}{}", option.rust?, value[..1].to_uppercase(), &value[1..]),
-        Form::Size => parse_size(value).ok()?.to_string(),
-        Form::Region => format!("[{}]", value.replace(':', "..").replace(',', ", ")),
+/// The method that sets the option with this keyword.
+pub(crate) fn method(keyword: &str) -> &str {
+    match keyword {
+        "work_dir" => "scratch",
+        "box" => "box_edge",
+        "endian" => "big_endian",
+        _ => keyword,
+    }
+}
+
+/// The mention's value as Rust code, if it has one.
+fn argument(Mention { option, value }: &Mention) -> Option<String> {
+    let value = value.as_ref()?;
+    Some(match ((option.form)(), option.rust) {
+        (_, Some("&str")) => format!("{value:?}"),
+        (Form::Choice { .. }, None) => (value == "big").to_string(),
+        (Form::Choice { .. } | Form::Dtype | Form::Numbers, Some(name)) if value.starts_with(char::is_alphabetic) => {
+            format!("{name}::{}{}", value[..1].to_uppercase(), &value[1..])
+        }
+        (Form::Size, _) => parse_size(value).ok()?.to_string(),
+        (Form::Region | Form::Shape | Form::Numbers, _) => format!("[{}]", value.replace(':', "..").replace(',', ", ")),
         _ => value.clone(),
-    };
-    Some(format!("`Options::{method}({argument})`"))
+    })
 }

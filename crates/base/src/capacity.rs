@@ -1,7 +1,6 @@
 //! Checks that long work will have the disk and memory it needs.
 
-use crate::options::MEMORY;
-use crate::{Error, Resources, Result, format_size};
+use crate::{Error, Resources, Result, format_size, message};
 use std::path::Path;
 
 /// Bytes free on the file system that holds `folder`, if the system reports them.
@@ -25,10 +24,9 @@ pub fn check_space(folder: &Path, bytes: u64) -> Result<()> {
 /// How many workers fit in memory if each takes `each` bytes to do `job`.
 pub fn workers_that_fit(resources: Resources, each: u64, job: &str) -> Result<usize> {
     match resources.spare() / each.max(1) {
-        0 => {
-            let least = MEMORY.set_to(format_size(resources.taken.saturating_add(each)));
-            Err(Error::input(format_args!("too little memory to {job}; give {least} or more")))
-        }
+        0 => Err(Error::budget(resources.taken.saturating_add(each), |least| {
+            message!("too little memory to {job}; give {least} or more")
+        })),
         fit => Ok(resources.threads.min(fit as usize)),
     }
 }

@@ -18,14 +18,27 @@ pub struct Progress {
     pub since: Instant,
 }
 
+impl Progress {
+    /// The share of the stage that is done.
+    pub fn fraction(&self) -> f64 {
+        (self.done as f64 / self.total.max(1) as f64).min(1.0)
+    }
+}
+
 /// Shared by the workers and by the code that shows their progress or stops them. Clones refer to the same work.
 #[derive(Clone, Debug, Default)]
 pub struct Control {
     stop: Arc<AtomicBool>,
     progress: Arc<Mutex<Option<Progress>>>,
+    deadline: Option<Instant>,
 }
 
 impl Control {
+    /// A control that stops the work by itself, at this time.
+    pub fn until(deadline: Instant) -> Self {
+        Self { deadline: Some(deadline), ..Self::default() }
+    }
+
     /// The flag that stops the work once set.
     pub fn stop_flag(&self) -> Arc<AtomicBool> {
         self.stop.clone()
@@ -33,12 +46,13 @@ impl Control {
 
     /// A control for a part of the work. It shares the stop flag, but its progress is not shown.
     pub fn silent(&self) -> Self {
-        Self { stop: self.stop.clone(), progress: Arc::default() }
+        Self { progress: Arc::default(), ..self.clone() }
     }
 
     /// Fails once a stop has been asked for. Long work calls this at least every second.
     pub fn check(&self) -> Result<()> {
-        if self.stop.load(Relaxed) { Err(Error::new(ErrorKind::Interrupted, "stopped on request")) } else { Ok(()) }
+        let is_over = self.stop.load(Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() > deadline);
+        if is_over { Err(Error::new(ErrorKind::Interrupted, "stopped on request")) } else { Ok(()) }
     }
 
     /// Starts a stage of `total` units of work.

@@ -1,6 +1,7 @@
 //! The one error type, whose kind decides the exit code.
 
-use crate::Message;
+use crate::options::MEMORY;
+use crate::{Mention, Message, format_size};
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
@@ -26,6 +27,15 @@ pub enum Cause {
     Budget {
         /// The least that is known to be needed, in bytes.
         needed: u64,
+    },
+    /// An option's value is refused.
+    Value {
+        /// The option.
+        keyword: String,
+        /// The value.
+        text: String,
+        /// What it should have been.
+        expected: String,
     },
     /// The output at this path exists, and may not be replaced.
     OutputExists(PathBuf),
@@ -73,9 +83,19 @@ impl Error {
         Self::input(format_args!("{}: {message}", path.display()))
     }
 
+    /// The refusal of a memory budget. `message` gets the option with the value that is `needed`.
+    pub fn budget<M: fmt::Display>(needed: u64, message: impl FnOnce(Mention) -> M) -> Self {
+        Self::input(message(MEMORY.set_to(format_size(needed)))).because(Cause::Budget { needed })
+    }
+
     /// A failure that is not the input's fault.
     pub fn failed(message: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Failed, message)
+    }
+
+    /// The same error, as one in the file at `path`.
+    pub fn about(&self, path: &Path) -> Self {
+        self.reworded(format_args!("{}: {self}", path.display()))
     }
 
     /// What kind of failure this is.

@@ -93,7 +93,16 @@ impl Message {
 
     /// Logs it in the words that [`word_warnings_with`] has set, or else in the command's.
     pub fn log_as_warning(&self) {
-        tracing::warn!("{}", LOG_WORDING.get().map_or_else(|| self.to_string(), |wording| wording(self)));
+        tracing::warn!("{}", self.for_log());
+    }
+
+    /// Likewise, at a level that a quiet log leaves out.
+    pub fn log_as_note(&self) {
+        tracing::info!("{}", self.for_log());
+    }
+
+    fn for_log(&self) -> String {
+        LOG_WORDING.get().map_or_else(|| self.to_string(), |wording| wording(self))
     }
 }
 

@@ -1,13 +1,15 @@
-//! The command's side of the options in `voxtile_base::options`: a row becomes a flag.
+//! The command's side of the options in `voxtile_base::options`, where a row becomes a flag, and the paths that
+//! several commands take.
 
 use clap::builder::PossibleValuesParser;
 use clap::error::ErrorKind;
-use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches, value_parser};
-use std::mem;
+use clap::{Arg, ArgAction, ArgMatches, Args, Command, FromArgMatches};
 use std::ops::{Deref, DerefMut};
-use std::path::PathBuf;
-use voxtile_base::options::{Form, Given, Group, MASK, NAN, ResourceOptions, Row};
-use voxtile_base::{Dims, Filtration, ReadOptions, Resources};
+use std::path::{Path, PathBuf};
+use voxtile_base::options::{Form, Given, Group, Replacing, ResourceOptions, Row, Stack};
+use voxtile_base::{Control, Filtration, ReadOptions, Resources, Sink};
+use voxtile_ops::Context;
+use voxtile_pipeline::Origin;
 
 /// A group of options, to flatten into a command's arguments.
 pub struct Flags<G>(G);
@@ -19,10 +21,11 @@ impl ResourceArgs {
     pub fn resources(&self) -> Resources {
         Resources::detect(self.threads, self.memory)
     }
-}
 
-/// Flags that say how to read an input.
-pub type ReadArgs = Flags<ReadOptions>;
+    pub fn context<'a>(&self, work_dir: Option<&'a Path>, control: &'a Control) -> Context<'a> {
+        Context { resources: self.resources(), work_dir, control }
+    }
+}
 
 impl<G: Clone> Flags<G> {
     pub fn options(&self) -> G {
@@ -44,19 +47,17 @@ impl<G> DerefMut for Flags<G> {
     }
 }
 
-fn long(flag: &'static str) -> Arg {
-    Arg::new(flag).long(flag.trim_start_matches('-'))
-}
-
 fn flag<G: Group>(&Row { option, set, get }: &Row<G>) -> Arg {
     // clap's derive drops the full stop from the help of all other flags.
-    let flag = long(option.flag()).help(option.help.trim_end_matches('.'));
+    let flag =
+        Arg::new(option.flag()).long(option.flag().trim_start_matches('-')).help(option.help.trim_end_matches('.'));
     let form = (option.form)();
     let Some(placeholder) = option.placeholder() else { return flag.action(ArgAction::SetTrue) };
     // clap takes only static text, and this runs a few times in a process.
     let default = get(&G::default()).map(|default| &*default.leak());
     let flag = flag.value_name(placeholder).default_values(default);
-    let flag = flag.allow_hyphen_values(matches!(form, Form::Number | Form::Cylinder));
+    let flag = flag.allow_hyphen_values(matches!(form, Form::Number | Form::Numbers | Form::Cylinder));
+    let flag = flag.allow_negative_numbers(form == Form::Integer);
     match form {
         Form::Choice { names, any_case } => flag.ignore_case(any_case).value_parser(PossibleValuesParser::new(names)),
         // The row's check runs within clap, so that a bad value is reported like any other bad usage.
@@ -88,43 +89,87 @@ impl<G: Group> FromArgMatches for Flags<G> {
     }
 }
 
-/// Flags that decide which pairs a volume has. The help lists `--mask` among the others, before `--nan`.
-pub struct FiltrationArgs {
-    filtration: Flags<Filtration>,
+/// A volume, and how to read it.
+#[derive(Args)]
+pub struct VolumeArgs {
+    /// The volume: a file, a Zarr store, or a folder or quoted pattern of slices.
+    #[arg(help_heading = None::<&str>)]
+    pub input: PathBuf,
+    #[command(flatten)]
+    read: Flags<ReadOptions>,
+}
+
+impl VolumeArgs {
+    pub fn origin(&self, mask: Option<&Path>) -> Origin {
+        Origin { path: self.input.clone(), read: self.read.options(), mask: mask.map(Path::to_owned) }
+    }
+}
+
+/// A volume, and the flags that decide which pairs it has.
+#[derive(Args)]
+pub struct FilteredArgs {
+    #[command(flatten)]
+    pub filtration: Flags<Filtration>,
+    /// Voxels where this volume is 0 never enter.
+    #[arg(long, value_name = "VOLUME")]
     pub mask: Option<PathBuf>,
+    #[command(flatten)]
+    pub volume: VolumeArgs,
 }
 
-impl FiltrationArgs {
-    pub fn filtration(&self) -> Filtration {
-        self.filtration.options()
-    }
-
-    /// Takes out the dimensions and the least persistence, for a command in which they only choose among rows.
-    pub fn take_choice(&mut self) -> (Dims, f64) {
-        (mem::replace(&mut self.filtration.dims, Dims::ALL), mem::take(&mut self.filtration.min_persistence))
+impl FilteredArgs {
+    pub fn origin(&self) -> Origin {
+        self.volume.origin(self.mask.as_deref())
     }
 }
 
-impl Args for FiltrationArgs {
-    fn augment_args(command: Command) -> Command {
-        let mask = long(MASK.flag()).value_name(MASK.placeholder()).value_parser(value_parser!(PathBuf));
-        let mut flags: Vec<_> = Filtration::ROWS.iter().map(flag).collect();
-        let before_nan = Filtration::ROWS.iter().take_while(|row| row.option != NAN).count();
-        flags.insert(before_nan, mask.help("Voxels where this volume is 0 never enter"));
-        command.next_help_heading(Filtration::HEADING).args(flags)
-    }
+/// An output. Each command says which forms it can have, with [`output_help`].
+#[derive(Args)]
+pub struct FileArgs {
+    #[arg(short, long)]
+    pub output: PathBuf,
+    #[command(flatten)]
+    pub replacing: Flags<Replacing>,
+}
 
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
+impl FileArgs {
+    pub fn sink<B: ?Sized>(&self) -> Sink<'_, B> {
+        Sink::file(&self.output, self.replacing.force)
     }
 }
 
-impl FromArgMatches for FiltrationArgs {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        Ok(Self { filtration: Flags::from_arg_matches(matches)?, mask: matches.get_one(MASK.flag()).cloned() })
-    }
+pub fn output_help(name: &'static str, help: &'static str) -> impl FnOnce(Arg) -> Arg {
+    move |output| output.value_name(name).help(help)
+}
 
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|flags| *self = flags)
+/// An output that is a volume, or may be.
+#[derive(Args)]
+#[command(mut_arg("output", output_help("VOLUME", "The volume to write: .npy, .raw, .nrrd, .tif, .vti or .zarr")))]
+pub struct StackArgs {
+    #[command(flatten)]
+    pub file: FileArgs,
+    #[command(flatten)]
+    stack: Flags<Stack>,
+}
+
+impl StackArgs {
+    pub fn sink<B: ?Sized>(&self) -> Sink<'_, B> {
+        Sink::File { path: &self.file.output, force: self.file.replacing.force, imagej: self.stack.imagej }
+    }
+}
+
+/// The flags of a command that needs scratch files.
+#[derive(Args)]
+pub struct ScratchArgs {
+    /// An existing folder for scratch files [default: the output's].
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl ScratchArgs {
+    pub fn context<'a>(&'a self, control: &'a Control) -> Context<'a> {
+        self.resources.context(self.work_dir.as_deref(), control)
     }
 }

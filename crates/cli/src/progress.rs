@@ -34,7 +34,7 @@ pub fn show<T>(control: &Control, quiet: bool, work: impl FnOnce() -> T) -> T {
                 if !bar.is_hidden() {
                     bar.set_prefix(progress.stage);
                     bar.set_message(describe(&progress));
-                    bar.set_position((fraction(&progress) * BAR_STEPS as f64) as u64);
+                    bar.set_position((progress.fraction() * BAR_STEPS as f64) as u64);
                 } else if last_line.elapsed() >= silence {
                     tracing::info!("{}: {}", progress.stage, describe(&progress));
                     (silence, last_line) = ((silence * 2).min(LONGEST_SILENCE), Instant::now());
@@ -48,12 +48,8 @@ pub fn show<T>(control: &Control, quiet: bool, work: impl FnOnce() -> T) -> T {
     result
 }
 
-fn fraction(progress: &Progress) -> f64 {
-    (progress.done as f64 / progress.total.max(1) as f64).min(1.0)
-}
-
 fn describe(progress: &Progress) -> String {
-    let done = fraction(progress);
+    let done = progress.fraction();
     match Duration::try_from_secs_f64(progress.since.elapsed().as_secs_f64() * (1.0 - done) / done) {
         Ok(left) => format!("{:.0}%, about {} left", done * 100.0, HumanDuration(left)),
         Err(_) => "starting".into(),

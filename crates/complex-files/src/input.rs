@@ -2,11 +2,13 @@
 
 use crate::array::Array;
 use crate::direction::Direction;
+use crate::options::{ComplexOptions, FIELD, FILTRATION};
 use crate::origin::Origin;
 use crate::text::{self, Text};
 use crate::{native, phat, simplices};
 use std::path::PathBuf;
-use voxtile_base::{Construction, Control, Domain, Dtype, Error, Filtration, Nan, Periodic, Region, Resources, Result};
+use voxtile_base::options::{CONSTRUCTION, CROP, MASK, NAN, PERIODIC, VALUES};
+use voxtile_base::{Construction, Control, Domain, Dtype, Error, Filtration, Resources, Result, message};
 use voxtile_complex::{Complex, CubicalComplex, Field, Lattice, Values};
 use voxtile_diagram::Description;
 use voxtile_volume::{Hyperarray, MASK_WITHOUT_ZERO, ReadOptions, Volume};
@@ -15,22 +17,12 @@ use voxtile_volume::{Hyperarray, MASK_WITHOUT_ZERO, ReadOptions, Volume};
 pub struct InputOptions {
     /// The file, or the folder of a volume.
     pub path: PathBuf,
-    /// The coefficients. By default the file's own, or Z₂.
-    pub field: Option<Field>,
-    /// Which cells' values define the filtration. By default the top cells' for an array, else every cell's.
-    pub filtration: Option<Values>,
-    /// Whether to sweep from high values to low.
-    pub superlevel: bool,
+    /// How it becomes a filtered complex.
+    pub complex: ComplexOptions,
     /// The values of a PHAT matrix's columns, if they are not in the file beside it.
     pub values: Option<PathBuf>,
     /// A volume whose zeros mark the voxels that never enter.
     pub mask: Option<PathBuf>,
-    /// What to do with an array's NaN values.
-    pub nan: Option<Nan>,
-    /// The box of a volume to use.
-    pub crop: Option<Region>,
-    /// The axes of a volume that wrap.
-    pub periodic: Option<Periodic>,
     /// The layout of a volume.
     pub read: ReadOptions,
 }
@@ -85,8 +77,8 @@ impl InputOptions {
         } else {
             let volume = Volume::open(path, options).map_err(|error| {
                 let may_be_phat = path.is_file() && ["bin", "dat", "txt"].into_iter().any(has_extension);
-                let hint = if may_be_phat { " (if it is a PHAT matrix, give its --values)" } else { "" };
-                Error::new(error.kind(), format_args!("{error}{hint}"))
+                let hinted = || error.reworded(format_args!("{error} (if it is a PHAT matrix, give its {VALUES})"));
+                if may_be_phat { hinted() } else { error }
             })?;
             let mask = self.mask.as_ref().map(|mask| volume.open_mask(mask)).transpose()?;
             files.extend([&volume].into_iter().chain(&mask).flat_map(|volume| volume.info().files.clone()));
@@ -97,7 +89,10 @@ impl InputOptions {
     }
 
     fn has_volume_flags(&self) -> bool {
-        self.mask.is_some() || self.crop.is_some() || self.periodic.is_some() || self.read != ReadOptions::default()
+        self.mask.is_some()
+            || self.complex.crop.is_some()
+            || self.complex.periodic.is_some()
+            || self.read != ReadOptions::default()
     }
 
     /// Refuses flags that would have no effect, so that the user does not believe they had one.
@@ -105,16 +100,24 @@ impl InputOptions {
         let is_volume = matches!(format, Format::Volume { .. });
         let is_array = is_volume || matches!(format, Format::Hyperarray(_));
         let is_phat = matches!(format, Format::Phat { .. });
-        let cause = if self.has_volume_flags() && !is_volume {
-            "is no volume, so --mask, --crop, --periodic and the flags for a volume's layout do not apply; drop them"
-        } else if self.nan.is_some() && !is_array {
-            "is not an array, so --nan does not apply; drop it, and give a cell that never enters the value inf"
+        let cause = if self.complex.filtration.is_some() && self.complex.construction.is_some() {
+            message!("{CONSTRUCTION} and {FILTRATION} say the same thing; give only one")
+        } else if self.has_volume_flags() && !is_volume {
+            message!(
+                "is no volume, so {MASK}, {CROP}, {PERIODIC} and the options for a volume's layout do not apply; drop them"
+            )
+        } else if self.complex.nan.is_some() && !is_array {
+            message!(
+                "is not an array, so {NAN} does not apply; drop it, and give a cell that never enters the value inf"
+            )
         } else if self.values.is_some() && !is_phat {
-            "has its own values; drop --values"
-        } else if is_array && self.filtration == Some(Values::Given) {
-            "an array has values only for its voxels; use --filtration top or vertices"
-        } else if is_phat && self.field.is_some_and(|field| field != Field::Z2) {
-            "a PHAT matrix has no signs, so it is valid only modulo 2; drop --field, or give the complex as .vxc"
+            message!("has its own values; drop {VALUES}")
+        } else if is_array && self.complex.filtration == Some(Values::Given) {
+            message!("an array has values only for its voxels; use {} or vertices", FILTRATION.set_to("top"))
+        } else if is_phat && self.complex.field.is_some_and(|field| field != Field::Z2) {
+            message!(
+                "a PHAT matrix has no signs, so it is valid only modulo 2; drop {FIELD}, or give the complex as .vxc"
+            )
         } else {
             return Ok(());
         };
@@ -125,12 +128,12 @@ impl InputOptions {
 impl Input<'_> {
     /// Reads the whole complex into memory.
     pub fn read(self, resources: Resources, control: &Control) -> Result<(Source, Origin)> {
-        let Self { options, format, .. } = self;
-        let (path, field) = (&options.path, options.field.unwrap_or(Field::Z2));
-        let rule = options.filtration.unwrap_or(Values::Given);
+        let Self { options: InputOptions { path, complex: options, mask, .. }, format, .. } = self;
+        let field = options.field.unwrap_or(Field::Z2);
+        let rule = options.filtration.or(options.construction).unwrap_or(Values::Given);
         let construction = if rule == Values::FromVertices { Construction::V } else { Construction::T };
         let lattice = |shape: &[usize], wraps: &[bool]| {
-            Lattice::new(shape, wraps, construction, resources.memory).map_err(|cause| Error::in_file(path, cause))
+            Lattice::new(shape, wraps, construction, resources.memory).map_err(|cause| cause.about(path))
         };
         let (superlevel, nan) = (options.superlevel, options.nan.unwrap_or_default());
         let filtration = Filtration { construction, superlevel, nan, crop: options.crop, ..Filtration::default() };
@@ -138,7 +141,7 @@ impl Input<'_> {
             array.orient(Direction { superlevel }, nan).map_err(|cause| Error::in_file(path, cause))?;
             Ok(Source::Cubical(CubicalComplex::new(lattice, &array.voxels, field)))
         };
-        let masked = options.mask.is_some();
+        let masked = mask.is_some();
         let description = Description { shape: [1; 3], dtype: Dtype::F64, filtration, masked, range: None };
         let mut origin = Origin { description, voxels: None, warnings: Vec::new() };
         let source = match format {

@@ -7,6 +7,7 @@ mod array;
 mod direction;
 mod input;
 mod native;
+mod options;
 mod origin;
 mod output;
 mod phat;
@@ -15,5 +16,6 @@ mod text;
 
 pub use direction::Direction;
 pub use input::{Input, InputOptions, Source};
+pub use options::{ComplexOptions, Reductions};
 pub use origin::Origin;
 pub use output::{OutputOptions, Outputs, Results};

@@ -5,18 +5,18 @@ use crate::origin::Origin;
 use crate::{native, phat};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Control, Destination, Error, OutputFile, Result};
+use voxtile_base::{Context, Control, Destination, Error, OutputFile, Result, Sink};
 use voxtile_complex::{CellPair, Cells, Field, Sorted};
-use voxtile_diagram::{Form, Pair, PairWriter};
+use voxtile_diagram::{Form, Pair, PairSink, PairWriter};
 
 const STANDARD_OUTPUT: &str = "-";
 
 /// The files to write. The name `-` stands for standard output.
-pub struct OutputOptions<'a> {
+pub struct OutputOptions<'a, 'sink> {
     /// The complex, in the format that the extension names.
     pub complex: Option<&'a Path>,
     /// Its persistence pairs.
-    pub pairs: Option<&'a Path>,
+    pub pairs: Option<PairSink<'sink>>,
     /// The report.
     pub report: Option<&'a Path>,
     /// Whether existing files may be replaced.
@@ -34,10 +34,12 @@ enum Content {
 }
 
 /// Outputs that have been checked before the work.
-pub struct Outputs {
+pub struct Outputs<'a> {
     /// Without a destination, it is standard output.
     planned: Vec<(Content, Option<Destination>)>,
     force: bool,
+    /// Where the pairs go, if that is a buffer.
+    buffer: Option<PairSink<'a>>,
 }
 
 /// What there is to write.
@@ -54,9 +56,9 @@ pub struct Results<'a, C> {
     pub report: &'a str,
 }
 
-impl OutputOptions<'_> {
+impl<'a> OutputOptions<'_, 'a> {
     /// Checks, before any long work, that the files can be written and are none of `inputs`.
-    pub fn check(&self, inputs: &[PathBuf]) -> Result<Outputs> {
+    pub fn check(self, inputs: &[PathBuf]) -> Result<Outputs<'a>> {
         let mut wanted = Vec::new();
         if let Some(path) = self.complex {
             let content = match path.extension().unwrap_or_default().to_ascii_lowercase().to_str() {
@@ -67,8 +69,10 @@ impl OutputOptions<'_> {
             wanted.push((content, path.to_owned()));
             wanted.extend((content != Content::Native).then(|| (Content::Values, phat::values_path(path))));
         }
-        self.pairs.map(Form::of).transpose()?;
-        wanted.extend(self.pairs.map(|path| (Content::Pairs, path.to_owned())));
+        if let Some(Sink::File { path, .. }) = self.pairs {
+            Form::of(path)?;
+            wanted.push((Content::Pairs, path.to_owned()));
+        }
         wanted.extend(self.report.map(|path| (Content::Report, path.to_owned())));
 
         let (mut planned, mut places) = (Vec::new(), Vec::new());
@@ -83,11 +87,11 @@ impl OutputOptions<'_> {
             places.push(place);
             planned.push((content, destination));
         }
-        Ok(Outputs { planned, force: self.force })
+        Ok(Outputs { planned, force: self.force, buffer: self.pairs.filter(|sink| matches!(sink, Sink::Buffer(_))) })
     }
 }
 
-impl Outputs {
+impl Outputs<'_> {
     /// Whether the complex itself is written.
     pub fn wants_complex(&self) -> bool {
         self.planned.iter().any(|(content, _)| !matches!(content, Content::Pairs | Content::Report))
@@ -95,7 +99,7 @@ impl Outputs {
 
     /// Whether the pairs must be computed.
     pub fn wants_pairs(&self) -> bool {
-        self.planned.iter().any(|(content, _)| *content == Content::Pairs)
+        self.buffer.is_some() || self.planned.iter().any(|(content, _)| *content == Content::Pairs)
     }
 
     /// Refuses a matrix whose form cannot hold the field's coefficients.
@@ -111,7 +115,10 @@ impl Outputs {
 
     /// Writes every file before it puts any in place. Standard output comes after that, since the
     /// command ends quietly when its reader goes away.
-    pub fn write(&self, results: &Results<impl Cells>, control: &Control) -> Result<()> {
+    pub fn write(self, results: &Results<impl Cells>, control: &Control) -> Result<()> {
+        if let Some(Sink::Buffer(take)) = self.buffer {
+            results.pairs.iter().try_for_each(|&pair| control.check().and_then(|()| take(&[results.pair(pair)])))?;
+        }
         let (mut files, mut pairs): (Vec<OutputFile>, _) = (Vec::new(), None);
         let pairs_to = |path: &Path| -> Result<PairWriter> {
             let mut writer = PairWriter::create(path, self.force, &[], &results.origin.description)?;

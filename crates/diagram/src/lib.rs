@@ -26,5 +26,5 @@ pub use reader::{PairFile, Pass};
 pub use select::Selection;
 pub use statistics::{Betti, DimSummary, QUANTILES, Summary};
 pub use table::{Cell, Column, Rows, Table, TableSink, TableWriter};
-pub use vectors::{DIMS as VECTOR_DIMS, Image, Landscape, Map, Weight};
+pub use vectors::{DIMS as VECTOR_DIMS, Image, Landscape, Map};
 pub use writer::PairWriter;

@@ -1,19 +1,19 @@
-//! A pairs file of any form, streamed on several threads.
+//! Pairs from a file of any form or from memory, streamed on several threads.
 
 use crate::forms::{dipha, npy, parquet, text};
-use crate::source::{Batch, Input, Source};
+use crate::source::{Batch, HELD, Held, Input, Source};
 use crate::{Form, Pair, Provenance};
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use voxtile_base::{Control, Error, Resources, Result, Shape, format_size, map_in_order};
+use voxtile_base::{Control, Error, Resources, Result, Shape, format_size, map_in_order, message};
 
-/// An open pairs file.
-pub struct PairFile {
+/// An open pairs file, or rows in memory.
+pub struct PairFile<'a> {
     path: PathBuf,
     form: Form,
     provenance: Provenance,
-    source: Box<dyn Source>,
+    source: Box<dyn Source + 'a>,
 }
 
 /// How to go through a file once.
@@ -29,7 +29,7 @@ pub struct Pass<'a> {
     pub control: &'a Control,
 }
 
-impl PairFile {
+impl<'a> PairFile<'a> {
     /// The most pairs in one piece of a file.
     pub const PIECE_PAIRS: usize = parquet::GROUP_PAIRS;
     /// What a worker needs to decode a piece.
@@ -57,6 +57,12 @@ impl PairFile {
             }
         };
         Ok(Self { path: path.to_owned(), form, provenance, source })
+    }
+
+    /// Pairs that the caller holds: `count` rows of the (n, 9) array, which `row` gives by their index.
+    pub fn from_rows(count: usize, row: impl Fn(usize) -> [f64; 9] + Send + Sync + 'a) -> Self {
+        let source = Box::new(Held { count, row });
+        Self { path: HELD.into(), form: Form::Npy, provenance: Provenance::default(), source }
     }
 
     /// The file's name.
@@ -103,12 +109,13 @@ impl PairFile {
         let each = each + Self::WORKER_MEMORY;
         let room = resources.memory.saturating_sub(fixed);
         match resources.threads.min(Self::MOST_THREADS).min((room / each) as usize) {
-            0 => Err(Error::input(format_args!(
-                "--memory {} is too little for this work on {}; give at least {}",
-                format_size(resources.memory),
-                self.path.display(),
-                format_size(fixed.saturating_add(each))
-            ))),
+            0 => Err(Error::budget(fixed.saturating_add(each), |least| {
+                let budget = format_size(resources.memory);
+                message!(
+                    "a memory budget of {budget} is too little for this work on {}; give at least {least}",
+                    self.path.display()
+                )
+            })),
             threads => Ok((threads, room - threads as u64 * each)),
         }
     }
@@ -153,7 +160,7 @@ impl PairFile {
             pass.control.advance(1);
             Ok(result)
         };
-        map_in_order(0..self.source.pieces(), pass.threads, work, take)?;
+        map_in_order(0..self.source.pieces(), pass.threads.min(self.source.pieces()), work, take)?;
         Ok(std::mem::take(&mut idle_states()))
     }
 

@@ -23,6 +23,34 @@ pub trait Source: Send + Sync {
     }
 }
 
+/// What messages call pairs in memory.
+pub const HELD: &str = "the array of pairs";
+
+/// Rows in the caller's memory.
+pub struct Held<F> {
+    pub count: usize,
+    pub row: F,
+}
+
+const HELD_PIECE_ROWS: usize = 1 << 16;
+
+impl<F: Fn(usize) -> [f64; 9] + Send + Sync> Source for Held<F> {
+    fn pieces(&self) -> usize {
+        self.count.div_ceil(HELD_PIECE_ROWS)
+    }
+
+    fn most_pairs(&self) -> u64 {
+        self.count as u64
+    }
+
+    fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
+        (piece * HELD_PIECE_ROWS..self.count).take(HELD_PIECE_ROWS).try_for_each(|index| {
+            let refuse = |fault| Error::input(format_args!("{HELD}: the row at index {index} is no pair: {fault}"));
+            batch.push(Pair::from_row(&(self.row)(index)).map_err(refuse)?)
+        })
+    }
+}
+
 /// Hands pairs on in batches that stay in the cache.
 pub struct Batch<'a> {
     pairs: Vec<Pair>,

@@ -2,6 +2,7 @@
 
 use crate::tiff::{Directories, Flavour};
 use std::path::Path;
+use voxtile_base::options::IMAGEJ;
 use voxtile_base::{Dtype, Result, Shape, widen, with_dtype};
 use voxtile_volume::conventions::{MOST_PLANES, Unit};
 use voxtile_volume::refuse;
@@ -79,7 +80,7 @@ pub fn store(path: &Path, dtype: Dtype, bytes: &[u8]) -> Result<Vec<u8>> {
                 refuse!(
                     path,
                     "ImageJ has no {dtype}, and its f32 would round the value {value:?}; \
-                     leave out --imagej, and open the file with Bio-Formats in Fiji"
+                     leave out {IMAGEJ}, and open the file with Bio-Formats in Fiji"
                 );
             }
         }

@@ -1,14 +1,16 @@
-//! Streams a volume to a file or a Zarr store.
+//! Streams a volume to a file, a Zarr store or memory.
 
 use crate::blocks::each_block;
 use crate::{imagej, npy, nrrd, tiff, vti, zarr};
 use std::io::{BufWriter, Seek, Write};
 use std::os::unix::fs::FileExt;
-use std::path::{Path, PathBuf};
-use voxtile_base::boxes::{byte_of, c_strides, cells, grown};
+use std::path::PathBuf;
+use std::sync::Mutex;
+use voxtile_base::boxes::{byte_of, c_strides, cells, copy_box, grown};
 use voxtile_base::capacity::check_space;
+use voxtile_base::options::{CROP, IMAGEJ};
 use voxtile_base::{
-    Context, Control, Destination, Dtype, Region, Resources, Result, Shape, folder_of, start_writeback,
+    Array, Context, Control, Destination, Dtype, Element, Region, Resources, Result, Shape, Sink, start_writeback,
 };
 use voxtile_volume::conventions::{Unit, layout_in_name, lower_name};
 use voxtile_volume::{Voxels, block_shape, refuse};
@@ -37,37 +39,34 @@ impl Header {
     }
 }
 
-enum Form {
+enum Form<'a> {
     File(Header, Destination),
     Zarr(zarr::Store),
+    Buffer(&'a mut Array),
 }
 
-/// An output path that has been checked. Its extension chooses the format.
-pub struct Output {
-    path: PathBuf,
-    form: Form,
+/// An output that has been checked. A file's extension chooses the format.
+pub struct Output<'a> {
+    form: Form<'a>,
     first: [f64; 3],
 }
 
-impl Output {
+impl<'a> Output<'a> {
     /// The extensions that [`Self::check`] accepts.
     pub const EXTENSIONS: [&str; 8] = ["npy", "raw", "nrrd", "tif", "tiff", "btf", "vti", "zarr"];
 
-    /// Checks, before any long work, that a volume of this shape and type can go to `path`, and overwrites none of
-    /// `inputs`. With `imagej`, a TIFF file is an ImageJ stack.
-    pub fn check(
-        path: &Path,
-        shape: Shape,
-        dtype: Dtype,
-        imagej: bool,
-        force: bool,
-        inputs: &[PathBuf],
-    ) -> Result<Self> {
+    /// Checks, before any long work, that a volume of this shape and type can go to `sink`, and overwrites none of
+    /// `inputs`.
+    pub fn check(sink: Sink<'a, Array>, shape: Shape, dtype: Dtype, inputs: &[PathBuf]) -> Result<Self> {
+        let (path, force, imagej) = match sink {
+            Sink::File { path, force, imagej } => (path, force, imagej),
+            Sink::Buffer(array) => return Ok(Self { form: Form::Buffer(array), first: [0.0; 3] }),
+        };
         let header = match lower_name(path).rsplit_once('.').map(|parts| parts.1) {
             // Readers that go by the name would look for OME-XML in a file named .ome.tif.
             Some("tif" | "tiff") if imagej && !lower_name(path).contains(".ome.tif") => Header::ImageJ,
             _ if imagej => {
-                refuse!(path, "--imagej writes plain TIFF; end the name in .tif, without .ome, or leave out the flag")
+                refuse!(path, "{IMAGEJ} writes plain TIFF; end the name in .tif, without .ome, or leave the option out")
             }
             Some("raw") => Header::None,
             Some("npy") => Header::Npy,
@@ -75,11 +74,7 @@ impl Output {
             Some("tif" | "tiff" | "btf") => Header::Tiff,
             Some("vti") => Header::Vti,
             Some("zarr") => {
-                return Ok(Self {
-                    path: path.to_owned(),
-                    form: Form::Zarr(zarr::Store::check(path, force, inputs)?),
-                    first: [0.0; 3],
-                });
+                return Ok(Self { form: Form::Zarr(zarr::Store::check(path, force, inputs)?), first: [0.0; 3] });
             }
             _ => refuse!(
                 path,
@@ -102,7 +97,7 @@ impl Output {
                 refuse!(path, "the shape {z},{y},{x} is too long for TIFF; use .npy")
             }
             Header::ImageJ if !imagej::can_hold(shape, dtype) => {
-                refuse!(path, "the shape {z},{y},{x} has too many or too large slices for ImageJ; use --crop, or .npy")
+                refuse!(path, "the shape {z},{y},{x} has too many or too large slices for ImageJ; use {CROP}, or .npy")
             }
             Header::Vti if !vti::can_hold(shape) => {
                 refuse!(path, "the shape {z},{y},{x} is too long for VTK; use .npy")
@@ -111,7 +106,7 @@ impl Output {
         }
         let destination = Destination::check(path, force, inputs)?;
         check_space(destination.folder(), (z * y * x * header.stored(dtype).size()) as u64)?;
-        Ok(Self { path: path.to_owned(), form: Form::File(header, destination), first: [0.0; 3] })
+        Ok(Self { form: Form::File(header, destination), first: [0.0; 3] })
     }
 
     /// Puts the first voxel at this z, y and x, counted in the output's voxels, so that a .vti lies over its scan.
@@ -121,21 +116,17 @@ impl Output {
 
     /// Whether it can be written in whole slices, as all but Zarr's chunks can.
     pub fn takes_slices(&self) -> bool {
-        matches!(self.form, Form::File(..))
-    }
-
-    /// The folder that will hold the output.
-    pub fn folder(&self) -> &Path {
-        folder_of(&self.path)
+        !matches!(self.form, Form::Zarr(_))
     }
 
     /// Writes the volume, whole or not at all.
-    pub fn write(&self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
-        let (header, destination) = match &self.form {
-            Form::File(header, destination) => (header, destination),
+    pub fn write(&mut self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
+        let (header, destination) = match &mut self.form {
+            Form::File(header, destination) => (*header, &*destination),
+            Form::Buffer(array) => return collect(voxels, resources, control).map(|whole| **array = whole),
             Form::Zarr(store) => return store.write(voxels, resources, control),
         };
-        let (path, shape, dtype) = (&self.path, voxels.shape(), voxels.dtype());
+        let (path, shape, dtype) = (destination.path(), voxels.shape(), voxels.dtype());
         let (voxel_size, unit) = voxels.voxel_size();
         let unit = unit.and_then(Unit::named);
         let output = destination.create()?;
@@ -154,11 +145,7 @@ impl Output {
         let (size, strides) = (stored.size(), c_strides(shape, stored.size()));
         // A block and its converted copy together must fit in `BLOCK` bytes.
         let copies = if stored == dtype { 1 } else { 1 + size.div_ceil(dtype.size()) };
-        let block = match voxels.comes_in_slices() {
-            true => grown([1, shape[1], shape[2]], shape, SLICES / size),
-            false => block_shape(shape, BLOCK / copies / dtype.size()),
-        };
-        each_block(voxels, block, copies, resources, control, |_, block, bytes| {
+        each_block(voxels, block_for(voxels, copies), copies, resources, control, |_, block, bytes| {
             let converted = (stored != dtype).then(|| imagej::store(path, dtype, bytes)).transpose()?;
             let mut bytes = converted.as_deref().unwrap_or(bytes);
             let run = match block.shape() {
@@ -176,10 +163,31 @@ impl Output {
                 Ok(())
             })
         })?;
-        if *header == Header::Vti {
+        if header == Header::Vti {
             let end = start + Region::whole(shape).voxels() * size;
             output.file().write_all_at(vti::TRAILER, end as u64).writing(path)?;
         }
         output.commit()
     }
+}
+
+/// The block that a worker makes at once, if it holds so many `copies` of it.
+fn block_for(voxels: &dyn Voxels, copies: usize) -> Shape {
+    let (shape, size) = (voxels.shape(), voxels.dtype().size());
+    match voxels.comes_in_slices() {
+        true => grown([1, shape[1], shape[2]], shape, SLICES / size),
+        false => block_shape(shape, BLOCK / copies / size),
+    }
+}
+
+/// The whole volume as an array.
+fn collect(voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<Array> {
+    let whole = Mutex::new(Array::zeros(Element::Value(voxels.dtype()), &voxels.shape())?);
+    let in_bytes = |[z, y, x]: Shape| [z, y, x * voxels.dtype().size()];
+    each_block(voxels, block_for(voxels, 1), 1, resources, control, |_, block, bytes| {
+        let mut whole = whole.lock().expect("no worker has panicked");
+        copy_box(bytes, in_bytes(block.shape()), whole.bytes_mut(), in_bytes(voxels.shape()), in_bytes(block.start));
+        Ok(())
+    })?;
+    Ok(whole.into_inner().expect("no worker has panicked"))
 }

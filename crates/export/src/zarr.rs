@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
-use voxtile_base::{Context, Control, Region, Resources, Result, Shape, folder_of};
+use voxtile_base::{Context, Control, Destination, Region, Resources, Result, Shape, folder_of};
 use voxtile_volume::conventions::{Unit, is_zarr_store, lower_name};
 use voxtile_volume::{Voxels, refuse};
 
@@ -42,7 +42,7 @@ impl Store {
             Ok(_) if !is_zarr_store(&self.path) => {
                 refuse!(&self.path, "exists and is not a Zarr store; choose another name")
             }
-            Ok(_) if !self.force => refuse!(&self.path, "already exists; add --force to replace it"),
+            Ok(_) if !self.force => Err(Destination::exists(&self.path)),
             Ok(_) => Ok(true),
         }
     }

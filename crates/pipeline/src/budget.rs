@@ -12,7 +12,6 @@ use crate::job::Layout;
 use crate::strip::STRIP_BYTES;
 use crate::tiles;
 use std::path::Path;
-use voxtile_base::options::MEMORY;
 use voxtile_base::{Control, Error, Resources, Room, format_size};
 use voxtile_volume::Reader;
 
@@ -168,11 +167,12 @@ impl Budget {
 
     /// The error for a budget that is too small for `what`. It suggests one of `needed` bytes.
     pub fn refuse(&self, what: &str, needed: u64) -> Error {
-        Error::input(format_args!(
-            "a memory budget of {} is too small for {what}; run the same command with {} or more",
-            format_size(self.resources.memory),
-            MEMORY.set_to(format_size(needed))
-        ))
+        let budget = format_size(self.resources.memory);
+        Error::budget(needed, |least| {
+            voxtile_base::message!(
+                "a memory budget of {budget} is too small for {what}; run the same command with {least} or more"
+            )
+        })
     }
 }
 

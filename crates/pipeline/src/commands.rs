@@ -8,13 +8,14 @@ use crate::in_memory;
 use crate::input::Input;
 use crate::job::{Job, Layout, Request};
 use crate::misread;
-use crate::output::{self, Assembler, Outlet, Target};
+use crate::output::{self, Assembler, Outlet};
 use crate::stamp::Stamp;
 use crate::status::Summary;
 use crate::tree::Shard;
 use crate::work::{Folder, Ledger, Work, temporary_folder};
 use std::path::Path;
 use voxtile_base::{Control, Error, ErrorKind, Resources, Result, Tallies, folder_of};
+use voxtile_diagram::PairSink;
 
 /// Computes a volume's pairs. The work directory is beside a file target unless it is given, and
 /// is removed at the end. For other targets, and for volumes in memory, it is a temporary one.
@@ -23,11 +24,11 @@ pub fn run(
     input: Input,
     request: &Request,
     work_dir: Option<&Path>,
-    target: Target,
+    target: PairSink,
     resources: Resources,
     control: &Control,
 ) -> Result<Summary> {
-    let output = target.file();
+    let output = target.path();
     let lasting = work_dir.map(Path::to_owned).or(output.map(|path| path.with_added_extension("voxtile-work")));
     let lasting = lasting.filter(|_| input.origin.is_some());
     let (layout, stamp) = layout_for(input, request, None, lasting.as_deref())?;
@@ -42,7 +43,7 @@ pub fn run(
         let mut summary = Summary::new(&work.layout, &work.ledger, work.ledger.products().count());
         return remove(work, Some(output), &mut summary.stages).map(|()| summary);
     }
-    let mut outlet = target.check(&input.files())?;
+    let mut outlet = Outlet::check(target, &input.files())?;
     let budget = Budget::checked(&layout, output::worker_bytes(&layout, outlet.form()), resources)?;
     if let (None, Outlet::Callback(take)) = (input.origin, &mut outlet)
         && input.files().is_empty()
@@ -92,12 +93,12 @@ pub fn prepare(
     input: Input,
     request: &Request,
     work_dir: &Path,
-    target: Target,
+    target: PairSink,
     resources: Resources,
     create: bool,
 ) -> Result<(Job, usize)> {
     let (layout, _) = layout_for(input, request, None, Some(work_dir))?;
-    Budget::checked(&layout, output::worker_bytes(&layout, target.check(&input.files())?.form()), resources)?;
+    Budget::checked(&layout, output::worker_bytes(&layout, Outlet::check(target, &input.files())?.form()), resources)?;
     let folder = if create { Some(Folder::for_job(work_dir, &layout.job)?) } else { Folder::find(work_dir)? };
     if let Some(folder) = folder {
         if folder.is_busy() {
@@ -138,7 +139,7 @@ pub fn reduce(
 
 /// Stage two: the remaining joins and the output. Voxels are read only to repair damage, or to compare
 /// blocks that have different stamps.
-pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &Control) -> Result<Summary> {
+pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: &Control) -> Result<Summary> {
     let folder = Folder::open(work_dir)?;
     if let Some(command) = folder.job.flooding.map(Flooding::command) {
         return Err(Error::in_file(
@@ -148,14 +149,14 @@ pub fn finish(work_dir: &Path, target: Target, resources: Resources, control: &C
     }
     misread::check_stored(&folder)?;
     let layout = folder.job.layout()?;
-    let finished = target.file().map(|output| output::is_finished(&folder, output)).transpose()? == Some(true);
-    if finished && !matches!(target, Target::File { force: true, .. }) {
+    let finished = target.path().map(|output| output::is_finished(&folder, output)).transpose()? == Some(true);
+    if finished && !matches!(target, PairSink::File { force: true, .. }) {
         tracing::info!("the output is already this work's finished result");
         let ledger = Ledger::read(&folder, &layout)?;
         return Ok(Summary::new(&layout, &ledger, ledger.products().count()));
     }
-    let inputs = folder.job.origin.files_among(target.file().as_slice());
-    let outlet = target.check(&inputs)?;
+    let inputs = folder.job.origin.files_among(target.path().as_slice());
+    let outlet = Outlet::check(target, &inputs)?;
     let mut work = Work::open(folder, layout, Shard::WHOLE, resources.threads, Some(&outlet.scratch()))?;
     let tree = &work.layout.tree;
     let nodes: Vec<_> = (0..tree.nodes.len()).collect();

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Error, Region, Result};
+use voxtile_base::{Control, Error, Region, Result};
 use voxtile_volume::{ReadOptions, Remarks, Volume};
 
 /// Where an input is read from.
@@ -42,19 +42,34 @@ impl Origin {
 
     /// Opens the volume and its mask.
     pub fn open(&self) -> Result<(Volume<'static>, Option<Volume<'static>>)> {
-        self.open_unless(Arrays::default())
+        self.open_unless(Arrays::default(), &Control::default())
     }
 
-    fn open_unless<'a>(&self, [volume, mask]: Arrays<'a>) -> Result<(Volume<'a>, Option<Volume<'a>>)> {
-        let volume = volume.map_or_else(|| Volume::open(&self.path, &self.read), Ok)?;
-        let mask = mask.map(Ok).or_else(|| self.mask.as_deref().map(|path| volume.open_mask(path))).transpose()?;
+    fn open_unless<'a>(
+        &self,
+        [volume, mask]: Arrays<'a>,
+        control: &Control,
+    ) -> Result<(Volume<'a>, Option<Volume<'a>>)> {
+        let volume = volume.map_or_else(|| Volume::open_until(&self.path, &self.read, control), Ok)?;
+        let open_mask = || self.mask.as_deref().map(|path| volume.open_mask_until(path, control));
+        let mask = mask.map(Ok).or_else(open_mask).transpose()?;
         Ok((volume, mask))
     }
 
-    /// Opens those of the volume and the mask that are not among the `arrays`, and calls `work` with both.
-    pub fn with_input<T>(&self, arrays: Arrays, work: impl FnOnce(Input) -> Result<T>) -> Result<T> {
+    /// Opens the volume and its mask, and calls `work` with them.
+    pub fn with_input<T>(&self, control: &Control, work: impl FnOnce(Input) -> Result<T>) -> Result<T> {
+        self.with_arrays(Arrays::default(), control, work)
+    }
+
+    /// Likewise, where the `arrays` stand in for files.
+    pub fn with_arrays<T>(
+        &self,
+        arrays: Arrays,
+        control: &Control,
+        work: impl FnOnce(Input) -> Result<T>,
+    ) -> Result<T> {
         let origin = arrays.iter().all(Option::is_none).then_some(self);
-        let (volume, mask) = self.open_unless(arrays)?;
+        let (volume, mask) = self.open_unless(arrays, control)?;
         work(Input { volume: &volume, mask: mask.as_ref(), origin })
     }
 }
@@ -74,7 +89,7 @@ pub struct Input<'a> {
     pub origin: Option<&'a Origin>,
 }
 
-impl Input<'_> {
+impl<'a> Input<'a> {
     /// The files that no output may replace.
     pub fn files(&self) -> Vec<PathBuf> {
         [Some(self.volume), self.mask].into_iter().flatten().flat_map(|volume| volume.info().files.clone()).collect()
@@ -108,7 +123,7 @@ impl Input<'_> {
     }
 
     /// The volume's name in a message.
-    pub(crate) fn name(&self) -> &Path {
+    pub fn name(&self) -> &'a Path {
         let file = self.volume.info().files.first();
         self.origin.map(|origin| &origin.path).or(file).map_or(Path::new("the array"), PathBuf::as_path)
     }

@@ -51,7 +51,6 @@ pub use commands::{finish, prepare, reduce, run};
 pub use flood::{Flooding, Outputs, Table, denoise, region_columns, segment};
 pub use input::{Arrays, Input, Origin};
 pub use job::{Job, Request};
-pub use output::Target;
 pub use plan::{Plan, plan};
 pub use status::{Status, Summary, status, stored_job};
 pub use system::{fit_address_space, return_memory_promptly};

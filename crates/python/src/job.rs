@@ -1,129 +1,128 @@
-//! One call from Python: the work runs on threads of its own, while the calling thread handles signals and the log.
+//! A call at work. It runs on threads of its own, while Python's thread waits here for a moment at a time, and in between
+//! handles signals, the log and the wishes for boxes.
 
-use crate::arrays::{self, Rows};
+use crate::arrays::Numbers;
+use crate::boxes::Wish;
+use crate::call::{Argument, Call, Results};
 use crate::errors::exception;
-use crate::lazy::{self, Raised};
-use crate::log;
-use crossbeam::channel::{RecvTimeoutError, bounded};
+use crossbeam::atomic::AtomicCell;
+use crossbeam::channel::{Receiver, Sender, TryRecvError, unbounded};
 use pyo3::prelude::*;
-use pyo3::types::PyString;
-use std::ffi::OsString;
-use std::path::PathBuf;
+use pyo3::types::PyDict;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
-use voxtile_base::options::{Filtration, Given, Group, ReadOptions, ResourceOptions, Tiling};
-use voxtile_base::{Control, Resources, Result};
-use voxtile_pipeline::{Origin, Request, Target};
-use voxtile_volume::Volume;
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+use voxtile_base::options::{Given, ResourceOptions};
+use voxtile_base::{Cause, Control, ErrorKind, Resources, Result, Shape};
+use voxtile_ops::Context;
 
-/// The time between calls of `tick`. It is short, since a memory map's pages stay resident until `tick` releases them.
+/// The longest wait. It is short, since a memory map's pages stay resident until Python releases them.
 const TICK: Duration = Duration::from_millis(10);
 
-/// An array of at most so many voxels takes milliseconds and a few MiB. Starting a thread, or asking the system what
-/// may be used, would cost more than a small one's work.
-const TINY: usize = 1 << 16;
-const TINY_RESOURCES: Resources = Resources::new(1, 256 << 20);
+/// Starting a thread, or asking the system what may be used, costs more than the work on an array of a few thousand
+/// numbers. So these commands first try one of up to so many voxels or pairs on Python's thread, within a time and a
+/// budget. None of their results depends on the budget.
+const QUICK_COMMANDS: [&str; 8] = ["run", "info", "filter", "summary", "betti", "image", "landscape", "map"];
+const QUICK_SIZE: usize = 1 << 16;
+const QUICK_TIME: Duration = Duration::from_millis(200);
+const QUICK_RESOURCES: Resources = Resources::new(1, 256 << 20);
 
-/// A volume or a mask as the path of its file, or as a volume if it is an array.
-fn source<'a>(object: &'a Bound<PyAny>, raised: &'a Raised) -> PyResult<(PathBuf, Option<Volume<'a>>)> {
-    if object.is_instance_of::<PyString>() {
-        return Ok((object.extract()?, None));
-    }
-    let volume = if object.is_callable() { lazy::volume(object, raised) } else { arrays::volume(object) };
-    Ok(("the array".into(), Some(volume?)))
+/// The hook that ends all work at exit uses this from another thread, so no method borrows it exclusively.
+#[pyclass(frozen)]
+pub struct Job {
+    call: Arc<Call>,
+    control: Control,
+    /// It is disconnected once the work has ended.
+    wishes: Receiver<Wish>,
+    reply: AtomicCell<Option<Sender<Vec<u8>>>>,
+    /// The thread that does the work, unless that was quick.
+    worker: AtomicCell<Option<JoinHandle<Result<Results>>>>,
+    outcome: AtomicCell<Option<Result<Results>>>,
 }
 
-fn parse(given: &Given) -> Result<(Request, ReadOptions, ResourceOptions)> {
-    let request = Request { filtration: Filtration::parse(given)?, tiling: Tiling::parse(given)? };
-    Ok((request, ReadOptions::parse(given)?, ResourceOptions::parse(given)?))
-}
-
-/// Computes the pairs of `volume`, and calls `tick` often meanwhile. With an `output`, no rows are returned.
-#[pyfunction]
-pub fn run(
-    volume: &Bound<PyAny>,
-    mask: Option<&Bound<PyAny>>,
-    options: Given,
-    output: Option<PathBuf>,
-    force: bool,
-    work_dir: Option<PathBuf>,
-    tick: &Bound<PyAny>,
-) -> PyResult<Rows> {
-    let raised = &Raised::default();
-    let ((path, volume), mask) = (source(volume, raised)?, mask.map(|mask| source(mask, raised)).transpose()?);
-    let (request, read, ResourceOptions { threads, memory }) = parse(&options).map_err(exception)?;
-    let (mask_path, mask) = mask.unzip();
-    let is_held =
-        |volume: &Volume| volume.info().format == "memory" && volume.info().shape.iter().product::<usize>() <= TINY;
-    let is_tiny = volume.as_ref().is_some_and(is_held)
-        && mask.as_ref().is_none_or(|mask| mask.as_ref().is_some_and(is_held))
-        && request.tiling == Tiling::default()
-        && (memory, &output) == (None, &None);
-    let (origin, arrays) = (Origin { path, read, mask: mask_path }, [volume, mask.flatten()]);
-    let work = |control: &Control| {
-        let mut rows = Rows::default();
-        let mut keep = |pairs: &[_]| rows.extend(pairs);
-        let target = match &output {
-            Some(path) => Target::File { path, force },
-            None => Target::Callback(&mut keep),
+#[pymethods]
+impl Job {
+    /// Starts a command. A quick one has ended when this returns.
+    #[new]
+    fn new(py: Python, command: String, options: Given, arguments: &Bound<PyDict>) -> PyResult<Self> {
+        crate::log::collect();
+        let call = Arc::new(Call::new(command, options, arguments)?);
+        let (sender, wishes) = unbounded();
+        let outcome = py.detach(|| attempt(&call, &sender));
+        let control = Control::default();
+        let (shared, watched) = (call.clone(), control.clone());
+        let start = || {
+            voxtile_pipeline::fit_address_space();
+            thread::Builder::new().spawn(move || work(&shared, &sender, &watched))
         };
-        let resources = if is_tiny { TINY_RESOURCES } else { Resources::detect(threads, memory) };
-        origin.with_input(arrays, |input| {
-            voxtile_pipeline::run(input, &request, work_dir.as_deref(), target, resources, control)
-        })?;
-        rows.shrink();
-        Ok(rows)
-    };
-    if is_tiny {
-        log::collect();
-        let outcome = tick.py().detach(|| work(&Control::default()));
-        return log::forward(tick.py()).and(outcome.map_err(exception));
+        let worker = outcome.is_none().then(start).transpose()?;
+        Ok(Self { call, control, wishes, reply: None.into(), worker: worker.into(), outcome: outcome.into() })
     }
-    watch(tick, memory.is_some(), work).map_err(|error| raised.or(error))
+
+    /// Waits for a moment, or until a box is wanted. Returns `None` once the work has ended. Otherwise the list has the
+    /// box, if there is one: the keyword of its array, its start and its end.
+    fn wait(&self, py: Python) -> Option<Vec<(&'static str, Shape, Shape)>> {
+        let received = match self.wishes.try_recv() {
+            Err(TryRecvError::Disconnected) => return None,
+            received => received.or_else(|_| py.detach(|| self.wishes.recv_timeout(TICK))),
+        };
+        let Ok(Wish { name, region, reply }) = received else { return Some(Vec::new()) };
+        self.reply.store(Some(reply));
+        Some(vec![(name, region.start, region.end)])
+    }
+
+    /// Hands over the values of that box.
+    fn supply(&self, values: &[u8]) {
+        self.reply.take().map(|reply| reply.send(values.into()));
+    }
+
+    /// The current stage, and the share of it that is done.
+    fn progress(&self) -> Option<(&'static str, f64)> {
+        self.control.progress().map(|progress| (progress.stage, progress.fraction()))
+    }
+
+    /// Asks the work to end.
+    fn stop(&self) {
+        self.control.stop_flag().store(true, Relaxed);
+    }
+
+    /// The array, the table and the bytes of work that has ended.
+    fn results(&self) -> PyResult<(Numbers, Vec<(String, Numbers)>, Vec<u8>)> {
+        let join = |worker: JoinHandle<_>| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+        let outcome = self.worker.take().map(join).or(self.outcome.take()).expect("results are taken once");
+        let Results { array, table, bytes } = outcome.map_err(|error| exception(&error, &self.call))?;
+        Ok((array.into(), table.into_iter().map(|(name, column)| (name, column.into())).collect(), bytes))
+    }
 }
 
-/// Runs the command `words`, and returns what it prints. Arrays stand in for the volume and the mask that it names.
-#[pyfunction]
-pub fn command(
-    words: Vec<OsString>,
-    arrays: [Option<Bound<PyAny>>; 2],
-    is_bounded: bool,
-    tick: &Bound<PyAny>,
-) -> PyResult<String> {
-    let raised = &Raised::default();
-    let [volume, mask] = arrays.each_ref().map(|array| array.as_ref().map(|array| source(array, raised)).transpose());
-    let arrays = [volume?, mask?].map(|source| source.and_then(|(_, volume)| volume));
-    watch(tick, is_bounded, |control| voxtile_cli::embedded(words, arrays, control)).map_err(|error| raised.or(error))
+/// The outcome of a call that is quick.
+fn attempt(call: &Call, wishes: &Sender<Wish>) -> Option<Result<Results>> {
+    let is_small = |(keyword, argument): (&String, &Argument)| match argument {
+        Argument::Held(rows) if keyword == "pairs" => rows.shape[1] <= QUICK_SIZE,
+        Argument::Held(volume) => volume.shape.iter().product::<usize>() <= QUICK_SIZE,
+        _ => false,
+    };
+    let is_quick = QUICK_COMMANDS.contains(&&*call.command)
+        && call.arguments.iter().all(is_small)
+        && call.parse::<ResourceOptions>().is_ok_and(|asked| asked.memory.is_none());
+    let control = &Control::until(Instant::now() + QUICK_TIME);
+    match is_quick.then(|| call.run(wishes, &Context { resources: QUICK_RESOURCES, work_dir: None, control }))? {
+        Err(error) if error.kind() == ErrorKind::Interrupted || matches!(error.cause(), Some(Cause::Budget { .. })) => {
+            None
+        }
+        outcome => Some(outcome),
+    }
 }
 
-/// Runs `work` without the GIL, and tells `tick` its progress. An exception from that or from a signal handler stops it.
-fn watch<T: Send>(
-    tick: &Bound<PyAny>,
-    is_bounded: bool,
-    work: impl FnOnce(&Control) -> Result<T> + Send,
-) -> PyResult<T> {
-    let (py, control) = (tick.py(), &Control::default());
-    voxtile_pipeline::fit_address_space();
+fn work(call: &Call, wishes: &Sender<Wish>, control: &Control) -> Result<Results> {
+    let ResourceOptions { threads, memory } = call.parse()?;
     // This changes the allocator of the whole interpreter, so it is done only if the caller asks for a bound.
-    if is_bounded {
+    if memory.is_some() {
         voxtile_pipeline::return_memory_promptly();
     }
-    log::collect();
-    std::thread::scope(|scope| {
-        let (running, finished) = bounded::<()>(0);
-        let worker = std::thread::Builder::new().spawn_scoped(scope, move || {
-            let _running = running;
-            work(control)
-        })?;
-        let mut watched = Ok(());
-        while watched.is_ok() && py.detach(|| finished.recv_timeout(TICK)) == Err(RecvTimeoutError::Timeout) {
-            let progress = control.progress().map(|progress| (progress.stage, progress.done, progress.total));
-            watched =
-                py.check_signals().and_then(|()| log::forward(py)).and_then(|()| tick.call1((progress,)).map(drop));
-        }
-        control.stop_flag().store(watched.is_err(), Relaxed);
-        let outcome = py.detach(|| worker.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-        watched.and(log::forward(py))?;
-        outcome.map_err(exception)
-    })
+    call.run(
+        wishes,
+        &Context { resources: Resources::detect(threads, memory), work_dir: call.path("work_dir"), control },
+    )
 }

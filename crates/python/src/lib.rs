@@ -2,9 +2,10 @@
 #![cfg(feature = "extension")]
 
 mod arrays;
+mod boxes;
+mod call;
 mod errors;
 mod job;
-mod lazy;
 mod log;
 mod options;
 
@@ -25,8 +26,9 @@ fn main(py: Python, args: Vec<OsString>) -> u8 {
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("VALUE_TYPES", voxtile_base::Dtype::ALL.map(voxtile_base::Dtype::name))?;
+    module.add("COLUMNS", voxtile_diagram::COLUMNS)?;
     module.add("OPTIONS", options::describe(module.py())?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
-    module.add_function(wrap_pyfunction!(job::command, module)?)?;
-    module.add_function(wrap_pyfunction!(job::run, module)?)
+    module.add_function(wrap_pyfunction!(log::log_lines, module)?)?;
+    module.add_class::<job::Job>()
 }

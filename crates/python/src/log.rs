@@ -46,11 +46,8 @@ pub fn collect() {
     });
 }
 
-/// Hands the waiting lines to Python's logger `voxtile`.
-pub fn forward(py: Python) -> PyResult<()> {
-    while let Some((level, line)) = LINES.pop() {
-        let logger = py.import("logging")?.call_method1("getLogger", ("voxtile",))?;
-        logger.call_method1(if level <= Level::WARN { "warning" } else { "info" }, (line,))?;
-    }
-    Ok(())
+/// Takes the lines that wait, each with whether it is a warning.
+#[pyfunction]
+pub fn log_lines() -> Vec<(bool, String)> {
+    std::iter::from_fn(|| LINES.pop()).map(|(level, line)| (level <= Level::WARN, line)).collect()
 }

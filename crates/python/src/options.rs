@@ -2,7 +2,8 @@
 
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use voxtile_base::options::{Filtration, Form, Group, ReadOptions, ResourceOptions, Row, Tiling};
+use voxtile_base::options::*;
+use voxtile_ops::{ComplexOptions, Reductions};
 
 /// The fields of `_keywords.Option`.
 #[derive(IntoPyObject)]
@@ -30,9 +31,11 @@ fn group<G: Group>() -> Vec<Description> {
 /// The options of each group, by the group's name.
 pub fn describe(py: Python) -> PyResult<Bound<PyDict>> {
     let groups = PyDict::new(py);
-    groups.set_item("filtration", group::<Filtration>())?;
-    groups.set_item("tiling", group::<Tiling>())?;
-    groups.set_item("resources", group::<ResourceOptions>())?;
-    groups.set_item("reading", group::<ReadOptions>())?;
+    macro_rules! add {
+        ($($Group:ident)+) => {$(groups.set_item(stringify!($Group), group::<$Group>())?;)+};
+    }
+    add!(Filtration Tiling ResourceOptions ReadOptions Replacing Stack Cropping Conversion Viewing Synthesis);
+    add!(Conditions Listing CurveLevels Plotting ImageOptions LandscapeOptions MapOptions Checking);
+    add!(Reductions ComplexOptions);
     Ok(groups)
 }

@@ -16,7 +16,7 @@ use sinks::Row;
 use std::collections::BTreeMap;
 use std::path::Path;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::options::{DIMS, MEMORY, MIN_PERSISTENCE};
+use voxtile_base::options::{DIMS, MEMORY, METHOD, MIN_PERSISTENCE, TOP};
 use voxtile_base::{Control, Dims, Error, Filtration, Resources, Result, format_size, map_in_order};
 use voxtile_diagram::{Pair, PairFile, Pass, grouped, shortest};
 use voxtile_volume::Volume;
@@ -43,7 +43,7 @@ pub struct Selection<'a> {
     /// Its options.
     pub filtration: &'a Filtration,
     /// The pairs.
-    pub pairs: &'a PairFile,
+    pub pairs: &'a PairFile<'a>,
     /// Rows of other dimensions are skipped.
     pub dims: Dims,
     /// So are those that last no longer than this.
@@ -54,7 +54,7 @@ pub struct Selection<'a> {
 
 impl Selection<'_> {
     /// Writes the shape of each pair.
-    pub fn write(&self, target: &Target, resources: Resources, control: &Control) -> Result<()> {
+    pub fn write(&self, target: Target, resources: Resources, control: &Control) -> Result<()> {
         let pairs = self.read(resources, control)?;
         let scan = Scan::open(self, resources, control)?;
         let held =
@@ -69,7 +69,8 @@ impl Selection<'_> {
             voxtile_base::warn!("{DIMS} and {MIN_PERSISTENCE} leave none of the pairs, so there are no shapes");
         }
 
-        let (mut sink, mut inexact, mut skipped) = (target.open(&scan, self.scratch)?, Vec::new(), 0);
+        let mut sink = target.open(&scan, chosen.iter().any(|&i| pairs[i].dim == 1), self.scratch)?;
+        let (mut inexact, mut skipped) = (Vec::new(), 0);
         let mut owners = Owners::new();
         control.begin("shapes", chosen.len() as u64);
         for batch in chosen.chunks(BATCH) {
@@ -122,8 +123,11 @@ impl Selection<'_> {
         file.admit(resources, 0, (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64 / 2)?;
         let too_many = || {
             let most = grouped(MOST_PAIRS as u64);
-            let remedy = "choose some with `voxtile filter`, for instance by --top 20";
-            Error::in_file(file.path(), format_args!("has more than {most} pairs; {remedy}"))
+            let top = TOP.set_to(20);
+            Error::in_file(
+                file.path(),
+                format_args!("has more than {most} pairs; filter them first, for instance by {top}"),
+            )
         };
         let add = |some: &mut Vec<Pair>, pairs: &[Pair]| {
             some.extend_from_slice(pairs);
@@ -182,7 +186,7 @@ impl Selection<'_> {
                 path,
                 format_args!(
                     "{name} does not belong to this volume: {cause}; give the volume and the options of its run, \
-                     which must have had the default --method"
+                     which must have had the default {METHOD}"
                 ),
             ),
         }

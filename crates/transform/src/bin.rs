@@ -3,7 +3,8 @@
 use crate::parts::fill_by_parts;
 use std::array;
 use voxtile_base::boxes::{cells, grown};
-use voxtile_base::{Dtype, Error, Region, Result, Shape, widen, with_dtype};
+use voxtile_base::options::BIN;
+use voxtile_base::{Control, Dtype, Error, Region, Result, Shape, widen, with_dtype};
 use voxtile_volume::Voxels;
 
 /// Bins that are summed at once.
@@ -16,12 +17,13 @@ pub struct Binned<'a> {
     fine: Box<dyn Voxels + 'a>,
     /// A block's extents.
     block: Shape,
+    control: Control,
 }
 
 impl<'a> Binned<'a> {
     /// Blocks have `edge` voxels along each axis that has more than one.
-    pub fn new(fine: Box<dyn Voxels + 'a>, edge: usize) -> Self {
-        Self { block: block(fine.shape(), edge), fine }
+    pub fn new(fine: Box<dyn Voxels + 'a>, edge: usize, control: &Control) -> Self {
+        Self { block: block(fine.shape(), edge), fine, control: control.clone() }
     }
 
     /// The shape that a volume gets. The voxels beyond the last whole block are left out.
@@ -30,7 +32,8 @@ impl<'a> Binned<'a> {
         if shape.contains(&0) || fine.iter().all(|&extent| extent < edge) {
             let most = fine.into_iter().filter(|&extent| extent > 1).min().unwrap_or(1);
             return Err(Error::input(format_args!(
-                "--bin {edge} is larger than the volume, {z},{y},{x}; give at most {most}"
+                "{} is larger than the volume, {z},{y},{x}; give at most {most}",
+                BIN.set_to(edge)
             )));
         }
         Ok(shape)
@@ -51,6 +54,8 @@ impl<'a> Binned<'a> {
         let scaled = |corner: [usize; 3]| array::from_fn(|axis| corner[axis] * block[axis]);
         let (whole, mut values) = (Region::whole(scaled(bins.shape())), Vec::new());
         for (_, part) in cells(whole, grown([1, 1, whole.end[2]], whole.end, READ)) {
+            // One block of bins can be gigabytes of voxels.
+            self.control.check()?;
             let moved = |corner: [usize; 3]| array::from_fn(|axis| corner[axis] + bins.start[axis] * block[axis]);
             values.resize(part.voxels(), T::default());
             let region = Region { start: moved(part.start), end: moved(part.end) };

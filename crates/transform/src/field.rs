@@ -170,7 +170,8 @@ impl<'a> Field<'a> {
             if info.dtype.is_float() && row.iter().fold(false, |any, time| any | is_nan(time)) {
                 if *nan != Nan::Mask {
                     let x = part.start[2] + row.iter().position(is_nan).expect("a NaN was seen");
-                    let fault = format_args!("the voxel at {z},{y},{x} is NaN; add --nan mask if the run had it");
+                    let mask = voxtile_base::options::NAN.set_to("mask");
+                    let fault = format_args!("the voxel at {z},{y},{x} is NaN; add {mask} if the run had it");
                     return Err(Error::in_file(name(info), fault));
                 }
                 row.iter_mut().filter(|time| is_nan(time)).for_each(|time| *time = T::NEVER);

@@ -28,9 +28,6 @@ pub struct Blurred<'a> {
 }
 
 impl<'a> Blurred<'a> {
-    /// The greatest standard deviation. The time for a voxel grows with it, and the memory with its cube.
-    pub const MOST_SIGMA: f64 = 1000.0;
-
     /// Blurs with the standard deviation `sigma`, in voxels.
     pub fn new(sharp: Box<dyn Voxels + 'a>, sigma: f64, wraps: [bool; 3], control: &Control) -> Self {
         let shape = sharp.shape();

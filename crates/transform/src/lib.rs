@@ -18,5 +18,5 @@ pub use gaussian::Blurred;
 pub use otsu::otsu;
 pub use sample::{Outside, Sample};
 pub use smoothing::{Smoothed, Smoothing};
-pub use synth::{Kind, Synthetic};
+pub use synth::Synthetic;
 pub use within_f32::WithinF32;

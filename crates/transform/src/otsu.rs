@@ -6,6 +6,7 @@
 use crate::sample::Sample;
 use voxtile_base::boxes::cells;
 use voxtile_base::capacity::workers_that_fit;
+use voxtile_base::options::{BIN, CYLINDER, MASK, SIGNED_DISTANCE};
 use voxtile_base::{Control, Dtype, Error, Region, Resources, Result, map_in_order, widen, with_dtype};
 use voxtile_volume::block_shape;
 
@@ -28,7 +29,7 @@ pub fn otsu(sample: Sample, are_integers: bool, resources: Resources, control: &
         let step = round(round(most - least) / FLOAT_BINS as f64);
         if !step.is_finite() {
             return Err(Error::input(format_args!(
-                "the values run from {least:e} to {most:e}, too far for Otsu's method; give --signed-distance a number"
+                "the values run from {least:e} to {most:e}, too far for Otsu's method; give {SIGNED_DISTANCE} a number"
             )));
         }
         let edge = |bin: usize| if bin == FLOAT_BINS { most } else { round(round(bin as f64 * step) + least) };
@@ -46,11 +47,15 @@ pub fn otsu(sample: Sample, are_integers: bool, resources: Resources, control: &
     } else {
         return Err(Error::input(format_args!(
             "the values run from {least} to {most}, and Otsu's method takes at most {MOST_BINS} different integers; \
-             add --bin 1 to make them floats, or give --signed-distance a number"
+             add {} to make them floats, or give {SIGNED_DISTANCE} a number",
+            BIN.set_to(1)
         )));
     };
     best_cut(histogram, round).ok_or_else(|| {
-        Error::input("the voxels that count have fewer than two finite values, so Otsu's method finds no threshold; check the volume, --mask and --cylinder")
+        Error::input(format_args!(
+            "the voxels that count have fewer than two finite values, so Otsu's method finds no threshold; \
+             check the volume, {MASK} and {CYLINDER}"
+        ))
     })
 }
 

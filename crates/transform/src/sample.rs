@@ -87,7 +87,3 @@ impl Sample<'_> {
         each_zero(outside, region, counts, |counts, is_zero| *counts = is_zero)
     }
 }
-
-/// The error for a sample without voxels.
-pub(crate) const NOTHING_COUNTS: &str =
-    "no voxel is inside the mask and the cylinder; check --mask, --cylinder and --bin";

@@ -37,7 +37,7 @@ pub struct Check<'a> {
     /// Its options.
     pub filtration: &'a Filtration,
     /// The result.
-    pub pairs: &'a PairFile,
+    pub pairs: &'a PairFile<'a>,
     /// Whether pairs were left out by a rule that `filtration` cannot express.
     pub subset: bool,
     /// Where a compressed volume may be unpacked.
@@ -63,7 +63,7 @@ struct Limits {
 }
 
 impl Check<'_> {
-    /// Checks the result. A wrong one is an error of kind `Failed`.
+    /// Checks the result. A wrong one is an error of the kind `Mismatch`.
     pub fn run(&self, resources: Resources, control: &Control) -> Result<Verdict> {
         self.within(Limits { block_voxels: 3 << 19, claims: usize::MAX }, resources, control)
     }

@@ -1,6 +1,6 @@
-//! What a row of the table becomes: a struct's field, a [`Definition`] for the fronts, and a method of the Rust API.
+//! An option as the fronts see it, and the groups of options that commands take.
 
-use crate::{Error, Mention, Result};
+use crate::{Cause, Error, Mention, Result};
 use std::collections::BTreeMap;
 use std::fmt;
 
@@ -24,6 +24,8 @@ pub enum Form {
     Size,
     /// Dimensions of homology: `0,2`.
     Dims,
+    /// A few numbers, of which some may be left out, or a word: `0,255`, `,255`, `otsu`.
+    Numbers,
     /// Extents: `128,256,256`.
     Shape,
     /// A box: `0:100,:,50:`.
@@ -55,8 +57,8 @@ pub struct Definition {
 
 impl Definition {
     /// An option that has no row, since each front declares and documents it.
-    pub(super) const fn by_hand(usage: &'static str, form: fn() -> Form) -> Self {
-        Self { usage, help: "", library_help: "", form, rust: None }
+    pub(super) const fn by_hand(usage: &'static str) -> Self {
+        Self { usage, help: "", library_help: "", form: || Form::Text, rust: None }
     }
 
     /// Like `--min-persistence`.
@@ -115,12 +117,24 @@ pub trait Group: Default + 'static {
     /// Reads and checks those of the `given` values that belong to this group. Every front goes through here.
     fn parse(given: &Given) -> Result<Self> {
         let mut group = Self::default();
-        for Row { option, set, .. } in Self::ROWS {
-            let Some(text) = given.get(&option.keyword()) else { continue };
-            set(&mut group, text)
-                .map_err(|cause| Error::input(format_args!("invalid value '{text}' for {option}: {cause}")))?;
+        for Row { option, set, .. } in Self::ROWS.iter().filter(|_| !given.is_empty()) {
+            let Some((keyword, text)) = given.get_key_value(&option.keyword()) else { continue };
+            set(&mut group, text).map_err(|expected| {
+                Error::input(format_args!("invalid value '{text}' for {option}: {expected}")).because(Cause::Value {
+                    keyword: keyword.clone(),
+                    text: text.clone(),
+                    expected,
+                })
+            })?;
         }
         Ok(group)
+    }
+
+    /// Likewise, and removes those values, so that the others are known not to belong to it.
+    fn take(given: &mut Given) -> Result<Self> {
+        let group = Self::parse(given);
+        given.retain(|keyword, _| Self::ROWS.iter().all(|row| row.option.keyword() != *keyword));
+        group
     }
 
     /// The options in which `self` and `other` differ, each with their two values in that order.
@@ -128,80 +142,4 @@ pub trait Group: Default + 'static {
         let values = Self::ROWS.iter().map(move |row| (row.option, [self, other].map(row.get)));
         values.filter(|(_, [ours, theirs])| ours != theirs)
     }
-}
-
-/// Makes a struct and its [`Group`] from each part of the table, and `builder_methods!` from all of them.
-macro_rules! options {
-    ($(
-        $(#[$attribute:meta])*
-        struct $Group:ident, heading $heading:expr, {$(
-            $(#[doc = $help:literal])+
-            $(#[serde $serde:tt])?
-            $field:ident: $Type:ty = $default:expr => $CONSTANT:ident {
-                usage: $usage:literal,
-                kind: $kind:expr,
-                $(rust: $Argument:ty,)?
-                $(library_help: $library_help:literal,)?
-            }
-        )+}
-    )+) => {
-        $(
-            $(#[$attribute])*
-            #[derive(Clone, Debug, PartialEq)]
-            pub struct $Group {$(
-                $(#[doc = $help])+
-                $(#[serde $serde])?
-                pub $field: $Type,
-            )+}
-
-            impl Default for $Group {
-                fn default() -> Self {
-                    Self { $($field: $default),+ }
-                }
-            }
-
-            impl super::Group for $Group {
-                const HEADING: Option<&'static str> = $heading;
-                const ROWS: &'static [super::Row<Self>] = &[$(super::Row {
-                    option: $CONSTANT,
-                    // The field holds the kind's value or an `Option` of it, and `into` serves both.
-                    set: |group, text| kinds::Kind::parse(&$kind, text).map(|value| group.$field = value.into()),
-                    get: |group| kinds::Kind::show_if_any(&$kind, group.$field.clone()),
-                }),+];
-            }
-
-            $(
-                #[doc = concat!("`", $usage, "`")]
-                pub const $CONSTANT: Definition = Definition {
-                    usage: $usage,
-                    help: concat!($($help),+).trim_ascii(),
-                    library_help: [$($library_help,)? concat!($($help),+).trim_ascii()][0],
-                    form: || kinds::Kind::form(&$kind),
-                    rust: [$(Some(stringify!($Argument)),)? None][0],
-                };
-            )+
-        )+
-
-        /// The methods of the Rust API's `Options`. Each calls its `set` with the option's keyword and the argument.
-        #[macro_export]
-        macro_rules! builder_methods {
-            () => {$($(
-                $crate::builder_method!($field($($Argument)?) $($library_help,)? concat!($($help),+));
-            )+)+};
-        }
-    };
-}
-pub(super) use options;
-
-/// The method of one row, if it has one. The first of the texts documents it.
-#[doc(hidden)]
-#[macro_export]
-macro_rules! builder_method {
-    ($name:ident() $($help:expr),+) => {};
-    ($name:ident($Argument:ty) $help:expr $(, $unused:expr)?) => {
-        #[doc = $help]
-        pub fn $name(self, $name: $Argument) -> Self {
-            self.set(stringify!($name), $name)
-        }
-    };
 }

@@ -1,7 +1,9 @@
 //! The kinds of value that options take: how each is read from text, checked, and written back.
 
 use super::definition::Form;
-use crate::{Cylinder, Dims, Dtype, Periodic, Region, Shape, format_size, parse_shape, parse_size};
+use crate::{
+    Cylinder, Dims, Dtype, Periodic, Region, Shape, Threshold, VoxelSize, format_size, parse_shape, parse_size,
+};
 use std::fmt::Display;
 
 /// A kind of value.
@@ -31,6 +33,11 @@ pub struct Simple<T> {
     show: fn(&T) -> String,
 }
 
+/// The kind whose text has this `form`, and is read and written by these functions.
+pub const fn simple<T>(form: Form, parse: fn(&str) -> Result<T, String>, show: fn(&T) -> String) -> Simple<T> {
+    Simple { form, parse, show }
+}
+
 impl<T> Kind for Simple<T> {
     type Value = T;
 
@@ -48,36 +55,58 @@ impl<T> Kind for Simple<T> {
 }
 
 /// On or off.
-pub const SWITCH: Simple<bool> = Simple {
-    form: Form::Switch,
-    parse: |text| text.parse().map_err(|_| "expected true or false".into()),
-    show: bool::to_string,
-};
+pub const SWITCH: Simple<bool> =
+    simple(Form::Switch, |text| text.parse().map_err(|_| "expected true or false".into()), bool::to_string);
 /// A difference of values.
-pub const DISTANCE: Simple<f64> = Simple { form: Form::Number, parse: parse_distance, show: show_number };
-/// A plain count of bytes.
-pub const BYTES: Simple<u64> =
-    Simple { form: Form::Integer, parse: |text| at_least(0).parse(text).map(|n| n as u64), show: u64::to_string };
+pub const DISTANCE: Simple<f64> = simple(Form::Number, parse_distance, show_number);
+/// Any whole number that is not negative.
+pub const COUNT: Simple<u64> = simple(Form::Integer, |text| at_least(0).parse(text).map(|n| n as u64), u64::to_string);
 /// An amount of memory.
-pub const SIZE: Simple<u64> = Simple { form: Form::Size, parse: parse_size, show: show_size };
+pub const SIZE: Simple<u64> = simple(Form::Size, parse_size, show_size);
 /// A voxel's value.
-pub const VALUE: Simple<f64> = Simple { form: Form::Number, parse: parse_value, show: show_number };
+pub const VALUE: Simple<f64> = simple(Form::Number, parse_value, show_number);
 /// Dimensions of homology.
-pub const DIMS: Simple<Dims> = Simple { form: Form::Dims, parse: str::parse, show: Dims::to_string };
+pub const DIMS: Simple<Dims> = simple(Form::Dims, str::parse, Dims::to_string);
 /// The axes that wrap.
-pub const PERIODIC: Simple<Periodic> = Simple { form: Form::Periodic, parse: str::parse, show: Periodic::to_string };
+pub const PERIODIC: Simple<Periodic> = simple(Form::Periodic, str::parse, Periodic::to_string);
 /// A cylinder along z.
-pub const CYLINDER: Simple<Cylinder> = Simple { form: Form::Cylinder, parse: str::parse, show: Cylinder::to_string };
+pub const CYLINDER: Simple<Cylinder> = simple(Form::Cylinder, str::parse, Cylinder::to_string);
 /// A volume's extents.
-pub const SHAPE: Simple<Shape> = Simple { form: Form::Shape, parse: parse_shape, show: |shape| list(shape) };
+pub const SHAPE: Simple<Shape> = simple(Form::Shape, parse_shape, |shape| list(shape));
 /// A box of voxels.
-pub const REGION: Simple<Region> = Simple { form: Form::Region, parse: str::parse, show: Region::to_string };
+pub const REGION: Simple<Region> = simple(Form::Region, str::parse, Region::to_string);
 /// A value type.
-pub const DTYPE: Simple<Dtype> = Simple { form: Form::Dtype, parse: str::parse, show: Dtype::to_string };
+pub const DTYPE: Simple<Dtype> = simple(Form::Dtype, str::parse, Dtype::to_string);
 /// The letters of a file's axes.
-pub const AXES: Simple<String> = Simple { form: Form::Text, parse: parse_axes, show: String::clone };
+pub const AXES: Simple<String> = simple(Form::Text, parse_axes, String::clone);
 /// Any text.
-pub const TEXT: Simple<String> = Simple { form: Form::Text, parse: |text| Ok(text.into()), show: String::clone };
+pub const TEXT: Simple<String> = simple(Form::Text, |text| Ok(text.into()), String::clone);
+/// A range of values that is not empty.
+pub const RANGE: Simple<[f64; 2]> = simple(Form::Numbers, parse_range, |range| list(range));
+/// A closed range, whose bounds may be left out.
+pub const BOUNDS: Simple<[f64; 2]> = simple(Form::Numbers, parse_bounds, |range| list(range));
+/// A voxel, whose coordinates may be left out.
+pub const VOXEL: Simple<[Option<usize>; 3]> =
+    simple(Form::Numbers, parse_voxel, |voxel| list(voxel.map(|at| at.map_or(String::new(), |at| at.to_string()))));
+/// The standard deviation of a blur.
+pub const SIGMA: Simple<f64> = simple(Form::Number, parse_sigma, show_number);
+/// The standard deviation of a pair's Gaussian.
+pub const BANDWIDTH: Simple<f64> = simple(Form::Number, parse_bandwidth, show_number);
+/// The value that divides two phases.
+pub const THRESHOLD: Simple<Threshold> = simple(Form::Numbers, parse_threshold, |threshold| match threshold {
+    Threshold::Otsu => "otsu".into(),
+    Threshold::At(value) => show_number(value),
+});
+/// A voxel's extents.
+pub const VOXEL_SIZE: Simple<VoxelSize> = simple(Form::Numbers, parse_voxel_size, |size| match size {
+    VoxelSize::Header => "header".into(),
+    VoxelSize::Given(lengths) => list(lengths),
+});
+
+/// `N` ranges of samples.
+pub fn ranges<const N: usize>() -> Simple<[[f64; 2]; N]> {
+    simple(Form::Numbers, parse_ranges, |ranges| list(ranges.as_flattened()))
+}
 
 /// A whole number within bounds.
 pub struct Integer {
@@ -156,14 +185,79 @@ impl<T: Copy + PartialEq> Kind for Choice<T> {
 }
 
 /// Reads a finite difference of values that is not negative.
-pub fn parse_distance(text: &str) -> Result<f64, String> {
+fn parse_distance(text: &str) -> Result<f64, String> {
     let distance = text.trim().parse().ok().filter(|d: &f64| d.is_finite() && *d >= 0.0);
     distance.ok_or_else(|| "expected a finite number, 0 or more".into())
 }
 
 /// Reads a finite number.
-pub fn parse_value(text: &str) -> Result<f64, String> {
+fn parse_value(text: &str) -> Result<f64, String> {
     text.trim().parse().ok().filter(|value: &f64| value.is_finite()).ok_or_else(|| "expected a finite number".into())
+}
+
+fn parse_range(text: &str) -> Result<[f64; 2], String> {
+    let range = parse_bounds(text).ok().filter(|[low, high]| low < high && low.is_finite() && high.is_finite());
+    range.ok_or("expected two finite numbers, the lower first, like 0,255".into())
+}
+
+fn parse_bounds(text: &str) -> Result<[f64; 2], String> {
+    let bound = |text: &str, open: f64| if text.trim().is_empty() { Some(open) } else { text.trim().parse().ok() };
+    let bounds = |(low, high)| Some([bound(low, f64::NEG_INFINITY)?, bound(high, f64::INFINITY)?]);
+    let range = text.split_once([',', ':']).and_then(bounds).filter(|[low, high]| low <= high);
+    range.ok_or("expected the lower bound and then the upper, like 0,255 or ,255".into())
+}
+
+/// Reads finite numbers with commas between them.
+fn numbers(text: &str) -> Option<Vec<f64>> {
+    text.split(',').map(|number| parse_value(number).ok()).collect()
+}
+
+/// Such values keep their squares within the range of `f64`.
+fn is_moderate(value: f64) -> bool {
+    value.abs() <= 1e100
+}
+
+fn parse_ranges<const N: usize>(text: &str) -> Result<[[f64; 2]; N], String> {
+    let bounds = numbers(text).filter(|bounds| bounds.len() == 2 * N && bounds.iter().all(|&x| is_moderate(x)));
+    let ranges: Option<[[f64; 2]; N]> = bounds.and_then(|bounds| bounds.as_chunks().0.try_into().ok());
+    let ranges = ranges.filter(|ranges| ranges.iter().all(|[low, high]| low <= high));
+    ranges.ok_or(format!("expected {} finite numbers, with the lower of each range first", 2 * N))
+}
+
+fn parse_voxel(text: &str) -> Result<[Option<usize>; 3], String> {
+    let coordinate = |text: &str| if text.trim().is_empty() { Some(None) } else { text.trim().parse().ok().map(Some) };
+    let coordinates = text.split(',').map(coordinate).collect::<Option<Vec<_>>>();
+    coordinates.and_then(|all| all.try_into().ok()).ok_or("expected three indices, like 40,128,128 or 40,,".into())
+}
+
+fn parse_sigma(text: &str) -> Result<f64, String> {
+    /// The time for a voxel grows with it, and the memory with its cube.
+    const MOST: f64 = 1000.0;
+    let sigma = parse_distance(text).ok().filter(|&sigma| sigma <= MOST);
+    sigma.ok_or(format!("expected a number of voxels from 0 to {MOST}"))
+}
+
+fn parse_bandwidth(text: &str) -> Result<f64, String> {
+    let sigma = parse_distance(text).ok().filter(|&sigma| is_moderate(sigma) && is_moderate(1.0 / sigma));
+    sigma.ok_or("expected a number above 0".into())
+}
+
+fn parse_threshold(text: &str) -> Result<Threshold, String> {
+    if text.trim().eq_ignore_ascii_case("otsu") {
+        return Ok(Threshold::Otsu);
+    }
+    parse_value(text).map(Threshold::At).map_err(|expected| format!("{expected}, or 'otsu'"))
+}
+
+fn parse_voxel_size(text: &str) -> Result<VoxelSize, String> {
+    let lengths = match numbers(text).as_deref() {
+        _ if text.eq_ignore_ascii_case("header") => return Ok(VoxelSize::Header),
+        Some(&[edge]) => Some([edge; 3]),
+        Some(&[z, y, x]) => Some([z, y, x]),
+        _ => None,
+    };
+    let size = lengths.filter(VoxelSize::is_measurable).map(VoxelSize::Given);
+    size.ok_or("expected positive lengths like 2.5,1,1, or 'header'".into())
 }
 
 /// Reads the letters of a file's axes, like `zyxc`, and returns them in lower case.

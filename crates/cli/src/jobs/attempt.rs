@@ -2,14 +2,15 @@
 //!
 //! No result depends on this file, so a process that cannot write it carries on.
 
-use super::next::{Order, Verb};
-use super::requeue::Stalls;
+use super::order::{Order, Verb};
 use super::slots::{Slots, Stamp};
+use super::submission::Progress;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
 use voxtile_base::{Context, Control, ErrorKind, Resources, Result};
-use voxtile_pipeline::{Input, Request, Shard, Target};
+use voxtile_diagram::PairSink;
+use voxtile_pipeline::{Input, Request, Shard};
 
 const FILE: &str = "voxtile.attempt";
 
@@ -62,6 +63,14 @@ pub enum Outcome {
     /// It found bad usage or bad input before it began any work.
     Refused,
     Failed,
+}
+
+/// The state of the work when a job last reached its time limit.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Stalls {
+    pub progress: Progress,
+    /// The runs in a row that had ended without progress.
+    pub count: u32,
 }
 
 /// The last process that did a part of the job.
@@ -136,7 +145,7 @@ impl History {
 
     /// The attempt that best says why the work is not done: the last that failed, or else the last that was
     /// killed, refused or stopped, in that order. `at_work` is whether any process may still be running.
-    pub fn last_mishap(&self, at_work: bool) -> Option<&Attempt> {
+    pub fn last_failure(&self, at_work: bool) -> Option<&Attempt> {
         let last = |outcome| self.attempts.iter().rfind(|attempt| attempt.outcome == outcome);
         let killed =
             |attempt: &&Attempt| attempt.outcome == Outcome::Unknown && (!at_work || attempt.stamp.has_ended());
@@ -263,7 +272,7 @@ impl<'a> Recorder<'a> {
 
     /// Makes the work directory if it is missing, so that the record is on disk before the work can fill that. Errors
     /// are ignored here, since the work itself meets them again and reports them.
-    pub fn make_work_dir(&mut self, input: Input, request: &Request, target: Target, resources: Resources) {
+    pub fn make_work_dir(&mut self, input: Input, request: &Request, target: PairSink, resources: Resources) {
         if !has_job(self.work_dir) {
             let _ = voxtile_pipeline::prepare(input, request, self.work_dir, target, resources, true);
             self.begin();

@@ -4,6 +4,7 @@ mod args;
 mod attempt;
 mod floods;
 mod next;
+mod order;
 mod plan;
 mod queue;
 mod report;
@@ -17,9 +18,8 @@ mod status;
 mod submission;
 mod submit;
 
-use crate::front::Front;
 use std::ffi::OsStr;
-use voxtile_base::Result;
+use voxtile_base::{Control, Result};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -34,9 +34,7 @@ pub enum Command {
 }
 
 impl Command {
-    pub fn run(self, invoked_as: &OsStr, front: &Front) -> Result<()> {
-        let control = front.control;
-        front.return_memory_promptly();
+    pub fn run(self, invoked_as: &OsStr, control: &Control) -> Result<()> {
         match self {
             Self::Run(args) => args.run(control),
             Self::Plan(args) => args.run(control),
@@ -44,8 +42,8 @@ impl Command {
             Self::Finish(args) => args.run(control),
             Self::Status(args) => args.run(),
             Self::Submit(args) => args.run(invoked_as),
-            Self::Segment(args) => args.run(front),
-            Self::Denoise(args) => args.run(front),
+            Self::Segment(args) => args.run(control),
+            Self::Denoise(args) => args.run(control),
         }
     }
 }

@@ -1,66 +1,10 @@
 //! The commands that `status` suggests to complete a job. They repeat the user's own flags.
 
-use super::args::{JobArgs, OutputArgs};
 use super::attempt::{History, Outcome};
-use super::shell::{flag_words, job_words, quote_path};
-use super::slots::Stamp;
-use crate::options::ResourceArgs;
-use serde::{Deserialize, Serialize};
+use super::order::{Order, Verb};
+use super::shell::{job_words, quote_path};
 use std::path::Path;
 use voxtile_pipeline::{Shard, Status};
-
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Verb {
-    Run,
-    Reduce,
-    Finish,
-    Submit,
-}
-
-impl Verb {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Run => "run",
-            Self::Reduce => "reduce",
-            Self::Finish => "finish",
-            Self::Submit => "submit",
-        }
-    }
-}
-
-/// A command that the user gave, as quoted words. Its paths are absolute and its work directory is left out, so
-/// that it works from any folder, and after the work directory has moved.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Order {
-    pub verb: Verb,
-    /// Milliseconds since 1970.
-    at: u64,
-    /// The input and the job's flags.
-    job: Vec<String>,
-    /// `-o`, and the flags that go with it.
-    output: Vec<String>,
-    /// The output's path, not quoted, unless it is standard output.
-    pub output_path: Option<String>,
-    resources: Vec<String>,
-    /// What only `submit` takes.
-    pub rest: Vec<String>,
-}
-
-impl Order {
-    pub fn new(verb: Verb, job: Option<&JobArgs>, output: Option<&OutputArgs>, resources: &ResourceArgs) -> Self {
-        let file = output.map(|output| &output.output).filter(|path| *path != Path::new("-"));
-        Self {
-            verb,
-            at: Stamp::now().at,
-            job: job.map(JobArgs::words).unwrap_or_default(),
-            output: output.map(OutputArgs::words).unwrap_or_default(),
-            output_path: file.and_then(|path| Some(std::path::absolute(path).ok()?.to_string_lossy().into())),
-            resources: flag_words(&resources.options()),
-            rest: Vec::new(),
-        }
-    }
-}
 
 /// The user's output, if the last `finish` wrote it and it is still there.
 pub fn finished_output(history: &History) -> Option<&str> {

@@ -27,14 +27,10 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(mut self, control: &Control) -> Result<()> {
-        let (form, resources) = (Form::of(&self.output)?, self.job.resources.resources());
-        let stored = self.work_dir.as_deref().and_then(|folder| voxtile_pipeline::stored_job(folder).ok());
-        self.job.tiling.tile = self.job.tiling.tile.or(stored.map(|job| job.tile));
-        let scratch = self.work_dir.filter(|folder| folder.is_dir()).unwrap_or_else(std::env::temp_dir);
-        let plan = self
-            .job
-            .with_input(|input, request| voxtile_pipeline::plan(input, request, form, &scratch, resources, control))?;
+    pub fn run(self, control: &Control) -> Result<()> {
+        let form = Form::of(&self.output)?;
+        let context = self.job.resources.context(self.work_dir.as_deref(), control);
+        let plan = self.job.with_input(control, |input, request| voxtile_ops::plan(input, request, form, &context))?;
         if self.json {
             return crate::print(&format!("{:#}\n", serde_json::json!(plan)));
         }

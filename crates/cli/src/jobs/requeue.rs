@@ -1,9 +1,8 @@
 //! Whether a job that has reached its time limit is worth another run.
 
-use super::attempt::{Attempt, Outcome, Part};
+use super::attempt::{Attempt, Outcome, Part, Stalls};
 use super::slots::Stamp;
-use super::submission::Submission;
-use serde::{Deserialize, Serialize};
+use super::submission::{Progress, Submission};
 use std::path::Path;
 use voxtile_base::{Error, Result};
 use voxtile_pipeline::Status;
@@ -11,19 +10,8 @@ use voxtile_pipeline::Status;
 /// One run without progress may be a slow node's fault. This many in a row are not.
 const MOST_STALLS: u32 = 2;
 
-/// Figures that change whenever any process saves some work.
-pub type Progress = Vec<u64>;
-
 pub fn progress(status: &Status) -> Progress {
     vec![status.missing_blocks as u64, status.missing_joins as u64, status.output_bytes]
-}
-
-/// The state of the work when a job last reached its time limit.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Stalls {
-    progress: Progress,
-    /// The runs in a row that had ended without progress.
-    count: u32,
 }
 
 /// Reads `finish`, or a shard like `3/8`.

@@ -2,13 +2,13 @@
 
 use super::args::{JobArgs, OutputArgs};
 use super::attempt::{Part, Recorder};
-use super::next::{Order, Verb};
+use super::order::{Order, Verb};
 use super::report::Report;
-use crate::options::ResourceArgs;
+use crate::flags::ResourceArgs;
 use crate::signals::stop_saved;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Result};
-use voxtile_pipeline::{self as pipeline, Shard, Target};
+use voxtile_base::{Control, Result, Sink};
+use voxtile_pipeline::{self as pipeline, Shard};
 
 /// Compute the persistence pairs of a volume.
 #[derive(clap::Args)]
@@ -31,19 +31,19 @@ pub struct Run {
 impl Run {
     pub fn run(self, control: &Control) -> Result<()> {
         stop_saved(control)?;
-        let resources = self.job.resources.resources();
-        let output = &self.output.output;
+        let context = self.job.resources.context(self.work_dir.as_deref(), control);
+        let resources = context.resources;
+        let output = &self.output.file.output;
         let beside = (output != Path::new("-")).then(|| output.with_added_extension("voxtile-work"));
         let work_dir = self.work_dir.clone().or(beside);
         let order = Order::new(Verb::Run, Some(&self.job), Some(&self.output), &self.job.resources);
         Recorder::around(work_dir.as_deref(), Part::Whole, order, control, |recorder| {
-            self.job.with_input(|input, request| {
+            self.job.with_input(control, |input, request| {
                 let report = self.output.begin_report(&input.files(), resources)?;
                 if let Some(recorder) = recorder {
-                    recorder.make_work_dir(input, request, self.output.target(), resources);
+                    recorder.make_work_dir(input, request, self.output.file.sink(), resources);
                 }
-                let target = self.output.target();
-                report.end(&pipeline::run(input, request, self.work_dir.as_deref(), target, resources, control)?)
+                report.end(&voxtile_ops::run(input, request, self.output.file.sink(), &context)?)
             })
         })
     }
@@ -79,11 +79,11 @@ impl Reduce {
         let resources = self.job.resources.resources();
         let order = Order::new(Verb::Reduce, Some(&self.job), None, &self.job.resources);
         Recorder::around(Some(&self.work_dir), Part::Shard(self.shard), order, control, |recorder| {
-            self.job.with_input(|input, request| {
+            self.job.with_input(control, |input, request| {
                 let (path, files) = (self.report.as_deref(), input.files());
                 let report = Report::begin(path, &self.work_dir, self.force, &files, resources)?;
                 if let Some(recorder) = recorder {
-                    recorder.make_work_dir(input, request, Target::Callback(&mut |_| Ok(())), resources);
+                    recorder.make_work_dir(input, request, Sink::Buffer(&mut |_| Ok(())), resources);
                 }
                 report.end(&pipeline::reduce(input, request, &self.work_dir, self.shard, resources, control)?)
             })
@@ -116,7 +116,7 @@ impl Finish {
             let inputs =
                 pipeline::stored_job(&self.work_dir)?.origin.files_among(self.output.report.as_deref().as_slice());
             let report = self.output.begin_report(&inputs, resources)?;
-            report.end(&pipeline::finish(&self.work_dir, self.output.target(), resources, control)?)
+            report.end(&pipeline::finish(&self.work_dir, self.output.file.sink(), resources, control)?)
         })
     }
 }

@@ -84,13 +84,13 @@ impl Facts<'_> {
         self.states().next().is_some()
     }
 
-    fn mishap(&self) -> Option<&Attempt> {
-        self.history.last_mishap(self.is_running() || self.is_queued())
+    fn failure(&self) -> Option<&Attempt> {
+        self.history.last_failure(self.is_running() || self.is_queued())
     }
 
     /// The log to read first.
     fn log(&self) -> Option<&String> {
-        let attempt = self.mishap().or(self.history.attempts.last());
+        let attempt = self.failure().or(self.history.attempts.last());
         attempt.and_then(|attempt| attempt.log.as_ref()).or(self.logs.first())
     }
 
@@ -134,7 +134,7 @@ impl Facts<'_> {
             "running": self.is_running(),
             "queued": self.is_queued(),
             "jobs": self.jobs.iter().enumerate().map(job).collect::<Vec<_>>(),
-            "last_error": self.mishap().map(error),
+            "last_error": self.failure().map(error),
             "later_refusal": self.history.refusal.as_ref().map(error),
             "log": self.log(),
             "result": next::finished_output(&self.history),
@@ -166,8 +166,8 @@ impl Facts<'_> {
             };
             rows.push(("job", format!("{job} ({stage}): {states}")));
         }
-        let mishaps = [("error", self.mishap()), ("refused", self.history.refusal.as_ref())];
-        for (name, attempt) in mishaps.into_iter().filter_map(|(name, attempt)| Some((name, attempt?))) {
+        let failures = [("error", self.failure()), ("refused", self.history.refusal.as_ref())];
+        for (name, attempt) in failures.into_iter().filter_map(|(name, attempt)| Some((name, attempt?))) {
             let ago = HumanDuration(Duration::from_millis(Stamp::now().at.saturating_sub(attempt.stamp.at)));
             let job = attempt.job.as_ref().map_or(String::new(), |job| format!(" in job {job}"));
             rows.push((name, message(attempt).into()));

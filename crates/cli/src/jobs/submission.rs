@@ -4,7 +4,6 @@
 //! N has ended creates the file N + 1, and only one process can succeed.
 
 use super::queue::{self, JobId};
-use super::requeue::Progress;
 use super::slots::{Content, Slots, Stamp};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
@@ -17,6 +16,9 @@ const PREFIX: &str = "voxtile.submission-";
 /// A `submit` that has not written its file for this long is taken to have died. If it is alive after all and another
 /// has taken over, it fails at its next write.
 const ABANDONED_AFTER: Duration = Duration::from_secs(600);
+
+/// Figures that change whenever any process saves some work.
+pub type Progress = Vec<u64>;
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct Submission {

@@ -1,7 +1,7 @@
 //! `voxtile submit`.
 
 use super::args::{JobArgs, OutputArgs};
-use super::next::{Order, Verb};
+use super::order::{Order, Verb};
 use super::queue::{self, JobId};
 use super::sbatch_options::SbatchOptions;
 use super::shell::{job_words, quote, quote_path};
@@ -12,7 +12,7 @@ use clap::builder::RangedU64ValueParser;
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Destination, Error, Resources, Result, format_size};
+use voxtile_base::{Context, Control, Destination, Error, Resources, Result, format_size};
 use voxtile_pipeline::Job;
 
 /// Submit both stages to Slurm: a job array of shards, then a job that finishes.
@@ -48,13 +48,13 @@ pub struct Args {
 impl Args {
     /// `invoked_as` is the name that this program was started by.
     pub fn run(mut self, invoked_as: &OsStr) -> Result<()> {
-        if [&self.output.output].into_iter().chain(&self.output.report).any(|path| path == Path::new("-")) {
+        if [&self.output.file.output].into_iter().chain(&self.output.report).any(|path| path == Path::new("-")) {
             return Err(Error::input("a batch job has no standard output to write to; give a file instead of -"));
         }
         let options = SbatchOptions::new(&self.sbatch_options)?;
         // The jobs start in the work directory, so every path must be absolute.
-        let paths = [&mut self.job.input, &mut self.work_dir, &mut self.output.output];
-        for path in paths.into_iter().chain(&mut self.job.filtration.mask).chain(&mut self.output.report) {
+        let paths = [&mut self.job.filtered.volume.input, &mut self.work_dir, &mut self.output.file.output];
+        for path in paths.into_iter().chain(&mut self.job.filtered.mask).chain(&mut self.output.report) {
             *path = std::path::absolute(&path).reading(path)?;
         }
         let (program, threads, memory) = (locate(invoked_as)?, self.job.resources.threads, self.job.resources.memory);
@@ -100,9 +100,9 @@ impl Args {
     /// Checks the input, the output and the budget. Returns the job and its number of shards.
     fn prepare(&self, budget: u64, create: bool) -> Result<(Job, usize)> {
         let resources = Resources::new(1, budget);
-        let (job, blocks) = self.job.with_input(|input, request| {
+        let (job, blocks) = self.job.with_input(&Control::default(), |input, request| {
             self.output.begin_report(&input.files(), resources)?;
-            voxtile_pipeline::prepare(input, request, &self.work_dir, self.output.target(), resources, create)
+            voxtile_pipeline::prepare(input, request, &self.work_dir, self.output.file.sink(), resources, create)
         })?;
         if blocks < self.shards && (create || self.dry_run) {
             tracing::info!("the volume has only {blocks} blocks, so there will be as many shards");

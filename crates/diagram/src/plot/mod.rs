@@ -15,6 +15,7 @@ pub use sections::{Caption, Sections, Slice};
 
 use crate::statistics::{Betti, Bins, ByDim, Changes, Density, Extent, Top, whole_levels};
 use crate::{Pair, PairFile, Pass};
+use voxtile_base::options::DIMS;
 use voxtile_base::{Control, Dims, Error, Resources, Result};
 
 const MOST_PANELS: usize = 12;
@@ -60,7 +61,10 @@ impl Figure {
         let wanted = |dim: u8| self.dims.is_none_or(|dims| dims.has(dim.into()));
         let extent = Extent::of(file, pass, |pair| wanted(pair.dim))?;
         if extent.dims > MOST_PANELS {
-            return Err(Error::in_file(file.path(), "has too many dimensions for one figure; choose some with --dims"));
+            return Err(Error::in_file(
+                file.path(),
+                format_args!("has too many dimensions for one figure; choose some with {DIMS}"),
+            ));
         }
 
         let range = self.range.or(extent.range()).unwrap_or([0.0, 1.0]);

@@ -2,6 +2,7 @@
 
 use super::scene::{Anchor, Colour, FONT, Mark, Point, Scene, Text, glyphs, text_width};
 use tiny_skia::{Color, FillRule, LineCap, LineJoin, Paint, Path, PathBuilder, Pixmap, Rect, Stroke, Transform};
+use voxtile_base::options::DPI;
 use voxtile_base::{Error, Result};
 
 const POINTS_PER_INCH: f64 = 72.0;
@@ -18,7 +19,8 @@ pub fn pixels(size: [f64; 2], dpi: u32) -> [u32; 2] {
 
 pub fn render(scene: &Scene, dpi: u32) -> Result<Vec<u8>> {
     let [width, height] = pixels(scene.size, dpi);
-    let mut pixmap = Pixmap::new(width, height).ok_or_else(|| Error::input("the picture is too large; lower --dpi"))?;
+    let mut pixmap = Pixmap::new(width, height)
+        .ok_or_else(|| Error::input(format_args!("the picture is too large; lower {DPI}")))?;
     pixmap.fill(Color::WHITE);
     let scale = (f64::from(dpi) / POINTS_PER_INCH) as f32;
     let mut canvas = Canvas { pixmap, page: Transform::from_scale(scale, scale) };

@@ -3,19 +3,10 @@
 use super::axis::Axis;
 use super::{DIMS, Samples, ranges, tally_finite};
 use crate::{PairFile, Pass};
-use voxtile_base::{Control, Resources, Result};
+use voxtile_base::{Control, Resources, Result, Weight};
 
 /// If the quick way could be off by more than this share of an image's largest entry, the exact way is taken.
 const TOLERANCE: f64 = 4e-4;
-
-/// What a pair's Gaussian is multiplied by.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Weight {
-    /// All pairs count alike.
-    One,
-    /// Its persistence.
-    Persistence,
-}
 
 /// How to make the images.
 pub struct Image {

@@ -5,7 +5,7 @@ mod image;
 mod landscape;
 mod map;
 
-pub use image::{Image, Weight};
+pub use image::Image;
 pub use landscape::Landscape;
 pub use map::Map;
 

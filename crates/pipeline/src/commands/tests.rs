@@ -8,13 +8,13 @@ use voxtile_base::{Construction, Dtype, Filtration, Periodic};
 use voxtile_diagram::Pair;
 use voxtile_volume::Volume;
 
-fn pairs_of(command: impl FnOnce(Target) -> Result<Summary>) -> Vec<Pair> {
+fn pairs_of(command: impl FnOnce(PairSink) -> Result<Summary>) -> Vec<Pair> {
     let mut all = Vec::new();
     let mut collect = |pairs: &[Pair]| {
         all.extend_from_slice(pairs);
         Ok(())
     };
-    command(Target::Callback(&mut collect)).unwrap();
+    command(PairSink::Buffer(&mut collect)).unwrap();
     all
 }
 

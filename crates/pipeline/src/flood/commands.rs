@@ -24,7 +24,7 @@ use voxtile_volume::{Crop, Voxels};
 /// Where a flood's results go.
 pub struct Outputs<'a> {
     /// Writes the volume within some resources. It must read each voxel once.
-    pub volume: &'a dyn Fn(&dyn Voxels, Resources) -> Result<()>,
+    pub volume: &'a mut dyn FnMut(&dyn Voxels, Resources) -> Result<()>,
     /// The table of a segmentation.
     pub table: Option<Table<'a>>,
 }

@@ -7,7 +7,7 @@ mod piece;
 mod target;
 
 pub use partial::{checkpointed_bytes, discard_partials, is_finished};
-pub use target::{Outlet, Target};
+pub use target::Outlet;
 
 use crate::budget::{Budget, VOXELS_PER_LIST_BYTE};
 use crate::frames::checksum_of_frames;

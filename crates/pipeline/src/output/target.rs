@@ -1,47 +1,25 @@
 //! Where a result goes.
 
-use std::path::{Path, PathBuf};
-use voxtile_base::{Destination, Result};
-use voxtile_diagram::{Form, Pair};
+use std::path::PathBuf;
+use voxtile_base::{Destination, Result, Sink};
+use voxtile_diagram::{Form, Pair, PairSink};
 
-/// Where a result goes.
-pub enum Target<'a> {
-    /// A file, whose extension gives its form, or `-` for CSV on standard output.
-    File {
-        /// Its name.
-        path: &'a Path,
-        /// Whether it may replace a file.
-        force: bool,
-    },
-    /// A function that takes some pairs at a time, on the calling thread.
-    Callback(&'a mut dyn FnMut(&[Pair]) -> Result<()>),
-}
-
-/// A [`Target`] that has been checked, and can be written.
+/// A sink that has been checked, and can be written. A buffer takes some pairs at a time, on the calling thread.
 pub enum Outlet<'a> {
     File(Form, Destination),
     StandardOutput,
     Callback(&'a mut dyn FnMut(&[Pair]) -> Result<()>),
 }
 
-impl<'a> Target<'a> {
-    pub(crate) fn file(&self) -> Option<&'a Path> {
-        match *self {
-            Self::File { path, .. } if path != Path::new("-") => Some(path),
-            _ => None,
-        }
-    }
-
-    pub(crate) fn check(self, inputs: &[PathBuf]) -> Result<Outlet<'a>> {
-        Ok(match self {
-            Self::File { .. } if self.file().is_none() => Outlet::StandardOutput,
-            Self::File { path, force } => Outlet::File(Form::of(path)?, Destination::check(path, force, inputs)?),
-            Self::Callback(callback) => Outlet::Callback(callback),
+impl<'a> Outlet<'a> {
+    pub fn check(sink: PairSink<'a>, inputs: &[PathBuf]) -> Result<Self> {
+        Ok(match sink {
+            Sink::File { .. } if sink.path().is_none() => Self::StandardOutput,
+            Sink::File { path, force, .. } => Self::File(Form::of(path)?, Destination::check(path, force, inputs)?),
+            Sink::Buffer(callback) => Self::Callback(callback),
         })
     }
-}
 
-impl Outlet<'_> {
     /// A folder that is likely to have room for temporary work.
     pub fn scratch(&self) -> PathBuf {
         if let Self::File(_, destination) = self { destination.folder().to_owned() } else { std::env::temp_dir() }

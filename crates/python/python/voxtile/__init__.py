@@ -15,14 +15,18 @@ __all__ = [
     "diagrams",
     "info",
     "persistence",
+    "plan",
     "plot",
     "read_pairs",
     "read_volume",
     "segment",
     "shapes",
+    "simplify",
     "summary",
+    "synth",
     "vectorize",
     "verify",
+    "view",
 ]
 
 
@@ -41,18 +45,14 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-@_takes("filtration", "tiling", "resources", "reading")
-def persistence(volume, *, output=None, mask=None, work_dir=None, force=False, **options):
+@_takes("Filtration Mask Tiling Scratch Replacing ResourceOptions ReadOptions")
+def persistence(volume, *, output=None, **options):
     """Compute the persistence pairs of a volume, as `voxtile run` does.
 
     Args:
         volume: An array with up to three axes (z, y, x), or the path of a file, a folder or a pattern of slices. A
             NumPy array is read in place, and one of h5py, Zarr, Dask or xarray box by box. It must not change meanwhile.
         output: A .csv, .npy, .parquet, .pers or .dipha file to write the pairs to, instead of returning them.
-        mask: An array or a path. Voxels where it is 0 never enter.
-        work_dir: Where spills and checkpoints go. By default beside the output, or in the temporary folder.
-        force: Replace an existing output.
-        {options}
 
     Returns:
         None if there is an `output`. Otherwise a float64 array of shape (n, 9), with the columns dim, birth, death,
@@ -66,7 +66,7 @@ def persistence(volume, *, output=None, mask=None, work_dir=None, force=False, *
     >>> persistence(np.array([[1, 1, 1], [1, 5, 1], [1, 1, 1]]), dims=1)[:, :3].tolist()
     [[1.0, 1.0, 5.0]]
     """
-    return _module("_job").run(volume, mask, options, output, force, work_dir)
+    return _module("_call").call("run", options, volume=volume, output=output).array
 
 
 def diagrams(pairs):

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from ._results import betti, plot, read_pairs, summary, vectorize
 from ._types import Path as _Path
 from ._types import Volume as _Volume
-from ._volumes import convert, denoise, info, read_volume, segment, shapes, verify
+from ._volumes import convert, denoise, info, plan, read_volume, segment, shapes, simplify, synth, verify, view
 
 __all__ = [
     "__version__",
@@ -17,14 +17,18 @@ __all__ = [
     "diagrams",
     "info",
     "persistence",
+    "plan",
     "plot",
     "read_pairs",
     "read_volume",
     "segment",
     "shapes",
+    "simplify",
     "summary",
+    "synth",
     "vectorize",
     "verify",
+    "view",
 ]
 __version__: str
 

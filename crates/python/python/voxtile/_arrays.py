@@ -1,24 +1,32 @@
-"""Views of the caller's arrays that the native module can read. Nothing here copies values."""
+"""Views of the caller's arrays that the native module can read."""
+
+from __future__ import annotations
 
 import contextlib
 import mmap
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
+
+from ._native import COLUMNS
 
 # Values to scan at a time. Ctrl-C is noticed only between two parts.
 PART = 1 << 20
 
 
 def check_shape(name: str, shape: tuple[int, ...]) -> None:
+    if not all(isinstance(extent, (int, np.integer)) for extent in shape):
+        raise ValueError(f"{name} has shape {shape}, which is not known; in Dask, call its compute_chunk_sizes()")
     if not 1 <= len(shape) <= 3:
         raise ValueError(f"{name} has shape {shape}; choose a part with one, two or three axes")
     if 0 in shape:
         raise ValueError(f"{name} has shape {shape}, so it has no voxels")
 
 
-def as_volume(name, array):
+def as_volume(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """A view of `array` as a plain `numpy.ndarray` with three axes and one of the eight value types."""
-    if type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray):
+    if type(array) is not np.ndarray and (np.ma.isMaskedArray(array) or np.ma.is_masked(array)):
         raise TypeError(f"{name} is a masked array; pass its .data, and mask=~numpy.ma.getmaskarray(array)")
     check_shape(name, array.shape)
     array = np.asarray(array)[(np.newaxis,) * (3 - array.ndim)]
@@ -34,9 +42,33 @@ def as_volume(name, array):
     )
 
 
-def _low_halves(name, array):
+def as_rows(pairs: Any) -> NDArray[Any]:
+    """Pairs as an array of the shape (1, n, 9). A NumPy array of floats is not copied."""
+    # A data frame's columns count by their names.
+    if set(COLUMNS).issubset(getattr(pairs, "columns", ())):
+        pairs = pairs[COLUMNS]
+    rows = np.asarray(loaded("pairs", pairs))
+    if rows.ndim != 2 or rows.shape[1] != len(COLUMNS):
+        raise ValueError(f"pairs must be a path or an array of shape (n, 9), not {rows.shape}")
+    return rows[np.newaxis] if rows.dtype in (np.float32, np.float64) else rows[np.newaxis].astype(np.float64)
+
+
+def loaded(name: str, array: Any) -> NDArray[Any]:
+    """The values of any library's array. NumPy's own conversion would drop a mask that lies within xarray or Dask."""
+    if type(array) is np.ndarray:
+        return array
+    if hasattr(array, "coords"):
+        array = array.data
+    values = np.asanyarray(array.compute() if hasattr(array, "compute") else array)
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked values; give its data, and the rest as `mask`")
+    return values
+
+
+def _low_halves(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """View 64-bit integers, NumPy's default, as their low 32 bits, if those hold every value."""
     least = greatest = 0
+    part: Any
     for part in np.nditer(array, flags=["external_loop", "buffered"], buffersize=PART):
         least, greatest = min(least, int(part.min())), max(greatest, int(part.max()))
         release_pages(array)
@@ -50,7 +82,7 @@ def _low_halves(name, array):
     )
 
 
-def memmap_behind(array):
+def memmap_behind(array: Any) -> Any:
     """The `numpy.memmap` that `array` is a view of, if there is one."""
     while isinstance(array, np.ndarray) or hasattr(array, "__array_interface__"):
         base = getattr(array, "base", None)
@@ -60,7 +92,7 @@ def memmap_behind(array):
     return None
 
 
-def release_pages(array):
+def release_pages(array: Any) -> None:
     """Take a memory map's pages out of the process's resident memory. They stay in the system's cache."""
     memmap = memmap_behind(array)
     # A copy-on-write map would lose its changes. The other modes share their pages with the file.

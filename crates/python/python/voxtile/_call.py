@@ -1,107 +1,121 @@
-"""Runs a command of `voxtile` in this process. Keywords become its flags, and a result passes through a file."""
+"""One call of the native module. Its work runs on other threads, and all that needs Python is done on this one."""
 
 from __future__ import annotations
 
-import contextlib
+import atexit
+import logging
 import os
-import tempfile
+import time
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._job import sources, watched
-from ._native import command as native_command
-from ._options import OPTIONS, as_flag_value, as_text, path, switch
+from ._arrays import PART, as_rows, as_volume, release_pages
+from ._axes import compare_axes
+from ._keywords import GROUPS
+from ._lazy import Lazy, OtherSign, is_lazy
+from ._native import Job, log_lines
+from ._options import as_text, path
+from ._overwrite import check_output
+from ._progress import Progress
 
-ARRAY = "the array"
-
-
-class Call(contextlib.ExitStack):
-    """One command. Use it in a `with` block, at whose end its temporary files are removed."""
-
-    def __init__(self, name: str, options: Mapping[str, Any], allowed: Any, function: str = "") -> None:
-        """`options` are the keywords that the function takes in common with others, which `allowed` declares."""
-        super().__init__()
-        self.words, self.options = name.split(), dict(options)
-        for keyword in self.options.keys() - allowed.__annotations__.keys():
-            raise TypeError(f"{function or self.words[0]}() got an unexpected keyword argument {keyword!r}")
-        self.force = switch("force", self.options.pop("force", False))
-        self.work_dir = self.options.pop("work_dir", None)
-        if self.work_dir is not None:
-            os.makedirs(path("work_dir", self.work_dir), exist_ok=True)
-        self.arguments: list[str] = []
-        self.outputs: list[str] = []
-        self.inputs: tuple[Any, ...] = (None, None)
-        self.rank = 3
-        self.folder = ""
-
-    def volume(self, volume: Any) -> None:
-        mask = self.options.pop("mask", None)
-        self.inputs, self.rank = sources(volume, mask, self.options)
-        names = [source if isinstance(source, str) else ARRAY for source in self.inputs]
-        self.arguments.append(names[0])
-        self.flags(mask=None if mask is None else names[1])
-
-    def pairs(self, pairs: Any) -> None:
-        if isinstance(pairs, (str, os.PathLike)):
-            name = os.fsdecode(pairs)
-        else:
-            rows, name = np.asarray(pairs, "<f8"), self.temporary("pairs.npy")
-            if rows.ndim != 2 or rows.shape[1] != 9:
-                raise ValueError(f"pairs must be a path or an array of shape (n, 9), not {rows.shape}")
-            np.save(name, rows)
-        self.arguments.append(name)
-        self.inputs += (name, pairs)
-
-    def flags(self, **values: Any) -> None:
-        for keyword, value in values.items():
-            flag = "--" + keyword.replace("_", "-")
-            if isinstance(value, (bool, np.bool_)):
-                self.words += [flag] * bool(value)
-            elif value is not None:
-                self.words.append(f"{flag}={as_flag_value(keyword, value)}")
-
-    def temporary(self, name: str) -> str:
-        if not self.folder:
-            self.folder = os.fsdecode(self.enter_context(tempfile.TemporaryDirectory("", "voxtile-", self.work_dir)))
-        return os.path.join(self.folder, name)
-
-    def output(self, given: Any, otherwise: str, keyword: str = "output") -> str:
-        """Adds an output, which is temporary unless one is `given`, and returns its name."""
-        self.outputs.append(self.temporary(otherwise) if given is None else path(keyword, given))
-        self.flags(**{keyword: self.outputs[-1]})
-        return self.outputs[-1]
-
-    def run(self) -> str:
-        """Returns what the command prints."""
-        for keyword, text in as_text(self.options, self.rank).items():
-            self.flags(**{keyword: text == "true" if OPTIONS[keyword].form == "Switch" else text})
-        self.flags(force=self.force, work_dir=self.work_dir)
-        arrays = [None if isinstance(source, str) else source for source in self.inputs[:2]]
-        words, is_bounded = [*self.words, "--", *self.arguments], self.options.get("memory") is not None
-        return str(
-            watched(lambda tick: native_command(words, arrays, is_bounded, tick), self.inputs, self.outputs, self.force)
-        )
-
-    def array(self, output: Any) -> NDArray[Any] | None:
-        """Runs a command that writes an array, and returns that unless there is an `output`."""
-        name = self.output(output, "result.npy")
-        self.run()
-        return None if output is not None else np.asarray(np.load(name))
-
-    def voxels(self, output: Any) -> NDArray[Any] | None:
-        """The same for a volume, which gets as many axes as the input has."""
-        array = self.array(output)
-        return None if array is None else array.reshape(array.shape[3 - self.rank :])
+READING = {option.keyword for option in GROUPS["ReadOptions"]}
+NEEDED = ("volume", "pairs")
+LOGGER = logging.getLogger("voxtile")
+RUNNING: set[Job] = set()
 
 
-def read_csv(name: str, whole: tuple[str, ...] = ()) -> dict[str, NDArray[Any]]:
-    """A table's columns by name. Those that start with one of `whole` become integers."""
-    with open(name) as file:
-        names, start = file.readline().strip().split(","), file.tell()
-        is_empty = not file.readline()
-        file.seek(start)
-        rows = np.empty((0, len(names))) if is_empty else np.loadtxt(file, delimiter=",", ndmin=2)
-    return {name: rows[:, i].astype("int64" if name.startswith(whole) else "float64") for i, name in enumerate(names)}
+class Results(NamedTuple):
+    """What a call gives. `array` is None if there is an output, and a volume has as many axes as the input."""
+
+    array: Any
+    table: dict[str, Any]
+    data: bytes
+
+
+def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None = None, **given: Any) -> Results:
+    """Runs a command. `given` has its inputs and its paths, and `words` are options outside the table."""
+    options = dict(keywords)
+    given.update(mask=options.pop("mask", None), work_dir=options.pop("work_dir", None))
+    arguments = {name: _argument(name, value) for name, value in given.items() if value is not None or name in NEEDED}
+    rank = 3
+    if not isinstance(arguments.get("volume", ""), str):
+        rank = len(given["volume"].shape)
+        for keyword in (keyword for keyword in READING.intersection(options) if options[keyword] is not None):
+            raise ValueError(f"{keyword} says how to read a file, but the volume is an array")
+    compare_axes(arguments)
+    texts = {**as_text(options, rank, is_strict=command == "run"), **(words or {})}
+    if texts.get("force") == "true":
+        for output in arguments.keys() & {"output", "table"}:
+            check_output(arguments[output], [given[name] for name in arguments if not isinstance(arguments[name], str)])
+    if "work_dir" in arguments and command not in ("run", "plan"):
+        os.makedirs(arguments["work_dir"], exist_ok=True)
+
+    while True:
+        try:
+            numbers, columns, data = _watch(Job(command, texts, arguments), arguments)
+            break
+        except OtherSign:
+            LOGGER.info("an array's values need the other sign, so the work begins again")
+    array = None if "output" in arguments and command != "simplify" else np.asarray(numbers)
+    if array is not None and command in ("convert", "segment", "denoise"):
+        array = array.reshape(array.shape[3 - rank :])
+    return Results(array, {name: np.asarray(column) for name, column in columns}, data)
+
+
+def _argument(name: str, value: Any) -> Any:
+    """An input or a path, as the native module takes it."""
+    if isinstance(value, (str, os.PathLike)) or name not in ("volume", "mask", "labels", "pairs"):
+        return path(name, value)
+    if name == "pairs":
+        return as_rows(value)
+    if isinstance(value, np.ndarray):
+        if value.dtype.char != "e" or np.ma.isMaskedArray(value):
+            return as_volume(name, value)
+        return as_volume(name, value.astype("float32")) if value.size <= PART else Lazy(name, value)
+    if is_lazy(value):
+        return Lazy(name, value)
+    raise TypeError(f"{name} is a {type(value).__name__}; give its file's path, or numpy.asarray({name})")
+
+
+def _watch(job: Job, arguments: dict[str, Any]) -> tuple[Any, list[tuple[str, Any]], bytes]:
+    """Serves a job until it ends. An exception, like that of Ctrl-C, stops it."""
+    progress = Progress()
+    try:
+        RUNNING.add(job)
+        while (boxes := job.wait()) is not None:
+            for name, start, end in boxes:
+                job.supply(arguments[name](start, end))
+            for array in arguments.values():
+                release_pages(array)
+            _forward_log()
+            progress.update(job.progress())
+        return job.results()
+    except BaseException:
+        _end(job)
+        raise
+    finally:
+        RUNNING.discard(job)
+        progress.clear()
+        _forward_log()
+
+
+def _end(job: Job, seconds: float = float("inf")) -> None:
+    """Stops a job, and waits while it saves its work or removes its scratch files."""
+    job.stop()
+    deadline = time.monotonic() + seconds
+    while job.wait() is not None and time.monotonic() < deadline:
+        pass
+
+
+@atexit.register
+def _end_all() -> None:
+    """The jobs of daemon threads would leave their scratch files behind. After a fork they never end."""
+    for job in RUNNING.copy():
+        _end(job, 5)
+
+
+def _forward_log() -> None:
+    for is_warning, line in log_lines():
+        LOGGER.log(logging.WARNING if is_warning else logging.INFO, line)

@@ -1,19 +1,21 @@
-from collections.abc import Callable
-from typing import Any
+from typing import Any, final
 
-__all__ = ["OPTIONS", "VALUE_TYPES", "__version__", "command", "main", "run"]
+from typing_extensions import Self
+
+__all__ = ["COLUMNS", "OPTIONS", "VALUE_TYPES", "Job", "__version__", "log_lines", "main"]
 __version__: str
+COLUMNS: list[str]
 OPTIONS: dict[str, list[dict[str, Any]]]
 VALUE_TYPES: list[str]
 
-def command(words: list[str], arrays: list[Any], is_bounded: bool, tick: Callable[[Any], None]) -> str: ...
+@final
+class Job:
+    def __new__(cls, command: str, options: dict[str, str], arguments: dict[str, Any]) -> Self: ...
+    def wait(self) -> list[tuple[str, list[int], list[int]]] | None: ...
+    def supply(self, values: bytes) -> None: ...
+    def progress(self) -> tuple[str, float] | None: ...
+    def stop(self) -> None: ...
+    def results(self) -> tuple[Any, list[tuple[str, Any]], bytes]: ...
+
+def log_lines() -> list[tuple[bool, str]]: ...
 def main(args: list[str]) -> int: ...
-def run(
-    volume: Any,
-    mask: Any,
-    options: dict[str, str],
-    output: str | None,
-    force: bool,
-    work_dir: str | None,
-    tick: Callable[[Any], None],
-) -> Any: ...

@@ -18,10 +18,10 @@ class Progress:
     def __init__(self) -> None:
         self.due, self.is_shown = time.monotonic() + QUIET_SECONDS, False
 
-    def update(self, stage: str, done: int, total: int) -> None:
-        if time.monotonic() < self.due:
+    def update(self, stage: tuple[str, float] | None) -> None:
+        if stage is None or time.monotonic() < self.due:
             return
-        line, logger = f"{stage}: {min(100, 100 * done // max(total, 1))}%", logging.getLogger("voxtile")
+        line, logger = f"{stage[0]}: {int(100 * stage[1])}%", logging.getLogger("voxtile")
         has_screen = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.is_shown = has_screen and logger.level == logging.NOTSET
         self.due = time.monotonic() + (ON_SCREEN if self.is_shown else IN_LOG)

@@ -1,4 +1,4 @@
-"""The keywords that several functions take. `help(voxtile.persistence)` describes each."""
+"""The types of the keywords. A test compares them with the table of options, and `help()` describes each."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ Volume = Union[Array, Path]
 Pairs = Union[ArrayLike, Path]
 Box = Union[str, slice, Sequence[slice]]
 Dims = Union[int, Iterable[int]]
+Range = tuple[float, float]
 
 
 class Resources(TypedDict, total=False):
@@ -57,8 +58,26 @@ class Domain(Cropping, total=False):
     periodic: str | Sequence[str] | Sequence[bool] | None
 
 
-class Converting(Domain, Writing, total=False):
-    pass
+class Stack(Writing, total=False):
+    imagej: bool | None
+
+
+class Converting(Domain, Stack, total=False):
+    bin: int | None
+    gaussian: float | None
+    signed_distance: float | Literal["otsu"] | None
+    voxel_size: float | Sequence[float] | Literal["header"] | None
+
+
+class Viewing(Cropping, Writing, total=False):
+    at: Sequence[int | None] | None
+    window: Range | None
+    dpi: int | None
+
+
+class Synthesis(Stack, total=False):
+    seed: int
+    dtype: DTypeLike
 
 
 class Filtration(Domain, total=False):
@@ -80,3 +99,70 @@ class Run(Filtration, total=False):
 
 class Shaping(Run, Writing, total=False):
     pass
+
+
+class FloodingStack(Flooding, Stack, total=False):
+    pass
+
+
+class ShapingStack(Shaping, Stack, total=False):
+    pass
+
+
+class Planning(Run, total=False):
+    tile: int | None
+    method: Literal["sweep", "acyclic"]
+
+
+class Checking(Run, total=False):
+    subset: bool
+
+
+class Simplifying(Reading, Writing, total=False):
+    steps: str | Sequence[Literal["acyclic", "collapse", "coreduce"]]
+    epsilon: float
+    field: int | None
+    filtration: Literal["given", "top", "vertices"] | None
+    construction: Literal["t", "v", "T", "V"] | None
+    superlevel: bool
+    nan: Literal["error", "mask"] | None
+    crop: Box | None
+    periodic: str | Sequence[str] | Sequence[bool] | None
+
+
+class Conditions(Writing, total=False):
+    dims: Dims | None
+    min_persistence: float | None
+    max_persistence: float | None
+    birth: tuple[float | None, float | None] | None
+    death: tuple[float | None, float | None] | None
+    region: Box | None
+    top: int | None
+
+
+class Listing(Resources, total=False):
+    top: int
+
+
+class CurveLevels(Writing, total=False):
+    range: Range | None
+    levels: int | None
+
+
+class Plotting(Writing, total=False):
+    dims: Dims | None
+    range: Range | None
+    top: int
+    title: str | None
+    dpi: int | None
+
+
+class Vectorizing(Stack, total=False):
+    range: Sequence[float] | None
+    resolution: int | None
+    bandwidth: float | None
+    weight: Literal["one", "persistence"] | None
+    count: int | None
+    box: int | None
+    shape: Sequence[int] | None
+    dims: Dims | None

@@ -3,55 +3,48 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._call import Call, read_csv
-from ._types import Converting, Cropping, Flooding, Pairs, Path, Reading, Run, Shaping, Volume
+from . import _types
+from ._call import call
+from ._keywords import takes
+from ._options import path
+from ._results import Picture
+from ._types import Pairs, Path, Volume
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-WHOLE_COLUMNS = ("label", "dim", "birth_", "death_", "voxels", "min_", "max_")
+READS = "Scratch ResourceOptions ReadOptions"
+FLOODS = f"Filtration Mask Tiling Stack Replacing {READS}"
 
 
-def info(volume: Volume, **options: Unpack[Reading]) -> dict[str, Any]:
+@takes("ReadOptions")
+def info(volume: Volume, **options: Unpack[_types.Reading]) -> dict[str, Any]:
     """Tell how a volume is read, from its headers alone, as `voxtile info --json` does.
 
     >>> info(np.zeros((4, 5), "uint16"))["shape"]
     [1, 4, 5]
     """
-    with Call("info", options, Reading) as call:
-        call.volume(volume)
-        call.flags(json=True)
-        return dict(json.loads(call.run()))
+    return dict(json.loads(call("info", options, volume=volume).data))
 
 
-def read_volume(volume: Volume, **options: Unpack[Cropping]) -> NDArray[Any]:
+@takes(f"Cropping {READS}")
+def read_volume(volume: Volume, **options: Unpack[_types.Cropping]) -> NDArray[Any]:
     """Read a volume in any format, or its `crop`, as the values that `persistence` would get. A file has three axes.
 
     >>> read_volume(np.arange(6, dtype="uint8"), crop=np.s_[2:4]).tolist()
     [2, 3]
     """
-    with Call("convert", options, Cropping, "read_volume") as call:
-        call.volume(volume)
-        return np.asarray(call.voxels(None))
+    return np.asarray(call("convert", options, volume=volume).array)
 
 
-def convert(
-    volume: Volume,
-    *,
-    output: Path | None = None,
-    bin: int | None = None,
-    gaussian: float | None = None,
-    signed_distance: float | Literal["otsu"] | None = None,
-    voxel_size: float | Sequence[float] | Literal["header"] | None = None,
-    imagej: bool = False,
-    **options: Unpack[Converting],
-) -> Any:
+@takes(f"Cropping Conversion Mask Stack Replacing {READS}")
+def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_types.Converting]) -> Any:
     """Crop, bin, blur and take the signed distance, in this order, as `voxtile convert` does.
 
     Returns the array, or None if there is an `output`: a .npy, .raw, .nrrd, .tif, .vti or .zarr volume.
@@ -59,41 +52,15 @@ def convert(
     >>> convert(np.array([0, 0, 1, 1, 1]), signed_distance=0.5).tolist()
     [-2.0, -1.0, 1.0, 2.0, 3.0]
     """
-    with Call("convert", options, Converting) as call:
-        call.volume(volume)
-        call.flags(bin=bin, gaussian=gaussian, signed_distance=signed_distance, voxel_size=voxel_size, imagej=imagej)
-        return call.voxels(output)
+    return call("convert", options, volume=volume, output=output).array
 
 
 @overload
-def segment(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    table: Path | Literal[False] | None = None,
-    imagej: bool = False,
-    **options: Unpack[Flooding],
-) -> Any: ...
+def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Path | Literal[False] | None = None, **options: Unpack[_types.FloodingStack]) -> Any: ...
 @overload
-def segment(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    table: Literal[True],
-    imagej: bool = False,
-    **options: Unpack[Flooding],
-) -> tuple[Any, dict[str, NDArray[Any]]]: ...
-def segment(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    table: Path | bool | None = None,
-    imagej: bool = False,
-    **options: Unpack[Flooding],
-) -> Any:
+def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Literal[True], **options: Unpack[_types.FloodingStack]) -> tuple[Any, dict[str, NDArray[Any]]]: ...
+@takes(FLOODS, without="method")
+def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Path | bool | None = None, **options: Unpack[_types.FloodingStack]) -> Any:
     """Label each voxel with its region, one for each component that outlasts `min_persistence`.
 
     Returns the uint32 labels, or None if there is an `output`. `table` is a .csv or .parquet file for the regions'
@@ -103,22 +70,13 @@ def segment(
     >>> labels.tolist(), table["voxels"].tolist()
     ([1, 2, 2, 2, 2], [1, 4])
     """
-    with Call("segment", options, Flooding) as call:
-        call.volume(volume)
-        call.flags(min_persistence=min_persistence, imagej=imagej)
-        name = call.output(None if table is True else table, "table.csv", "table") if table else ""
-        labels = call.voxels(output)
-        return (labels, read_csv(name, WHOLE_COLUMNS)) if table is True else labels
+    words, file = _second_result(table)
+    results = call("segment", _flood(min_persistence, options), words, volume=volume, output=output, table=file)
+    return (results.array, results.table) if table is True else results.array
 
 
-def denoise(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    imagej: bool = False,
-    **options: Unpack[Flooding],
-) -> Any:
+@takes(FLOODS, without="method")
+def denoise(volume: Volume, min_persistence: float, *, output: Path | None = None, **options: Unpack[_types.FloodingStack]) -> Any:
     """Remove the components and cavities that do not outlast `min_persistence`.
 
     No value moves by more than that plus `epsilon`. Returns the array, or None if there is an `output`. `dims=0` or
@@ -127,15 +85,11 @@ def denoise(
     >>> denoise(np.array([1, 5, 0, 2, 1]), 2).tolist()
     [1, 5, 0, 2, 2]
     """
-    with Call("denoise", options, Flooding) as call:
-        call.volume(volume)
-        call.flags(min_persistence=min_persistence, imagej=imagej)
-        return call.voxels(output)
+    return call("denoise", _flood(min_persistence, options), volume=volume, output=output).array
 
 
-def shapes(
-    volume: Volume, pairs: Pairs, *, output: Path | None = None, imagej: bool = False, **options: Unpack[Shaping]
-) -> Any:
+@takes(f"Filtration Mask Stack Replacing {READS}")
+def shapes(volume: Volume, pairs: Pairs, *, output: Path | None = None, **options: Unpack[_types.ShapingStack]) -> Any:
     """Find the component, loop or cavity of each of some pairs. Unless those are in Parquet, repeat their run's options.
 
     Returns a float64 array with the columns pair, dim, part, z, y, x and exact: a row for each voxel of a region, or
@@ -146,16 +100,11 @@ def shapes(
     >>> shapes(ring, loops, construction="v").shape  # eight points, and the first again
     (9, 7)
     """
-    with Call("shapes", options, Shaping) as call:
-        call.volume(volume)
-        call.pairs(pairs)
-        call.flags(imagej=imagej)
-        name = call.output(output, "shapes.csv")
-        call.run()
-        return np.column_stack(list(read_csv(name).values())) if output is None else None
+    return call("shapes", options, volume=volume, pairs=pairs, output=output).array
 
 
-def verify(volume: Volume, pairs: Pairs, *, subset: bool = False, **options: Unpack[Run]) -> dict[str, Any]:
+@takes(f"Checking Filtration Mask {READS}")
+def verify(volume: Volume, pairs: Pairs, **options: Unpack[_types.Checking]) -> dict[str, Any]:
     """Check a result against its volume by an independent method, as `voxtile verify --json` does.
 
     Returns what was checked, and raises ValueError if the result is wrong. With `subset`, pairs may be missing.
@@ -164,8 +113,70 @@ def verify(volume: Volume, pairs: Pairs, *, subset: bool = False, **options: Unp
     >>> verify(line, voxtile.persistence(line))["complete"]
     True
     """
-    with Call("verify", options, Run) as call:
-        call.volume(volume)
-        call.pairs(pairs)
-        call.flags(subset=subset, json=True)
-        return dict(json.loads(call.run()))
+    return dict(json.loads(call("verify", options, volume=volume, pairs=pairs).data))
+
+
+@takes(f"Filtration Mask Tiling {READS}")
+def plan(volume: Volume, *, output: Path = "pairs.parquet", **options: Unpack[_types.Planning]) -> dict[str, Any]:
+    """Estimate the memory, disk, pairs and time of `persistence`, as `voxtile plan --json` does. Nothing is written.
+
+    >>> plan(np.zeros((4, 5)))["blocks"]
+    1
+    """
+    return dict(json.loads(call("plan", options, {"form": path("output", output)}, volume=volume).data))
+
+
+@takes(f"Cropping Viewing Replacing {READS}")
+def view(volume: Volume, *, output: Path | None = None, labels: Volume | None = None, pairs: Pairs | None = None, **options: Unpack[_types.Viewing]) -> Picture | None:
+    """Draw three slices and a histogram, as `voxtile view` does, tinted by `labels` and with marks for `pairs`.
+
+    Returns a picture that a notebook shows, or None if there is a .png or .svg `output`.
+
+    >>> view(np.eye(9), dpi=50).png[1:4]
+    b'PNG'
+    """
+    marks = {} if pairs is None else {"pairs": pairs}
+    png = call("view", options, None, volume=volume, output=output, labels=labels, **marks).data
+    return Picture(png) if output is None else None
+
+
+@takes("Synthesis Stack Replacing ResourceOptions")
+def synth(kind: Literal["noise", "smooth", "ct", "segmented"], shape: Sequence[int], *, output: Path | None = None, **options: Unpack[_types.Synthesis]) -> Any:
+    """Make a seeded test volume, as `voxtile synth` does. Returns the array, or None if there is an `output`.
+
+    >>> np.unique(synth("segmented", (64, 64), dtype="uint8", seed=7)).tolist()
+    [0, 1]
+    """
+    array = call("synth", {**options, "shape": shape}, {"kind": str(kind)}, output=output).array
+    return None if array is None else array.reshape(array.shape[3 - np.size(shape) :])
+
+
+@takes("Reductions ComplexOptions Replacing ResourceOptions ReadOptions")
+def simplify(complex: Path, *, output: Path | None = None, pairs: Path | bool | None = None, values: Path | None = None, mask: Path | None = None, **options: Unpack[_types.Simplifying]) -> Any:
+    """Shrink the filtered complex in a file and keep its diagram, as `voxtile simplify` does.
+
+    Returns the report. The smaller complex goes to `output`, and its pairs to the file `pairs`. With `pairs=True` they
+    are returned too. `values` is the file of a PHAT matrix's values.
+
+    >>> import os, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     np.save(os.path.join(folder, "line.npy"), [1, 5, 0])
+    ...     report, rows = simplify(os.path.join(folder, "line.npy"), pairs=True, field=3)
+    >>> report["field"], rows[:, 1:3].tolist()
+    (3, [[0.0, inf], [1.0, 5.0]])
+    """
+    words, file = _second_result(pairs)
+    keywords = {**options, "mask": None if mask is None else path("mask", mask)}
+    results = call("simplify", keywords, words, volume=path("complex", complex), output=output, table=file, values=values)
+    return (json.loads(results.data), results.array) if pairs is True else json.loads(results.data)
+
+
+def _flood(min_persistence: float, options: Mapping[str, Any]) -> dict[str, Any]:
+    if min_persistence is None:
+        raise ValueError("`min_persistence` is needed too")
+    return {**options, "min_persistence": min_persistence}
+
+
+def _second_result(wanted: Path | bool | None) -> tuple[dict[str, str], Any]:
+    """The word that asks for a result besides the output, and its file unless it is to be returned."""
+    return {"table": ""} if wanted else {}, wanted if wanted and wanted is not True else None

@@ -18,7 +18,8 @@ const CELL_BYTES: usize = EDGE.pow(3) * size_of::<u32>();
 const LOOP_BYTES: u64 = 4 << 20;
 
 pub struct Labels<'a> {
-    output: &'a Output,
+    /// Until the labels are written to it.
+    output: Option<Output<'a>>,
     scan: &'a Scan<'a>,
     scratch: &'a Path,
     /// The labels of each cell that has any, and where they are.
@@ -29,8 +30,15 @@ pub struct Labels<'a> {
 }
 
 impl<'a> Labels<'a> {
-    pub fn new(output: &'a Output, scan: &'a Scan, scratch: &'a Path) -> Result<Self> {
-        Ok(Self { output, scan, scratch, file: Scratch::new(scratch, 0)?, offsets: BTreeMap::new(), sizes: Vec::new() })
+    pub fn new(output: Output<'a>, scan: &'a Scan, scratch: &'a Path) -> Result<Self> {
+        Ok(Self {
+            output: Some(output),
+            scan,
+            scratch,
+            file: Scratch::new(scratch, 0)?,
+            offsets: BTreeMap::new(),
+            sizes: Vec::new(),
+        })
     }
 
     /// The voxel at a point, which may lie beyond a face that wraps.
@@ -88,8 +96,8 @@ impl Sink for Labels<'_> {
         self.region(row, &cells, &Control::default())
     }
 
-    fn finish(self: Box<Self>, resources: Resources, control: &Control) -> Result<()> {
-        self.output.write(&*self, resources, control)
+    fn finish(mut self: Box<Self>, resources: Resources, control: &Control) -> Result<()> {
+        self.output.take().expect("labels are written once").write(&*self, resources, control)
     }
 }
 

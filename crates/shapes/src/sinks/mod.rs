@@ -1,7 +1,7 @@
 //! The three forms that shapes are written in.
 
-mod csv;
 mod labels;
+mod table;
 mod vtp;
 
 use crate::cells::Cells;
@@ -9,7 +9,7 @@ use crate::loops::Walk;
 use crate::scan::Scan;
 use std::path::{Path, PathBuf};
 use voxtile_base::{Control, Destination, Dtype, Region, Resources, Result};
-use voxtile_diagram::Pair;
+use voxtile_diagram::{Pair, TableSink, TableWriter};
 use voxtile_export::Output;
 use voxtile_volume::conventions::lower_name;
 use voxtile_volume::refuse;
@@ -33,36 +33,40 @@ pub trait Sink {
     fn finish(self: Box<Self>, resources: Resources, control: &Control) -> Result<()>;
 }
 
-/// Where shapes go. The path has been checked.
-pub enum Target {
+/// Where shapes go. A path has been checked.
+pub enum Target<'a> {
     /// A row for each voxel or point.
-    Csv(Destination),
+    Table(TableSink<'a>),
     /// Lines and surfaces.
     Vtp(Destination),
     /// A label for each voxel.
-    Volume(Output),
+    Volume(Output<'a>),
 }
 
-impl Target {
-    /// Checks that `path` can be written, and is none of `inputs`. A label volume would cover this `region`.
-    pub fn check(path: &Path, region: Region, imagej: bool, force: bool, inputs: &[PathBuf]) -> Result<Self> {
+impl<'a> Target<'a> {
+    /// Checks that a file can be written, and is none of `inputs`. A label volume would cover this `region`.
+    pub fn check(sink: TableSink<'a>, region: Region, inputs: &[PathBuf]) -> Result<Self> {
+        let TableSink::File { path, force, imagej } = sink else { return Ok(Self::Table(sink)) };
         Ok(match lower_name(path).rsplit_once('.').map_or("", |parts| parts.1) {
-            "csv" if !imagej => Self::Csv(Destination::check(path, force, inputs)?),
+            "csv" if !imagej => TableWriter::check(&sink, inputs).map(|_| Self::Table(sink))?,
             "vtp" if !imagej => Self::Vtp(Destination::check(path, force, inputs)?),
             other if !imagej && !Output::EXTENSIONS.contains(&other) => refuse!(
                 path,
                 "the extension names no form of shapes; use .csv, .vtp, or for labels .npy, .raw, .nrrd, .tif, .vti or .zarr"
             ),
             _ => Self::Volume(
-                Output::check(path, region.shape(), Dtype::U32, imagej, force, inputs)?
+                Output::check(voxtile_base::Sink::File { path, force, imagej }, region.shape(), Dtype::U32, inputs)?
                     .starting_at(region.start.map(|at| at as f64)),
             ),
         })
     }
 
-    pub(crate) fn open<'a>(&'a self, scan: &'a Scan, scratch: &'a Path) -> Result<Box<dyn Sink + 'a>> {
+    pub(crate) fn open<'b>(self, scan: &'b Scan, has_loops: bool, scratch: &'b Path) -> Result<Box<dyn Sink + 'b>>
+    where
+        'a: 'b,
+    {
         Ok(match self {
-            Self::Csv(destination) => Box::new(csv::Csv::new(destination, scan)?),
+            Self::Table(sink) => Box::new(table::Table::new(sink, scan, has_loops)?),
             Self::Vtp(destination) => Box::new(vtp::Vtp::new(destination, scan, scratch)?),
             Self::Volume(output) => Box::new(labels::Labels::new(output, scan, scratch)?),
         })

@@ -44,7 +44,7 @@ impl Kind {
 }
 
 pub struct Vtp<'a> {
-    destination: &'a Destination,
+    destination: Destination,
     scan: &'a Scan<'a>,
     scratch: &'a Path,
     points: Array,
@@ -53,7 +53,7 @@ pub struct Vtp<'a> {
 }
 
 impl<'a> Vtp<'a> {
-    pub fn new(destination: &'a Destination, scan: &'a Scan, scratch: &'a Path) -> Result<Self> {
+    pub fn new(destination: Destination, scan: &'a Scan, scratch: &'a Path) -> Result<Self> {
         let array =
             || tempfile::tempfile_in(scratch).map(|file| Array { file: BufWriter::new(file), len: 0 }).writing(scratch);
         let kind =

@@ -7,11 +7,12 @@
 //! If some voxels belong to neither phase, the bits of one phase do not tell where the other is. Each [`Phase`] then
 //! has columns of its own.
 
-use crate::sample::{NOTHING_COUNTS, Sample};
+use crate::sample::Sample;
 use bytemuck::{cast_slice, cast_slice_mut};
 use std::path::Path;
 use voxtile_base::boxes::{cells, grown};
 use voxtile_base::capacity::workers_that_fit;
+use voxtile_base::options::{BIN, CROP, CYLINDER, MASK, SIGNED_DISTANCE};
 use voxtile_base::{Control, Error, Region, Resources, Result, Shape, map_in_order, vectorised, widen, with_dtype};
 use voxtile_volume::Scratch;
 
@@ -51,7 +52,7 @@ impl Columns {
         let (shape @ [depth, height, width], phases) =
             (sample.voxels.shape(), 1 + usize::from(sample.outside.is_some()));
         if depth > u32::MAX as usize {
-            return Err(Error::input("the signed distance takes fewer than 2^32 slices; use --crop"));
+            return Err(Error::input(format_args!("the signed distance takes fewer than 2^32 slices; use {CROP}")));
         }
         let bytes = depth.div_ceil(SLAB) * height * width * phases * size_of::<Column>();
         Ok(Self { shape, phases, wraps, scratch: Scratch::new(folder, bytes as u64)? })
@@ -120,10 +121,12 @@ impl Columns {
         })?;
         match (above, if self.phases == 1 { total - above } else { below }) {
             (1.., 1..) => Ok(()),
-            (0, 0) => Err(Error::input(NOTHING_COUNTS)),
+            (0, 0) => Err(Error::input(format_args!(
+                "no voxel is inside the mask and the cylinder; check {MASK}, {CYLINDER} and {BIN}"
+            ))),
             _ => Err(Error::input(format_args!(
                 "{} voxel is above {threshold}, so there is no surface to measure from; \
-                 give --signed-distance a value between those of the two phases",
+                 give {SIGNED_DISTANCE} a value between those of the two phases",
                 if above == 0 { "no" } else { "every" }
             ))),
         }

@@ -6,28 +6,15 @@ mod random;
 use random::{Field, Grain, hash, mix, row_key, unit};
 use std::path::Path;
 use voxtile_base::boxes::{byte_of, c_strides, cells};
-use voxtile_base::{Dtype, Region, Result, Shape};
+use voxtile_base::{Dtype, Region, Result, Shape, Texture};
 use voxtile_volume::{Voxels, check_shape};
 
 /// The box that is generated at once. Its working planes stay in the cache.
 const PATCH: Shape = [64, 64, 1024];
 
-/// What a synthetic volume looks like.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    /// Independent uniform values.
-    Noise,
-    /// Smooth blobs.
-    Smooth,
-    /// Two phases with blurred edges, under correlated grain.
-    Ct,
-    /// Porous rock: 0 in the pores and 1 in the solid.
-    Segmented,
-}
-
 /// A seeded volume of any size.
 pub struct Synthetic {
-    kind: Kind,
+    kind: Texture,
     shape: Shape,
     dtype: Dtype,
     seed: u64,
@@ -35,8 +22,8 @@ pub struct Synthetic {
 
 impl Synthetic {
     /// Integer types are used over their whole range, and floats from 0 to 1.
-    pub fn new(kind: Kind, shape: Shape, dtype: Dtype, seed: u64) -> Result<Self> {
-        check_shape(Path::new("--shape"), shape)?;
+    pub fn new(kind: Texture, shape: Shape, dtype: Dtype, seed: u64) -> Result<Self> {
+        check_shape(Path::new("the shape"), shape)?;
         Ok(Self { kind, shape, dtype, seed })
     }
 
@@ -53,17 +40,17 @@ impl Synthetic {
             }
         };
         match self.kind {
-            Kind::Noise => each_row(&mut |z, y, levels| {
+            Texture::Noise => each_row(&mut |z, y, levels| {
                 let row = row_key(seed(0), z, y);
                 for (level, x) in levels.iter_mut().zip(patch.start[2]..) {
                     *level = unit(hash(row, x));
                 }
             }),
-            Kind::Smooth => {
+            Texture::Smooth => {
                 let mut blobs = Field::<8>::new(seed(1), patch);
                 each_row(&mut |z, y, levels| levels.copy_from_slice(blobs.row(z, y)));
             }
-            Kind::Ct => {
+            Texture::Ct => {
                 let (mut phases, mut grain) = (Field::<16>::new(seed(2), patch), Grain::new(seed(3), patch));
                 each_row(&mut |z, y, levels| {
                     for ((level, phase), &grain) in levels.iter_mut().zip(phases.row(z, y)).zip(grain.row(z, y)) {
@@ -73,7 +60,7 @@ impl Synthetic {
                     }
                 });
             }
-            Kind::Segmented => {
+            Texture::Segmented => {
                 let (mut pores, mut walls) = (Field::<16>::new(seed(4), patch), Field::<4>::new(seed(5), patch));
                 each_row(&mut |z, y, levels| {
                     for ((level, pore), wall) in levels.iter_mut().zip(pores.row(z, y)).zip(walls.row(z, y)) {
@@ -88,7 +75,7 @@ impl Synthetic {
         fn fill<const N: usize>(levels: &[f32], out: &mut [u8], value: impl Fn(f32) -> [u8; N]) {
             out.as_chunks_mut().0.iter_mut().zip(levels).for_each(|(out, &level)| *out = value(level));
         }
-        let two_valued = self.kind == Kind::Segmented;
+        let two_valued = self.kind == Texture::Segmented;
         let sign = u32::from(matches!(self.dtype, Dtype::I8 | Dtype::I16 | Dtype::I32)) << 31;
         // The mantissa of 1 + level is the level in fixed point; unlike a cast, this vectorises.
         let whole = |level: f32, bits: u32| match two_valued {
@@ -130,7 +117,7 @@ mod tests {
     #[test]
     fn a_voxel_does_not_depend_on_the_box_it_is_made_in() {
         let region = Region { start: [59, 55, 1001], end: [70, 69, 1043] };
-        for kind in [Kind::Noise, Kind::Smooth, Kind::Ct, Kind::Segmented] {
+        for kind in [Texture::Noise, Texture::Smooth, Texture::Ct, Texture::Segmented] {
             let volume = Synthetic::new(kind, [2000; 3], Dtype::F32, 5).unwrap();
             let mut together = vec![0; region.voxels() * 4];
             volume.read(&region, &mut together).unwrap();

@@ -1,0 +1,47 @@
+//! The one definition of each option that the command, the Rust API and Python share.
+//!
+//! A row reads `field: Type = default => CONSTANT { … }`, below its help. The constant names the option in messages.
+//!
+//! | key | meaning |
+//! |---|---|
+//! | `usage` | The flag, and its value's name in the help. Python's keyword is the flag with underscores. |
+//! | `kind` | How a value is read and checked: see [`kinds`](super::kinds). |
+//! | `rust` | The argument of the Rust API's method, which has the field's name. Of the rows of one flag, one has it. |
+//! | `library_help` | The help in Rust and Python, where the command's does not suit them. |
+//!
+//! Python's types, in `_types.py`, must repeat a new row's keyword. A test fails until they do.
+
+mod pairs;
+mod reading;
+mod run;
+mod volumes;
+
+pub use {pairs::*, reading::*, run::*, volumes::*};
+
+use super::{Definition, kinds};
+
+crate::options! {
+    methods output_methods;
+
+    /// What happens to a file that is in an output's place.
+    struct Replacing, heading None, {
+        /// Replace existing outputs.
+        force: bool = false => FORCE { usage: "--force", kind: kinds::SWITCH, rust: bool, }
+    }
+
+    /// The kind of TIFF file that a volume is written as.
+    struct Stack, heading None, {
+        /// Write a .tif as a stack that plain ImageJ opens, in place of BigTIFF with OME-XML.
+        imagej: bool = false => IMAGEJ { usage: "--imagej", kind: kinds::SWITCH, rust: bool, }
+    }
+}
+
+// Each front takes these in a way of its own: a mask, for one, is a path, a `Volume` or a NumPy array.
+// They are here so that messages can name them.
+
+/// A volume whose zeros mark the voxels that never enter.
+pub const MASK: Definition = Definition::by_hand("--mask VOLUME");
+/// The folder for spills and checkpoints.
+pub const WORK_DIR: Definition = Definition::by_hand("--work-dir DIR");
+/// The values of a PHAT matrix's columns.
+pub const VALUES: Definition = Definition::by_hand("--values FILE");

@@ -1,0 +1,68 @@
+//! The options of the commands that make a volume, or a picture of one.
+
+use super::run::{CROP, CYLINDER, PERIODIC};
+use crate::options::kinds::{self, at_least, between, one_of};
+use crate::{Cylinder, Dtype, Periodic, Region, Shape, Texture, Threshold, VoxelSize};
+
+crate::options! {
+    methods volume_methods;
+
+    /// The part of a volume that is used.
+    struct Cropping, heading None, {
+        /// Use only this half-open box.
+        crop: Option<Region> = None => _ { usage: CROP.usage, kind: kinds::REGION, }
+    }
+
+    /// The steps of `convert`, after the crop.
+    struct Conversion, heading None, {
+        /// Take the mean of each whole block of N × N × N voxels, as f32.
+        bin: Option<usize> = None => BIN { usage: "--bin N", kind: at_least(1), rust: usize, }
+        /// Blur with this standard deviation, in voxels after binning, as f32.
+        gaussian: Option<f64> = None => _ { usage: "--gaussian SIGMA", kind: kinds::SIGMA, rust: f64, }
+        /// Take the Euclidean distance to the other side of this threshold, as f32: positive above it, negative
+        /// elsewhere. `otsu` finds the threshold by Otsu's method.
+        signed_distance: Option<Threshold> = None => SIGNED_DISTANCE {
+            usage: "--signed-distance T",
+            kind: kinds::THRESHOLD,
+            rust: Threshold,
+        }
+        /// The extents of the input's voxels for the distance, or `header` for its own [default: 1,1,1 after binning].
+        voxel_size: Option<VoxelSize> = None => VOXEL_SIZE {
+            usage: "--voxel-size Z,Y,X",
+            kind: kinds::VOXEL_SIZE,
+            rust: VoxelSize,
+        }
+        /// Voxels more than R from the line along z through (Y, X) belong to neither side of the threshold, and get
+        /// the distance inf. `inscribed` is the widest such cylinder in the whole volume.
+        cylinder: Option<Cylinder> = None => _ { usage: CYLINDER.usage, kind: kinds::CYLINDER, }
+        /// The axes along which the blur and the distance wrap, like z,y,x [default: none, or those that a Perseus
+        /// file marks].
+        periodic: Option<Periodic> = None => _ { usage: PERIODIC.usage, kind: kinds::PERIODIC, }
+    }
+
+    /// What `view` shows.
+    struct Viewing, heading None, {
+        /// The voxel where the slices meet. A coordinate may be left out [default: the centre].
+        at: Option<[Option<usize>; 3]> = None => AT { usage: "--at Z,Y,X", kind: kinds::VOXEL, rust: [Option<usize>; 3], }
+        /// The values that are black and white [default: from the slices, without outliers].
+        window: Option<[f64; 2]> = None => _ { usage: "--window LOW,HIGH", kind: kinds::RANGE, rust: [f64; 2], }
+        /// Pixels per inch of a PNG, and of the slices in an SVG. The picture is up to about 11 inches wide.
+        dpi: usize = 150 => DPI { usage: "--dpi N", kind: between(36, 1200), }
+    }
+
+    /// The volume that `synth` makes.
+    struct Synthesis, heading None, {
+        /// The extents, slowest axis first.
+        shape: Option<Shape> = None => EXTENTS { usage: "--shape Z,Y,X", kind: kinds::SHAPE, }
+        /// The same seed gives the same values on every machine.
+        seed: u64 = 0 => _ { usage: "--seed N", kind: kinds::COUNT, rust: u64, }
+        /// The value type: u8, i8, u16, i16, u32, i32, f32 or f64.
+        dtype: Dtype = Dtype::U16 => _ { usage: "--dtype TYPE", kind: kinds::DTYPE, rust: Dtype, }
+    }
+}
+
+/// The names of what a synthetic volume can look like.
+pub fn textures() -> kinds::Choice<Texture> {
+    use Texture::*;
+    one_of(&[("noise", Noise), ("smooth", Smooth), ("ct", Ct), ("segmented", Segmented)])
+}

@@ -1,0 +1,84 @@
+//! The commands that take pairs.
+
+mod betti;
+mod recorded;
+mod summary;
+mod vectorize;
+mod verify;
+
+pub use betti::betti;
+pub use summary::{QUANTILE_NAMES, Summarised, summary};
+pub use vectorize::{image, landscape, map};
+pub use verify::{Verified, verify};
+
+use crate::{Context, PictureSink, write_picture};
+use std::path::PathBuf;
+use voxtile_base::options::{Conditions, DIMS, Plotting};
+use voxtile_base::{Dims, Filtration, Result, Sink, warn};
+use voxtile_diagram::{Figure, Form, PairFile, PairSink, Selection, TableSink, grouped};
+use voxtile_pipeline::Input;
+use voxtile_shapes::Target;
+
+/// Copies the pairs that meet every condition.
+pub fn filter(pairs: &PairFile, conditions: &Conditions, sink: PairSink, context: &Context) -> Result<()> {
+    let &Conditions { dims, min_persistence, max_persistence, birth, death, region, top } = conditions;
+    match sink {
+        Sink::File { path, .. } if !Form::of(path)?.has_locations() => {
+            if pairs.form().has_locations() {
+                tracing::info!("{} will hold no locations", path.display());
+            }
+        }
+        _ if pairs.form().has_locations() => {}
+        _ => tracing::warn!("{} holds no locations, so they are all -1", pairs.path().display()),
+    }
+    warn_if_left_out(pairs, dims);
+    let selection = Selection { dims, min_persistence, max_persistence, values: [birth, death], region, top };
+    let (read, written) = selection.copy(pairs, sink, context.resources, context.control)?;
+    tracing::info!("kept {} of {} pairs", grouped(written), grouped(read));
+    Ok(())
+}
+
+/// Draws the persistence diagrams and Betti curves.
+pub fn plot(pairs: &PairFile, options: &Plotting, sink: PictureSink, context: &Context) -> Result<()> {
+    let Plotting { dims, range, top, title, dpi } = options.clone();
+    write_picture(sink, &files(pairs), |is_svg| {
+        warn_if_filtered(pairs);
+        warn_if_left_out(pairs, dims);
+        let figure = Figure { dims, range, top, title, dpi: (!is_svg).then_some(dpi as u32) };
+        figure.draw(pairs, context.resources, context.control)
+    })
+}
+
+/// Finds the component, loop or cavity of each pair. The dimensions and the least persistence that are `given` only
+/// choose among the pairs. A file may also be poly data or a label volume.
+pub fn shapes(input: Input, pairs: &PairFile, given: &Filtration, sink: TableSink, context: &Context) -> Result<()> {
+    let Input { volume, mask, .. } = input;
+    let Filtration { dims, min_persistence, .. } = *given;
+    let of_run = Filtration { dims: Dims::ALL, min_persistence: 0.0, ..given.clone() };
+    let filtration = &recorded::filtration(input, pairs, &of_run)?;
+    let scratch = &context.scratch(sink.path());
+    let region = filtration.domain(volume.info().shape)?.region;
+    let target = Target::check(sink, region, &[input.files(), files(pairs).into()].concat())?;
+    let selection = voxtile_shapes::Selection { volume, mask, filtration, pairs, dims, min_persistence, scratch };
+    selection.write(target, context.resources, context.control)
+}
+
+/// The files that no output may replace.
+fn files(pairs: &PairFile) -> [PathBuf; 1] {
+    [pairs.path().to_owned()]
+}
+
+/// Warns if pairs were filtered out, since the counts could be mistaken for the whole volume's.
+fn warn_if_filtered(file: &PairFile) {
+    let provenance = file.provenance();
+    if provenance.subset || provenance.description.as_ref().is_some_and(|run| run.filtration.min_persistence > 0.0) {
+        warn!("{}: pairs were filtered out, so the Betti numbers count only those kept", file.path().display());
+    }
+}
+
+/// Warns of a requested dimension that was not computed, since it would look like one without classes.
+fn warn_if_left_out(file: &PairFile, dims: Option<Dims>) {
+    for dim in (0..4).filter(|&dim| dims.is_some_and(|dims| dims.has(dim)) && !file.provenance().includes(dim)) {
+        warn!("{}: dimension {dim} was left out by {DIMS}, so it has no pairs here", file.path().display());
+    }
+}

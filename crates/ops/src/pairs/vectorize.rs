@@ -1,0 +1,172 @@
+//! The three kinds of `vectorize`.
+
+use super::{files, warn_if_left_out};
+use crate::Context;
+use std::io::Write;
+use voxtile_base::boxes::cells;
+use voxtile_base::capacity::check_space;
+use voxtile_base::options::{EXTENTS, ImageOptions, LandscapeOptions, MapOptions};
+use voxtile_base::{Array, Context as _, Destination, Dims, Dtype, Element, Error, Region, Result, Shape, Sink};
+use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, array_header, shortest};
+use voxtile_export::Output;
+use voxtile_volume::{Scratch, Voxels};
+
+/// The dimensions that an image or a landscape has.
+const ALL: Option<Dims> = Some(Dims([true, true, true, false]));
+
+/// Makes the persistence image of each dimension.
+pub fn image(pairs: &PairFile, options: &ImageOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+    let &ImageOptions { range, resolution, bandwidth, weight } = options;
+    let Context { resources, control, .. } = *context;
+    write_array(sink, pairs, Element::REAL, &[VECTOR_DIMS, resolution, resolution], |out| {
+        warn_if_left_out(pairs, ALL);
+        let own = || Image::range_of(pairs, resources, control).inspect(|range| tell(range.as_flattened()));
+        let range = range.map_or_else(own, Ok)?;
+        let span = range.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
+        let step = span / (resolution - 1) as f64;
+        let shown = step as f32;
+        if step > 6.0 * bandwidth {
+            tracing::warn!("pixels are {shown} apart, so most pairs fall between them; give a bandwidth of about that");
+        } else if span > 0.0 && bandwidth > 2.0 * span {
+            tracing::warn!(
+                "the bandwidth is far wider than the range, so the image is nearly flat; give about {shown}"
+            );
+        }
+        let images = Image { range, resolution, bandwidth, weight }.of(pairs, resources, control)?;
+        warn_if_zero("image", &images);
+        out(bytemuck::cast_slice(&images))
+    })
+}
+
+/// Makes the persistence landscapes of each dimension.
+pub fn landscape(pairs: &PairFile, options: &LandscapeOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+    let &LandscapeOptions { range, resolution, count } = options;
+    let Context { resources, control, .. } = *context;
+    write_array(sink, pairs, Element::REAL, &[VECTOR_DIMS, count, resolution], |out| {
+        warn_if_left_out(pairs, ALL);
+        let own = || Landscape::range_of(pairs, resources, control).inspect(|range| tell(range));
+        let range = range.map_or_else(own, |[range]| Ok(range))?;
+        let landscapes = Landscape { range, resolution, count }.of(pairs, resources, control)?;
+        warn_if_zero("landscape", &landscapes);
+        out(bytemuck::cast_slice(&landscapes))
+    })
+}
+
+/// Counts the births in each box of the volume: for each dimension, or in a volume's file for all together.
+pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+    let Context { resources, control, .. } = *context;
+    let refuse = |cause: std::fmt::Arguments| Err(Error::in_file(pairs.path(), cause));
+    let volume = match (options.shape, pairs.provenance().description.as_ref().map(|run| run.shape)) {
+        (Some(given), Some(own)) if given != own => {
+            return refuse(format_args!("is of a volume of shape {own:?}; leave out {EXTENTS}"));
+        }
+        (Some(shape), _) | (_, Some(shape)) => shape,
+        _ => return refuse(format_args!("does not record its volume's extents; give {EXTENTS}")),
+    };
+    voxtile_volume::check_shape(pairs.path(), volume)?;
+    warn_if_left_out(pairs, options.dims);
+    if options.dims.is_some_and(|dims| dims.has(VECTOR_DIMS)) {
+        tracing::warn!("a map counts only dimensions 0 to 2, so dimension 3 adds nothing to it");
+    }
+    let is_summed = matches!(sink, Sink::File { path, imagej, .. } if imagej || Form::of(path).ok() != Some(Form::Npy));
+    let map = Map { volume, edge: options.edge as u32, dims: options.dims.unwrap_or(Dims::ALL), is_summed };
+    let shape @ [z, y, x] = map.shape();
+    if !is_summed {
+        return write_array(sink, pairs, Element::Count, &[VECTOR_DIMS, z, y, x], |out| {
+            map.count(pairs, resources, control, |counts| out(bytemuck::cast_slice(counts)))
+        });
+    }
+    // The centre of the first box, which in a flat image is flat too.
+    let edge = options.edge as f64;
+    let first = volume.map(|extent| (edge.min(extent as f64) - 1.0) / 2.0 / edge);
+    let scratch = context.scratch(sink.path());
+    let mut output = Output::check(sink, shape, Dtype::U32, &files(pairs))?.starting_at(first);
+    let counts = Counts { scratch: Scratch::new(&scratch, 0)?, shape, edge };
+    map.count(pairs, resources, control, |some| some.chunks(1 << 16).try_for_each(|some| counts.push(some)))?;
+    output.write(&counts, resources, control)
+}
+
+/// A map as a volume whose voxels are its boxes.
+struct Counts {
+    scratch: Scratch,
+    shape: Shape,
+    edge: f64,
+}
+
+impl Counts {
+    fn push(&self, counts: &[u64]) -> Result<()> {
+        let counts: Result<Vec<u32>, _> = counts.iter().map(|&count| count.try_into()).collect();
+        let counts = counts.map_err(|_| Error::input("a box has over 2³² pairs; choose smaller boxes, or .npy"))?;
+        self.scratch.append(bytemuck::cast_slice(&counts)).map(drop)
+    }
+}
+
+impl Voxels for Counts {
+    fn shape(&self) -> Shape {
+        self.shape
+    }
+
+    fn dtype(&self) -> Dtype {
+        Dtype::U32
+    }
+
+    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
+        (Some([self.edge; 3]), None)
+    }
+
+    fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
+        let ([_, height, width], size) = (self.shape, size_of::<u32>());
+        let rows =
+            cells(*region, [1, 1, width]).map(|(_, row)| row.start).zip(out.chunks_mut(region.shape()[2] * size));
+        rows.into_iter().try_for_each(|([z, y, x], row)| self.scratch.read(row, ((z * height + y) * width + x) * size))
+    }
+}
+
+/// Checks that an array can go to `sink`, and then writes the bytes that come from `fill`.
+fn write_array(
+    sink: Sink<Array>,
+    pairs: &PairFile,
+    element: Element,
+    shape: &[usize],
+    fill: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
+) -> Result<()> {
+    match sink {
+        Sink::Buffer(array) => {
+            let mut filled = 0;
+            fill(&mut |bytes| {
+                // An array beyond the budget has been refused by now, which says more than a failed allocation.
+                if filled == 0 {
+                    *array = Array::zeros(element, shape)?;
+                }
+                array.bytes_mut()[filled..][..bytes.len()].copy_from_slice(bytes);
+                filled += bytes.len();
+                Ok(())
+            })
+        }
+        Sink::File { path, force, .. } if Form::of(path).ok() == Some(Form::Npy) => {
+            let destination = Destination::check(path, force, &files(pairs))?;
+            check_space(destination.folder(), (shape.iter().product::<usize>() * element.size()) as u64)?;
+            let mut file = destination.create()?;
+            let mut out = |bytes: &[u8]| file.write_all(bytes).writing(path);
+            out(&array_header(&element.numpy_name(), shape)).and_then(|()| fill(&mut out))?;
+            file.commit()
+        }
+        Sink::File { path, .. } => {
+            Err(Error::in_file(path, "the array is written in NumPy's format; end the name in .npy"))
+        }
+    }
+}
+
+fn warn_if_zero(kind: &str, values: &[f64]) {
+    if values.iter().all(|&value| value == 0.0) {
+        tracing::warn!(
+            "the {kind} is all zeros, since no finite pair reaches a sample; check the range, \
+             which for a superlevel result is of the negated values"
+        );
+    }
+}
+
+fn tell(range: &[f64]) {
+    let range: Vec<_> = range.iter().map(|&bound| shortest(bound, false)).collect();
+    tracing::info!("the range is these pairs' own, {}; to compare samples, give one range for all", range.join(","));
+}

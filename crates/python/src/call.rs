@@ -1,0 +1,204 @@
+//! From a call in Python to the library's function.
+
+use crate::arrays::Held;
+use crate::boxes::{Lazy, Wish};
+use crossbeam::channel::Sender;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use voxtile_base::options::kinds::Kind;
+use voxtile_base::options::{Given, Group, Replacing, Stack, textures};
+use voxtile_base::{Array, Element, Error, Result, Sink};
+use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
+use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Overlays};
+use voxtile_pipeline::{Input, Origin, Request};
+use voxtile_volume::Volume;
+
+/// An argument that is not in the table of options.
+pub enum Argument {
+    Path(PathBuf),
+    Held(Held),
+    Lazy(Lazy),
+}
+
+/// A call, which needs the GIL no longer.
+pub struct Call {
+    pub command: String,
+    /// Those of the table, and a few words of one command: `kind`, `form`, and `table` if a second result is wanted.
+    pub options: Given,
+    /// By keyword.
+    pub arguments: HashMap<String, Argument>,
+}
+
+/// What a call gives, besides its files.
+#[derive(Default)]
+pub struct Results {
+    pub array: Array,
+    pub table: Table,
+    /// A PNG file, or a report as JSON.
+    pub bytes: Vec<u8>,
+}
+
+impl Call {
+    pub fn new(command: String, options: Given, given: &Bound<PyDict>) -> PyResult<Self> {
+        let argument = |(keyword, value): (Bound<PyAny>, Bound<PyAny>)| {
+            let argument = match value {
+                path if path.is_instance_of::<PyString>() => Argument::Path(path.extract()?),
+                lazy if lazy.is_callable() => Argument::Lazy(Lazy::new(&lazy)?),
+                array => Argument::Held(Held::new(&array)?),
+            };
+            Ok((keyword.extract()?, argument))
+        };
+        Ok(Self { command, options, arguments: given.iter().map(argument).collect::<PyResult<_>>()? })
+    }
+
+    pub fn path(&self, keyword: &str) -> Option<&Path> {
+        if let Some(Argument::Path(path)) = self.arguments.get(keyword) { Some(path) } else { None }
+    }
+
+    pub fn parse<G: Group>(&self) -> Result<G> {
+        G::parse(&self.options)
+    }
+
+    fn request(&self) -> Result<Request> {
+        Ok(Request { filtration: self.parse()?, tiling: self.parse()? })
+    }
+
+    /// The file that `keyword` names, or else the `buffer`.
+    fn sink<'a, B: ?Sized>(&'a self, keyword: &str, buffer: &'a mut B) -> Result<Sink<'a, B>> {
+        Ok(match self.path(keyword) {
+            Some(path) => {
+                Sink::File { path, force: self.parse::<Replacing>()?.force, imagej: self.parse::<Stack>()?.imagej }
+            }
+            None => Sink::Buffer(buffer),
+        })
+    }
+
+    /// The volume of an argument that is an array.
+    fn array<'a>(
+        &'a self,
+        keyword: &'static str,
+        wishes: &'a Sender<Wish>,
+        context: &Context<'a>,
+    ) -> Result<Option<Volume<'a>>> {
+        match self.arguments.get(keyword) {
+            Some(Argument::Held(array)) => array.volume().map(Some),
+            Some(Argument::Lazy(array)) => array.volume(keyword, wishes, context.control).map(Some),
+            _ => Ok(None),
+        }
+    }
+
+    fn origin(&self) -> Result<Origin> {
+        let name = |keyword| self.path(keyword).unwrap_or(Path::new("the array")).to_owned();
+        Ok(Origin { path: name("volume"), read: self.parse()?, mask: self.arguments.get("mask").map(|_| name("mask")) })
+    }
+
+    fn pairs(&self) -> Result<PairFile<'_>> {
+        match &self.arguments["pairs"] {
+            Argument::Held(rows) => Ok(rows.pairs()),
+            _ => PairFile::open(self.path("pairs").expect("pairs are held, or in a file")),
+        }
+    }
+
+    /// Does the work. Boxes of arrays that only Python can read are asked for through `wishes`.
+    pub fn run(&self, wishes: &Sender<Wish>, context: &Context) -> Result<Results> {
+        let mut results = Results::default();
+        let Results { array, table, bytes } = &mut results;
+        // Options are checked before any file is opened.
+        macro_rules! of_pairs {
+            ($function:path, $buffer:expr) => {{
+                let options = self.parse()?;
+                $function(&self.pairs()?, &options, self.sink("output", $buffer)?, context)?
+            }};
+        }
+        match self.command.as_str() {
+            "filter" => of_pairs!(ops::filter, &mut rows_of(array)? as &mut PairsTo),
+            "betti" => of_pairs!(ops::betti, table as &mut dyn Rows),
+            "plot" => of_pairs!(ops::plot, bytes),
+            "image" => of_pairs!(ops::image, array),
+            "landscape" => of_pairs!(ops::landscape, array),
+            "map" => of_pairs!(ops::map, array),
+            "summary" => *bytes = json(ops::summary(&self.pairs()?, &self.parse()?, context)?),
+            "synth" => {
+                let kind = &self.options["kind"];
+                let texture =
+                    textures().parse(kind).map_err(|cause| Error::input(format_args!("`kind`={kind}: {cause}")))?;
+                ops::synth(texture, &self.parse()?, self.sink("output", array)?, context)?
+            }
+            "simplify" => {
+                let Origin { path, read, mask } = self.origin()?;
+                let input = ComplexInput {
+                    path,
+                    complex: self.parse()?,
+                    values: self.path("values").map(Path::to_owned),
+                    mask,
+                    read,
+                };
+                let rows = &mut rows_of(array)? as &mut PairsTo;
+                let pairs = self.options.contains_key("table").then(|| self.sink("table", rows)).transpose()?;
+                let Replacing { force } = self.parse()?;
+                let sinks = ComplexSinks { complex: self.path("output"), pairs, report: None, force };
+                *bytes = json(ops::simplify(&input, &self.parse()?, sinks, context)?)
+            }
+            _ => {
+                let arrays = [self.array("volume", wishes, context)?, self.array("mask", wishes, context)?];
+                let work = |input: Input| self.run_on(input, &mut results, wishes, context);
+                self.origin()?.with_arrays(arrays, context.control, work)?
+            }
+        }
+        Ok(results)
+    }
+
+    /// Does a command that reads a volume.
+    fn run_on(&self, input: Input, results: &mut Results, wishes: &Sender<Wish>, context: &Context) -> Result<()> {
+        let Results { array, table, bytes } = results;
+        match self.command.as_str() {
+            "run" => {
+                ops::run(input, &self.request()?, self.sink("output", &mut rows_of(array)? as &mut PairsTo)?, context)?;
+            }
+            "plan" => {
+                *bytes = json(ops::plan(input, &self.request()?, Form::of(Path::new(&self.options["form"]))?, context)?)
+            }
+            "info" => *bytes = json(ops::info(input.volume)),
+            "convert" => ops::convert(input, &self.parse()?, &self.parse()?, self.sink("output", array)?, context)?,
+            "segment" => {
+                let table = self.options.contains_key("table").then(|| self.sink("table", table as &mut dyn Rows));
+                ops::segment(input, &self.request()?, self.sink("output", array)?, table.transpose()?, context)?;
+            }
+            "denoise" => drop(ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?),
+            "shapes" => ops::shapes(
+                input,
+                &self.pairs()?,
+                &self.parse()?,
+                self.sink("output", array as &mut dyn Rows)?,
+                context,
+            )?,
+            "verify" => *bytes = json(ops::verify(input, &self.pairs()?, &self.parse()?, &self.parse()?, context)?),
+            "view" => {
+                let labels = self
+                    .path("labels")
+                    .map(Volume::open_labels)
+                    .transpose()?
+                    .or(self.array("labels", wishes, context)?);
+                let pairs = self.arguments.get("pairs").map(|_| self.pairs()).transpose()?;
+                let overlays = Overlays { labels: labels.as_ref(), pairs: pairs.as_ref() };
+                ops::view(input, overlays, &self.parse()?, &self.parse()?, self.sink("output", bytes)?, context)?
+            }
+            other => unreachable!("the package has no command {other}"),
+        }
+        Ok(())
+    }
+}
+
+type PairsTo<'a> = dyn FnMut(&[Pair]) -> Result<()> + 'a;
+
+/// Makes `array` the (n, 9) one, and returns a function that adds pairs to it.
+fn rows_of(array: &mut Array) -> Result<impl FnMut(&[Pair]) -> Result<()>> {
+    *array = Array::zeros(Element::REAL, &[0, COLUMNS.len()])?;
+    Ok(|pairs: &[Pair]| pairs.iter().try_for_each(|pair| array.push(&pair.row())))
+}
+
+fn json(report: impl serde::Serialize) -> Vec<u8> {
+    serde_json::to_vec(&report).expect("plain data")
+}

@@ -1,0 +1,221 @@
+//! The functions that take or make a volume.
+
+use crate::call::Call;
+use crate::values::Argument;
+use crate::{Array, Error, Options, Pair, Pairs, Sink, Table, Texture, Volume};
+use std::path::Path;
+use voxtile_base::options::kinds::Kind;
+use voxtile_base::options::{Synthesis, textures};
+use voxtile_diagram::{Form, PairSink};
+use voxtile_ops as ops;
+use voxtile_pipeline::Input;
+
+/// Computes the persistence pairs of `volume`, and gives each to `take` on the calling thread.
+///
+/// Neither the volume nor its pairs are held in memory: pairs wait in a scratch folder until all
+/// are known. Their order does not depend on threads or memory. Pairs with
+/// `birth == death` are left out.
+///
+/// # Errors
+///
+/// [`ErrorKind::Input`](crate::ErrorKind::Input) for a NaN, a bad option, one that does not fit the volume or too small
+/// a memory budget, and [`ErrorKind::Failed`](crate::ErrorKind::Failed) for a full disk.
+pub fn persistence(volume: &Volume, options: &Options, mut take: impl FnMut(Pair)) -> Result<(), Error> {
+    Call::run("persistence", options, |call| {
+        let mut each = |pairs: &[voxtile_diagram::Pair]| {
+            pairs.iter().map(Pair::of).for_each(&mut take);
+            Ok(())
+        };
+        ops::run(call.input(volume), &call.request()?, PairSink::Buffer(&mut each), &call.context()?).map(drop)
+    })
+}
+
+/// Computes the pairs of [`persistence`] into a file or a list, as `voxtile run` does.
+///
+/// If the volume and the pairs are files, the same call resumes after an interruption. Its checkpoints are in the
+/// [`scratch`](Options::scratch) folder, which must then be its own, or else beside the output.
+///
+/// ```
+/// use voxtile::{Options, Volume};
+///
+/// let mut pairs = Vec::new();
+/// voxtile::run(&Volume::from_slice(&[1u8, 5, 0], [1, 1, 3])?, &Options::new(), &mut pairs)?;
+/// assert!(pairs.iter().any(|pair| (pair.birth, pair.death) == (1.0, 5.0)));
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn run<'a>(volume: &Volume, options: &Options, pairs: impl Into<Sink<'a, Vec<Pair>>>) -> Result<(), Error> {
+    Call::run("run", options, |call| {
+        let (input, request, context) = (call.input(volume), call.request()?, call.context()?);
+        call.with_pairs(pairs.into(), |sink| {
+            let origin = sink.path().and_then(|_| call.origin(volume));
+            ops::run(Input { origin: origin.as_ref(), ..input }, &request, sink, &context).map(drop)
+        })
+    })
+}
+
+/// What [`run`] is expected to take.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Plan {
+    /// Peak memory with these threads, erring high. It is also a budget that works.
+    pub memory_bytes: u64,
+    /// The least budget that is expected to work.
+    pub least_memory_bytes: u64,
+    /// The greatest size of the scratch files.
+    pub scratch_bytes: u64,
+    /// The size of the result.
+    pub output_bytes: u64,
+    /// The number of pairs.
+    pub pairs: u64,
+    /// The time on this machine.
+    pub seconds: f64,
+}
+
+/// Estimates [`run`] from a sample of the volume, as `voxtile plan` does. Only the extension of `output` matters.
+///
+/// ```
+/// use voxtile::{Options, Volume};
+///
+/// let plan = voxtile::plan(&Volume::from_slice(&[1u8, 5, 0], [1, 1, 3])?, &Options::new(), "pairs.parquet")?;
+/// assert!(plan.least_memory_bytes <= plan.memory_bytes);
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Result<Plan, Error> {
+    Call::run("plan", options, |call| {
+        let plan = ops::plan(call.input(volume), &call.request()?, Form::of(output.as_ref())?, &call.context()?)?;
+        let voxtile_pipeline::Plan {
+            memory_bytes,
+            least_memory_bytes,
+            scratch_bytes,
+            output_bytes,
+            pairs,
+            seconds,
+            ..
+        } = plan;
+        Ok(Plan { memory_bytes, least_memory_bytes, scratch_bytes, output_bytes, pairs, seconds })
+    })
+}
+
+/// Crops, bins, blurs and takes the signed distance, in this order, as `voxtile convert` does.
+///
+/// ```
+/// use voxtile::{Array, Options, Threshold, Volume};
+///
+/// let phases = Volume::from_slice(&[0u8, 0, 1, 1, 1], [1, 1, 5])?;
+/// let mut distance = Array::new();
+/// voxtile::convert(&phases, &Options::new().signed_distance(Threshold::At(0.5)), &mut distance)?;
+/// assert_eq!(distance.values::<f32>().unwrap(), [-2.0, -1.0, 1.0, 2.0, 3.0]);
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn convert<'a>(volume: &Volume, options: &Options, result: impl Into<Sink<'a, Array>>) -> Result<(), Error> {
+    Call::run("convert", options, |call| {
+        ops::convert(call.input(volume), &call.take()?, &call.take()?, call.array(result.into()), &call.context()?)
+    })
+}
+
+/// Labels each voxel with its region, as `voxtile segment` does: one for each component that outlasts
+/// `min_persistence`. Labels are `u32`. The `table` gets the regions' pairs, sizes, centroids and boxes. Between files,
+/// it resumes as [`run`] does.
+///
+/// ```
+/// use voxtile::{Array, Options, Table, Volume};
+///
+/// let line = Volume::from_slice(&[1u8, 5, 0, 2, 1], [1, 1, 5])?;
+/// let (mut labels, mut table) = (Array::new(), Table::new());
+/// voxtile::segment(&line, 2.0, &Options::new(), &mut labels, Some((&mut table).into()))?;
+/// assert_eq!(labels.values::<u32>().unwrap(), [1, 2, 2, 2, 2]);
+/// assert_eq!(table.column("voxels").unwrap().integers().unwrap(), [1, 4]);
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn segment<'a>(
+    volume: &Volume,
+    min_persistence: f64,
+    options: &Options,
+    labels: impl Into<Sink<'a, Array>>,
+    table: Option<Sink<Table>>,
+) -> Result<(), Error> {
+    Call::run("segment", &options.clone().min_persistence(min_persistence), |call| {
+        let labels = call.array(labels.into());
+        let origin = labels.path().and_then(|_| call.origin(volume));
+        let input = Input { origin: origin.as_ref(), ..call.input(volume) };
+        let (request, context) = (call.request()?, call.context()?);
+        match table {
+            Some(table) => call.with_table(table, |table| ops::segment(input, &request, labels, Some(table), &context)),
+            None => ops::segment(input, &request, labels, None, &context),
+        }
+        .map(drop)
+    })
+}
+
+/// Removes the components and cavities that do not outlast `min_persistence`, as `voxtile denoise` does. Between files,
+/// it resumes as [`run`] does.
+///
+/// ```
+/// use voxtile::{Array, Options, Volume};
+///
+/// let mut clean = Array::new();
+/// voxtile::denoise(&Volume::from_slice(&[1u8, 5, 0, 2, 1], [1, 1, 5])?, 2.0, &Options::new(), &mut clean)?;
+/// assert_eq!(clean.values::<u8>().unwrap(), [1, 5, 0, 2, 2]);
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn denoise<'a>(
+    volume: &Volume,
+    min_persistence: f64,
+    options: &Options,
+    result: impl Into<Sink<'a, Array>>,
+) -> Result<(), Error> {
+    Call::run("denoise", &options.clone().min_persistence(min_persistence), |call| {
+        let result = call.array(result.into());
+        let origin = result.path().and_then(|_| call.origin(volume));
+        let input = Input { origin: origin.as_ref(), ..call.input(volume) };
+        ops::denoise(input, &call.request()?, result, &call.context()?).map(drop)
+    })
+}
+
+/// Draws three slices and a histogram, as `voxtile view` does, tinted by `labels` and with marks for `pairs`. A buffer
+/// gets the bytes of a PNG file.
+///
+/// ```
+/// use voxtile::{Options, Volume};
+///
+/// let mut png = Vec::new();
+/// voxtile::view(&Volume::from_slice(&[1u8, 5, 0, 2], [1, 2, 2])?, None, None, &Options::new().dpi(50), &mut png)?;
+/// assert_eq!(&png[1..4], b"PNG");
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn view<'a>(
+    volume: &Volume,
+    labels: Option<&Volume>,
+    pairs: Option<&Pairs>,
+    options: &Options,
+    picture: impl Into<Sink<'a, Vec<u8>>>,
+) -> Result<(), Error> {
+    Call::run("view", options, |call| {
+        let input = Input { volume: &volume.voxels, mask: None, origin: volume.origin.as_ref() };
+        let overlays =
+            ops::Overlays { labels: labels.map(|labels| &labels.voxels), pairs: pairs.map(|pairs| &pairs.0) };
+        ops::view(input, overlays, &call.take()?, &call.take()?, call.sink(picture.into(), |png| png), &call.context()?)
+    })
+}
+
+/// Makes a seeded test volume of this `shape`, as `voxtile synth` does.
+///
+/// ```
+/// use voxtile::{Array, Dtype, Options, Texture};
+///
+/// let mut rock = Array::new();
+/// voxtile::synth(Texture::Segmented, [8, 16, 16], &Options::new().dtype(Dtype::U8).seed(7), &mut rock)?;
+/// assert!(rock.values::<u8>().unwrap().iter().all(|&phase| phase <= 1));
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn synth<'a>(
+    texture: Texture,
+    shape: [usize; 3],
+    options: &Options,
+    result: impl Into<Sink<'a, Array>>,
+) -> Result<(), Error> {
+    Call::run("synth", &options.clone().shape(shape), |call| {
+        let texture = textures().parse(&texture.text()).map_err(voxtile_base::Error::input)?;
+        ops::synth(texture, &call.take::<Synthesis>()?, call.array(result.into()), &call.context()?)
+    })
+}
