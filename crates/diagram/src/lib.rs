@@ -27,4 +27,4 @@ pub use select::Selection;
 pub use statistics::{Betti, DimSummary, QUANTILES, Summary};
 pub use table::{Cell, Column, Rows, Table, TableSink, TableWriter};
 pub use vectors::{DIMS as VECTOR_DIMS, Image, Landscape, Map};
-pub use writer::PairWriter;
+pub use writer::{PairSink, PairWriter};
