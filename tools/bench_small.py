@@ -1,5 +1,6 @@
 #!/usr/bin/env python3
-"""Time the installed package's `persistence` on small images, beside Cubical Ripser, in one process."""
+"""Time the installed package on small images, in one process: `persistence` beside Cubical Ripser, and `vectorize`
+beside `persistence`."""
 
 import argparse
 import sys
@@ -34,6 +35,23 @@ def main() -> None:
                 row += [f"{1e5 * ours:,.0f}", f"{peer / ours:.1f}"]
             rows.append(row)
     print_table(["float64", "", "T: µs", "× as fast", "V: µs", "× as fast"], rows)
+    print_table(["28 × 28", "vector", "µs", "× persistence"], vectors(rounds))
+
+
+def vectors(rounds: int) -> list[list[str]]:
+    noise, rows = np.random.default_rng(0).random((28, 28)), []
+    for kind, image in [("noise", noise), ("blurred", ndimage.gaussian_filter(noise, 2))]:
+        pairs = voxtile.persistence(image)
+        for name, call in [
+            ("image", partial(voxtile.vectorize, pairs, "image")),
+            ("image, given range", partial(voxtile.vectorize, pairs, "image", range=(0, 1, 0, 1), bandwidth=0.05)),
+            ("landscape", partial(voxtile.vectorize, pairs, "landscape")),
+            ("map", partial(voxtile.vectorize, pairs, "map", shape=image.shape, box=4)),
+        ]:
+            calls = [call, partial(voxtile.persistence, image)]
+            ours, base = np.min([[timeit.timeit(call, number=10) for call in calls] for _ in range(rounds)], axis=0)
+            rows.append([kind, name, f"{1e5 * ours:,.0f}", f"{ours / base:.1f}"])
+    return rows
 
 
 if __name__ == "__main__":

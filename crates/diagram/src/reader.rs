@@ -145,10 +145,12 @@ impl<'a> PairFile<'a> {
         let idle_states = || idle.lock().expect("no worker panics while it holds the lock");
         pass.control.begin(pass.stage, self.source.pieces() as u64);
         let work = |_: &mut (), piece| {
-            pass.control.check()?;
             let state = idle_states().pop();
             let (state, mut result) = (RefCell::new(state.unwrap_or_else(&new_state)), T::default());
-            let mut visit = |pairs: &[Pair]| visit(&mut state.borrow_mut(), &mut result, pairs);
+            let mut visit = |pairs: &[Pair]| {
+                pass.control.check()?;
+                visit(&mut state.borrow_mut(), &mut result, pairs)
+            };
             let need_locations = |pairs: &[Pair]| {
                 let state = state.borrow();
                 pairs.iter().any(|pair| locates(&state, pair))

@@ -53,7 +53,7 @@ pub struct Output<'a> {
 
 impl<'a> Output<'a> {
     /// The extensions that [`Self::check`] accepts.
-    pub const EXTENSIONS: [&str; 8] = ["npy", "raw", "nrrd", "tif", "tiff", "btf", "vti", "zarr"];
+    pub const EXTENSIONS: [&'static str; 8] = ["npy", "raw", "nrrd", "tif", "tiff", "btf", "vti", "zarr"];
 
     /// Checks, before any long work, that a volume of this shape and type can go to `sink`, and overwrites none of
     /// `inputs`.

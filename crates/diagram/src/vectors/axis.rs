@@ -99,7 +99,8 @@ impl Axis {
 
     /// Turns rows of values at the nodes into values at the pixels, and transposes them.
     pub fn gather(&self, rows: &[f64]) -> Vec<f64> {
-        let (rows, mut out) = (rows.chunks(self.nodes.count), Vec::new());
+        let rows = rows.chunks(self.nodes.count);
+        let mut out = Vec::with_capacity(rows.len() * self.pixels.count);
         for pixel in 0..self.pixels.count {
             if self.interpolates {
                 let weight = |node| self.gaussian(self.nodes.at(node) - self.pixels.at(pixel));

@@ -7,6 +7,8 @@ use voxtile_base::{Control, Resources, Result, Weight};
 
 /// If the quick way could be off by more than this share of an image's largest entry, the exact way is taken.
 const TOLERANCE: f64 = 4e-4;
+/// Up to so many pairs times pixels, the exact way takes less time than the quick way's grid of nodes alone.
+const FEW_TERMS: u64 = 1 << 20;
 
 /// How to make the images.
 pub struct Image {
@@ -46,8 +48,9 @@ impl Image {
 
     /// The images by dimension, persistence and birth.
     pub fn of(&self, file: &PairFile, resources: Resources, control: &Control) -> Result<Vec<f64>> {
-        let (images, is_close) = self.sum(file, false, resources, control)?;
-        if is_close { Ok(images) } else { Ok(self.sum(file, true, resources, control)?.0) }
+        let is_few = file.most_pairs().saturating_mul(self.resolution.pow(2) as u64) <= FEW_TERMS;
+        let (images, is_close) = self.sum(file, is_few, resources, control)?;
+        if is_close || is_few { Ok(images) } else { Ok(self.sum(file, true, resources, control)?.0) }
     }
 
     /// The images, and whether they are known to be within the tolerance.
