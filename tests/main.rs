@@ -2,6 +2,7 @@
 
 mod complexes;
 mod jobs;
+mod library;
 mod options;
 mod pairs;
 mod sandbox;

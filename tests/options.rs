@@ -4,7 +4,6 @@ use crate::sandbox::Sandbox;
 use std::path::Path;
 use voxtile::{Cylinder, Options, Volume, persistence};
 use voxtile_base::options::{Definition, Filtration, Form, Given, Group, ReadOptions, ResourceOptions, Tiling};
-use voxtile_base::options::{FORCE, MASK, WORK_DIR};
 
 fn rows<G: Group>() -> Vec<Definition> {
     G::ROWS.iter().map(|row| row.option).collect()
@@ -101,12 +100,13 @@ fn the_rust_api_takes_any_number_of_threads_and_the_last_value_of_an_option() {
 /// A flag typed into a message would reach Rust and Python users as a flag.
 #[test]
 fn the_crates_that_all_fronts_share_name_options_only_by_their_constants() {
-    let table = [rows::<Filtration>(), rows::<Tiling>(), rows::<ResourceOptions>(), rows::<ReadOptions>()].concat();
-    let flags: Vec<_> = table.iter().chain(&[MASK, WORK_DIR, FORCE]).map(Definition::to_string).collect();
-    let crates = Path::new(env!("CARGO_MANIFEST_DIR")).join("crates");
-    let mut paths = ["base", "volume", "matrix", "tile", "pipeline"].map(|name| crates.join(name).join("src")).to_vec();
+    // The options of other programs, and those that only the command has.
+    let others = ["--raw", "--shard", "--json", "--dry-run"];
+    let crates = Path::new(env!("CARGO_MANIFEST_DIR")).join("crates").read_dir().unwrap();
+    let mut paths: Vec<_> = crates.map(|entry| entry.unwrap().path().join("src")).collect();
+    paths.retain(|path| path.is_dir() && !path.ends_with("cli/src"));
     while let Some(path) = paths.pop() {
-        if ["tests", "tests.rs", "table.rs"].iter().any(|name| path.ends_with(name)) {
+        if ["tests", "tests.rs", "options/table"].iter().any(|name| path.ends_with(name)) {
             continue;
         }
         if path.is_dir() {
@@ -116,7 +116,9 @@ fn the_crates_that_all_fronts_share_name_options_only_by_their_constants() {
         let source = std::fs::read_to_string(&path).unwrap();
         let code = source.lines().take_while(|line| *line != "mod tests {");
         for line in code.filter(|line| !line.trim_start().starts_with("//")) {
-            assert!(!flags.iter().any(|flag| line.contains(flag)), "{}: {line}", path.display());
+            let is_flag = |word: &str| word.starts_with("--") && word[2..].starts_with(char::is_lowercase);
+            let mut flags = line.split([' ', '(', '`']).filter(|word| is_flag(word));
+            assert!(flags.all(|flag| others.iter().any(|other| flag.starts_with(other))), "{}: {line}", path.display());
         }
     }
 }

@@ -1,7 +1,8 @@
 //! Arrays in memory: a box of a volume, or an array of any dimension.
 
 use crate::direction::Direction;
-use voxtile_base::{Control, Nan, Region, Resources, Result, with_dtype};
+use voxtile_base::options::NAN;
+use voxtile_base::{Control, Error, Nan, Region, Resources, Result, with_dtype};
 use voxtile_volume::{Hyperarray, Volume};
 
 /// A box of values in C order.
@@ -42,10 +43,13 @@ impl Array {
     }
 
     /// Negates the voxels for a superlevel sweep, and sets those that never enter to +∞.
-    pub fn orient(&mut self, direction: Direction, nan: Nan) -> Result<(), String> {
+    pub fn orient(&mut self, direction: Direction, nan: Nan) -> Result<()> {
         if let Some(index) = self.voxels.iter().position(|voxel| voxel.is_nan() && nan != Nan::Mask) {
             let at: Vec<usize> = self.position(index).collect();
-            return Err(format!("the voxel at {at:?} is NaN; add --nan mask to leave such voxels out"));
+            return Err(Error::input(format_args!(
+                "the voxel at {at:?} is NaN; add {} to leave such voxels out",
+                NAN.set_to("mask")
+            )));
         }
         self.voxels.iter_mut().for_each(|v| *v = if v.is_nan() { f64::INFINITY } else { direction.turn(*v) });
         Ok(())

@@ -2,12 +2,12 @@
 
 use crate::array::Array;
 use crate::direction::Direction;
-use crate::options::{ComplexOptions, FIELD, FILTRATION};
+use crate::options::{ComplexOptions, FIELD};
 use crate::origin::Origin;
 use crate::text::{self, Text};
 use crate::{native, phat, simplices};
 use std::path::PathBuf;
-use voxtile_base::options::{CONSTRUCTION, CROP, MASK, NAN, PERIODIC, VALUES};
+use voxtile_base::options::{CONSTRUCTION, CROP, FILTRATION, MASK, NAN, PERIODIC, VALUES};
 use voxtile_base::{Construction, Control, Domain, Dtype, Error, Filtration, Resources, Result, message};
 use voxtile_complex::{Complex, CubicalComplex, Field, Lattice, Values};
 use voxtile_diagram::Description;
@@ -146,13 +146,19 @@ impl Input<'_> {
         let mut origin = Origin { description, voxels: None, warnings: Vec::new() };
         let source = match format {
             Format::Native => {
-                let (complex, direction) = native::read(&Text::read(path)?, options.field, rule, origin.direction())?;
+                let (complex, direction) =
+                    native::read(&Text::read(path)?, options.field, rule, origin.direction(), control)?;
                 origin.description.filtration.superlevel = direction.superlevel;
                 Source::Stored(complex)
             }
-            Format::Simplices => {
-                Source::Stored(simplices::read(&Text::read(path)?, field, rule, origin.direction(), resources.memory)?)
-            }
+            Format::Simplices => Source::Stored(simplices::read(
+                &Text::read(path)?,
+                field,
+                rule,
+                origin.direction(),
+                resources.memory,
+                control,
+            )?),
             Format::Phat { values } => Source::Stored(phat::read(path, &values, rule, origin.direction())?),
             Format::Hyperarray(array) => {
                 let lattice = lattice(&array.shape, &array.wraps)?;

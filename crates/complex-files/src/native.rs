@@ -1,9 +1,11 @@
 //! voxtile's own text format for a complex (`.vxc`), which keeps coefficients.
 
 use crate::direction::Direction;
+use crate::options::FIELD;
 use crate::text::{Line, Text};
 use std::io::{self, Write};
-use voxtile_base::Result;
+use voxtile_base::options::SUPERLEVEL;
+use voxtile_base::{Control, Result};
 use voxtile_complex::{Builder, Cell, Cells, Complex, Field, Sorted, Values};
 
 const MAGIC: &str = "voxtile-complex";
@@ -15,7 +17,13 @@ pub fn starts(line: Line) -> bool {
 }
 
 /// Reads a text whose first line [`starts`] it. The header gives the field and the direction where the options do not.
-pub fn read(text: &Text, mut field: Option<Field>, values: Values, flags: Direction) -> Result<(Complex, Direction)> {
+pub fn read(
+    text: &Text,
+    mut field: Option<Field>,
+    values: Values,
+    flags: Direction,
+    control: &Control,
+) -> Result<(Complex, Direction)> {
     let is_header = |line: &Line| line.text.starts_with(char::is_alphabetic);
     let (mut direction, mut count) = (flags, None);
     for line in text.lines().take_while(is_header) {
@@ -26,12 +34,14 @@ pub fn read(text: &Text, mut field: Option<Field>, values: Values, flags: Direct
                 let own: Field = prime.parse().map_err(|cause: String| line.error(cause))?;
                 if let Some(other) = field.replace(own).filter(|&other| other != own) {
                     return Err(line
-                        .error(format_args!("the complex has coefficients modulo {own}, not {other}; drop --field")));
+                        .error(format_args!("the complex has coefficients modulo {own}, not {other}; drop {FIELD}")));
                 }
             }
             ["direction", "superlevel"] => direction.superlevel = true,
             ["direction", "sublevel"] if !direction.superlevel => {}
-            ["direction", "sublevel"] => return Err(line.error("the filtration is by sublevels; drop --superlevel")),
+            ["direction", "sublevel"] => {
+                return Err(line.error(format_args!("the filtration is by sublevels; drop {SUPERLEVEL}")));
+            }
             ["cells", number] => count = Some(line.parse::<usize>(number, "the number of cells")?),
             _ => {
                 let known = "`voxtile-complex 1`, `field P`, `direction sublevel|superlevel`, `cells N` or a cell";
@@ -45,6 +55,7 @@ pub fn read(text: &Text, mut field: Option<Field>, values: Values, flags: Direct
     }
     let (mut builder, mut boundary) = (Builder::new(field.unwrap_or(Field::Z2)), Vec::new());
     for line in cells.clone() {
+        control.check()?;
         let mut words = line.words();
         let dim = line.dim(words.next().unwrap_or_default())?;
         let value = match words.next().unwrap_or_default() {

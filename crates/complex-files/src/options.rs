@@ -1,7 +1,7 @@
 //! The options of `simplify`. They are rows like those of `voxtile_base::options`, with this crate's types.
 
 use voxtile_base::options::kinds::{self, Simple, one_of, simple};
-use voxtile_base::options::{CONSTRUCTION, CROP, EPSILON, Form, NAN, PERIODIC, SUPERLEVEL};
+use voxtile_base::options::{CONSTRUCTION, CROP, EPSILON, FILTRATION, Form, NAN, PERIODIC, SUPERLEVEL};
 use voxtile_base::{Nan, Periodic, Region};
 use voxtile_complex::{Field, Step, Values};
 
@@ -26,8 +26,8 @@ voxtile_base::options! {
         }
         /// Whose values count: every cell's, the top cells' (faces take the least) or the vertices' (cofaces take the
         /// greatest) [default: top for arrays, else given].
-        filtration: Option<Values> = None => FILTRATION {
-            usage: "--filtration FILTRATION",
+        filtration: Option<Values> = None => _ {
+            usage: FILTRATION.usage,
             kind: one_of(&[("given", Values::Given), ("top", Values::FromTopCells), ("vertices", Values::FromVertices)]),
             rust: &str,
         }

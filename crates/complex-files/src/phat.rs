@@ -6,6 +6,7 @@ use crate::text::Text;
 use std::fs;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
+use voxtile_base::options::VALUES;
 use voxtile_base::{Context, Error, Result};
 use voxtile_complex::{Builder, Cell, Cells, Complex, Field, Sorted, Values};
 
@@ -68,7 +69,7 @@ pub fn read(path: &Path, values_path: &Path, rule: Values, direction: Direction)
     let bytes = fs::read(path).reading(path)?;
     if !values_path.exists() {
         let cause = format_args!("its values are missing; put one for each column in {}", values_path.display());
-        return Err(Error::in_file(path, format_args!("{cause}, or name their file with --values")));
+        return Err(Error::in_file(path, format_args!("{cause}, or name their file with {VALUES}")));
     }
     let values = Text::read(values_path)?;
     let values = values.lines().flat_map(|line| line.words().map(move |word| Ok(direction.turn(line.value(word)?))));

@@ -14,6 +14,7 @@ use crate::sort::{levels, sort_by_value};
 use crate::table::{MOST_CELLS, Table};
 use crate::{Cell, Cells, Limits};
 use std::collections::VecDeque;
+use voxtile_base::{Control, Result};
 
 /// A top cell with more new cells is left alone, which bounds the cost of a computed test.
 const MOST_NEW_CELLS: usize = 4096;
@@ -39,7 +40,7 @@ struct Growth<'a, C> {
     stack: Vec<Cell>,
 }
 
-pub(crate) fn grow(cells: &mut impl Cells, limits: &Limits) -> Removal {
+pub(crate) fn grow(cells: &mut impl Cells, limits: &Limits, control: &Control) -> Result<Removal> {
     let mut tops: Vec<Cell> = cells.present().filter(|&cell| cells.cofaces(cell).next().is_none()).collect();
     let levels = levels(tops.clone(), |top| cells.value(top));
     sort_by_value(&mut tops, |top| limits.window(cells, top).floor);
@@ -60,12 +61,13 @@ pub(crate) fn grow(cells: &mut impl Cells, limits: &Limits) -> Removal {
         }
         growth.queue.push_back(top);
         while let Some(top) = growth.queue.pop_front() {
+            control.check()?;
             growth.offer(top, levels[level]);
         }
     }
     let mut gone: Vec<bool> = growth.states.into_iter().map(|state| state == State::Inside).collect();
     growth.components.bases().for_each(|base| gone[base as usize] = false);
-    Removal { gone, components: Some(growth.components) }
+    Ok(Removal { gone, components: Some(growth.components) })
 }
 
 impl<C: Cells> Growth<'_, C> {

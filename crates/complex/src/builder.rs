@@ -2,6 +2,8 @@
 
 use crate::cells::NONE;
 use crate::{Cell, Cells, Complex, Field, Geometry, Size};
+use voxtile_base::options::{FILTRATION, SUPERLEVEL};
+use voxtile_base::{Error, Result};
 
 /// Which cells' values define the filtration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,10 +46,10 @@ impl Builder {
     }
 
     /// The complex, or what is wrong with it, in words that call each cell by its `name`.
-    pub fn finish(mut self, values: Values, name: impl Fn(Cell) -> String) -> Result<Complex, String> {
+    pub fn finish(mut self, values: Values, name: impl Fn(Cell) -> String) -> Result<Complex> {
         let size = Size { cells: self.dims.len() as u64, entries: self.entries.len() as u64 };
         if size.cells.max(size.entries) >= NONE.into() {
-            return Err("the complex is too large for 32-bit indices; use a part of it".into());
+            return Err(Error::input("the complex is too large for 32-bit indices; use a part of it"));
         }
         self.check_faces(&name)?;
         self.extend_values(values, &name)?;
@@ -57,12 +59,12 @@ impl Builder {
             let (boundary, value) = (self.boundary(cell), self.values[cell as usize]);
             for &(face, coefficient) in boundary {
                 if self.values[face as usize] > value {
-                    return Err(format!(
+                    return Err(Error::input(format_args!(
                         "the filtration is not monotone: {} enters before its face, {}; correct the values, \
-                         derive them with --filtration, or check --superlevel",
+                         derive them with {FILTRATION}, or check {SUPERLEVEL}",
                         name(cell),
                         name(face)
-                    ));
+                    )));
                 }
                 sum[face as usize] = self.field.add_product(sum[face as usize], 1, coefficient);
             }
@@ -72,13 +74,13 @@ impl Builder {
             let second = || complex.boundary(cell).flat_map(|(face, a)| complex.boundary(face).map(move |e| (a, e)));
             second().for_each(|(a, (row, b))| sum[row as usize] = self.field.add_product(sum[row as usize], a, b));
             if let Some((_, (row, _))) = second().find(|(_, (row, _))| sum[*row as usize] != 0) {
-                return Err(format!(
+                return Err(Error::input(format_args!(
                     "the boundary of the boundary of {} is not zero modulo {}: {} remains; correct its faces or \
                      their signs",
                     name(cell),
                     self.field,
                     name(row)
-                ));
+                )));
             }
         }
         Ok(complex)
@@ -88,30 +90,30 @@ impl Builder {
         &self.entries[self.starts[cell as usize]..self.starts[cell as usize + 1]]
     }
 
-    fn check_faces(&self, name: impl Fn(Cell) -> String) -> Result<(), String> {
+    fn check_faces(&self, name: impl Fn(Cell) -> String) -> Result<()> {
         for (cell, &dim) in (0..).zip(&self.dims) {
             for &(face, _) in self.boundary(cell) {
                 if face >= cell {
-                    return Err(format!(
+                    return Err(Error::input(format_args!(
                         "{} has the face {face}, which is missing before it; list faces first, and count from 0",
                         name(cell)
-                    ));
+                    )));
                 }
                 let face_dim = self.dims[face as usize];
                 if dim.checked_sub(1) != Some(face_dim) {
-                    return Err(format!(
+                    return Err(Error::input(format_args!(
                         "{} has dimension {dim}, but its face, {}, has dimension {face_dim}; \
                          a face's dimension must be one less",
                         name(cell),
                         name(face)
-                    ));
+                    )));
                 }
             }
         }
         Ok(())
     }
 
-    fn extend_values(&mut self, rule: Values, name: impl Fn(Cell) -> String) -> Result<(), String> {
+    fn extend_values(&mut self, rule: Values, name: impl Fn(Cell) -> String) -> Result<()> {
         let end = self.dims.len() as Cell;
         if rule == Values::FromTopCells {
             self.entries.iter().for_each(|&(face, _)| self.values[face as usize] = f64::NAN);
@@ -126,7 +128,10 @@ impl Builder {
             }
             let value = self.values[cell as usize];
             if value.is_nan() {
-                return Err(format!("{} has no value; give it one, or check --filtration", name(cell)));
+                return Err(Error::input(format_args!(
+                    "{} has no value; give it one, or check {FILTRATION}",
+                    name(cell)
+                )));
             }
             if rule == Values::FromTopCells {
                 // The minimum of NaN and a number is the number.

@@ -5,16 +5,17 @@ use crate::remainder::Removal;
 use crate::{Cell, Cells, Limits};
 use std::cmp::Reverse;
 use std::collections::VecDeque;
+use voxtile_base::{Control, Result};
 
 /// Removes pairs of a face and its only coface.
-pub(crate) fn collapse(cells: &mut impl Cells, limits: &mut Limits) -> Removal {
+pub(crate) fn collapse(cells: &mut impl Cells, limits: &mut Limits, control: &Control) -> Result<Removal> {
     let mut gone = vec![false; cells.end() as usize];
-    cancel::<true>(cells, limits, &mut gone);
-    Removal { gone, components: None }
+    cancel::<true>(cells, limits, &mut gone, control)?;
+    Ok(Removal { gone, components: None })
 }
 
 /// Removes pairs of a cell and its only face, starting from the oldest vertex of each component.
-pub(crate) fn coreduce(cells: &mut impl Cells, limits: &mut Limits) -> Removal {
+pub(crate) fn coreduce(cells: &mut impl Cells, limits: &mut Limits, control: &Control) -> Result<Removal> {
     let mut components = Components::new(cells);
     // Among equally old vertices, prefer the one with the most edges: an earlier step contracted its piece to that one.
     let mut edges = vec![0u32; cells.end() as usize];
@@ -28,9 +29,9 @@ pub(crate) fn coreduce(cells: &mut impl Cells, limits: &mut Limits) -> Removal {
     drop(edges);
     let mut gone = vec![false; cells.end() as usize];
     components.bases().for_each(|base| gone[base as usize] = true);
-    cancel::<false>(cells, limits, &mut gone);
+    cancel::<false>(cells, limits, &mut gone, control)?;
     components.bases().for_each(|base| gone[base as usize] = false);
-    Removal { gone, components: Some(components) }
+    Ok(Removal { gone, components: Some(components) })
 }
 
 /// Calls `visit` on a cell's cofaces if `up`, or else on its faces.
@@ -40,16 +41,23 @@ fn neighbours(cells: &impl Cells, cell: Cell, up: bool, visit: impl FnMut(Cell))
 
 /// Removes cells that have one partner left, with that partner: a coface if `UP`, or else a face.
 /// A cell is queued only when its count reaches one, so the time is linear in the entries.
-fn cancel<const UP: bool>(cells: &mut impl Cells, limits: &mut Limits, gone: &mut [bool]) {
+fn cancel<const UP: bool>(
+    cells: &mut impl Cells,
+    limits: &mut Limits,
+    gone: &mut [bool],
+    control: &Control,
+) -> Result<()> {
     let mut partners = vec![0u32; gone.len()];
     let mut queue = VecDeque::new();
     for cell in cells.present() {
+        control.check()?;
         neighbours(cells, cell, UP, |partner| partners[cell as usize] += u32::from(!gone[partner as usize]));
         if partners[cell as usize] == 1 {
             queue.push_back(cell);
         }
     }
     while let Some(cell) = queue.pop_front() {
+        control.check()?;
         if gone[cell as usize] || partners[cell as usize] != 1 {
             continue;
         }
@@ -69,6 +77,7 @@ fn cancel<const UP: bool>(cells: &mut impl Cells, limits: &mut Limits, gone: &mu
             });
         }
     }
+    Ok(())
 }
 
 /// Gives a face its coface's value if smoothing allows that, and returns whether the two are now equal.

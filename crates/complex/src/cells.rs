@@ -1,7 +1,9 @@
 //! What the algorithms need of a filtered complex, whether its boundaries are stored or not.
 
 use crate::Field;
-use voxtile_base::{Error, Result, format_size};
+use std::fmt;
+use voxtile_base::options::{CROP, MEMORY};
+use voxtile_base::{Cause, Error, Result, format_size};
 
 /// A cell's number in its complex.
 pub type Cell = u32;
@@ -32,21 +34,19 @@ pub struct Size {
 impl Size {
     /// Refuses what 32-bit indices cannot number, or what needs more than `memory` bytes.
     pub(crate) fn check(self, bytes: u64, memory: u64) -> Result<()> {
-        let cause = if self.cells.max(self.entries) >= NONE.into() {
-            "is too large for 32-bit indices; use".into()
-        } else if bytes > memory {
-            format!(
-                "needs about {}, over the limit of {}; raise --memory, use",
-                format_size(bytes),
-                format_size(memory)
-            )
-        } else {
-            return Ok(());
+        let refuse = |cause: fmt::Arguments| {
+            let remedy = format_args!("a part of the input ({CROP}), or get a volume's pairs from `voxtile run`");
+            Error::input(format_args!("a complex of {} cells {cause} {remedy}", self.cells))
         };
-        Err(Error::input(format_args!(
-            "a complex of {} cells {cause} a part of the input (--crop), or get a volume's pairs from `voxtile run`",
-            self.cells
-        )))
+        if self.cells.max(self.entries) >= NONE.into() {
+            Err(refuse(format_args!("is too large for 32-bit indices; use")))
+        } else if bytes > memory {
+            let [needed, limit] = [bytes, memory].map(format_size);
+            let error = refuse(format_args!("needs about {needed}, over the limit of {limit}; raise {MEMORY}, use"));
+            Err(error.because(Cause::Budget { needed: bytes }))
+        } else {
+            Ok(())
+        }
     }
 }
 

@@ -5,6 +5,7 @@ use crate::components::{Forest, is_graph_edge};
 use crate::reducer::Reducer;
 use crate::sort::sort_by_value;
 use crate::{Cell, Cells};
+use voxtile_base::{Control, Result};
 
 /// The cell that creates a class, whose dimension it has, and the cell that ends it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,7 +17,7 @@ pub struct CellPair {
 }
 
 /// The pairs whose birth and death differ, in the order of their dimensions, then of their births.
-pub fn persistence(cells: &impl Cells) -> Vec<CellPair> {
+pub fn persistence(cells: &impl Cells, control: &Control) -> Result<Vec<CellPair>> {
     let mut pairs = Vec::new();
     let mut record = |birth: Cell, death: Option<Cell>| {
         if death.is_none_or(|death| cells.value(birth) != cells.value(death)) {
@@ -48,6 +49,7 @@ pub fn persistence(cells: &impl Cells) -> Vec<CellPair> {
         forest.roots().for_each(|root| record(vertices[root as usize], None));
     }
 
+    control.check()?;
     let top = cells.top_dim().max(lowest);
     let mut rows_of = |dim| if dim == lowest { std::mem::take(&mut lowest_rows) } else { sorted(dim) };
     let mut columns = rows_of(top);
@@ -60,6 +62,7 @@ pub fn persistence(cells: &impl Cells) -> Vec<CellPair> {
             entries.filter(|&(row, _)| row != NONE)
         };
         for &cell in &columns {
+            control.check()?;
             match reducer.reduce(cell, column) {
                 Some(pivot) => record(rows[pivot as usize], Some(cell)),
                 None => record(cell, None),
@@ -74,5 +77,5 @@ pub fn persistence(cells: &impl Cells) -> Vec<CellPair> {
     columns.into_iter().for_each(|cell| record(cell, None));
     let key = |pair: &CellPair| (cells.dim(pair.birth), cells.value(pair.birth), pair.birth);
     pairs.sort_unstable_by(|a, b| key(a).partial_cmp(&key(b)).expect("no value is NaN"));
-    pairs
+    Ok(pairs)
 }

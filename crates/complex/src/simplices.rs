@@ -1,7 +1,8 @@
 //! A simplicial complex from a list of simplices in any order.
 
 use crate::{Builder, Cell, Complex, Field, Geometry, Size, Values};
-use voxtile_base::format_size;
+use voxtile_base::options::{FILTRATION, MEMORY};
+use voxtile_base::{Cause, Error, Result, format_size};
 
 /// A larger simplex has more faces than memory holds.
 const MOST_VERTICES: usize = 24;
@@ -82,10 +83,10 @@ impl Simplices {
 
     /// The complex, or what is wrong with it. Unless values are given, faces need not be listed; they
     /// are added while that takes at most about `memory` bytes.
-    pub fn finish(mut self, field: Field, values: Values, memory: u64) -> Result<Complex, String> {
+    pub fn finish(mut self, field: Field, values: Values, memory: u64) -> Result<Complex> {
         let mut bytes = 0;
         for dim in (0..self.layers.len()).rev() {
-            self.layers[dim].sort()?;
+            self.layers[dim].sort().map_err(Error::input)?;
             if let ([.., below, layer], true) = (&mut self.layers[..=dim], values != Values::Given) {
                 let cells = layer.members.len() as u64;
                 let size = Size { cells, entries: cells * layer.width as u64 };
@@ -93,11 +94,13 @@ impl Simplices {
                 let face_bytes = (size_of::<Member>() + below.width * size_of::<u64>()) as u64;
                 bytes += size.entries * face_bytes + Complex::bytes_for(field, size);
                 if bytes > memory {
-                    return Err(format!(
-                        "adding the simplices' faces needs more than the limit of {}; raise --memory, \
-                         or list fewer or smaller simplices",
+                    let cause = format_args!(
+                        "adding the simplices' faces needs more than the limit of {}",
                         format_size(memory)
-                    ));
+                    );
+                    let error =
+                        Error::input(format_args!("{cause}; raise {MEMORY}, or list fewer or smaller simplices"));
+                    return Err(error.because(Cause::Budget { needed: bytes }));
                 }
                 for member in &layer.members {
                     (0..=dim).for_each(|i| below.push(face(layer.vertices(member), i), None, member.line, false));
@@ -113,11 +116,12 @@ impl Simplices {
                     let face = face(layer.vertices(member), omitted);
                     let compare = |other: &Member| below.vertices(other).iter().copied().cmp(face.clone());
                     let Ok(place) = below.members.binary_search_by(compare) else {
-                        return Err(format!(
-                            "the face {:?} of {} is missing; list it, or use --filtration top or vertices",
+                        return Err(Error::input(format_args!(
+                            "the face {:?} of {} is missing; list it, or use {} or vertices",
                             face.collect::<Vec<_>>(),
-                            layer.name(member)
-                        ));
+                            layer.name(member),
+                            FILTRATION.set_to("top")
+                        )));
                     };
                     boundary.push(((first_below + place) as Cell, [1, -1][omitted % 2]));
                 }

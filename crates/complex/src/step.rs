@@ -1,6 +1,7 @@
 //! One reduction: mark the cells that go, then remove them.
 
 use crate::{Cells, Limits, Remainder, acyclic, cancel};
+use voxtile_base::{Control, Result};
 
 /// One of the paper's algorithms. Every order of steps is valid, with repeats too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,13 +23,14 @@ impl Step {
         ["acyclic", "collapse", "coreduce"][self as usize]
     }
 
-    /// Removes what it can.
-    pub fn apply(self, cells: &mut Remainder<impl Cells>, limits: &mut Limits) {
+    /// Removes what it can. It fails only if it is stopped.
+    pub fn apply(self, cells: &mut Remainder<impl Cells>, limits: &mut Limits, control: &Control) -> Result<()> {
         let removal = match self {
-            Self::Acyclic => acyclic::grow(cells, limits),
-            Self::Collapse => cancel::collapse(cells, limits),
-            Self::Coreduce => cancel::coreduce(cells, limits),
-        };
+            Self::Acyclic => acyclic::grow(cells, limits, control),
+            Self::Collapse => cancel::collapse(cells, limits, control),
+            Self::Coreduce => cancel::coreduce(cells, limits, control),
+        }?;
         cells.remove(removal, limits);
+        control.check()
     }
 }

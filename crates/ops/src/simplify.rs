@@ -73,13 +73,13 @@ impl Job<'_, '_> {
             journal.record("levels", journal.size);
         }
         for step in steps {
-            step.apply(&mut complex, &mut limits);
+            step.apply(&mut complex, &mut limits, context.control)?;
             journal.record(step.name(), complex.size());
         }
         drop(limits);
         let sorted = outputs.wants_complex().then(|| Sorted::new(&complex));
         journal.record("sort", journal.size);
-        let pairs = outputs.wants_pairs().then(|| persistence(&complex));
+        let pairs = outputs.wants_pairs().then(|| persistence(&complex, context.control)).transpose()?;
         if pairs.is_some() {
             journal.record("pairs", journal.size);
         }

@@ -102,7 +102,7 @@ impl Budget {
             return Ok(budget);
         }
         let refusal = budget.refuse("this volume", budget.ample(layout).max(budget.resources.taken + writer));
-        Err(Error::input(format_args!("{refusal} (a scan with little noise needs less: `voxtile plan` tells)")))
+        Err(refusal.reworded(format_args!("{refusal} (a scan with little noise needs less: `voxtile plan` tells)")))
     }
 
     /// A budget large enough for white noise, the worst ordinary case.

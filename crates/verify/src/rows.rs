@@ -1,7 +1,9 @@
 //! What must hold of each row by itself.
 
 use crate::Check;
-use voxtile_base::{Dtype, Filtration, Region, widen, with_dtype};
+use std::fmt::Display;
+use voxtile_base::options::{MIN_PERSISTENCE, PERIODIC, SUPERLEVEL};
+use voxtile_base::{Dtype, Filtration, Message, Region, message, widen, with_dtype};
 use voxtile_diagram::{Form, Pair, shortest};
 
 /// A birth or a death.
@@ -35,7 +37,13 @@ pub struct Rules<'a> {
     region: Region,
 }
 
-type Fault = &'static str;
+/// What is wrong with a pair. Boxed, since every row's check returns a result.
+type Fault = Box<Message>;
+
+#[cold]
+fn fault(words: impl Display) -> Fault {
+    Box::new(Message::new(words))
+}
 
 impl<'a> Rules<'a> {
     pub fn new(check: &Check<'a>, region: Region) -> Self {
@@ -46,9 +54,9 @@ impl<'a> Rules<'a> {
     #[inline(always)]
     pub fn ends(&self, pair: &Pair, counts: &mut Counts, mut take: impl FnMut(End)) -> Result<(), Fault> {
         if !self.filtration.dims.has(pair.dim.into()) {
-            return Err("is of a dimension that was not asked for");
+            return Err(fault("is of a dimension that was not asked for"));
         } else if pair.dim == 3 && !self.filtration.is_torus() {
-            return Err("is of dimension 3, which needs --periodic z,y,x");
+            return Err(fault(format_args!("is of dimension 3, which needs {}", PERIODIC.set_to("z,y,x"))));
         }
         let birth = self.time(pair.birth)?;
         let death = if !pair.never_dies() {
@@ -60,15 +68,15 @@ impl<'a> Rules<'a> {
             return Err(self.backwards());
         };
         if birth == death {
-            return Err("is born and dies at once");
+            return Err(fault("is born and dies at once"));
         } else if birth > death {
             return Err(self.backwards());
         } else if death - birth <= self.filtration.min_persistence {
-            return Err("is too short for --min-persistence");
+            return Err(fault(format_args!("is too short for {MIN_PERSISTENCE}")));
         }
         let dies = death != f64::INFINITY;
         if !dies && pair.death_at != Pair::NOWHERE {
-            return Err("never dies, yet has a place of death");
+            return Err(fault("never dies, yet has a place of death"));
         }
         let located = pair.birth_at.iter().chain(&pair.death_at).any(|&at| at != -1);
         counts.all += 1;
@@ -88,16 +96,16 @@ impl<'a> Rules<'a> {
     fn time(&self, value: f64) -> Result<f64, Fault> {
         let held = with_dtype!(self.dtype, V => widen(value as V));
         if held != value && !self.is_printed_single(value, held) {
-            return Err("has a value that the volume's type cannot hold");
+            return Err(fault("has a value that the volume's type cannot hold"));
         }
         Ok(if self.filtration.superlevel { -held } else { held })
     }
 
     fn backwards(&self) -> Fault {
         if self.filtration.superlevel {
-            "runs from low to high, which it cannot with --superlevel"
+            fault(format_args!("runs from low to high, which it cannot with {SUPERLEVEL}"))
         } else {
-            "runs from high to low, which it can only with --superlevel"
+            fault(format_args!("runs from high to low, which it can only with {SUPERLEVEL}"))
         }
     }
 
@@ -114,13 +122,13 @@ impl<'a> Rules<'a> {
         let Region { start, end } = self.region;
         let voxel: [usize; 3] = std::array::from_fn(|axis| (at[axis] as usize).wrapping_sub(start[axis]));
         let inside = (0..3).all(|axis| voxel[axis] < end[axis] - start[axis]);
-        if inside { Ok(voxel) } else { Err("has a location outside the volume or its crop") }
+        if inside { Ok(voxel) } else { Err(fault("has a location outside the volume or its crop")) }
     }
 
     #[cold]
-    pub fn describe(&self, pair: &Pair, fault: Fault) -> String {
+    pub fn describe(&self, pair: &Pair, fault: Fault) -> Message {
         let columns = if self.form.has_locations() { 9 } else { 3 };
         let row = pair.row().map(|number| shortest(number, self.dtype == Dtype::F32));
-        format!("the pair {} {fault}", row[..columns].join(","))
+        message!("the pair {} {fault}", row[..columns].join(","))
     }
 }

@@ -48,7 +48,7 @@ fn diagram(complex: impl Cells) -> Diagram {
     let row = |CellPair { birth, death }| {
         (complex.dim(birth), complex.value(birth), death.map_or(INF, |death| complex.value(death)))
     };
-    tidy(persistence(&complex).into_iter().map(row).collect())
+    tidy(persistence(&complex, &Default::default()).unwrap().into_iter().map(row).collect())
 }
 
 /// Applies the steps, none of which may add a cell or an entry.
@@ -56,7 +56,7 @@ fn simplified<C: Cells>(cells: C, steps: &[Step], limits: &mut Limits) -> Remain
     let mut cells = Remainder::new(cells);
     for step in steps {
         let before = cells.size();
-        step.apply(&mut cells, limits);
+        step.apply(&mut cells, limits, &Default::default()).unwrap();
         assert!(cells.size().cells <= before.cells && cells.size().entries <= before.entries);
     }
     cells

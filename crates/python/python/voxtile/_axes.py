@@ -18,7 +18,9 @@ def compare_axes(arguments: dict[str, Any]) -> None:
         if array is not volume and isinstance(volume, Lazy) and names and sorted(names) == sorted(_names(volume)):
             array.reorder([names.index(name) for name in _names(volume)])
             own, theirs = (getattr(each.array, "indexes", {}) for each in (array, volume))
-            for name in (name for name in names if name in own and name in theirs and not own[name].equals(theirs[name])):
+            for name in (
+                name for name in names if name in own and name in theirs and not own[name].equals(theirs[name])
+            ):
                 warn(f"{array.name} has other coordinates along {name} than the volume, but is matched by position")
             continue
         letters = [name.lower() for name in names if name.lower() in ("z", "y", "x")]

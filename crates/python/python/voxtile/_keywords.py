@@ -80,7 +80,9 @@ def takes(groups: str, without: str = "") -> Callable[[Function], Function]:
         checked.__signature__ = signature  # type: ignore[attr-defined]
         # Under -OO there is no docstring. From Python 3.13 on, it has lost its indentation already.
         if function.__doc__:
-            checked.__doc__ = "\n    ".join([inspect.cleandoc(function.__doc__) + "\n\nOptions:", *map(_help, options.values())])
+            checked.__doc__ = "\n    ".join(
+                [inspect.cleandoc(function.__doc__) + "\n\nOptions:", *map(_help, options.values())]
+            )
         return cast(Function, checked)
 
     return decorate

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 # The keywords of each kind of vector.
-KINDS = {kind: {option.keyword for option in GROUPS[f"{kind.title()}Options"]} for kind in ("image", "landscape", "map")}
+KINDS = {
+    kind: {option.keyword for option in GROUPS[f"{kind.title()}Options"]} for kind in ("image", "landscape", "map")
+}
 KINDS["map"].add("imagej")
 OF_KINDS = set().union(*KINDS.values())
 
@@ -83,7 +85,13 @@ def plot(pairs: Pairs, *, output: Path | None = None, **options: Unpack[_types.P
 
 
 @takes("ImageOptions LandscapeOptions MapOptions Stack Replacing ResourceOptions")
-def vectorize(pairs: Pairs, kind: Literal["image", "landscape", "map"], *, output: Path | None = None, **options: Unpack[_types.Vectorizing]) -> Any:
+def vectorize(
+    pairs: Pairs,
+    kind: Literal["image", "landscape", "map"],
+    *,
+    output: Path | None = None,
+    **options: Unpack[_types.Vectorizing],
+) -> Any:
     """Turn pairs into an array of fixed size for dimensions 0, 1 and 2, as `voxtile vectorize` does.
 
     Returns the array, or None if there is an `output`. To compare samples, give all the same `range`.

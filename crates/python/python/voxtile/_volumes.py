@@ -56,11 +56,32 @@ def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_ty
 
 
 @overload
-def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Path | Literal[False] | None = None, **options: Unpack[_types.FloodingStack]) -> Any: ...
+def segment(
+    volume: Volume,
+    min_persistence: float,
+    *,
+    output: Path | None = None,
+    table: Path | Literal[False] | None = None,
+    **options: Unpack[_types.FloodingStack],
+) -> Any: ...
 @overload
-def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Literal[True], **options: Unpack[_types.FloodingStack]) -> tuple[Any, dict[str, NDArray[Any]]]: ...
+def segment(
+    volume: Volume,
+    min_persistence: float,
+    *,
+    output: Path | None = None,
+    table: Literal[True],
+    **options: Unpack[_types.FloodingStack],
+) -> tuple[Any, dict[str, NDArray[Any]]]: ...
 @takes(FLOODS, without="method")
-def segment(volume: Volume, min_persistence: float, *, output: Path | None = None, table: Path | bool | None = None, **options: Unpack[_types.FloodingStack]) -> Any:
+def segment(
+    volume: Volume,
+    min_persistence: float,
+    *,
+    output: Path | None = None,
+    table: Path | bool | None = None,
+    **options: Unpack[_types.FloodingStack],
+) -> Any:
     """Label each voxel with its region, one for each component that outlasts `min_persistence`.
 
     Returns the uint32 labels, or None if there is an `output`. `table` is a .csv or .parquet file for the regions'
@@ -76,7 +97,9 @@ def segment(volume: Volume, min_persistence: float, *, output: Path | None = Non
 
 
 @takes(FLOODS, without="method")
-def denoise(volume: Volume, min_persistence: float, *, output: Path | None = None, **options: Unpack[_types.FloodingStack]) -> Any:
+def denoise(
+    volume: Volume, min_persistence: float, *, output: Path | None = None, **options: Unpack[_types.FloodingStack]
+) -> Any:
     """Remove the components and cavities that do not outlast `min_persistence`.
 
     No value moves by more than that plus `epsilon`. Returns the array, or None if there is an `output`. `dims=0` or
@@ -127,7 +150,14 @@ def plan(volume: Volume, *, output: Path = "pairs.parquet", **options: Unpack[_t
 
 
 @takes(f"Cropping Viewing Replacing {READS}")
-def view(volume: Volume, *, output: Path | None = None, labels: Volume | None = None, pairs: Pairs | None = None, **options: Unpack[_types.Viewing]) -> Picture | None:
+def view(
+    volume: Volume,
+    *,
+    output: Path | None = None,
+    labels: Volume | None = None,
+    pairs: Pairs | None = None,
+    **options: Unpack[_types.Viewing],
+) -> Picture | None:
     """Draw three slices and a histogram, as `voxtile view` does, tinted by `labels` and with marks for `pairs`.
 
     Returns a picture that a notebook shows, or None if there is a .png or .svg `output`.
@@ -141,7 +171,13 @@ def view(volume: Volume, *, output: Path | None = None, labels: Volume | None = 
 
 
 @takes("Synthesis Stack Replacing ResourceOptions")
-def synth(kind: Literal["noise", "smooth", "ct", "segmented"], shape: Sequence[int], *, output: Path | None = None, **options: Unpack[_types.Synthesis]) -> Any:
+def synth(
+    kind: Literal["noise", "smooth", "ct", "segmented"],
+    shape: Sequence[int],
+    *,
+    output: Path | None = None,
+    **options: Unpack[_types.Synthesis],
+) -> Any:
     """Make a seeded test volume, as `voxtile synth` does. Returns the array, or None if there is an `output`.
 
     >>> np.unique(synth("segmented", (64, 64), dtype="uint8", seed=7)).tolist()
@@ -152,7 +188,15 @@ def synth(kind: Literal["noise", "smooth", "ct", "segmented"], shape: Sequence[i
 
 
 @takes("Reductions ComplexOptions Replacing ResourceOptions ReadOptions")
-def simplify(complex: Path, *, output: Path | None = None, pairs: Path | bool | None = None, values: Path | None = None, mask: Path | None = None, **options: Unpack[_types.Simplifying]) -> Any:
+def simplify(
+    complex: Path,
+    *,
+    output: Path | None = None,
+    pairs: Path | bool | None = None,
+    values: Path | None = None,
+    mask: Path | None = None,
+    **options: Unpack[_types.Simplifying],
+) -> Any:
     """Shrink the filtered complex in a file and keep its diagram, as `voxtile simplify` does.
 
     Returns the report. The smaller complex goes to `output`, and its pairs to the file `pairs`. With `pairs=True` they
@@ -167,7 +211,9 @@ def simplify(complex: Path, *, output: Path | None = None, pairs: Path | bool | 
     """
     words, file = _second_result(pairs)
     keywords = {**options, "mask": None if mask is None else path("mask", mask)}
-    results = call("simplify", keywords, words, volume=path("complex", complex), output=output, table=file, values=values)
+    results = call(
+        "simplify", keywords, words, volume=path("complex", complex), output=output, table=file, values=values
+    )
     return (json.loads(results.data), results.array) if pairs is True else json.loads(results.data)
 
 

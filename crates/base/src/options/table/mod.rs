@@ -43,5 +43,7 @@ crate::options! {
 pub const MASK: Definition = Definition::by_hand("--mask VOLUME");
 /// The folder for spills and checkpoints.
 pub const WORK_DIR: Definition = Definition::by_hand("--work-dir DIR");
+/// Which cells' values count, in a complex.
+pub const FILTRATION: Definition = Definition::by_hand("--filtration FILTRATION");
 /// The values of a PHAT matrix's columns.
 pub const VALUES: Definition = Definition::by_hand("--values FILE");
