@@ -137,5 +137,5 @@ def test_python_may_exit_during_a_read(tmp_path):
                 return values[box]
         threading.Thread(target=lambda: voxtile.segment(Slow(), 0, work_dir="."), daemon=True).start()
         begun.wait()"""
-    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
     assert list(tmp_path.iterdir()) == []

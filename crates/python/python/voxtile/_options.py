@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numbers
 import os
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping
+from collections.abc import Set as AbstractSet
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ def _number(name: str, value: Any) -> str:
 
 def _items(name: str, value: Any, in_order: bool = True) -> list[Any]:
     """A collection's items, or a single one. A dictionary would give its keys, and a set its items in any order."""
-    if isinstance(value, (Mapping, bytes)) or in_order and isinstance(value, Set):
+    if isinstance(value, (Mapping, bytes)) or in_order and isinstance(value, AbstractSet):
         raise TypeError(f"{name} takes a tuple or a list, not {value!r}")
     return list(value) if np.iterable(value) else [value]
 
@@ -104,7 +105,11 @@ def _periodic(name: str, axes: Any, rank: int) -> str:
     if all(isinstance(item, str) for item in items):
         return ",".join(items) or "none"
     # Whole numbers are refused, since they could be meant as flags or as the numbers of axes.
-    if isinstance(axes, Set) or not np.iterable(axes) or not all(isinstance(item, (bool, np.bool_)) for item in items):
+    if (
+        isinstance(axes, AbstractSet)
+        or not np.iterable(axes)
+        or not all(isinstance(item, (bool, np.bool_)) for item in items)
+    ):
         raise TypeError(f'{name} must be axes like "z,y,x", or True or False for each axis, not {axes!r}')
     if len(items) != rank:
         raise ValueError(f"{name} must have True or False for each of the {rank} axes, not {axes!r}")
