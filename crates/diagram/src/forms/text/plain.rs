@@ -27,11 +27,13 @@ fn plain_number(text: &[u8]) -> Option<(f64, usize)> {
     let word = u64::from_le_bytes(*text.first_chunk()?) ^ 0x3030_3030_3030_3030;
     let others = (word | word.wrapping_add(0x0606_0606_0606_0606)) & 0xf0f0_f0f0_f0f0_f0f0;
     let length = others.trailing_zeros() as usize / 8;
-    if (1..8).contains(&length) && text[length] <= b',' {
+    // In a column of reals, a whole number ends in `.0`.
+    let end = if text[length..].starts_with(b".0") { length + 2 } else { length };
+    if (1..8).contains(&length) && text.get(end).is_some_and(|&next| next <= b',') {
         let digits = word << (64 - 8 * length);
         let twos = (digits.wrapping_mul(10 << 8 | 1) >> 8) & 0x00ff_00ff_00ff_00ff;
         let fours = (twos.wrapping_mul(100 << 16 | 1) >> 16) & 0x0000_ffff_0000_ffff;
-        return Some((f64::from((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32), length));
+        return Some((f64::from((fours.wrapping_mul(10_000 << 32 | 1) >> 32) as u32), end));
     }
     let length = text.iter().position(|&byte| byte <= b',' && byte != b'+')?;
     Some((str::from_utf8(&text[..length]).ok()?.parse().ok()?, length))
