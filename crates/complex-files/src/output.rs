@@ -122,7 +122,9 @@ impl Outputs<'_> {
         let (mut files, mut pairs): (Vec<OutputFile>, _) = (Vec::new(), None);
         let pairs_to = |path: &Path| -> Result<PairWriter> {
             let mut writer = PairWriter::create(path, self.force, &[], &results.origin.description)?;
-            results.pairs.iter().try_for_each(|&pair| writer.push(results.pair(pair)))?;
+            let mut pairs = results.pairs.iter().map(|&pair| results.pair(pair));
+            writer.preview(pairs.clone())?;
+            pairs.try_for_each(|pair| writer.push(pair))?;
             Ok(writer)
         };
         for (content, destination) in &self.planned {

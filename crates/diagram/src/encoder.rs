@@ -1,7 +1,7 @@
 //! Pairs to bytes. A file is a header, then chunks in order, then a footer.
 
 use crate::forms::{dipha, npy, parquet, text};
-use crate::{Description, Form, Pair, Provenance};
+use crate::{COLUMNS, Description, Form, Pair, Provenance, Spelling};
 use voxtile_base::{Dtype, Error, Result};
 
 /// A chunk that is being encoded. After [`Encoder::finish`] it can be reused for the next.
@@ -14,6 +14,7 @@ pub struct Encoder {
     dtype: Dtype,
     /// DIPHA's death for a class that never dies.
     last: Option<f64>,
+    spelling: Spelling,
     parquet: parquet::Writer,
     chunk_pairs: usize,
     /// How many chunks the file is expected to have.
@@ -31,7 +32,21 @@ impl Encoder {
     pub(crate) fn for_provenance(form: Form, provenance: &Provenance, last: Option<f64>) -> Self {
         let dtype = provenance.description.as_ref().map_or(Dtype::F64, |run| run.dtype);
         let chunk_pairs = if form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 14 };
-        Self { form, dtype, last, parquet: parquet::Writer::new(provenance), chunk_pairs, chunks: 0 }
+        let parquet = parquet::Writer::for_pairs(provenance);
+        Self { form, dtype, last, spelling: Spelling::default(), parquet, chunk_pairs, chunks: 0 }
+    }
+
+    /// Takes the spelling that `find` gives for all the file's pairs. Only CSV calls it.
+    pub fn spell<E>(&mut self, find: impl FnOnce() -> Result<Spelling, E>) -> Result<(), E> {
+        if self.form == Form::Csv {
+            self.spelling = find()?;
+        }
+        Ok(())
+    }
+
+    /// Tells apart the ways in which one form may encode the same pairs.
+    pub fn recipe(&self) -> String {
+        format!("{} {:?}", self.chunk_pairs, self.spelling)
     }
 
     /// Sizes the chunks for the whole file: their size doubles until their number is within the form's limit. `count`
@@ -78,7 +93,7 @@ impl Encoder {
 
     /// A bound on the memory that the notes and the footer take, once the chunks are [sized](Self::sized_by).
     pub fn footer_memory(&self) -> u64 {
-        if self.form == Form::Parquet { self.chunks * parquet::GROUP_MEMORY as u64 } else { 0 }
+        if self.form == Form::Parquet { self.chunks * parquet::group_memory(COLUMNS.len(), 2) as u64 } else { 0 }
     }
 
     /// Roughly how many bytes of the file a pair takes.
@@ -94,7 +109,7 @@ impl Encoder {
             Form::Pers => 4.0 + 2.0 * digits,
             Form::Npy => npy::ROW_BYTES as f64,
             Form::Dipha => dipha::ROW_BYTES as f64,
-            Form::Parquet => 5.0 + 1.6 * self.dtype.size() as f64,
+            Form::Parquet => 5.0 + 1.8 * self.dtype.size() as f64,
         }
     }
 
@@ -113,18 +128,18 @@ impl Encoder {
     pub fn push(&self, chunk: &mut Chunk, pairs: &[Pair], out: &mut Vec<u8>) -> Result<()> {
         let single = self.dtype == Dtype::F32;
         match self.form {
-            Form::Csv => text::encode::<true>(pairs, single, out),
-            Form::Pers => text::encode::<false>(pairs, single, out),
+            Form::Csv => text::encode::<true>(pairs, single, self.spelling, out),
+            Form::Pers => text::encode::<false>(pairs, single, self.spelling, out),
             Form::Npy => npy::encode(pairs, out),
             Form::Dipha => dipha::encode(pairs, self.last, out),
-            Form::Parquet => chunk.0.push(pairs, self.parquet.wide).map_err(unencodable)?,
+            Form::Parquet => self.parquet.push_pairs(&mut chunk.0, pairs).map_err(unencodable)?,
         }
         Ok(())
     }
 
     /// Appends the rest of a chunk's bytes, and returns its *note*: the few numbers that the footer needs about it.
     pub fn finish(&self, chunk: &mut Chunk, out: &mut Vec<u8>) -> Result<Vec<u64>> {
-        chunk.0.finish(self.parquet.wide, out).map_err(unencodable)
+        chunk.0.finish(out).map_err(unencodable)
     }
 
     /// The end of a file whose chunks gave these notes, in order. Empty notes may be left out.

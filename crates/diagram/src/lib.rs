@@ -18,7 +18,7 @@ mod writer;
 pub use encoder::{Chunk, Encoder};
 pub use forms::Form;
 pub use forms::npy::array_header;
-pub use forms::text::{grouped, shortest};
+pub use forms::text::{Spelling, grouped, shortest};
 pub use pair::{COLUMNS, Pair};
 pub use plot::{Caption, Figure, Sections, Slice};
 pub use provenance::{Description, Provenance};

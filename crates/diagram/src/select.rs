@@ -1,9 +1,16 @@
 //! Some of a file's pairs, copied to another file or to a buffer.
 
 use crate::statistics::{ByDim, Extent, Top};
-use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance};
+use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance, Spelling};
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result, Sink};
+
+/// So many pairs fit in the memory of an encoder that has not begun.
+const FEW: usize = 1 << 16;
+
+/// How many pairs were read, and how many selected.
+type Counts = (u64, u64);
 
 /// Which pairs to keep: those that meet every condition.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +39,7 @@ impl Selection {
             Sink::File { path, force, .. } => self.write(file, path, force, resources, control),
             Sink::Buffer(take) => {
                 let threads = self.admit(file, resources, 0)?;
-                self.select(file, Pass { stage: "filter", threads, locations: true, control }, take)
+                self.select(file, Pass { stage: "filter", threads, locations: true, control }, || true, take)
             }
         }
     }
@@ -44,7 +51,7 @@ impl Selection {
         force: bool,
         resources: Resources,
         control: &Control,
-    ) -> Result<(u64, u64)> {
+    ) -> Result<Counts> {
         let form = Form::of(output)?;
         let inputs = [file.path().to_owned()];
         if output != Path::new("-") {
@@ -72,9 +79,36 @@ impl Selection {
             let extent = Extent::of(file, Pass { locations: false, ..pass }, |_| true)?;
             last = extent.range().map(|range| range[usize::from(!extent.superlevel)]);
         }
-        let mut writer = PairWriter::with_encoder(output, force, &inputs, sized(most_written, last))?;
-        let counts = self.select(file, pass, &mut |pairs| pairs.iter().try_for_each(|&pair| writer.push(pair)))?;
+        let mut encoder = sized(most_written, last);
+        let mut few = None;
+        encoder.spell(|| self.preview(file, pass, &mut few))?;
+        let mut writer = PairWriter::with_encoder(output, force, &inputs, encoder)?;
+        let mut write = |pairs: &[Pair]| pairs.iter().try_for_each(|&pair| writer.push(pair));
+        let counts = match few {
+            Some((pairs, counts)) => write(&pairs).map(|()| counts),
+            None => self.select(file, pass, || true, &mut write),
+        }?;
         writer.finish().map(|()| counts)
+    }
+
+    /// Finds the spelling of the selected pairs. If they are `few`, they are kept with their counts, which saves a second
+    /// pass.
+    fn preview(&self, file: &PairFile, pass: Pass, few: &mut Option<(Vec<Pair>, Counts)>) -> Result<Spelling> {
+        let mut spelling = Spelling::default();
+        let mut kept = Vec::new();
+        let are_few = AtomicBool::new(true);
+        let locates = || self.region.is_some() || are_few.load(Relaxed);
+        let counts = self.select(file, pass, locates, &mut |pairs| {
+            spelling |= pairs.iter().copied().collect();
+            if kept.len() + pairs.len() <= FEW && are_few.load(Relaxed) {
+                kept.extend_from_slice(pairs);
+            } else {
+                are_few.store(false, Relaxed);
+            }
+            Ok(())
+        })?;
+        *few = are_few.into_inner().then_some((kept, counts));
+        Ok(spelling)
     }
 
     /// How many workers fit the budget beside an output that takes `writing` bytes.
@@ -84,8 +118,14 @@ impl Selection {
         file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2).map(|(threads, _)| threads)
     }
 
-    /// Gives `take` the selected pairs in order, and returns how many were read and how many selected.
-    fn select(&self, file: &PairFile, pass: Pass, take: &mut dyn FnMut(&[Pair]) -> Result<()>) -> Result<(u64, u64)> {
+    /// Gives `take` the selected pairs in order. They have their locations for as long as `locates` says so.
+    fn select(
+        &self,
+        file: &PairFile,
+        pass: Pass,
+        locates: impl Fn() -> bool + Sync,
+        take: &mut dyn FnMut(&[Pair]) -> Result<()>,
+    ) -> Result<Counts> {
         let mut tops = self.top.map(|count| ByDim::new(Top::new(count)));
         let (mut read, mut selected) = (0, 0);
         let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
@@ -106,7 +146,7 @@ impl Selection {
             kept.iter().for_each(|pair| tops.of(pair.dim).add(pair));
             Ok(())
         };
-        file.scan(pass, || (), visit, take_piece)?;
+        file.scan_locating(pass, || (), |_, _| locates(), visit, take_piece)?;
         tops.into_iter().flat_map(|tops| tops.tallies).try_for_each(|top| give(top.into_sorted()))?;
         Ok((read, selected))
     }

@@ -1,25 +1,21 @@
 //! A table of numbers, streamed to CSV, Parquet or memory.
 
-use crate::{Form, shortest};
-use parquet::basic::{Compression, Repetition, Type as Physical, ZstdLevel};
-use parquet::data_type::{DoubleType, Int64Type};
-use parquet::errors::ParquetError;
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
-use parquet::file::writer::SerializedFileWriter;
-use parquet::schema::types::Type;
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use crate::Form;
+use crate::forms::parquet::{Group, MAGIC, Pages, Writer, group_memory};
+use crate::forms::text;
+use parquet::basic::Type as Physical;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use voxtile_base::{Array, Context, Destination, Element, Error, OutputFile, Result, Sink};
 
 /// Rows in a row group.
 const GROUP: usize = 1 << 17;
-/// Upper bounds on the columns of a table, and on the memory that the footer takes for one column of a group.
+/// The most columns for which [`TableWriter::memory`] holds in Parquet.
 const MOST_COLUMNS: usize = 20;
-const CHUNK_BYTES: usize = 1 << 10;
+/// Bytes of CSV that are written together.
+const TEXT_BYTES: usize = 1 << 18;
 
-/// What a column holds in one table.
+/// What a column holds in one table. In CSV the first two are written as integers, and the others as reals, like `12.0`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cell {
     /// Integers by their nature, like counts.
@@ -78,9 +74,9 @@ impl Rows for Table {
 pub type TableSink<'a> = Sink<'a, dyn Rows>;
 
 enum Out<'a> {
-    Csv(BufWriter<Box<dyn Write>>),
-    /// The columns of the row group so far.
-    Parquet(Box<SerializedFileWriter<File>>, Vec<Vec<f64>>),
+    Csv,
+    /// With the notes of the row groups so far.
+    Parquet(Writer, Box<Group>, Vec<Vec<u64>>),
     Buffer(&'a mut dyn Rows),
 }
 
@@ -88,6 +84,9 @@ enum Out<'a> {
 pub struct TableWriter<'a> {
     columns: Vec<Column>,
     out: Out<'a>,
+    /// What is encoded and not yet written.
+    bytes: Vec<u8>,
+    /// `None` is standard output, or a buffer.
     file: Option<OutputFile>,
     name: &'a Path,
 }
@@ -95,9 +94,9 @@ pub struct TableWriter<'a> {
 impl<'a> TableWriter<'a> {
     /// The memory that writing so many rows takes.
     pub fn memory(rows: usize) -> u64 {
-        // Encoding a column takes a few copies of it.
-        (rows.min(GROUP) * (MOST_COLUMNS + 6) * size_of::<f64>() + rows.div_ceil(GROUP) * MOST_COLUMNS * CHUNK_BYTES)
-            as u64
+        // Beside a group's pages, there are the current page and the columns' dictionaries.
+        let group = rows.min(GROUP) * (MOST_COLUMNS + 6) * size_of::<f64>();
+        (group + rows.div_ceil(GROUP) * group_memory(MOST_COLUMNS, MOST_COLUMNS)) as u64
     }
 
     /// Checks, before any long work, that a table can go to `sink` and replaces none of `inputs`.
@@ -113,105 +112,69 @@ impl<'a> TableWriter<'a> {
     pub fn create(sink: TableSink<'a>, columns: Vec<Column>, inputs: &[PathBuf]) -> Result<Self> {
         let file = Self::check(&sink, inputs)?.map(|destination| destination.create()).transpose()?;
         let name = sink.path().unwrap_or(Path::new("standard output"));
-        let handle = file.as_ref().map(|file| file.file().try_clone()).transpose().writing(name)?;
-        let out = match (sink, handle) {
-            (Sink::Buffer(rows), _) => {
+        let (out, bytes) = match sink {
+            Sink::Buffer(rows) => {
                 rows.begin(&columns)?;
-                Out::Buffer(rows)
+                (Out::Buffer(rows), Vec::new())
             }
-            (_, Some(handle)) if Form::of(name)? == Form::Parquet => Out::Parquet(
-                parquet_writer(handle, &columns).map_err(as_io).writing(name)?.into(),
-                vec![Vec::new(); columns.len()],
-            ),
-            (_, handle) => {
-                let out: Box<dyn Write> = handle.map_or(Box::new(io::stdout()), |handle| Box::new(handle));
-                let mut out = BufWriter::with_capacity(1 << 18, out);
+            Sink::File { path, .. } if Form::of(path)? == Form::Parquet => {
+                let physical = |cell| if cell == Cell::Integer { Physical::INT64 } else { Physical::DOUBLE };
+                let fields = columns.iter().map(|(name, cell)| (name.clone(), physical(*cell))).collect();
+                (Out::Parquet(Writer { fields, keys: None }, Box::default(), Vec::new()), MAGIC.to_vec())
+            }
+            Sink::File { .. } => {
                 let names: Vec<_> = columns.iter().map(|(name, _)| name.as_str()).collect();
-                writeln!(out, "{}", names.join(",")).writing(name)?;
-                Out::Csv(out)
+                (Out::Csv, (names.join(",") + "\n").into_bytes())
             }
         };
-        Ok(Self { columns, out, file, name })
+        Ok(Self { columns, out, bytes, file, name })
     }
 
     /// Adds a row.
     pub fn push(&mut self, row: &[f64]) -> Result<()> {
+        debug_assert_eq!(row.len(), self.columns.len());
         match &mut self.out {
-            Out::Buffer(rows) => return rows.push(row),
-            Out::Csv(out) => (0..row.len()).try_for_each(|i| {
-                let text = shortest(row[i], self.columns[i].1 == Cell::Single);
-                out.write_all(text.as_bytes())
-                    .and_then(|()| out.write_all(if i + 1 == row.len() { b"\n" } else { b"," }))
-            }),
-            Out::Parquet(writer, group) => {
-                group.iter_mut().zip(row).for_each(|(column, &value)| column.push(value));
-                if group[0].len() == GROUP { write_group(writer, &self.columns, group).map_err(as_io) } else { Ok(()) }
+            Out::Buffer(rows) => rows.push(row),
+            Out::Csv => {
+                text::encode_row(row, &self.columns, &mut self.bytes);
+                if self.bytes.len() < TEXT_BYTES { Ok(()) } else { self.write() }
+            }
+            Out::Parquet(writer, group, _) => {
+                let add = |columns: &mut [Pages], _: &[()]| {
+                    for ((column, &number), (_, cell)) in columns.iter_mut().zip(row).zip(&self.columns) {
+                        column.page.push(if *cell == Cell::Integer { number as i64 } else { number.to_bits() as i64 });
+                    }
+                };
+                group.push(&writer.fields, &[()], add).map_err(io::Error::other).writing(self.name)?;
+                if group.rows < GROUP { Ok(()) } else { self.write() }
             }
         }
-        .writing(self.name)
     }
 
     /// Completes the table, and puts its file in place.
-    pub fn finish(self) -> Result<()> {
-        match self.out {
-            Out::Buffer(_) => Ok(()),
-            Out::Csv(mut out) => out.flush(),
-            Out::Parquet(mut writer, mut group) => write_group(&mut writer, &self.columns, &mut group)
-                .and_then(|()| writer.close().map(drop))
-                .map_err(as_io),
+    pub fn finish(mut self) -> Result<()> {
+        self.write()?;
+        if let (Out::Parquet(writer, _, notes), Some(file)) = (&self.out, &mut self.file) {
+            let footer = writer.footer(notes).map_err(io::Error::other);
+            footer.and_then(|footer| file.write_all(&footer)).writing(self.name)?;
         }
-        .writing(self.name)?;
         self.file.map_or(Ok(()), OutputFile::commit)
     }
-}
 
-fn as_io(error: ParquetError) -> io::Error {
-    match error {
-        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |cause| *cause),
-        other => io::Error::other(other),
-    }
-}
-
-fn parquet_writer(file: File, columns: &[Column]) -> Result<SerializedFileWriter<File>, ParquetError> {
-    let field = |(name, cell): &Column| {
-        let field =
-            Type::primitive_type_builder(name, if *cell == Cell::Integer { Physical::INT64 } else { Physical::DOUBLE });
-        field.with_repetition(Repetition::REQUIRED).build().map(Arc::new)
-    };
-    let schema =
-        Type::group_type_builder("table").with_fields(columns.iter().map(field).collect::<Result<_, _>>()?).build()?;
-    let properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_dictionary_enabled(false)
-        .set_statistics_enabled(EnabledStatistics::Chunk)
-        .set_offset_index_disabled(true)
-        .set_created_by("voxtile".into());
-    SerializedFileWriter::new(file, schema.into(), properties.build().into())
-}
-
-/// Writes and empties `group`, unless it has no rows.
-fn write_group(
-    writer: &mut SerializedFileWriter<File>,
-    columns: &[Column],
-    group: &mut [Vec<f64>],
-) -> Result<(), ParquetError> {
-    if group[0].is_empty() {
-        return Ok(());
-    }
-    let mut out = writer.next_row_group()?;
-    for (values, &(_, cell)) in group.iter_mut().zip(columns) {
-        let mut column = out.next_column()?.expect("the schema has the table's columns");
-        if cell == Cell::Integer {
-            column.typed::<Int64Type>().write_batch(
-                &values.iter().map(|&value| value as i64).collect::<Vec<_>>(),
-                None,
-                None,
-            )?;
-        } else {
-            column.typed::<DoubleType>().write_batch(values, None, None)?;
+    /// Writes the rows so far, which ends a row group.
+    fn write(&mut self) -> Result<()> {
+        match &mut self.out {
+            Out::Buffer(_) => return Ok(()),
+            Out::Csv => {}
+            Out::Parquet(_, group, notes) => {
+                notes.push(group.finish(&mut self.bytes).map_err(io::Error::other).writing(self.name)?);
+            }
         }
-        column.close()?;
-        values.clear();
+        let written = match &mut self.file {
+            Some(file) => file.write_all(&self.bytes),
+            None => io::stdout().write_all(&self.bytes).and_then(|()| io::stdout().flush()),
+        };
+        self.bytes.clear();
+        written.writing(self.name)
     }
-    out.close().map(drop)
 }

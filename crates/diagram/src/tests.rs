@@ -1,9 +1,9 @@
 //! Files written and read again: whole, cut short, damaged, and saved by other programs.
 
-use crate::{Description, Encoder, Form, Pair, PairFile, PairWriter, Pass};
+use crate::{Cell, Description, Encoder, Form, Pair, PairFile, PairWriter, Pass, Selection, TableWriter};
 use fastrand::Rng;
 use std::fs;
-use voxtile_base::{Control, Dtype, ErrorKind, Filtration, Result};
+use voxtile_base::{Control, Dtype, ErrorKind, Filtration, Resources, Result, Sink};
 
 fn description(extent: usize, superlevel: bool) -> Description {
     let filtration = Filtration { superlevel, ..Filtration::default() };
@@ -31,6 +31,7 @@ fn written(pairs: &[Pair], form: Form, description: &Description) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("pairs").with_extension(form.extension().to_uppercase());
     let mut writer = PairWriter::create(&path, false, &[], description).unwrap();
+    writer.preview(pairs.iter().copied()).unwrap();
     pairs.iter().for_each(|&pair| writer.push(pair).unwrap());
     assert!(!path.exists());
     writer.finish().unwrap();
@@ -78,6 +79,80 @@ fn every_form_reads_back_in_order() {
             assert_eq!(stored.as_ref(), (form == Form::Parquet).then_some(&description));
         }
     }
+}
+
+#[test]
+fn parquet_values_may_outgrow_a_dictionary_or_cease_to_suit_one() {
+    let description = description(9, false);
+    let births: [fn(i32) -> f64; 4] = [
+        |row| f64::from(row % 257),
+        // These share their slots.
+        |row| [-1.0, 65_535.0, 0.0, -0.0, f64::NEG_INFINITY][row as usize % 5],
+        |row| f64::from(row - 50_000),
+        |row| if row == 40_000 { 0.5 } else { 1.0 },
+    ];
+    for birth in births {
+        let pairs: Vec<_> = (0..100_000).map(|row| Pair::new(0, birth(row), f64::INFINITY, [0; 3], [1; 3])).collect();
+        let (found, _) = read(written(&pairs, Form::Parquet, &description), Form::Parquet).unwrap();
+        assert!(found == pairs && found.iter().zip(&pairs).all(|(a, b)| a.birth.to_bits() == b.birth.to_bits()));
+    }
+}
+
+fn table(name: &str, cells: &[Cell], rows: impl Iterator<Item = Vec<f64>>) -> Vec<u8> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join(name);
+    let columns = cells.iter().zip(crate::COLUMNS.iter().cycle()).map(|(&cell, &name)| (name.into(), cell)).collect();
+    let mut writer = TableWriter::create(Sink::file(&path, false), columns, &[]).unwrap();
+    rows.for_each(|row| writer.push(&row).unwrap());
+    writer.finish().unwrap();
+    fs::read(path).unwrap()
+}
+
+#[test]
+fn a_table_is_spelled_by_its_cells() {
+    let cells = [Cell::Integer, Cell::Whole, Cell::Single, Cell::Double];
+    let tenth = f64::from(0.1f32);
+    let rows = [vec![12.0; 4], vec![-3.0, 2e15, tenth, tenth], vec![0.0, -1.0, f64::INFINITY, -1e15]];
+    let text = String::from_utf8(table("t.csv", &cells, rows.into_iter())).unwrap();
+    let expected = ["12,12,12.0,12.0", "-3,2000000000000000,0.1,0.10000000149011612", "0,-1,inf,-1000000000000000.0"];
+    assert_eq!(text.lines().skip(1).collect::<Vec<_>>(), expected);
+
+    let widest = -f64::MIN_POSITIVE;
+    let text =
+        String::from_utf8(table("t.csv", &[Cell::Double; 260], vec![vec![widest; 260]; 99].into_iter())).unwrap();
+    let numbers = text.lines().skip(1).flat_map(|line| line.split(',')).map(|field| field.parse::<f64>().unwrap());
+    assert!(numbers.eq([widest; 260 * 99]));
+}
+
+#[test]
+fn a_table_with_the_columns_of_pairs_reads_as_pairs() {
+    let cells = std::array::from_fn::<_, 9, _>(|i| if matches!(i, 1 | 2) { Cell::Double } else { Cell::Integer });
+    for count in [0, 1, 1 << 17, 140_000] {
+        let pairs = random_pairs(count, &description(1 << 40, false), &mut Rng::with_seed(7));
+        for form in [Form::Csv, Form::Parquet] {
+            let bytes = table(&format!("t.{}", form.extension()), &cells, pairs.iter().map(|pair| pair.row().into()));
+            assert!(read(bytes, form).unwrap().0 == pairs, "{count} rows as {form:?}");
+        }
+    }
+}
+
+#[test]
+fn a_buffer_gets_the_selected_pairs_in_order() {
+    let description = description(2000, false);
+    let pairs = random_pairs(3000, &description, &mut Rng::with_seed(8));
+    let file = tempfile::Builder::new().suffix(".parquet").tempfile().unwrap();
+    fs::write(&file, written(&pairs, Form::Parquet, &description)).unwrap();
+    let mut found: Vec<Pair> = Vec::new();
+    let mut take = |some: &[Pair]| {
+        found.extend(some);
+        Ok(())
+    };
+    let selection = Selection { min_persistence: Some(200.0), ..Selection::default() };
+    let resources = Resources { threads: 2, memory: 1 << 30, taken: 0 };
+    let counts =
+        selection.copy(&PairFile::open(file.path()).unwrap(), Sink::Buffer(&mut take), resources, &Control::default());
+    assert_eq!(counts.unwrap(), (3000, found.len() as u64));
+    assert!(found.iter().eq(pairs.iter().filter(|pair| pair.persistence() > 200.0)));
 }
 
 fn chunk(encoder: &Encoder, pairs: &[Pair], out: &mut Vec<u8>) -> voxtile_base::Result<Vec<u64>> {

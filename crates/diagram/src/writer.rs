@@ -49,6 +49,11 @@ impl PairWriter {
         })
     }
 
+    /// Shows the writer all the pairs to come, whose values decide how CSV spells them.
+    pub fn preview(&mut self, pairs: impl Iterator<Item = Pair>) -> Result<()> {
+        self.encoder.spell(|| Ok(pairs.collect()))
+    }
+
     /// Adds a pair.
     #[inline]
     pub fn push(&mut self, pair: Pair) -> Result<()> {

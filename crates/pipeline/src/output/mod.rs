@@ -4,6 +4,7 @@
 
 mod partial;
 mod piece;
+mod spelling;
 mod target;
 
 pub use partial::{checkpointed_bytes, discard_partials, is_finished};
@@ -117,12 +118,19 @@ impl<'a> Assembler<'a> {
         let pairs_in = |frames: &[(&PairFrame, usize)]| frames.iter().map(|(frame, _)| frame.pairs()).sum::<usize>();
 
         let description = describe(&layout.job, range.map(|[a, b]| [a.min(b), a.max(b)]));
-        let encoder = Encoder::new(self.outlet.form(), &description)
+        let mut encoder = Encoder::new(self.outlet.form(), &description)
             .sized_by(|most| pieces(&frames, pairs_in, most).count() as u64);
         let (footer, worker) = (footer_bytes(&encoder), encoder_bytes(&encoder));
         if footer + worker > budget.spare() {
             let needed = budget.resources.taken + footer + worker;
             return Err(budget.refuse("the output (the work so far is saved)", needed).into());
+        }
+
+        let workers = ((budget.spare() - footer) / worker) as usize;
+        let threads = workers.saturating_sub(1).min(budget.resources.threads);
+        let encodes = !matches!(self.outlet, Outlet::Callback(_));
+        if encodes {
+            encoder.spell(|| spelling::of(work, &frames, threads, control))?;
         }
 
         let checksum = checksum_of_frames(frames.iter().map(|(frame, _)| &frame.0));
@@ -136,7 +144,7 @@ impl<'a> Assembler<'a> {
         if before.is_none() || has_changed && self.file().is_some() {
             self.partial.take().into_iter().for_each(Partial::discard);
             if let Outlet::File(_, destination) = &self.outlet {
-                let pieces = format!("{} of {checksum}", encoder.chunk_pairs());
+                let pieces = format!("{} of {checksum}", encoder.recipe());
                 let (partial, written) = Partial::open(work, destination, &pieces, control)?;
                 (self.partial, self.written) = (Some(partial), written);
             }
@@ -149,14 +157,13 @@ impl<'a> Assembler<'a> {
         control.begin("output", pairs_in(rest) as u64);
         let pieces = pieces(rest, pairs_in, encoder.chunk_pairs());
 
-        let (spent, encodes) = (SegQueue::<Piece>::new(), !matches!(self.outlet, Outlet::Callback(_)));
+        let spent = SegQueue::<Piece>::new();
         let make = |buffers: &mut Buffers, frames: &[(&PairFrame, usize)]| {
             control.check()?;
             let mut piece = spent.pop().unwrap_or_default();
             piece.make(work, frames, encodes.then_some(&encoder), buffers).map(|()| piece)
         };
-        let workers = ((budget.spare() - footer) / worker) as usize;
-        map_in_order(pieces, workers.saturating_sub(1).min(budget.resources.threads), make, |mut piece| {
+        map_in_order(pieces, threads, make, |mut piece| {
             let clock = &mut Instant::now();
             match &mut self.outlet {
                 Outlet::Callback(callback) => callback(&piece.pairs)?,

@@ -2,68 +2,83 @@
 //!
 //! The parquet crate's own take one value at a time, and its pages carry no checksum.
 
-use std::ops::BitOr;
-
 const BLOCK: usize = 128;
 const MINIBLOCK: usize = 32;
+/// fastparquet misreads differences of more bits than this, without an error.
+const WIDEST_DELTA: u32 = 28;
 
-/// BYTE_STREAM_SPLIT: the first byte of every value, then the second, and so on.
-#[inline(always)]
-pub fn split_bytes(values: &[u64], out: &mut Vec<u8>) {
-    let start = out.len();
-    out.resize(start + 8 * values.len(), 0);
-    let used = values.iter().fold(0, |bits, value| bits | value);
-    for (byte, plane) in out[start..].chunks_exact_mut(values.len()).enumerate() {
-        // Voxel values leave most bytes of a double zero.
-        if (used >> (8 * byte)) as u8 != 0 {
-            plane.iter_mut().zip(values).for_each(|(to, value)| *to = (value >> (8 * byte)) as u8);
+/// RLE_DICTIONARY, for doubles that come from voxels of up to 16 bits. BYTE_STREAM_SPLIT would be smaller and would suit
+/// any doubles, but fastparquet cannot decode it.
+#[derive(Default)]
+pub struct Dictionary {
+    pub values: Vec<f64>,
+    /// For each 16-bit integer, the index of the latest value that has those low bits.
+    slots: Vec<u16>,
+    /// Whether a page has been refused. Some readers expect all later ones to be plain too.
+    is_closed: bool,
+}
+
+impl Dictionary {
+    const SLOTS: usize = 1 << u16::BITS;
+
+    /// Appends the indexes of a page's values, and tells whether they all suit a dictionary.
+    #[inline(always)]
+    pub fn encode(&mut self, page: &[f64], out: &mut Vec<u8>) -> bool {
+        let known = self.values.len();
+        self.slots.resize(Self::SLOTS, 0);
+        let mut indexes = Vec::with_capacity(page.len() + 7);
+        self.is_closed =
+            self.is_closed || !page.iter().all(|&value| self.index(value).map(|i| indexes.push(i)).is_some());
+        if self.is_closed {
+            self.values.truncate(known);
+            return false;
         }
+        // One bit-packed run, in eights. Whole bytes compress better than the fewest bits.
+        indexes.resize(page.len().next_multiple_of(8), 0);
+        let width = if self.values.len() <= 1 << u8::BITS { u8::BITS } else { u16::BITS };
+        out.push(width as u8);
+        varint((indexes.len() as u64 / 8) << 1 | 1, out);
+        match width {
+            u8::BITS => out.extend(indexes.iter().map(|&index| index as u8)),
+            _ => out.extend_from_slice(bytemuck::cast_slice(&indexes)),
+        }
+        true
+    }
+
+    /// A value whose slot another has taken is listed again, which the format allows.
+    #[inline(always)]
+    fn index(&mut self, value: f64) -> Option<u16> {
+        let slot = &mut self.slots[usize::from(value as i32 as u16)];
+        if self.values.get(usize::from(*slot)).is_none_or(|listed| listed.to_bits() != value.to_bits()) {
+            let suits = value.is_infinite() || value.fract() == 0.0 && value.abs() < Self::SLOTS as f64;
+            *slot = u16::try_from(self.values.len()).ok().filter(|_| suits)?;
+            self.values.push(value);
+        }
+        Some(*slot)
     }
 }
-
-/// The type of a column of integers. Working in the narrow one lets every processor use vectors.
-pub trait Integer: Copy + Default + Ord + BitOr<Output = Self> + Into<i64> {
-    fn of(n: i64) -> Self;
-    fn minus(self, other: Self) -> Self;
-    fn unsigned(self) -> u64;
-}
-
-macro_rules! integer {
-    ($type:ty) => {
-        impl Integer for $type {
-            fn of(n: i64) -> Self {
-                n as Self
-            }
-
-            fn minus(self, other: Self) -> Self {
-                self.wrapping_sub(other)
-            }
-
-            fn unsigned(self) -> u64 {
-                self.cast_unsigned().into()
-            }
-        }
-    };
-}
-integer!(i32);
-integer!(i64);
 
 /// DELTA_BINARY_PACKED: the differences between neighbours, minus the least in their block, in as few bits as possible.
+/// Tells whether those are few enough.
 #[inline(always)]
-pub fn pack_deltas<I: Integer>(values: &[I], out: &mut Vec<u8>) {
-    for number in [BLOCK as u64, (BLOCK / MINIBLOCK) as u64, values.len() as u64, zigzag(values[0].into())] {
+pub fn pack_deltas(values: &[i64], out: &mut Vec<u8>) -> bool {
+    for number in [BLOCK as u64, (BLOCK / MINIBLOCK) as u64, values.len() as u64, zigzag(values[0])] {
         varint(number, out);
     }
-    let mut deltas = [I::default(); BLOCK];
+    // Working in 32 bits lets every processor use vectors.
+    let mut deltas = [0; BLOCK];
     for (before, after) in values.chunks(BLOCK).zip(values[1..].chunks(BLOCK)) {
+        let mut used = 0;
         for (delta, (&before, &after)) in deltas.iter_mut().zip(before.iter().zip(after)) {
-            *delta = after.minus(before);
+            used |= after.wrapping_sub(before).wrapping_add(1 << (WIDEST_DELTA - 1));
+            *delta = after.wrapping_sub(before) as i32;
         }
-        let first = deltas[0];
-        deltas[after.len()..].fill(first);
-        let least = deltas.iter().copied().fold(first, I::min);
+        if used >> WIDEST_DELTA != 0 {
+            return false;
+        }
+        let least = deltas[..after.len()].iter().copied().fold(i32::MAX, i32::min);
         deltas[after.len()..].fill(least);
-        deltas.iter_mut().for_each(|delta| *delta = delta.minus(least));
+        deltas.iter_mut().for_each(|delta| *delta -= least);
         varint(zigzag(least.into()), out);
         let widths = out.len();
         out.extend([0; BLOCK / MINIBLOCK]);
@@ -72,39 +87,37 @@ pub fn pack_deltas<I: Integer>(values: &[I], out: &mut Vec<u8>) {
             out[widths + index] = pack(miniblock, out);
         }
     }
+    true
 }
 
-/// Appends the numbers at the least width in bits that holds them all, and returns that width.
+/// Appends numbers from 0 up at the least width in bits that holds them all, and returns that width.
 #[inline(always)]
-fn pack<I: Integer>(numbers: &[I; MINIBLOCK], out: &mut Vec<u8>) -> u8 {
-    let used = numbers.iter().fold(I::default(), |bits, &number| bits | number).unsigned();
-    let width = (u64::BITS - used.leading_zeros()) as usize;
-    let end = out.len() + MINIBLOCK * width / 8;
+fn pack(numbers: &[i32; MINIBLOCK], out: &mut Vec<u8>) -> u8 {
+    let width = (i32::BITS - numbers.iter().fold(0, |bits, number| bits | number).leading_zeros()) as usize;
+    let start = out.len();
     match width {
         0 => {}
         // The usual case, differences within a tile: eight of them fit in a word.
         1..=8 => {
-            let start = out.len();
             out.extend([0; MINIBLOCK + 8]);
             for (index, eight) in numbers.as_chunks::<8>().0.iter().enumerate() {
-                let word = eight.iter().rev().fold(0, |word, number| word << width | number.unsigned());
+                let word = eight.iter().rev().fold(0, |word, &number| word << width | number as u64);
                 out[start + index * width..][..8].copy_from_slice(&word.to_le_bytes());
             }
         }
         _ => {
-            let (mut pending, mut bits) = (0u128, 0);
+            let (mut pending, mut bits) = (0, 0);
             for &number in numbers {
-                pending |= u128::from(number.unsigned()) << bits;
+                pending |= (number as u64) << bits;
                 bits += width;
-                if bits >= 64 {
-                    out.extend_from_slice(&(pending as u64).to_le_bytes());
-                    (pending, bits) = (pending >> 64, bits - 64);
+                if bits >= 32 {
+                    out.extend_from_slice(&(pending as u32).to_le_bytes());
+                    (pending, bits) = (pending >> 32, bits - 32);
                 }
             }
-            out.extend_from_slice(&(pending as u64).to_le_bytes());
         }
     }
-    out.truncate(end);
+    out.truncate(start + MINIBLOCK * width / 8);
     width as u8
 }
 

@@ -1,136 +1,143 @@
-//! A row group, whose bytes do not depend on its place in the file. Pairs are encoded a page at a time, while they are
+//! A row group, whose bytes do not depend on its place in the file. Rows are encoded a page at a time, while they are
 //! in the cache.
 
-use super::encodings::{Integer, pack_deltas, split_bytes};
-use crate::{COLUMNS, Pair};
+use super::encodings::{Dictionary, pack_deltas};
+use bytemuck::cast_slice;
 use parquet::basic::{Encoding, Type as Physical};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
-use parquet::errors::{ParquetError, Result};
+use parquet::errors::Result;
 use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use std::io::Write;
 use voxtile_base::vectorised;
 use zstd::zstd_safe::{CCtx, CParameter};
 
-const PAGE_PAIRS: usize = 1 << 14;
-/// A note is the number of rows, then each column's size as stored and before compression.
-pub const NOTE_LENGTH: usize = 1 + 2 * COLUMNS.len();
+const PAGE_ROWS: usize = 1 << 14;
 
-/// A column's type and encoding, where locations are `wide` if they need 64 bits.
-pub fn layout(column: usize, wide: bool) -> (Physical, Encoding) {
-    match column {
-        1 | 2 => (Physical::DOUBLE, Encoding::BYTE_STREAM_SPLIT),
-        3.. if wide => (Physical::INT64, Encoding::DELTA_BINARY_PACKED),
-        _ => (Physical::INT32, Encoding::DELTA_BINARY_PACKED),
-    }
-}
+/// A column's name and type, which is INT32, INT64 or DOUBLE.
+pub type Field = (String, Physical);
 
 /// A row group that is being encoded. Its buffers are reused for the next.
 #[derive(Default)]
 pub struct Group {
-    rows: u64,
-    /// The current page, column by column. Values are the bits of doubles.
-    dims: Vec<i32>,
-    values: [Vec<u64>; 2],
-    narrow: [Vec<i32>; 6],
-    wide: [Vec<i64>; 6],
-    /// The pages of each column, and their size before compression.
-    stored: [(Vec<u8>, u64); 9],
+    pub rows: usize,
+    columns: Vec<Pages>,
     encoded: Vec<u8>,
     context: Option<CCtx<'static>>,
 }
 
+/// A column's part of a row group.
+pub struct Pages {
+    physical: Physical,
+    /// The current page: integers, or the bits of doubles.
+    pub page: Vec<i64>,
+    dictionary: Dictionary,
+    stored: Vec<u8>,
+    /// The size of the `stored` pages before compression.
+    plain_size: u64,
+}
+
 impl Group {
-    pub fn push(&mut self, mut pairs: &[Pair], wide: bool) -> Result<()> {
-        while let Some(some @ [_, ..]) = pairs.split_off(..pairs.len().min(PAGE_PAIRS - self.dims.len())) {
-            self.dims.extend(some.iter().map(|pair| i32::from(pair.dim)));
-            self.values[0].extend(some.iter().map(|pair| pair.birth.to_bits()));
-            self.values[1].extend(some.iter().map(|pair| pair.death.to_bits()));
-            if wide { extend(&mut self.wide, some) } else { extend(&mut self.narrow, some) }?;
-            if self.dims.len() == PAGE_PAIRS {
-                self.end_page(wide)?;
+    /// Adds `rows`, which `add` deals out to the columns' pages.
+    #[inline]
+    pub fn push<R>(&mut self, fields: &[Field], mut rows: &[R], mut add: impl FnMut(&mut [Pages], &[R])) -> Result<()> {
+        for &(_, physical) in &fields[self.columns.len()..] {
+            self.columns.push(Pages {
+                physical,
+                page: vec![],
+                dictionary: Dictionary::default(),
+                stored: vec![],
+                plain_size: 0,
+            });
+        }
+        while let Some(some @ [_, ..]) = rows.split_off(..rows.len().min(PAGE_ROWS - self.rows % PAGE_ROWS)) {
+            add(&mut self.columns, some);
+            self.rows += some.len();
+            if self.rows.is_multiple_of(PAGE_ROWS) {
+                self.end_page()?;
             }
         }
         Ok(())
     }
 
-    /// Appends the group and returns its note. No pairs make no group, and an empty note.
-    pub fn finish(&mut self, wide: bool, out: &mut Vec<u8>) -> Result<Vec<u64>> {
-        if !self.dims.is_empty() {
-            self.end_page(wide)?;
+    /// Appends the group and returns its note: the number of rows, then each column's size as stored and before
+    /// compression, and for doubles that of the dictionary as stored. No rows make no group, and an empty note.
+    pub fn finish(&mut self, out: &mut Vec<u8>) -> Result<Vec<u64>> {
+        if !self.rows.is_multiple_of(PAGE_ROWS) {
+            self.end_page()?;
         }
-        let mut note = match std::mem::take(&mut self.rows) {
-            0 => return Ok(Vec::new()),
-            rows => vec![rows],
+        let (rows @ 1.., Some(context)) = (std::mem::take(&mut self.rows), &mut self.context) else {
+            return Ok(Vec::new());
         };
-        out.reserve_exact(self.stored.iter().map(|(pages, _)| pages.len()).sum());
-        for (pages, plain_size) in std::mem::take(&mut self.stored) {
-            note.extend([pages.len() as u64, plain_size]);
-            out.extend_from_slice(&pages);
+        let mut note = vec![rows as u64];
+        for column in &mut self.columns {
+            let start = out.len();
+            let values = std::mem::take(&mut column.dictionary).values;
+            if !values.is_empty() {
+                let buf = compress(cast_slice(&values), 1, context)?.into();
+                let num_values = values.len() as u32;
+                let page = Page::DictionaryPage { buf, num_values, encoding: Encoding::PLAIN, is_sorted: false };
+                column.plain_size += write_page(page, size_of_val(&values[..]), out)?;
+            }
+            let dictionary_size = (out.len() - start) as u64;
+            out.extend_from_slice(&std::mem::take(&mut column.stored));
+            note.extend([(out.len() - start) as u64, std::mem::take(&mut column.plain_size)]);
+            note.extend((column.physical == Physical::DOUBLE).then_some(dictionary_size));
         }
         Ok(note)
     }
 
-    fn end_page(&mut self, wide: bool) -> Result<()> {
-        let (rows, encoded, context) =
-            (self.dims.len(), &mut self.encoded, self.context.get_or_insert_with(CCtx::create));
-        for (column, (pages, plain_size)) in self.stored.iter_mut().enumerate() {
-            let (physical, encoding) = layout(column, wide);
+    fn end_page(&mut self) -> Result<()> {
+        let (encoded, context) = (&mut self.encoded, self.context.get_or_insert_with(CCtx::create));
+        for Pages { physical, page, dictionary, stored, plain_size } in &mut self.columns {
             encoded.clear();
-            vectorised!(match column {
-                0 => pack_deltas(&self.dims, encoded),
-                1 | 2 => split_bytes(&self.values[column - 1], encoded),
-                _ if wide => pack_deltas(&self.wide[column - 3], encoded),
-                _ => pack_deltas(&self.narrow[column - 3], encoded),
+            let is_double = *physical == Physical::DOUBLE;
+            let is_encoded = vectorised!(if is_double {
+                dictionary.encode(cast_slice(page), encoded)
+            } else {
+                pack_deltas(page, encoded)
             });
-            // Packed differences hardly compress, so they get a very fast level.
-            let (part, level) = if physical == Physical::DOUBLE { (rows, 1) } else { (encoded.len(), -200) };
-            let page = Page::DataPage {
-                buf: compress(encoded, part, level, context)?.into(),
-                num_values: rows as u32,
+            if !is_encoded && *physical == Physical::INT32 {
+                *encoded = page.iter().flat_map(|&n| (n as i32).to_le_bytes()).collect();
+            }
+            let (encoding, bytes, level) = match (is_encoded, *physical) {
+                (true, Physical::DOUBLE) => (Encoding::RLE_DICTIONARY, &encoded[..], 1),
+                // Packed differences hardly compress, so they get a very fast level.
+                (true, _) => (Encoding::DELTA_BINARY_PACKED, &encoded[..], -200),
+                (false, Physical::INT32) => (Encoding::PLAIN, &encoded[..], 1),
+                (false, _) => (Encoding::PLAIN, cast_slice(page), 1),
+            };
+            let data = Page::DataPage {
+                buf: compress(bytes, level, context)?.into(),
+                num_values: page.len() as u32,
                 encoding,
                 def_level_encoding: Encoding::RLE,
                 rep_level_encoding: Encoding::RLE,
                 statistics: None,
             };
-            let mut sink = TrackedWrite::new(pages);
-            let written = SerializedPageWriter::new(&mut sink).write_page(CompressedPage::new(page, encoded.len()))?;
-            *plain_size += written.uncompressed_size as u64;
-            sink.flush()?;
+            *plain_size += write_page(data, bytes.len(), stored)?;
+            page.clear();
         }
-        self.rows += rows as u64;
-        self.dims.clear();
-        self.values.iter_mut().for_each(Vec::clear);
-        self.narrow.iter_mut().for_each(Vec::clear);
-        self.wide.iter_mut().for_each(Vec::clear);
         Ok(())
     }
 }
 
-fn extend<I: Integer>(locations: &mut [Vec<I>; 6], pairs: &[Pair]) -> Result<()> {
-    let mut lost = 0;
-    let mut narrowed = |at: i64| {
-        lost |= I::of(at).into() ^ at;
-        I::of(at)
-    };
-    for axis in 0..3 {
-        locations[axis].extend(pairs.iter().map(|pair| narrowed(pair.birth_at[axis])));
-        locations[3 + axis].extend(pairs.iter().map(|pair| narrowed(pair.death_at[axis])));
-    }
-    if lost == 0 { Ok(()) } else { Err(ParquetError::General("a location lies far outside the volume's shape".into())) }
+/// Appends a page with its header, and returns the size of both before compression.
+fn write_page(page: Page, plain_size: usize, out: &mut Vec<u8>) -> Result<u64> {
+    let mut sink = TrackedWrite::new(out);
+    let written = SerializedPageWriter::new(&mut sink).write_page(CompressedPage::new(page, plain_size))?;
+    sink.flush()?;
+    Ok(written.uncompressed_size as u64)
 }
 
-/// One zstd frame with a checksum. Each `part` bytes make a block, and so get a Huffman table of their own.
-fn compress(bytes: &[u8], part: usize, level: i32, context: &mut CCtx<'static>) -> std::io::Result<Vec<u8>> {
+/// One zstd frame with a checksum.
+fn compress(bytes: &[u8], level: i32, context: &mut CCtx<'static>) -> std::io::Result<Vec<u8>> {
     let mut frame = zstd::Encoder::with_context(Vec::new(), context);
-    // Short or distant matches are rare here: not seeking them saves a sixth of the time, for 1% of the size.
-    for parameter in [CParameter::CompressionLevel(level), CParameter::MinMatch(7), CParameter::HashLog(10)] {
+    // Short or distant matches are rare here, so they are not sought.
+    for parameter in [CParameter::CompressionLevel(level), CParameter::MinMatch(5), CParameter::HashLog(10)] {
         frame.set_parameter(parameter)?;
     }
     frame.include_checksum(true)?;
     frame.set_pledged_src_size(Some(bytes.len() as u64))?;
-    for part in bytes.chunks(part) {
-        frame.write_all(part)?;
-        frame.flush()?;
-    }
+    frame.write_all(bytes)?;
     frame.finish()
 }

@@ -1,16 +1,17 @@
-//! Parquet: a row group for each chunk, and the run's options in the metadata.
+//! Parquet, for pairs and tables. Pairs have a row group for each chunk, and the run's options in the metadata.
 
 mod encodings;
 mod footer;
 mod group;
 mod outline;
+mod pairs;
 mod read;
 mod write;
 
 pub use footer::MAGIC;
-pub use group::Group;
+pub use group::{Group, Pages};
 pub use read::Reader;
-pub use write::{GROUP_MEMORY, GROUP_PAIRS, MOST_GROUPS, Writer};
+pub use write::{GROUP_PAIRS, MOST_GROUPS, Writer, group_memory};
 
 use crate::{Description, Provenance};
 use serde::{Deserialize, Serialize};

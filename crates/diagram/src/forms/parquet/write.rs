@@ -2,11 +2,9 @@
 
 use super::encodings::{varint, zigzag};
 use super::footer::{MAGIC, fault};
-use super::group::{NOTE_LENGTH, layout};
+use super::group::Field;
 use super::outline::{Outline, list_start};
-use super::{KEY, Stored};
-use crate::{COLUMNS, Provenance};
-use parquet::basic::{Compression, Encoding, Repetition, ZstdLevel};
+use parquet::basic::{Compression, Encoding, Repetition, Type as Physical, ZstdLevel};
 use parquet::errors::Result;
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataWriter, RowGroupMetaData,
@@ -19,37 +17,41 @@ use voxtile_base::Limit;
 pub const GROUP_PAIRS: usize = 1 << 18;
 /// Parquet numbers row groups in 16 signed bits, so some readers refuse a file with more.
 pub static MOST_GROUPS: Limit = Limit::new("VOXTILE_TEST_ROW_GROUPS", 1 << 15);
+/// The format asks for "APPLICATION version VERSION".
+const CREATED_BY: &str = concat!("voxtile version ", env!("CARGO_PKG_VERSION"));
+
 /// A bound on the footer's bytes for one row group: names and tags, and numbers of up to 7 bytes.
-const GROUP_BYTES: usize = 32 + COLUMNS.len() * 56;
+const fn group_bytes(columns: usize) -> usize {
+    32 + columns * 56
+}
+
 /// The memory that a row group takes until the file is complete: its note, a copy while a job resumes, and its part of
-/// the footer.
-pub const GROUP_MEMORY: usize = 2 * (2 * size_of::<Vec<u64>>() + (NOTE_LENGTH + 2) * size_of::<u64>()) + GROUP_BYTES;
+/// the footer. So many of the `columns` are `doubles`.
+pub const fn group_memory(columns: usize, doubles: usize) -> usize {
+    2 * (2 * size_of::<Vec<u64>>() + (3 + 2 * columns + doubles) * size_of::<u64>()) + group_bytes(columns)
+}
 
 pub struct Writer {
-    provenance: Provenance,
-    /// Whether locations need 64 bits.
-    pub wide: bool,
+    pub fields: Vec<Field>,
+    /// The file's metadata.
+    pub keys: Option<Vec<KeyValue>>,
 }
 
 impl Writer {
-    pub fn new(provenance: &Provenance) -> Self {
-        let description = provenance.description.as_ref();
-        let wide = description.is_none_or(|known| known.shape.iter().any(|&extent| extent > i32::MAX as usize));
-        Self { provenance: provenance.clone(), wide }
+    fn note_length(&self) -> usize {
+        1 + self.fields.iter().map(|field| 2 + usize::from(field.1 == Physical::DOUBLE)).sum::<usize>()
     }
 
     /// The parquet crate would take some 8 KB for each row group, so it encodes footers of one group each, and their
     /// parts are put together here.
     pub fn footer(&self, notes: &[Vec<u64>]) -> Result<Vec<u8>> {
         let (schema, notes) = (Arc::new(self.schema()?), notes.iter().filter(|note| !note.is_empty()));
-        if notes.clone().any(|note| note.len() != NOTE_LENGTH) {
+        if notes.clone().any(|note| note.len() != self.note_length()) {
             return Err(fault("the record of a row group is damaged"));
         }
-        let stored = Stored::new(self.provenance.clone());
-        let keys = vec![KeyValue::new(KEY.into(), serde_json::to_string(&stored).expect("plain data"))];
-        let (empty, Outline { rows, list, .. }) = encode(&schema, Some(keys), Vec::new())?;
+        let (empty, Outline { rows, list, .. }) = encode(&schema, self.keys.clone(), Vec::new())?;
 
-        let mut footer = Vec::with_capacity(empty.len() + 32 + notes.clone().count() * GROUP_BYTES);
+        let mut footer = Vec::with_capacity(empty.len() + 32 + notes.clone().count() * group_bytes(self.fields.len()));
         footer.extend(&empty[..rows.start]);
         varint(zigzag(notes.clone().map(|note| note[0] as i64).sum()), &mut footer);
         footer.extend(&empty[rows.end..list.start]);
@@ -70,29 +72,37 @@ impl Writer {
     fn group(&self, schema: &Arc<SchemaDescriptor>, note: &[u64], mut offset: i64) -> Result<RowGroupMetaData> {
         let rows = note[0] as i64;
         let group = RowGroupMetaData::builder(schema.clone()).set_num_rows(rows).set_file_offset(offset);
-        let mut columns = Vec::with_capacity(COLUMNS.len());
-        for (column, &[stored_size, plain_size]) in note[1..].as_chunks().0.iter().enumerate() {
-            let chunk = ColumnChunkMetaData::builder(schema.column(column))
+        let mut sizes = note[1..].iter().map(|&size| size as i64);
+        let mut next_size = || sizes.next().expect("the note's length is checked");
+        let mut columns = Vec::with_capacity(self.fields.len());
+        for column in schema.columns() {
+            let is_double = column.physical_type() == Physical::DOUBLE;
+            let (stored_size, plain_size) = (next_size(), next_size());
+            let dictionary_size = if is_double { next_size() } else { 0 };
+            let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
+            encodings.extend((!is_double).then_some(Encoding::DELTA_BINARY_PACKED));
+            encodings.extend((dictionary_size > 0).then_some(Encoding::RLE_DICTIONARY));
+            let chunk = ColumnChunkMetaData::builder(column.clone())
                 .set_compression(Compression::ZSTD(ZstdLevel::default()))
-                .set_encodings(vec![layout(column, self.wide).1, Encoding::RLE])
+                .set_encodings(encodings)
                 .set_num_values(rows)
-                .set_total_compressed_size(stored_size as i64)
-                .set_total_uncompressed_size(plain_size as i64)
-                .set_data_page_offset(offset);
+                .set_total_compressed_size(stored_size)
+                .set_total_uncompressed_size(plain_size)
+                .set_dictionary_page_offset((dictionary_size > 0).then_some(offset))
+                .set_data_page_offset(offset + dictionary_size);
             columns.push(chunk.build()?);
-            offset += stored_size as i64;
+            offset += stored_size;
         }
         let plain_size = columns.iter().map(ColumnChunkMetaData::uncompressed_size).sum();
         group.set_total_byte_size(plain_size).set_column_metadata(columns).build()
     }
 
     fn schema(&self) -> Result<SchemaDescriptor> {
-        let field = |(column, name)| {
-            let field = Type::primitive_type_builder(name, layout(column, self.wide).0);
-            field.with_repetition(Repetition::REQUIRED).build().map(Arc::new)
+        let field = |(name, physical): &Field| {
+            Type::primitive_type_builder(name, *physical).with_repetition(Repetition::REQUIRED).build().map(Arc::new)
         };
-        let fields = COLUMNS.into_iter().enumerate().map(field).collect::<Result<_>>()?;
-        Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("pairs").with_fields(fields).build()?)))
+        let fields = self.fields.iter().map(field).collect::<Result<_>>()?;
+        Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?)))
     }
 }
 
@@ -103,7 +113,7 @@ fn encode(
     groups: Vec<RowGroupMetaData>,
 ) -> Result<(Vec<u8>, Outline)> {
     let rows = groups.iter().map(RowGroupMetaData::num_rows).sum();
-    let file = FileMetaData::new(2, rows, Some("voxtile".into()), keys, schema.clone(), None);
+    let file = FileMetaData::new(1, rows, Some(CREATED_BY.into()), keys, schema.clone(), None);
     let mut footer = Vec::new();
     ParquetMetaDataWriter::new(&mut footer, &ParquetMetaData::new(file, groups)).finish()?;
     let outline = Outline::of(&footer[..])?;
@@ -116,22 +126,21 @@ mod tests {
 
     #[test]
     fn a_footer_from_parts_is_the_one_that_the_crate_writes_whole() {
-        let writer = Writer::new(&Provenance::default());
+        let writer = Writer::for_pairs(&Default::default());
         let schema = Arc::new(writer.schema().unwrap());
-        let json = serde_json::to_string(&Stored::new(Provenance::default())).unwrap();
         for count in [0, 1, 14, 15, 16, 128, 300] {
-            let notes: Vec<Vec<u64>> =
-                (0..count).map(|n| (0..NOTE_LENGTH as u64).map(|i| (1 << 33 >> (n % 30)) + i).collect()).collect();
+            let notes: Vec<Vec<u64>> = (0..count)
+                .map(|n| (0..writer.note_length() as u64).map(|i| (1 << 33 >> (n % 30)) + i).collect())
+                .collect();
             let mut offset = MAGIC.len() as i64;
             let group = |note: &Vec<u64>| {
                 let group = writer.group(&schema, note, offset).unwrap();
                 offset += group.compressed_size();
                 group
             };
-            let keys = vec![KeyValue::new(KEY.into(), json.clone())];
-            let (whole, outline) = encode(&schema, Some(keys), notes.iter().map(group).collect()).unwrap();
+            let (whole, outline) = encode(&schema, writer.keys.clone(), notes.iter().map(group).collect()).unwrap();
             assert!(writer.footer(&notes).unwrap() == whole, "{count} groups");
-            assert!(outline.groups.iter().all(|group| group.len() <= GROUP_BYTES));
+            assert!(outline.groups.iter().all(|group| group.len() <= group_bytes(writer.fields.len())));
         }
     }
 }

@@ -29,17 +29,27 @@ pub fn integer(to: &mut [u8], n: i64) -> usize {
 }
 
 /// Writes `value` at the start of `to`, and returns its length. With `single`, a value that an
-/// `f32` holds gets the digits of that type.
+/// `f32` holds gets the digits of that type. With `point`, a whole number ends in `.0`.
 #[inline(always)]
-pub fn value(to: &mut [u8], value: f64, single: bool) -> usize {
-    let whole = value as i64;
-    if whole as f64 == value && value.abs() < 1e15 { integer(to, whole) } else { fraction(to, value, single) }
+pub fn value(to: &mut [u8], value: f64, single: bool, point: bool) -> usize {
+    if !is_integer(value) {
+        return fraction(to, value, single);
+    }
+    let length = integer(to, value as i64);
+    to[length..length + 2].copy_from_slice(b".0");
+    length + 2 * usize::from(point)
 }
 
-/// A number as [`value`] writes it.
+/// Whether a value can be written as an integer. Very large ones are not.
+#[inline(always)]
+pub fn is_integer(value: f64) -> bool {
+    value as i64 as f64 == value && value.abs() < 1e15
+}
+
+/// A number as [`value`] writes it, with no point if it is whole.
 pub fn shortest(number: f64, single: bool) -> String {
     let mut bytes = [0; WIDEST];
-    let length = value(&mut bytes, number, single);
+    let length = value(&mut bytes, number, single, false);
     String::from_utf8_lossy(&bytes[..length]).into_owned()
 }
 

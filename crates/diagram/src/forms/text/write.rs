@@ -1,17 +1,44 @@
-//! Pairs to lines.
+//! Pairs and rows to lines.
 
 use super::digits;
-use crate::{COLUMNS, Pair};
+use crate::{COLUMNS, Cell, Column, Pair};
+use std::ops::BitOrAssign;
 
 /// The most bytes that writing one line may overwrite.
 pub const LONGEST_LINE: usize = COLUMNS.len() * (digits::WIDEST + 1);
+
+/// Which values of a CSV file of pairs are all written as reals, like `12.0`: those of a column that holds a fraction or
+/// an infinity. Polars and DuckDB take a column's type from its first rows, and then refuse or round the later ones.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Spelling {
+    /// Whether the births are.
+    pub real_birth: bool,
+    /// Whether the deaths are.
+    pub real_death: bool,
+}
+
+impl FromIterator<Pair> for Spelling {
+    fn from_iter<I: IntoIterator<Item = Pair>>(pairs: I) -> Self {
+        pairs.into_iter().fold(Self::default(), |spelling, pair| Self {
+            real_birth: spelling.real_birth | !digits::is_integer(pair.birth),
+            real_death: spelling.real_death | !digits::is_integer(pair.death),
+        })
+    }
+}
+
+impl BitOrAssign for Spelling {
+    fn bitor_assign(&mut self, other: Self) {
+        self.real_birth |= other.real_birth;
+        self.real_death |= other.real_death;
+    }
+}
 
 pub fn csv_header() -> Vec<u8> {
     (COLUMNS.join(",") + "\n").into_bytes()
 }
 
 /// Appends a line for each pair: CSV with `LOCATED`, else `.pers`.
-pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, out: &mut Vec<u8>) {
+pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, spelling: Spelling, out: &mut Vec<u8>) {
     const LINES: usize = 32;
     let separator = if LOCATED { b',' } else { b' ' };
     let mut text = [0; LINES * LONGEST_LINE];
@@ -19,9 +46,9 @@ pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, out: &mut Vec<u
         let mut end = 0;
         for pair in pairs {
             end += digits::integer(&mut text[end..], pair.dim.into());
-            for value in [pair.birth, pair.death] {
+            for (value, point) in [(pair.birth, spelling.real_birth), (pair.death, spelling.real_death)] {
                 text[end] = separator;
-                end += 1 + digits::value(&mut text[end + 1..], value, single);
+                end += 1 + digits::value(&mut text[end + 1..], value, single, point);
             }
             if LOCATED {
                 for location in [&pair.birth_at, &pair.death_at] {
@@ -36,4 +63,23 @@ pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, out: &mut Vec<u
         }
         out.extend_from_slice(&text[..end]);
     }
+}
+
+/// Appends the CSV line of a table's row.
+#[inline]
+pub fn encode_row(row: &[f64], columns: &[Column], out: &mut Vec<u8>) {
+    let mut end = out.len();
+    out.resize(end + row.len() * (digits::WIDEST + 1), 0);
+    for (&number, &(_, cell)) in row.iter().zip(columns) {
+        end += match cell {
+            Cell::Integer | Cell::Whole if number as i64 as f64 == number => {
+                digits::integer(&mut out[end..], number as i64)
+            }
+            _ => digits::value(&mut out[end..], number, cell == Cell::Single, true),
+        };
+        out[end] = b',';
+        end += 1;
+    }
+    out[end - 1] = b'\n';
+    out.truncate(end);
 }
