@@ -152,6 +152,8 @@ def main() -> int:
     parser.add_argument("--shared", type=Path, help="a folder with public files under formats/ and scans/")
     parser.add_argument("--only", default="", help="run only the checks whose names contain this")
     arguments = parser.parse_args()
+    if not arguments.shared:
+        print("skipped: public files, DIPHA's own diagrams and the distance in a real scan, which need --shared")
     passed = failed = 0
     for name, check in checks(arguments.shared):
         if arguments.only in name:

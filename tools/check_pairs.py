@@ -1,11 +1,10 @@
 #!/usr/bin/env python3
-"""Check pairs files and the commands that read them against NumPy, pandas, pyarrow and GUDHI.
+"""Check pairs files and the commands that read them against NumPy, GUDHI and the readers of tables.
 
-Needs: pip install numpy pandas pyarrow gudhi
+Needs: pip install numpy pandas pyarrow polars duckdb fastparquet gudhi
 """
 
 import argparse
-import io
 import json
 import os
 import subprocess
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 from numpy.testing import assert_allclose, assert_array_equal
+from readers import all_read, assert_late
 
 Array = np.ndarray[Any, Any]
 
@@ -44,9 +44,8 @@ def ordered(rows: Array) -> Array:
     return rows[np.lexsort(rows.T[::-1])]
 
 
-def read_csv(source: Any) -> Any:
-    # The default parser of older pandas rounds the last digit.
-    return pd.read_csv(source, engine="pyarrow")
+def columns_of(rows: Array, dtype: str = "f8") -> dict[str, Array]:
+    return {name: rows[:, i].astype(dtype if name in ("birth", "death") else "i8") for i, name in enumerate(COLUMNS)}
 
 
 def others_read_ours(volume: Array, rows: Array, superlevel: bool) -> None:
@@ -61,8 +60,10 @@ def others_read_ours(volume: Array, rows: Array, superlevel: bool) -> None:
     assert [str(kind) for kind in table.schema.types] == ["int32", "double", "double"] + ["int32"] * 6
     run = json.loads(table.schema.metadata[b"voxtile"])["run"]
     assert (tuple(run["shape"]), run["filtration"]["superlevel"]) == (volume.shape, superlevel)
-    same(pd.read_parquet("p.parquet").to_numpy())
-    same(read_csv("p.csv")[COLUMNS].to_numpy(), printed=True)
+    footer = pq.read_metadata("p.parquet")
+    assert footer.format_version == "1.0" and footer.created_by.startswith("voxtile version ")
+    all_read("p.parquet", columns_of(rows))
+    all_read("p.csv", columns_of(rows, "f4" if volume.dtype == "f4" else "f8"))
     by_dim = gudhi.read_persistence_intervals_grouped_by_dimension(persistence_file="p.pers")
     same(np.array([(dim, *pair) for dim, pairs in by_dim.items() for pair in pairs]), printed=True)
 
@@ -98,15 +99,59 @@ def summary_agrees(rows: Array, exact: bool) -> None:
             assert_allclose(found["quantiles"][name], lengths[rank - 1], rtol=0 if exact else 1e-3)
 
 
-def betti_agrees(rows: Array, sign: int) -> None:
-    curves = read_csv(io.BytesIO(voxtile("betti p.parquet").encode()))
-    times = sign * curves["level"].to_numpy()
+def betti_agrees(rows: Array, sign: int, options: str = "") -> Array:
+    """Returns the levels."""
+    voxtile(f"betti p.parquet -o betti.csv --force {options}")
+    levels = np.loadtxt("betti.csv", delimiter=",", skiprows=1, usecols=0, ndmin=1)
+    times = sign * levels
     assert (times[0], times[-1]) == ((sign * rows[:, 1]).min(), np.ma.masked_invalid(sign * rows[:, 1:3]).max())
+    curves: dict[str, Array] = {"level": levels}
     for dim in range(3):
         own = sign * rows[rows[:, 0] == dim]
         born, dead = (np.searchsorted(np.sort(own[:, column]), times, side="right") for column in (1, 2))
-        assert_array_equal(curves[f"betti_{dim}"], born - dead)
-    assert_array_equal(curves["euler"], curves["betti_0"] - curves["betti_1"] + curves["betti_2"])
+        curves[f"betti_{dim}"] = born - dead
+    all_read("betti.csv", {**curves, "euler": curves["betti_0"] - curves["betti_1"] + curves["betti_2"]})
+    return levels
+
+
+def late_reals_are_read() -> None:
+    """A column's only infinity or fraction comes after the rows from which readers take its type."""
+    voxtile("synth noise --shape 70,70,140 -o v.npy --force")
+    whole = np.load("v.npy")
+    halved = whole.astype("f8")
+    halved[-2, -2, -2] = -0.5
+    for volume, late in [(whole, 2), (whole.astype("i8") << 20, 2), (halved, 1)]:
+        np.save("v.npy", volume)
+        for form in ["npy", "parquet", "csv"]:
+            voxtile(f"run v.npy -o p.{form} --force")
+        rows = np.load("p.npy")
+        assert_late(rows[:, late])
+        all_read("p.csv", columns_of(rows))
+        for source in ["npy", "parquet", "csv"]:
+            voxtile(f"filter p.{source} -o copy.csv --force")
+            assert Path("copy.csv").read_bytes() == Path("p.csv").read_bytes()
+
+    # The levels are whole until they are too large to be written as integers.
+    rows = np.array([[0, 0, 3e15] + [-1] * 6])
+    np.save("p.npy", rows)
+    voxtile("filter p.npy -o p.parquet --force")
+    levels = betti_agrees(rows, 1, "--levels 100001")
+    assert_array_equal(levels, np.arange(100001) * 3e10)
+    print("late infinities and fractions are read")
+
+
+def extreme_columns_are_read() -> None:
+    """Pages of one row, differences of every width, and values that outgrow a dictionary or do not suit one."""
+    random = np.random.default_rng(1)
+    for count in [1, 129, 2**14 + 1, 2**18 + 2**14 + 129]:
+        rows = np.zeros((count, 9))
+        rows[:, 1] = random.integers(-(2**15), 2**16, count)
+        rows[:, 2] = np.where(np.arange(count) < 2**15, 2**16 - 1, 2**16 + random.random(count))
+        rows[:, 3:] = random.integers(0, 2 ** np.array([1, 26, 27, 28, 31, 52]), (count, 6))
+        np.save("p.npy", rows)
+        voxtile("filter p.npy -o p.parquet --force")
+        all_read("p.parquet", columns_of(rows))
+    print("extreme columns are read")
 
 
 def filter_agrees(rows: Array) -> None:
@@ -178,8 +223,12 @@ def main() -> None:
         verify_agrees(volume, options)
         pictures_are_well_formed()
         print(f"{kind} {dtype} {options}: {len(rows)} pairs agree")
+    late_reals_are_read()
+    extreme_columns_are_read()
     if dipha:
         dipha_results_pass(dipha)
+    else:
+        print("skipped: DIPHA's own diagrams, which need --dipha")
 
 
 if __name__ == "__main__":

@@ -1,13 +1,10 @@
 #!/usr/bin/env python3
-"""Have an oracle check the rows of `--periodic`, `--threshold` and `--cylinder`, locations included.
+"""Have the oracle check the rows of `--periodic`, `--threshold` and `--cylinder`, locations included.
 
-    check_periodic.py VOXTILE ORACLE.py SCRATCH [SCAN.npy ...]
-
-The oracle has a function `expected`, which gives the sorted rows of a volume.
+check_periodic.py VOXTILE SCRATCH [SCAN.npy ...]
 """
 
 import itertools
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -16,13 +13,17 @@ from typing import Any
 import numpy as np
 from numpy.testing import assert_array_equal
 from numpy.typing import NDArray
+from oracle import expected
 
 AXES = [",".join(axes) for count in (1, 2, 3) for axes in itertools.combinations("zyx", count)]
 
 
 def main() -> None:
-    voxtile, oracle, folder, *scans = sys.argv[1:]
-    expected, random, runs = runpy.run_path(oracle)["expected"], np.random.default_rng(1), 0
+    voxtile, folder, *scans = sys.argv[1:]
+    if not scans:
+        print("skipped: scans, since none is given")
+    random = np.random.default_rng(1)
+    runs = 0
     volume, pairs = Path(folder, "v.npy"), Path(folder, "pairs.npy")
     cases: list[tuple[NDArray[Any], str, list[int]]] = []
     for axes, levels in itertools.product(AXES, [2, 3, 5, 50]):

@@ -85,6 +85,8 @@ def volumes(scans: list[str], random: np.random.Generator) -> Iterator[Array]:
 
 def main() -> None:
     voxtile, folder, *scans = sys.argv[1:]
+    if not scans:
+        print("skipped: scans, since none is given")
     random, count = np.random.default_rng(1), 0
     for values in volumes(scans, random):
         check(str(Path(voxtile).resolve()), Path(folder), values, random)

@@ -1,10 +1,11 @@
 #!/usr/bin/env bash
-# Has an oracle check voxtile's rows on each scan: both constructions, both directions.
+# Has the oracle check voxtile's rows on each scan: both constructions, both directions.
 #
-#   check_scans.sh VOXTILE ORACLE.py SCAN.npy...
+#   check_scans.sh VOXTILE SCAN.npy...
 set -euo pipefail
-voxtile=$1 oracle=$2
-shift 2
+voxtile=$1 oracle=$(dirname "$0")/oracle.py
+shift
+(($#)) || { echo "give at least one scan" >&2; exit 2; }
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 

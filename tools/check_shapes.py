@@ -1,13 +1,10 @@
 #!/usr/bin/env python3
-"""Compare `segment`, `denoise` and `shapes` with plain definitions, and open their files in VTK and pandas.
+"""Compare `segment`, `denoise` and `shapes` with plain definitions, and open their files in other programs.
 
-    check_shapes.py VOXTILE REFERENCE.py SCRATCH [SCAN.npy ...]
-
-The reference has the functions `segment`, `denoise`, `region` and `loop_fault`.
+check_shapes.py VOXTILE SCRATCH [SCAN.npy ...]
 """
 
 import os
-import runpy
 import subprocess
 import sys
 from collections import Counter
@@ -16,8 +13,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
+from readers import all_read, assert_late
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
@@ -28,9 +27,9 @@ def voxtile(line: str) -> None:
     subprocess.run([sys.argv[1], *line.split(), "--quiet", "--force"], check=True)
 
 
-def check_floods(reference: Any, values: Array, options: tuple[str, bool, str], flags: str, tiles: list[int]) -> None:
+def check_floods(values: Array, options: tuple[str, bool, str], flags: str, tiles: list[int]) -> None:
     least = float(np.ptp(values.astype("f8")) // 8)
-    labels, clean = reference["segment"](values, least, *options), reference["denoise"](values, least, (0, 2), *options)
+    labels, clean = reference.segment(values, least, *options), reference.denoise(values, least, (0, 2), *options)
     for tile in tiles:
         voxtile(f"segment v.npy {flags} --min-persistence {least} --tile {tile} -o labels.npy --table t.parquet")
         assert_array_equal(np.load("labels.npy"), labels, err_msg=flags)
@@ -56,7 +55,7 @@ def check_vtp(pairs: Array, rows: pd.DataFrame) -> None:
     assert_allclose(volumes, np.bincount(rows[rows.dim != 1].pair, minlength=len(pairs) + 1), atol=1e-6)
 
 
-def check_shapes(reference: Any, values: Array, options: tuple[str, bool, str], flags: str, top: int) -> Counter[int]:
+def check_shapes(values: Array, options: tuple[str, bool, str], flags: str, top: int) -> Counter[int]:
     voxtile(f"run v.npy {flags} -o all.parquet")
     voxtile(f"filter all.parquet --top {top} -o pairs.npy")
     for form in ("csv", "vtp"):
@@ -66,11 +65,11 @@ def check_shapes(reference: Any, values: Array, options: tuple[str, bool, str], 
     for number, shape in rows.groupby("pair"):
         pair = pairs[number - 1]
         if pair[0] != 1:
-            voxels = np.argwhere(reference["region"](values, pair, *options))
+            voxels = np.argwhere(reference.region(values, pair, *options))
             assert_array_equal(shape.sort_values(["z", "y", "x"])[["z", "y", "x"]], voxels, err_msg=flags)
         elif options[2] or values.size > 16**3:
             continue
-        elif fault := reference["loop_fault"](
+        elif fault := reference.loop_fault(
             values, pair, [walk[["z", "y", "x"]].to_numpy() for _, walk in shape.groupby("part")], *options[:2]
         ):
             sys.exit(f"{flags}: the loop of {pair} is {fault}")
@@ -78,12 +77,58 @@ def check_shapes(reference: Any, values: Array, options: tuple[str, bool, str], 
     return checked
 
 
+def check_long_table() -> None:
+    """Only the last region has a half in its centroid. Without a threshold, only that one never dies."""
+    values = np.full((64, 64, 56), 9, "u1")
+    values[:60:2, ::2, ::2] = 2
+    values[62, 1, 1:3] = 1
+    # DuckDB mistakes a column that starts with `inf`, so the first region dies below the threshold.
+    values[0, 0, :7] = [3, 3, 3, 4, 2, 3, 9]
+    np.save("v.npy", values)
+    for threshold, late in [(5, "centroid_x"), (9, "death")]:
+        entering = np.where(values > threshold, np.inf, values)
+        pairs = reference.lasting(entering, 0, 0, "t", False)
+        pairs = pairs[np.lexsort(pairs[:, 5:2:-1].T)]
+        numbers = np.arange(1, len(pairs) + 1)
+        expected: dict[str, Array] = {"label": numbers, "birth": pairs[:, 1], "death": pairs[:, 2]}
+        if late != "death":
+            labels = reference.segment(entering, 0)
+            expected["voxels"] = np.bincount(labels.ravel())[1:]
+            for axis, places in zip("zyx", np.indices(values.shape), strict=True):
+                expected[f"centroid_{axis}"] = np.bincount(labels.ravel(), places.ravel())[1:] / expected["voxels"]
+        assert_late(expected[late])
+        for form in ("csv", "parquet"):
+            voxtile(f"segment v.npy --threshold {threshold} --min-persistence 0 -o labels.npy --table t.{form}")
+            all_read(f"t.{form}", expected)
+        print(f"a table of {len(pairs)} regions is read")
+
+
+def check_long_shapes() -> None:
+    """The whole numbers of a large component come before the halves of a loop, which runs round one voxel."""
+    values = np.zeros((1, 160, 160), "u1")
+    values[0, 80, 90] = 1
+    np.save("v.npy", values)
+    voxtile("run v.npy -o all.parquet")
+    voxtile("filter all.parquet --top 1 -o pairs.npy")
+    voxtile("shapes v.npy pairs.npy -o shapes.csv")
+    rows = np.loadtxt("shapes.csv", delimiter=",", skiprows=1, usecols=range(6))
+    assert sorted(map(tuple, rows[rows[:, 1] == 0, 3:])) == list(np.ndindex(values.shape))
+    assert set(map(tuple, rows[rows[:, 1] == 1, 4:])) == {(y, x) for y in (79.5, 80.5) for x in (89.5, 90.5)}
+    assert_late(rows[:, 5])
+    all_read("shapes.csv", dict(zip(["pair", "dim", "part", "z", "y", "x"], rows.T, strict=True)))
+    print(f"{len(rows)} points of shapes are read")
+
+
 def main() -> None:
     sys.argv[1:] = [str(Path(word).resolve()) for word in sys.argv[1:]]
-    _, path, folder, *scans = sys.argv[1:]
-    sys.path.insert(0, str(Path(path).parent))
-    reference, random, checked = runpy.run_path(path), np.random.default_rng(1), Counter[int]()
+    _, folder, *scans = sys.argv[1:]
+    if not scans:
+        print("skipped: scans, since none is given")
+    random = np.random.default_rng(1)
+    checked = Counter[int]()
     os.chdir(folder)
+    check_long_table()
+    check_long_shapes()
     volumes = [random.integers(0, levels, random.integers(2, 9, 3), dtype="u1") for levels in [2, 9, 17, 99] * 6]
     volumes += [np.load(scan)[20:34, 60:75, 70:86] for scan in scans * 2]
     volumes += [np.load(scan)[10:45, 50:90, 60:104] for scan in scans]
@@ -93,8 +138,8 @@ def main() -> None:
         options = (str(random.choice(["t", "v"])), bool(random.random() < 0.5), periodic)
         flags = f"--construction {options[0]} {'--superlevel' * options[1]} --periodic {periodic or 'none'}"
         is_small = values.size < 600
-        check_floods(reference, values, options, flags, list(range(1, max(values.shape) + 1)) if is_small else [3, 64])
-        checked += check_shapes(reference, values, options, flags, 30 if is_small else 5)
+        check_floods(values, options, flags, list(range(1, max(values.shape) + 1)) if is_small else [3, 64])
+        checked += check_shapes(values, options, flags, 30 if is_small else 5)
     print(f"{len(volumes)} volumes agree, with {checked[0]} components, {checked[1]} loops and {checked[2]} cavities")
 
 

@@ -168,6 +168,8 @@ def main() -> None:
     parser.add_argument("--cases", type=int, default=384)
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    if not args.scans:
+        print("skipped: scans, since none is given")
     shares = []
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

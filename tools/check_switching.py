@@ -65,7 +65,10 @@ def main() -> None:
     masked = from_gudhi(top_dimensional_cells=np.where(a % 3 > 0, a, np.inf))
     check("a mask is infinity", masked == values(ours(a, "--mask", str(mask))))
 
-    for volume in sorted(args.dipha.glob("*.complex")) if args.dipha else []:
+    volumes = sorted(args.dipha.glob("*.complex")) if args.dipha else []
+    if not volumes:
+        print("skipped: DIPHA's own diagrams, which need --dipha")
+    for volume in volumes:
         theirs = from_dipha(volume.with_name(f"{volume.stem}_def.diagram"))
         check(f"DIPHA is V on {volume.name}", from_dipha(run(volume, "rows.dipha", "--construction", "v")) == theirs)
 

@@ -69,6 +69,8 @@ def main() -> None:
     parser.add_argument("scratch", type=Path)
     parser.add_argument("scans", nargs="*", type=Path)
     args = parser.parse_args()
+    if not args.scans:
+        print("skipped: scans, since none is given")
     voxtile = Voxtile(args.voxtile)
     made = voxtile.synth("ct", 48, args.scratch)
     for scan, superlevel in [(made, True), *((scan, False) for scan in [made, *args.scans])]:

@@ -2,6 +2,5 @@
 # `simplify` against GUDHI and an independent reducer of PHAT files.
 set -euo pipefail
 pip install -q numpy gudhi
-scans=()
-if [ -n "$SHARED" ]; then scans=("$SHARED"/scans/*.npy); fi
+source .ci/scans.sh
 TMPDIR=$SCRATCH python tools/check_simplify.py "$VOXTILE" "${scans[@]}"

@@ -4,4 +4,5 @@ set -euo pipefail
 pip install -q numpy scipy tifffile imagecodecs h5py hdf5plugin zarr nibabel pynrrd SimpleITK mrcfile pillow vtk \
     netCDF4 pydicom pyjpegls pylibjpeg pylibjpeg-libjpeg pylibjpeg-openjpeg
 TMPDIR=$SCRATCH python tools/check_formats.py "$VOXTILE" ${SHARED:+--shared "$SHARED"}
-[[ -z $SHARED ]] || TMPDIR=$SCRATCH python "$SHARED/tools/check_files.py" "$VOXTILE" "$SHARED/files"
+[[ -n $SHARED ]] || { echo "skipped: the collection of unusual files"; exit; }
+TMPDIR=$SCRATCH python "$SHARED/tools/check_files.py" "$VOXTILE" "$SHARED/files"

@@ -2,4 +2,5 @@
 # Binning, blurs, Otsu's threshold and distances against SciPy and scikit-image.
 set -euo pipefail
 pip install -q scipy scikit-image
-python tools/check_prepare.py "$VOXTILE" "$SCRATCH" ${SHARED:+"$SHARED"/scans/*.npy}
+source .ci/scans.sh
+python tools/check_prepare.py "$VOXTILE" "$SCRATCH" "${scans[@]}"

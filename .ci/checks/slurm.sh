@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # `voxtile submit` on a real one-node Slurm.
 set -euo pipefail
-[[ -n $SHARED ]] || { echo "skipped: no script to start Slurm with"; exit; }
+[[ -n $SHARED ]] || { echo "skipped: submit on a real Slurm, since there is no script to start one with"; exit; }
 
 if ! command -v slurmctld slurmd sbatch munged | wc -l | grep -qx 4; then
     apt-get update -qq
