@@ -4,6 +4,7 @@ use crate::statistics::{ByDim, Extent, Top};
 use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance, Spelling};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use voxtile_base::options::REGION;
 use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result, Sink};
 
 /// So many pairs fit in the memory of an encoder that has not begun.
@@ -33,7 +34,7 @@ impl Selection {
     /// Copies the selected pairs to `sink`, and returns how many were read and how many written.
     pub fn copy(&self, file: &PairFile, sink: PairSink, resources: Resources, control: &Control) -> Result<(u64, u64)> {
         if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
-            return Err(Error::input(format_args!("--region {region} is empty; each range must end after it starts")));
+            return Err(Error::input(format_args!("{REGION} {region} is empty; each range must end after it starts")));
         }
         match sink {
             Sink::File { path, force, .. } => self.write(file, path, force, resources, control),
@@ -130,7 +131,10 @@ impl Selection {
         let (mut read, mut selected) = (0, 0);
         let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
             if self.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
-                return Err(Error::in_file(file.path(), "holds no locations, which --region needs; leave that out"));
+                return Err(Error::in_file(
+                    file.path(),
+                    format_args!("holds no locations, which {REGION} needs; leave that out"),
+                ));
             }
             *seen += pairs.len();
             kept.extend(pairs.iter().filter(|pair| self.keeps(pair)));
