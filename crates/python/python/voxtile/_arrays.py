@@ -59,7 +59,7 @@ def loaded(name: str, array: Any) -> NDArray[Any]:
         return array
     if hasattr(array, "coords"):
         array = array.data
-    values = np.asanyarray(array.compute() if hasattr(array, "compute") else array)
+    values: NDArray[Any] = np.asanyarray(array.compute() if hasattr(array, "compute") else array)
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked values; give its data, and the rest as `mask`")
     return values
