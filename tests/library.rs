@@ -91,7 +91,8 @@ fn errors_tell_their_cause_without_their_words() {
     let mut list = Vec::new();
     voxtile::run(&volume, &Options::new(), &mut list).unwrap();
     let pairs = Pairs::from_slice(&list);
-    let calls: [&dyn Fn(&Options) -> Result<(), voxtile::Error>; 9] = [
+    type Call<'a> = &'a dyn Fn(&Options) -> Result<(), voxtile::Error>;
+    let calls: [Call; 9] = [
         &|options| voxtile::run(&volume, options, &mut Vec::new()),
         &|options| voxtile::segment(&volume, 1.0, options, &mut Array::new(), None),
         &|options| voxtile::convert(&volume, &options.clone().signed_distance(Threshold::Otsu), &mut Array::new()),

@@ -160,7 +160,11 @@ fn pairs_of_another_volume_and_too_many_are_refused() {
     sandbox.ok("synth noise --shape 70,70,70 -o v.npy");
     sandbox.ok("synth noise --shape 70,70,70 --seed 1 -o other.npy");
     sandbox.ok("run v.npy -o all.csv --construction v");
-    sandbox.says(2, "shapes v.npy all.csv -o s.csv --construction v", &["all.csv", "100,000", "voxtile filter"]);
+    sandbox.says(
+        2,
+        "shapes v.npy all.csv -o s.csv --construction v",
+        &["all.csv", "100,000", "filter them", "--top 20"],
+    );
     for dim in 0..2 {
         sandbox.ok(&format!("filter all.csv -o p.csv --dims {dim} --top 9 --force"));
         for words in [

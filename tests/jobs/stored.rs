@@ -88,7 +88,8 @@ fn stored_work_of_every_kind_finishes_whole_or_half_done() {
                 // New blocks of several tiles may list their pairs in another order.
                 assert_eq!(csv_rows(found), csv_rows(stored));
             } else {
-                assert_eq!(found, stored, "{work}");
+                // Those releases wrote no `.0` in a column of reals.
+                assert_eq!(found.replace(".0,", ","), stored, "{work}");
             }
         }
     }

@@ -55,7 +55,7 @@ fn betti_follows_the_sweep() {
     assert_eq!(text(&sandbox, "b.csv"), format!("{head}0,1,0,0,1\n1,2,1,0,1\n2,3,3,0,0\n3,1,2,0,-1\n4,1,0,0,1\n"));
     assert_eq!(
         sandbox.ok("betti p.csv --range -1,2 --levels 3"),
-        format!("{head}-1,0,0,0,0\n0.5,1,0,0,1\n2,3,3,0,0\n")
+        format!("{head}-1.0,0,0,0,0\n0.5,1,0,0,1\n2.0,3,3,0,0\n")
     );
     assert!(sandbox.ok("betti p.csv --range 0,2 --levels 99").contains("\n1,2,1,0,1\n"));
     assert!(sandbox.ok("betti p.csv --range 0,1 --levels 101").contains("\n0.35,1,0,0,1\n"));

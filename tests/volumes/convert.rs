@@ -64,7 +64,11 @@ fn the_signed_distance_is_positive_above_the_threshold() {
     );
     assert_eq!(values(&sandbox, "a.npy --signed-distance -1 --crop :,:1,:2"), [-1.0, 1.0]);
     sandbox.says(2, "convert a.npy --signed-distance 0 -o out.npy", &["no voxel is above 0"]);
-    sandbox.says(2, "convert a.npy --signed-distance -1 --voxel-size header -o out.npy", &["--voxel-size Z,Y,X"]);
+    sandbox.says(
+        2,
+        "convert a.npy --signed-distance -1 --voxel-size header -o out.npy",
+        &["--voxel-size along z, y and x"],
+    );
     sandbox.says(2, "convert a.npy --signed-distance -1 --memory 1M -o out.npy", &["--memory"]);
     assert_eq!(sandbox.list("."), ["a.npy", "values.npy"]);
 }

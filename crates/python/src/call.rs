@@ -166,7 +166,9 @@ impl Call {
                 let table = self.options.contains_key("table").then(|| self.sink("table", table as &mut dyn Rows));
                 ops::segment(input, &self.request()?, self.sink("output", array)?, table.transpose()?, context)?;
             }
-            "denoise" => drop(ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?),
+            "denoise" => {
+                ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?;
+            }
             "shapes" => ops::shapes(
                 input,
                 &self.pairs()?,

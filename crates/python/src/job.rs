@@ -28,6 +28,8 @@ const QUICK_SIZE: usize = 1 << 16;
 const QUICK_TIME: Duration = Duration::from_millis(200);
 const QUICK_RESOURCES: Resources = Resources::new(1, 256 << 20);
 
+type Columns = Vec<(String, Numbers)>;
+
 /// The hook that ends all work at exit uses this from another thread, so no method borrows it exclusively.
 #[pyclass(frozen)]
 pub struct Job {
@@ -88,7 +90,7 @@ impl Job {
     }
 
     /// The array, the table and the bytes of work that has ended.
-    fn results(&self) -> PyResult<(Numbers, Vec<(String, Numbers)>, Vec<u8>)> {
+    fn results(&self) -> PyResult<(Numbers, Columns, Vec<u8>)> {
         let join = |worker: JoinHandle<_>| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         let outcome = self.worker.take().map(join).or(self.outcome.take()).expect("results are taken once");
         let Results { array, table, bytes } = outcome.map_err(|error| exception(&error, &self.call))?;

@@ -6,8 +6,8 @@ use std::io::Write;
 use voxtile_base::boxes::cells;
 use voxtile_base::capacity::check_space;
 use voxtile_base::options::{EXTENTS, ImageOptions, LandscapeOptions, MapOptions};
-use voxtile_base::{Array, Context as _, Destination, Dims, Dtype, Element, Error, Region, Result, Shape, Sink};
-use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, array_header, shortest};
+use voxtile_base::{Array, Context as _, Destination, Dims, Dtype, Element, Error, Region, Result, Shape, Sink, npy};
+use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, shortest};
 use voxtile_export::Output;
 use voxtile_volume::{Scratch, Voxels};
 
@@ -145,10 +145,16 @@ fn write_array(
         }
         Sink::File { path, force, .. } if Form::of(path).ok() == Some(Form::Npy) => {
             let destination = Destination::check(path, force, &files(pairs))?;
-            check_space(destination.folder(), (shape.iter().product::<usize>() * element.size()) as u64)?;
             let mut file = destination.create()?;
-            let mut out = |bytes: &[u8]| file.write_all(bytes).writing(path);
-            out(&array_header(&element.numpy_name(), shape)).and_then(|()| fill(&mut out))?;
+            let mut header = Some(npy::header(&element.numpy_name(), shape));
+            fill(&mut |bytes| {
+                // Here too, the budget is refused first.
+                if let Some(header) = header.take() {
+                    check_space(destination.folder(), (shape.iter().product::<usize>() * element.size()) as u64)?;
+                    file.write_all(&header).writing(path)?;
+                }
+                file.write_all(bytes).writing(path)
+            })?;
             file.commit()
         }
         Sink::File { path, .. } => {
