@@ -109,7 +109,9 @@ pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Res
 /// ```
 pub fn convert<'a>(volume: &Volume, options: &Options, result: impl Into<Sink<'a, Array>>) -> Result<(), Error> {
     Call::run("convert", options, |call| {
-        ops::convert(call.input(volume), &call.take()?, &call.take()?, call.array(result.into()), &call.context()?)
+        let origin = call.origin(volume);
+        let input = Input { origin: origin.as_ref(), ..call.input(volume) };
+        ops::convert(input, &call.take()?, &call.take()?, call.array(result.into()), &call.context()?)
     })
 }
 
@@ -143,7 +145,6 @@ pub fn segment<'a>(
             Some(table) => call.with_table(table, |table| ops::segment(input, &request, labels, Some(table), &context)),
             None => ops::segment(input, &request, labels, None, &context),
         }
-        .map(drop)
     })
 }
 
@@ -168,7 +169,7 @@ pub fn denoise<'a>(
         let result = call.array(result.into());
         let origin = result.path().and_then(|_| call.origin(volume));
         let input = Input { origin: origin.as_ref(), ..call.input(volume) };
-        ops::denoise(input, &call.request()?, result, &call.context()?).map(drop)
+        ops::denoise(input, &call.request()?, result, &call.context()?)
     })
 }
 

@@ -182,7 +182,7 @@ fn a_killed_flood_resumes_and_repairs_damage() {
         sandbox.says(2, "finish w -o p.csv", &["run that command again"]);
         sandbox.says(2, "run v.npy -o p.csv --work-dir w", &["holds work for `voxtile"]);
         sandbox.says(2, &line.replace("900", "901"), &["--min-persistence was 900"]);
-        assert!(sandbox.ok("status w").contains("run the same `voxtile"));
+        assert!(sandbox.ok("status w").contains(&format!("voxtile {}", &command[..7])));
         if is_damaged {
             let name = &files(&sandbox, "w", ".pairs")[0];
             sandbox.write(

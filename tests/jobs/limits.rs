@@ -21,8 +21,9 @@ pub fn exits(code: i32, output: Output) -> String {
 /// The budget that a refusal names.
 #[track_caller]
 pub fn named_budget(message: &str) -> String {
-    let before =
-        ["with --memory ", "at least --memory ", "at least "].into_iter().find_map(|words| message.split_once(words));
+    let before = ["with --memory ", "give --memory ", "at least --memory ", "at least "]
+        .into_iter()
+        .find_map(|words| message.split_once(words));
     before.unwrap_or_else(|| panic!("{message}")).1.split_whitespace().next().unwrap().to_owned()
 }
 

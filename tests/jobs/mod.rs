@@ -11,6 +11,7 @@ mod exact;
 mod faults;
 mod floods;
 mod limits;
+mod mishaps;
 mod morning;
 mod periodic;
 mod plain;
@@ -22,6 +23,8 @@ mod small;
 #[cfg(target_os = "linux")]
 mod space;
 mod stages;
+mod stagings;
+mod steps;
 mod stored;
 mod submit;
 mod volumes;

@@ -78,15 +78,20 @@ pub fn meanwhile(sandbox: &Sandbox, line: &str, folder: &str, deed: impl FnOnce(
 }
 
 /// A command under one of the limits that `ulimit` sets.
-pub fn limited(sandbox: &Sandbox, line: &str, resource: libc::__rlimit_resource_t, limit: u64) -> Command {
-    let (mut command, limit) = (sandbox.command(line), libc::rlimit { rlim_cur: limit, rlim_max: limit });
+pub fn limited(sandbox: &Sandbox, line: &str, resource: libc::__rlimit_resource_t, most: u64) -> Command {
+    let mut command = sandbox.command(line);
+    limit(&mut command, resource, most);
+    command
+}
+
+pub fn limit(command: &mut Command, resource: libc::__rlimit_resource_t, most: u64) -> &mut Command {
+    let limit = libc::rlimit { rlim_cur: most, rlim_max: most };
     // SAFETY: setrlimit may be called between fork and exec.
     unsafe {
         command.pre_exec(move || {
             (libc::setrlimit(resource, &limit) == 0).then_some(()).ok_or_else(std::io::Error::last_os_error)
         })
-    };
-    command
+    }
 }
 
 /// Writes a journal of one record, and returns its checksum.

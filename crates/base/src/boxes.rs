@@ -1,7 +1,55 @@
 //! Arithmetic on boxes.
 
-use crate::{Region, Shape};
+use crate::{Limit, Region, Shape};
 use std::array;
+use std::ops::Range;
+
+/// The most voxels in a box that a pass over a volume handles at once, whatever it would choose by itself.
+pub static MOST_IN_CELL: Limit = Limit::new("VOXTILE_TEST_CELL_VOXELS", usize::MAX);
+
+/// A volume cut into cells, which are numbered in C order.
+#[derive(Clone, Copy, Debug)]
+pub struct Grid {
+    /// The volume's extents.
+    pub shape: Shape,
+    /// A cell's extents. Those at the far faces may be smaller.
+    pub cell: Shape,
+}
+
+impl Grid {
+    /// Cells along each axis.
+    pub fn counts(&self) -> Shape {
+        array::from_fn(|axis| self.shape[axis].div_ceil(self.cell[axis]))
+    }
+
+    /// The numbers of all cells.
+    pub fn all(&self) -> Range<usize> {
+        0..self.counts().iter().product()
+    }
+
+    /// Cells in a *layer*, which are those with the same z.
+    pub fn layer(&self) -> usize {
+        self.counts()[1] * self.counts()[2]
+    }
+
+    /// A cell's place along each axis.
+    pub fn index(&self, number: usize) -> [usize; 3] {
+        let [_, rows, columns] = self.counts();
+        [number / columns / rows, number / columns % rows, number % columns]
+    }
+
+    /// A cell's voxels.
+    pub fn region(&self, number: usize) -> Region {
+        let index = self.index(number);
+        let start: [usize; 3] = array::from_fn(|axis| index[axis] * self.cell[axis]);
+        Region { start, end: array::from_fn(|axis| self.shape[axis].min(start[axis] + self.cell[axis])) }
+    }
+
+    /// The smallest box that holds some cells, unless there are none.
+    pub fn hull(&self, numbers: &[usize]) -> Option<Region> {
+        numbers.iter().map(|&number| self.region(number)).reduce(|hull, cell| hull.hull(&cell))
+    }
+}
 
 /// The byte strides of a C-ordered array.
 #[inline]

@@ -37,6 +37,23 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// Waits until the names in a folder are on the disk. Not every file system can do that, so a failure does not count.
+pub fn sync_folder(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
+/// Renames a file, unless `to` exists. Some FUSE mounts can neither rename so nor make hard links, and there another
+/// process could take the name between the look and the rename.
+pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+    let mut file = TempPath::try_from_path(from)?;
+    file.disable_cleanup(true);
+    match file.persist_noclobber(to) {
+        Err(_) if fs::symlink_metadata(to).is_ok() => Err(io::ErrorKind::AlreadyExists.into()),
+        Err(_) => fs::rename(from, to),
+        Ok(()) => Ok(()),
+    }
+}
+
 /// A path at which an output may be written, as [`Self::check`] has found.
 #[derive(Clone, Debug)]
 pub struct Destination {
@@ -89,16 +106,9 @@ impl Destination {
         Ok(OutputFile { file, destination: self.clone() })
     }
 
-    /// Renames `complete`, a finished file in the output's folder, to the output. On failure that file stays.
+    /// Renames `complete`, a finished file on the output's file system, to the output. On failure that file stays.
     pub fn adopt(&self, complete: &Path) -> Result<()> {
-        let mut complete = TempPath::try_from_path(complete).writing(&self.path)?;
-        complete.disable_cleanup(true);
-        self.rename(complete)
-    }
-
-    fn rename(&self, complete: TempPath) -> Result<()> {
-        let renamed = if self.force { complete.persist(&self.path) } else { complete.persist_noclobber(&self.path) };
-        match renamed.map_err(|failure| failure.error) {
+        match if self.force { fs::rename(complete, &self.path) } else { rename_new(complete, &self.path) } {
             Err(cause) if cause.kind() == io::ErrorKind::AlreadyExists => Err(Self::exists(&self.path)),
             other => other.writing(&self.path),
         }
@@ -128,7 +138,8 @@ impl OutputFile {
     pub fn commit(self) -> Result<()> {
         // Network file systems report a full disk only now.
         self.file().sync_data().writing(&self.destination.path)?;
-        self.destination.rename(self.file.into_temp_path())
+        let mut complete = self.file.into_temp_path();
+        self.destination.adopt(&complete).map(|()| complete.disable_cleanup(true))
     }
 }
 

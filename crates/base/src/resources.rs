@@ -69,8 +69,17 @@ impl Host<'_> {
         (self.variable)(name)?.trim().parse().ok().filter(|&n| n > 0)
     }
 
+    /// The tasks that `srun` has started on this node, which share what the node is granted. A batch script is one
+    /// task, whatever its job has asked for. Slurm lists the counts of all nodes, like `8(x2),7`.
+    fn slurm_tasks(&self) -> u64 {
+        let counts = (self.variable)("SLURM_STEP_TASKS_PER_NODE").unwrap_or_default();
+        let count = |entry: &str| entry.split('(').next()?.trim().parse().ok();
+        counts.split(',').filter_map(count).fold(1, u64::max)
+    }
+
     fn slurm_cpus(&self) -> Option<u64> {
-        self.slurm("SLURM_CPUS_PER_TASK").or_else(|| self.slurm("SLURM_CPUS_ON_NODE"))
+        let share = || Some((self.slurm("SLURM_CPUS_ON_NODE")? / self.slurm_tasks()).max(1));
+        self.slurm("SLURM_CPUS_PER_TASK").or_else(share)
     }
 
     fn threads(&self, cpus: usize) -> usize {
@@ -108,7 +117,8 @@ impl Host<'_> {
     /// The least limit on resident memory, and what sets it.
     fn allocation(&self) -> Option<(u64, &'static str)> {
         let per_cpu = || Some(self.slurm("SLURM_MEM_PER_CPU")?.saturating_mul(self.slurm_cpus().unwrap_or(1)));
-        let slurm = self.slurm("SLURM_MEM_PER_NODE").or_else(per_cpu).map(|mib| mib.saturating_mul(1 << 20));
+        let per_node = self.slurm("SLURM_MEM_PER_NODE").map(|mib| (mib / self.slurm_tasks()).max(1));
+        let slurm = per_node.or_else(per_cpu).map(|mib| mib.saturating_mul(1 << 20));
         let limits = [slurm.zip(Some("the Slurm allocation")), self.cgroup_limit().zip(Some("the cgroup's limit"))];
         limits.into_iter().flatten().min()
     }
@@ -130,17 +140,18 @@ impl Host<'_> {
         let groups = (self.file)(Path::new("/proc/self/cgroup"))?;
         let limit = |line: &str| {
             let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-            let (root, name) = match controllers {
-                "" => ("/sys/fs/cgroup", "memory.max"),
+            let (root, names): (_, &[_]) = match controllers {
+                // Above `memory.high` a process is not killed, but slowed to a crawl.
+                "" => ("/sys/fs/cgroup", &["memory.max", "memory.high"]),
                 _ if controllers.split(',').any(|c| c == "memory") => {
-                    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes")
+                    ("/sys/fs/cgroup/memory", &["memory.limit_in_bytes"])
                 }
                 _ => return None,
             };
             let folders = Path::new(group.trim_start_matches('/')).ancestors();
-            folders
-                .filter_map(|folder| (self.file)(&Path::new(root).join(folder).join(name))?.trim().parse().ok())
-                .min()
+            let files =
+                folders.flat_map(|folder| names.iter().map(move |name| Path::new(root).join(folder).join(name)));
+            files.filter_map(|path| (self.file)(&path)?.trim().parse().ok()).min()
         };
         groups.lines().filter_map(limit).min()
     }
@@ -224,6 +235,10 @@ mod tests {
             ("/sys/fs/cgroup/job/memory.max", "10737418240\n"),
         ];
         assert_eq!(detect(&v2).1, 9 * GIB);
+        assert_eq!(
+            detect(&[&v2[..], &[("/sys/fs/cgroup/job/step/memory.high", "5368709120\n")]].concat()).1,
+            9 * GIB / 2
+        );
         let v1 = |limit| {
             detect(&[
                 ("/proc/self/cgroup", "3:cpu,memory:/a\n"),
@@ -232,6 +247,15 @@ mod tests {
         };
         assert_eq!(v1("10737418240").1, 9 * GIB);
         assert_eq!(v1("9223372036854771712").1, 32 * GIB);
+    }
+
+    #[test]
+    fn the_tasks_of_srun_share_their_node() {
+        let step = [("SLURM_STEP_TASKS_PER_NODE", "4(x2),3"), ("SLURM_CPUS_ON_NODE", "8")];
+        assert_eq!(detect(&[step[0], step[1], ("SLURM_MEM_PER_CPU", "5120")]), (2, 9 * GIB));
+        assert_eq!(detect(&[step[0], step[1], ("SLURM_MEM_PER_NODE", "40960")]), (2, 9 * GIB));
+        // A batch script has all that its job was granted.
+        assert_eq!(detect(&[("SLURM_TASKS_PER_NODE", "4"), step[1], ("SLURM_MEM_PER_CPU", "1280")]), (8, 9 * GIB));
     }
 
     #[test]

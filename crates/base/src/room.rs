@@ -22,6 +22,16 @@ impl From<Error> for Halt {
     }
 }
 
+impl Halt {
+    /// The error, where the work has all the room that it wants and reads only what it has just written.
+    pub fn into_error(self) -> Error {
+        match self {
+            Self::Error(error) => error,
+            _ => Error::failed("a scratch file reads back damaged; check the disk, and run the same command again"),
+        }
+    }
+}
+
 #[derive(Debug)]
 struct Pool {
     size: u64,

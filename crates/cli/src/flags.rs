@@ -12,6 +12,7 @@ use voxtile_ops::Context;
 use voxtile_pipeline::Origin;
 
 /// A group of options, to flatten into a command's arguments.
+#[derive(Clone)]
 pub struct Flags<G>(G);
 
 /// Flags that bound what a command uses.
@@ -149,7 +150,7 @@ pub struct StackArgs {
     #[command(flatten)]
     pub file: FileArgs,
     #[command(flatten)]
-    stack: Flags<Stack>,
+    pub stack: Flags<Stack>,
 }
 
 impl StackArgs {

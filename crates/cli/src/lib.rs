@@ -74,13 +74,17 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
             return usage.exit_code() as u8;
         }
     };
-    let (control, saves) = (Control::default(), matches!(cli.command, Command::Job(_)));
-    let outcome = progress::show(&control, cli.quiet, || cli.command.run(&args[0], &control));
+    let control = Control::default();
+    let stopped = if let Command::Job(command) = &cli.command { command.code_when_stopped() } else { Some(1) };
+    let outcome = progress::show(&control, cli.quiet, || {
+        stopped.map(|code| signals::stop_cleanly(&control, code)).transpose()?;
+        cli.command.run(&args[0], &control)
+    });
     let Err(error) = outcome else { return 0 };
     let code = match error.kind() {
         ErrorKind::ClosedPipe => return 0,
         ErrorKind::Input => 2,
-        ErrorKind::Interrupted if saves => signals::SAVED,
+        ErrorKind::Interrupted => stopped.unwrap_or(1),
         _ => 1,
     };
     let _ = writeln!(io::stderr(), "voxtile: {error}");

@@ -1,7 +1,7 @@
 //! Commands on pairs files.
 
+use crate::describe;
 use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, ScratchArgs, StackArgs, output_help};
-use crate::{describe, signals};
 use std::path::PathBuf;
 use voxtile_base::options::{
     Checking, Conditions, CurveLevels, ImageOptions, LandscapeOptions, Listing, MapOptions, Plotting,
@@ -112,9 +112,6 @@ pub enum Vector {
 
 impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
-        if !matches!(self, Self::Summary { .. } | Self::Verify { .. }) {
-            signals::stop_cleanly(control)?;
-        }
         match self {
             Self::Summary { json, args } => {
                 let summary = args.run(control, |pairs, options, context| ops::summary(pairs, options, context))?;

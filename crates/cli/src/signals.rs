@@ -13,18 +13,8 @@ const GRACE: Duration = Duration::from_secs(10);
 pub const SAVED: u8 = 75;
 
 /// From now on SIGTERM, SIGUSR1, SIGINT, SIGXCPU and SIGHUP make `control.check()` fail instead of
-/// ending the process. Only for commands that call it often.
-pub fn stop_cleanly(control: &Control) -> Result<()> {
-    handle(control, 1)
-}
-
-/// Like [`stop_cleanly`], for a command that keeps a checkpoint.
-pub fn stop_saved(control: &Control) -> Result<()> {
-    handle(control, SAVED)
-}
-
-/// `code` is the exit code if the stop takes too long.
-fn handle(control: &Control, code: u8) -> Result<()> {
+/// ending the process. `code` is the exit code if the stop takes too long.
+pub fn stop_cleanly(control: &Control, code: u8) -> Result<()> {
     // `nohup` ignores SIGHUP so that the work outlives the terminal, and a handler would undo that.
     let hangup = (!is_ignored(SIGHUP)).then_some(SIGHUP);
     let stops = [SIGTERM, SIGUSR1, SIGINT, SIGXCPU].into_iter().chain(hangup);

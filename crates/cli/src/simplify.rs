@@ -46,7 +46,6 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        crate::signals::stop_cleanly(control)?;
         let Origin { path, read, mask } = self.volume.origin(self.mask.as_deref());
         let input = ComplexInput { path, complex: self.complex.options(), values: self.values, mask, read };
         let force = self.replacing.force;

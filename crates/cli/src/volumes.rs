@@ -1,11 +1,11 @@
 //! Commands on volumes.
 
+use crate::describe;
 use crate::flags::{FileArgs, Flags, ResourceArgs, ScratchArgs, StackArgs, VolumeArgs, output_help};
-use crate::{describe, signals};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use std::path::PathBuf;
 use voxtile_base::options::kinds::Kind;
-use voxtile_base::options::{Conversion, Cropping, EXTENTS, Synthesis, Viewing, textures};
+use voxtile_base::options::{Cropping, EXTENTS, Synthesis, Viewing, textures};
 use voxtile_base::{Control, Result, Texture};
 use voxtile_diagram::PairFile;
 use voxtile_ops::{self as ops, Overlays};
@@ -50,29 +50,6 @@ pub enum Command {
         #[command(flatten)]
         volume: VolumeArgs,
     },
-    /// Write a volume in another form, binned, blurred or as a signed distance.
-    ///
-    /// The steps can be combined, and are taken in this order: crop, bin, blur, distance.
-    #[command(after_help = "Examples:
-  voxtile convert slices/ -o scan.npy
-  voxtile convert scan.h5 --dataset /exchange/data --crop 0:500,:,: -o top.tif --imagej
-  voxtile convert rock.nrrd --signed-distance 0.5 --voxel-size header -o distance.zarr
-  voxtile convert core/ --bin 2 --gaussian 1.5 --signed-distance otsu --cylinder inscribed -o distance.npy")]
-    Convert {
-        #[command(flatten)]
-        output: StackArgs,
-        #[command(flatten)]
-        crop: Flags<Cropping>,
-        #[command(flatten)]
-        steps: Flags<Conversion>,
-        /// Voxels where this volume is 0 belong to neither side of the threshold, and get the distance inf.
-        #[arg(long, value_name = "VOLUME")]
-        mask: Option<PathBuf>,
-        #[command(flatten)]
-        scratch: ScratchArgs,
-        #[command(flatten)]
-        volume: VolumeArgs,
-    },
     /// Write a seeded test volume of any size.
     #[command(after_help = "Examples:
   voxtile synth ct --shape 512,512,512 -o ct.npy
@@ -93,9 +70,6 @@ pub enum Command {
 
 impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
-        if !matches!(self, Self::Info { .. }) {
-            signals::stop_cleanly(control)?;
-        }
         match self {
             Self::Info { json, volume } => volume
                 .origin(None)
@@ -108,10 +82,6 @@ impl Command {
                     ops::view(input, overlays, &crop, &options, output.sink(), &scratch.context(control))
                 })
             }
-            Self::Convert { output, crop, steps, mask, scratch, volume } => (volume.origin(mask.as_deref()))
-                .with_input(control, |input| {
-                    ops::convert(input, &crop, &steps, output.sink(), &scratch.context(control))
-                }),
             Self::Synth { kind, options, output, resources } => {
                 ops::synth(kind, &options, output.sink(), &resources.context(None, control))
             }

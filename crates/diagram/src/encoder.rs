@@ -44,9 +44,9 @@ impl Encoder {
         Ok(())
     }
 
-    /// Tells apart the ways in which one form may encode the same pairs.
+    /// Tells apart the ways in which the same pairs may be encoded.
     pub fn recipe(&self) -> String {
-        format!("{} {:?}", self.chunk_pairs, self.spelling)
+        format!("{:?} {} {:?}", self.form, self.chunk_pairs, self.spelling)
     }
 
     /// Sizes the chunks for the whole file: their size doubles until their number is within the form's limit. `count`

@@ -1,43 +1,28 @@
-//! Streams a volume to a file, a Zarr store or memory.
+//! Where a volume goes: a file, a Zarr store or memory.
 
-use crate::blocks::each_block;
-use crate::{imagej, npy, nrrd, tiff, vti, zarr};
-use std::io::{BufWriter, Seek, Write};
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use crate::draft::{Body, Draft};
+use crate::flat::{FileLayout, FlatFile, Header};
+use crate::place::Place;
+use crate::zarr;
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
-use voxtile_base::boxes::{byte_of, c_strides, cells, copy_box, grown};
-use voxtile_base::capacity::check_space;
-use voxtile_base::options::{CROP, IMAGEJ};
+use tempfile::TempDir;
+use voxtile_base::boxes::{Grid, MOST_IN_CELL, grown};
+use voxtile_base::capacity::{check_space, workers_that_fit};
 use voxtile_base::{
-    Array, Context, Control, Destination, Dtype, Element, Region, Resources, Result, Shape, Sink, start_writeback,
+    Array, Context, Control, Destination, Dtype, Element, Region, Resources, Result, Shape, Sink, folder_of,
+    map_in_order,
 };
-use voxtile_volume::conventions::{Unit, layout_in_name, lower_name};
-use voxtile_volume::{Voxels, block_shape, refuse};
+use voxtile_volume::conventions::lower_name;
+use voxtile_volume::{Voxels, block_shape};
 
-/// Bytes in a block that one worker makes and writes.
+/// Bytes in a cell that one worker makes and writes.
 const BLOCK: usize = 8 << 20;
 /// The same for whole slices, unless one is larger.
 const SLICES: usize = 2 << 20;
-/// A run of so many bytes is sent to the disk at once, while the next are made.
-const LONG_RUN: usize = 256 << 10;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Header {
-    None,
-    Npy,
-    Nrrd,
-    Tiff,
-    ImageJ,
-    Vti,
-}
-
-impl Header {
-    /// The type in which the file holds values of `dtype`.
-    fn stored(self, dtype: Dtype) -> Dtype {
-        if self == Self::ImageJ { imagej::stored(dtype) } else { dtype }
-    }
-}
 
 enum Form<'a> {
     File(Header, Destination),
@@ -48,7 +33,11 @@ enum Form<'a> {
 /// An output that has been checked. A file's extension chooses the format.
 pub struct Output<'a> {
     form: Form<'a>,
-    first: [f64; 3],
+    shape: Shape,
+    dtype: Dtype,
+    place: Place,
+    /// Whether a part of a slice costs as much to make as all of it.
+    comes_in_slices: bool,
 }
 
 impl<'a> Output<'a> {
@@ -58,60 +47,51 @@ impl<'a> Output<'a> {
     /// Checks, before any long work, that a volume of this shape and type can go to `sink`, and overwrites none of
     /// `inputs`.
     pub fn check(sink: Sink<'a, Array>, shape: Shape, dtype: Dtype, inputs: &[PathBuf]) -> Result<Self> {
-        let (path, force, imagej) = match sink {
-            Sink::File { path, force, imagej } => (path, force, imagej),
-            Sink::Buffer(array) => return Ok(Self { form: Form::Buffer(array), first: [0.0; 3] }),
-        };
-        let header = match lower_name(path).rsplit_once('.').map(|parts| parts.1) {
-            // Readers that go by the name would look for OME-XML in a file named .ome.tif.
-            Some("tif" | "tiff") if imagej && !lower_name(path).contains(".ome.tif") => Header::ImageJ,
-            _ if imagej => {
-                refuse!(path, "{IMAGEJ} writes plain TIFF; end the name in .tif, without .ome, or leave the option out")
-            }
-            Some("raw") => Header::None,
-            Some("npy") => Header::Npy,
-            Some("nrrd") => Header::Nrrd,
-            Some("tif" | "tiff" | "btf") => Header::Tiff,
-            Some("vti") => Header::Vti,
-            Some("zarr") => {
-                return Ok(Self { form: Form::Zarr(zarr::Store::check(path, force, inputs)?), first: [0.0; 3] });
-            }
-            _ => refuse!(
-                path,
-                "the extension names no format that voxtile writes; use .npy, .raw, .nrrd, .tif, .vti or .zarr"
-            ),
-        };
-        let (named, [z, y, x]) = (layout_in_name(path), shape);
-        let misnamed = named.shape.unwrap_or(shape) != shape
-            || named.dtype.unwrap_or(dtype) != dtype
-            || named.big_endian.is_some();
-        match header {
-            Header::None if misnamed => {
-                refuse!(
-                    path,
-                    "would be misread, since its name states another layout; end it in _{x}x{y}x{z}_{}.raw",
-                    dtype.long_name()
-                )
-            }
-            Header::Tiff if !tiff::can_hold(shape) => {
-                refuse!(path, "the shape {z},{y},{x} is too long for TIFF; use .npy")
-            }
-            Header::ImageJ if !imagej::can_hold(shape, dtype) => {
-                refuse!(path, "the shape {z},{y},{x} has too many or too large slices for ImageJ; use {CROP}, or .npy")
-            }
-            Header::Vti if !vti::can_hold(shape) => {
-                refuse!(path, "the shape {z},{y},{x} is too long for VTK; use .npy")
-            }
-            _ => {}
-        }
-        let destination = Destination::check(path, force, inputs)?;
-        check_space(destination.folder(), (z * y * x * header.stored(dtype).size()) as u64)?;
-        Ok(Self { form: Form::File(header, destination), first: [0.0; 3] })
+        let output = Self::check_name(sink, shape, dtype, inputs)?;
+        output.check_space(None).map(|()| output)
     }
 
-    /// Puts the first voxel at this z, y and x, counted in the output's voxels, so that a .vti lies over its scan.
-    pub fn starting_at(self, first: [f64; 3]) -> Self {
-        Self { first, ..self }
+    /// Likewise, but without a look at the free space.
+    pub fn check_name(sink: Sink<'a, Array>, shape: Shape, dtype: Dtype, inputs: &[PathBuf]) -> Result<Self> {
+        let form = match sink {
+            Sink::Buffer(array) => Form::Buffer(array),
+            Sink::File { path, force, imagej: false } if lower_name(path).ends_with(".zarr") => {
+                let store = zarr::Store::check(path, force, inputs)?;
+                temporary_folder(&store.path)?;
+                Form::Zarr(store)
+            }
+            Sink::File { path, force, imagej } => {
+                Form::File(Header::named(path, imagej, shape, dtype)?, Destination::check(path, force, inputs)?)
+            }
+        };
+        Ok(Self { form, shape, dtype, place: Place::default(), comes_in_slices: false })
+    }
+
+    /// Fails if the disk is known to be too small for what the draft in `folder` still lacks.
+    pub fn check_space(&self, folder: Option<&Path>) -> Result<()> {
+        let Form::File(header, destination) = &self.form else { return Ok(()) };
+        let draft = folder.and_then(|folder| self.within(folder).metadata().ok());
+        let bytes = (Region::whole(self.shape).voxels() * header.stored(self.dtype).size()) as u64;
+        check_space(destination.folder(), bytes.saturating_sub(draft.map_or(0, |draft| draft.blocks() * 512)))
+    }
+
+    /// The same output, of a volume that lies there.
+    pub fn at(self, place: Place) -> Self {
+        Self { place, ..self }
+    }
+
+    /// The same output, of a volume of which a part of a slice costs as much as all of it.
+    pub fn in_slices(self, comes_in_slices: bool) -> Self {
+        Self { comes_in_slices, ..self }
+    }
+
+    /// Its name, unless it is a buffer.
+    pub fn path(&self) -> Option<&Path> {
+        match &self.form {
+            Form::File(_, destination) => Some(destination.path()),
+            Form::Zarr(store) => Some(&store.path),
+            Form::Buffer(_) => None,
+        }
     }
 
     /// Whether it can be written in whole slices, as all but Zarr's chunks can.
@@ -119,75 +99,131 @@ impl<'a> Output<'a> {
         !matches!(self.form, Form::Zarr(_))
     }
 
-    /// Writes the volume, whole or not at all.
-    pub fn write(&mut self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
-        let (header, destination) = match &mut self.form {
-            Form::File(header, destination) => (*header, &*destination),
-            Form::Buffer(array) => return collect(voxels, resources, control).map(|whole| **array = whole),
-            Form::Zarr(store) => return store.write(voxels, resources, control),
-        };
-        let (path, shape, dtype) = (destination.path(), voxels.shape(), voxels.dtype());
-        let (voxel_size, unit) = voxels.voxel_size();
-        let unit = unit.and_then(Unit::named);
-        let output = destination.create()?;
-        let mut front = BufWriter::new(output.file());
-        let written = match header {
-            Header::None => Ok(()),
-            Header::Npy => front.write_all(&npy::header(shape, dtype)),
-            Header::Nrrd => front.write_all(&nrrd::header(shape, dtype, voxel_size, unit)),
-            Header::Tiff => tiff::Directories::ome(shape, dtype, voxel_size, unit).write(&mut front),
-            Header::ImageJ => imagej::directories(shape, dtype, voxel_size, unit).write(&mut front),
-            Header::Vti => front.write_all(&vti::header(shape, dtype, voxel_size, self.first)),
-        };
-        let start = written.and_then(|()| front.stream_position()).writing(path)? as usize;
-        drop(front);
-        let stored = header.stored(dtype);
-        let (size, strides) = (stored.size(), c_strides(shape, stored.size()));
-        // A block and its converted copy together must fit in `BLOCK` bytes.
-        let copies = if stored == dtype { 1 } else { 1 + size.div_ceil(dtype.size()) };
-        each_block(voxels, block_for(voxels, copies), copies, resources, control, |_, block, bytes| {
-            let converted = (stored != dtype).then(|| imagej::store(path, dtype, bytes)).transpose()?;
-            let mut bytes = converted.as_deref().unwrap_or(bytes);
-            let run = match block.shape() {
-                [_, y, x] if [y, x] == shape[1..] => shape,
-                [_, _, x] if x == shape[2] => [1, shape[1], shape[2]],
-                _ => [1, 1, shape[2]],
-            };
-            cells(block, run).try_for_each(|(_, run)| {
-                let bytes = bytes.split_off(..run.voxels() * size).expect("the runs make up the block");
-                let offset = byte_of(run.start, [0; 3], start, strides) as u64;
-                output.file().write_all_at(bytes, offset).writing(path)?;
-                if bytes.len() >= LONG_RUN {
-                    start_writeback(output.file(), offset..offset + bytes.len() as u64);
-                }
-                Ok(())
-            })
-        })?;
-        if header == Header::Vti {
-            let end = start + Region::whole(shape).voxels() * size;
-            output.file().write_all_at(vti::TRAILER, end as u64).writing(path)?;
+    /// How many copies of a cell a worker holds.
+    fn copies(&self) -> usize {
+        match self.form {
+            Form::File(header, _) if header.stored(self.dtype) != self.dtype => {
+                1 + header.stored(self.dtype).size().div_ceil(self.dtype.size())
+            }
+            Form::Zarr(_) => 4,
+            _ => 1,
         }
-        output.commit()
+    }
+
+    /// The cells that a worker makes at once.
+    pub fn grid(&self) -> Grid {
+        let (shape, size) = (self.shape, self.dtype.size());
+        let cell = match self.form {
+            Form::Zarr(_) => zarr::chunk_shape(shape, size),
+            _ if self.comes_in_slices => grown([1, shape[1], shape[2]], shape, MOST_IN_CELL.get().min(SLICES / size)),
+            _ => block_shape(shape, BLOCK / self.copies() / size),
+        };
+        Grid { shape, cell }
+    }
+
+    /// The cells in a *granule*: the least that one process takes. In a file it is one run of bytes.
+    pub fn granule(&self) -> usize {
+        let grid = self.grid();
+        match self.form {
+            _ if self.comes_in_slices => grid.layer(),
+            Form::Zarr(_) => 1,
+            _ if grid.cell[0] == 1 => grid.counts()[2],
+            _ => grid.layer(),
+        }
+    }
+
+    /// A worker's memory, besides that for reading the volume.
+    pub fn worker_bytes(&self) -> u64 {
+        (self.copies() * Region::whole(self.grid().cell).voxels() * self.dtype.size()) as u64
+    }
+
+    /// All but the voxels that decides the bytes of a draft.
+    pub fn recipe(&self) -> String {
+        let header = if let Form::File(header, _) = self.form { Some(header) } else { None };
+        format!("{header:?} {:?} {} {:?}", self.grid(), self.dtype, self.place)
+    }
+
+    /// The name of its draft in a folder.
+    pub fn within(&self, folder: &Path) -> PathBuf {
+        folder.join(self.path().and_then(Path::file_name).unwrap_or_default())
+    }
+
+    fn layout(&self, header: Header) -> FileLayout {
+        FileLayout::new(header, self.shape, self.dtype, &self.place)
+    }
+
+    /// Makes an empty draft in `folder`. Nothing else makes one, so a draft that has gone never comes back in part.
+    pub fn create(&self, folder: &Path) -> Result<()> {
+        match &self.form {
+            Form::File(header, destination) => File::create_new(self.within(folder))
+                .and_then(|file| file.set_len(self.layout(*header).file_bytes()))
+                .writing(destination.path()),
+            Form::Zarr(store) => store.create(&self.within(folder)),
+            Form::Buffer(_) => Ok(()),
+        }
+    }
+
+    /// Whether `folder` has a draft that can be continued.
+    pub fn is_begun_in(&self, folder: &Path) -> bool {
+        match &self.form {
+            Form::File(header, _) => {
+                self.within(folder).metadata().is_ok_and(|draft| draft.len() == self.layout(*header).file_bytes())
+            }
+            Form::Zarr(store) => store.is_begun(&self.within(folder)),
+            Form::Buffer(_) => false,
+        }
+    }
+
+    /// Opens the draft in `folder`.
+    pub fn open(&self, folder: &Path) -> Result<Draft> {
+        let (grid, draft) = (self.grid(), self.within(folder));
+        let body = match &self.form {
+            Form::File(header, destination) => {
+                let name = destination.path().to_owned();
+                let file = OpenOptions::new().write(true).open(draft).writing(&name)?;
+                Body::File(FlatFile { layout: self.layout(*header), file, name, own: 0..u64::MAX })
+            }
+            Form::Zarr(store) => Body::Zarr(store.open(draft, grid, self.dtype, &self.place)),
+            Form::Buffer(_) => Body::Buffer(Mutex::new(Array::zeros(Element::Value(self.dtype), &self.shape)?)),
+        };
+        Ok(Draft { body, grid })
+    }
+
+    /// Puts the complete draft in `folder` in the output's place.
+    pub fn adopt(&mut self, draft: Draft, folder: &Path) -> Result<()> {
+        let complete = self.within(folder);
+        match (&mut self.form, draft.body) {
+            (Form::File(_, destination), _) => destination.adopt(&complete),
+            (Form::Zarr(store), _) => store.adopt(&complete),
+            (Form::Buffer(array), Body::Buffer(whole)) => {
+                **array = whole.into_inner().expect("no worker has panicked");
+                Ok(())
+            }
+            (Form::Buffer(_), _) => unreachable!("a draft has its output's form"),
+        }
+    }
+
+    /// Writes the volume at once, whole or not at all.
+    pub fn write(&mut self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
+        let threads = workers_that_fit(resources, self.worker_bytes() + voxels.working_bytes(), "write a volume")?;
+        let temporary = self.path().map(temporary_folder).transpose()?;
+        let folder = temporary.as_ref().map_or(Path::new(""), TempDir::path);
+        self.create(folder)?;
+        let draft = self.open(folder)?;
+        control.begin("write", Region::whole(self.shape).voxels() as u64);
+        let write = |buffer: &mut Vec<u8>, cell| {
+            control.check()?;
+            draft.write(voxels, cell, buffer).map(|_| control.advance(draft.grid.region(cell).voxels() as u64))
+        };
+        map_in_order(draft.grid.all(), threads, write, Ok)?;
+        draft.complete()?;
+        self.adopt(draft, folder)
     }
 }
 
-/// The block that a worker makes at once, if it holds so many `copies` of it.
-fn block_for(voxels: &dyn Voxels, copies: usize) -> Shape {
-    let (shape, size) = (voxels.shape(), voxels.dtype().size());
-    match voxels.comes_in_slices() {
-        true => grown([1, shape[1], shape[2]], shape, SLICES / size),
-        false => block_shape(shape, BLOCK / copies / size),
-    }
-}
-
-/// The whole volume as an array.
-fn collect(voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<Array> {
-    let whole = Mutex::new(Array::zeros(Element::Value(voxels.dtype()), &voxels.shape())?);
-    let in_bytes = |[z, y, x]: Shape| [z, y, x * voxels.dtype().size()];
-    each_block(voxels, block_for(voxels, 1), 1, resources, control, |_, block, bytes| {
-        let mut whole = whole.lock().expect("no worker has panicked");
-        copy_box(bytes, in_bytes(block.shape()), whole.bytes_mut(), in_bytes(voxels.shape()), in_bytes(block.start));
-        Ok(())
-    })?;
-    Ok(whole.into_inner().expect("no worker has panicked"))
+/// A folder beside `output` for a draft that nobody will continue. Dropping it removes it.
+pub fn temporary_folder(output: &Path) -> Result<TempDir> {
+    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(output));
+    // The temporary name in the message would only confuse.
+    folder.map_err(|cause| io::Error::from(cause.kind())).writing(output)
 }

@@ -1,15 +1,16 @@
 //! Zarr version 3 with zstd: a bare array, or OME-Zarr for a name that ends in `.ome.zarr`.
 
-use crate::blocks::each_block;
+use crate::place::Place;
 use serde_json::{Value, json};
-use std::fs::{self, File, Permissions};
+use std::collections::BTreeSet;
+use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
-use tempfile::TempDir;
-use voxtile_base::{Context, Control, Destination, Region, Resources, Result, Shape, folder_of};
+use voxtile_base::boxes::{Grid, MOST_IN_CELL};
+use voxtile_base::{Context, Destination, Dtype, Region, Result, Shape, folder_of, sync_folder};
 use voxtile_volume::conventions::{Unit, is_zarr_store, lower_name};
-use voxtile_volume::{Voxels, refuse};
+use voxtile_volume::refuse;
 
 /// The most bytes in a chunk: 128³ of 16 bits.
 const CHUNK: usize = 4 << 20;
@@ -17,7 +18,7 @@ const CHUNK: usize = 4 << 20;
 const LEVEL: i32 = 1;
 
 pub struct Store {
-    path: PathBuf,
+    pub path: PathBuf,
     force: bool,
 }
 
@@ -30,9 +31,7 @@ impl Store {
             }
         }
         let store = Self { path: path.components().collect(), force };
-        store.is_taken()?;
-        store.temporary()?;
-        Ok(store)
+        store.is_taken().map(|_| store)
     }
 
     /// Whether there is a store to replace. Anything else in its place is an error.
@@ -47,68 +46,127 @@ impl Store {
         }
     }
 
-    fn temporary(&self) -> Result<TempDir> {
-        let mut builder = tempfile::Builder::new();
-        builder.prefix(".voxtile-").suffix(".partial").permissions(Permissions::from_mode(0o777));
-        builder.tempdir_in(folder_of(&self.path)).map_err(|cause| io::Error::from(cause.kind())).writing(&self.path)
+    /// The array's folder in a draft.
+    fn array_in(&self, draft: &Path) -> PathBuf {
+        if lower_name(&self.path).ends_with(".ome.zarr") { draft.join("0") } else { draft.to_owned() }
     }
 
-    pub fn write(&self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
-        let (path, size) = (&self.path, voxels.dtype().size());
-        let (partial, chunk) = (self.temporary()?, chunk_shape(voxels.shape(), CHUNK / size));
-        let save = |file: PathBuf, bytes: &[u8]| {
-            fs::create_dir_all(folder_of(&file))?;
-            let mut file = File::create_new(file)?;
-            file.write_all(bytes).and_then(|()| file.sync_data())
-        };
-        let mut folder = partial.path().to_owned();
-        if lower_name(path).ends_with(".ome.zarr") {
-            save(folder.join("zarr.json"), format!("{:#}", pyramid(voxels)).as_bytes()).writing(path)?;
-            folder.push("0");
-        }
-        save(folder.join("zarr.json"), format!("{:#}", array(voxels, chunk)).as_bytes()).writing(path)?;
-        each_block(voxels, chunk, 4, resources, control, |[z, y, x], block, bytes| {
-            // Chunks at the edges are stored whole too.
-            let mut padded = vec![0; Region::whole(chunk).voxels() * size];
-            let [_, height, width] = block.shape();
-            for (index, row) in bytes.chunks(width * size).enumerate() {
-                let first = (index / height * chunk[1] + index % height) * chunk[2];
-                padded[first * size..][..row.len()].copy_from_slice(row);
-            }
-            let packed = zstd::bulk::Compressor::new(LEVEL).and_then(|mut compressor| {
-                compressor.include_checksum(true)?;
-                compressor.compress(&padded)
-            });
-            packed.and_then(|packed| save(folder.join(format!("c/{z}/{y}/{x}")), &packed)).writing(path)
-        })?;
-        // A folder cannot be renamed over another, so the old store is first moved into a temporary folder, which is
-        // then removed.
-        let holder = self.temporary()?;
-        let old = holder.path().join("old");
+    pub fn create(&self, draft: &Path) -> Result<()> {
+        fs::create_dir_all(self.array_in(draft).join("c")).writing(&self.path)
+    }
+
+    pub fn is_begun(&self, draft: &Path) -> bool {
+        self.array_in(draft).join("c").is_dir()
+    }
+
+    pub fn open(&self, root: PathBuf, grid: Grid, dtype: Dtype, place: &Place) -> Chunks {
+        Chunks { array: self.array_in(&root), root, grid, dtype, place: place.clone(), name: self.path.clone() }
+    }
+
+    /// A folder cannot be renamed over another, so an old store is first moved beside the draft, to be removed with
+    /// the draft's folder.
+    pub fn adopt(&self, draft: &Path) -> Result<()> {
+        let (path, old) = (&self.path, draft.with_file_name("replaced"));
+        // If another process has delivered the draft, the store in its place must stay.
+        fs::metadata(draft).writing(path)?;
         if self.is_taken()? {
             fs::rename(path, &old).writing(path)?;
         }
-        fs::rename(partial.path(), path).inspect_err(|_| drop(fs::rename(&old, path))).writing(path)
+        fs::rename(draft, path).inspect_err(|_| drop(fs::rename(&old, path))).writing(path)
     }
 }
 
-/// About a cube of at most `voxels`, within `shape`.
-fn chunk_shape(shape: Shape, voxels: usize) -> Shape {
+/// A store that is being written.
+pub struct Chunks {
+    root: PathBuf,
+    array: PathBuf,
+    grid: Grid,
+    dtype: Dtype,
+    place: Place,
+    /// Its final name, for messages.
+    name: PathBuf,
+}
+
+impl Chunks {
+    fn path(&self, cell: usize) -> PathBuf {
+        let [z, y, x] = self.grid.index(cell);
+        self.array.join(format!("c/{z}/{y}/{x}"))
+    }
+
+    pub fn has(&self, cell: usize) -> bool {
+        self.path(cell).metadata().is_ok_and(|chunk| chunk.len() > 0)
+    }
+
+    pub fn write(&self, cell: usize, values: &[u8]) -> Result<()> {
+        let (chunk, shape, size) = (self.grid.cell, self.grid.region(cell).shape(), self.dtype.size());
+        // Chunks at the edges are stored whole too.
+        let mut padded = Vec::new();
+        if shape != chunk {
+            padded = vec![0; Region::whole(chunk).voxels() * size];
+            for (index, row) in values.chunks(shape[2] * size).enumerate() {
+                let first = (index / shape[1] * chunk[1] + index % shape[1]) * chunk[2];
+                padded[first * size..][..row.len()].copy_from_slice(row);
+            }
+        }
+        let path = self.path(cell);
+        let store = || {
+            let mut compressor = zstd::bulk::Compressor::new(LEVEL)?;
+            compressor.include_checksum(true)?;
+            let packed = compressor.compress(if shape == chunk { values } else { &padded })?;
+            // Not `create_dir_all`, which would bring back a draft that another process has delivered.
+            for folder in [folder_of(folder_of(&path)), folder_of(&path)] {
+                fs::create_dir(folder).or_else(|cause| if folder.is_dir() { Ok(()) } else { Err(cause) })?;
+            }
+            save(&path, &packed)
+        };
+        store().writing(&self.name)
+    }
+
+    /// Waits until the names of some chunks are on the disk. Their bytes are there already.
+    pub fn sync(&self, cells: Range<usize>) {
+        let mut folders = BTreeSet::new();
+        for path in cells.map(|cell| self.path(cell)) {
+            folders.extend(path.ancestors().skip(1).take_while(|up| up.starts_with(&self.root)).map(Path::to_owned));
+        }
+        folders.iter().for_each(|folder| sync_folder(folder));
+    }
+
+    pub fn complete(&self) -> Result<()> {
+        let describe = |folder: &Path, json: Value| save(&folder.join("zarr.json"), format!("{json:#}").as_bytes());
+        if self.array != self.root {
+            describe(&self.root, pyramid(&self.place)).writing(&self.name)?;
+        }
+        describe(&self.array, array(self.grid, self.dtype)).writing(&self.name)
+    }
+}
+
+/// Writes a file without emptying it first, since another process may have written the same bytes, and relies on them.
+fn save(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = OpenOptions::new().create(true).truncate(false).write(true).open(path)?;
+    file.write_all(bytes)?;
+    if file.metadata()?.len() > bytes.len() as u64 {
+        file.set_len(bytes.len() as u64)?;
+    }
+    file.sync_data()
+}
+
+/// About a cube within `shape`, for values of `size` bytes.
+pub fn chunk_shape(shape: Shape, size: usize) -> Shape {
     let mut chunk = shape;
-    while Region::whole(chunk).voxels() > voxels {
+    while Region::whole(chunk).voxels() > MOST_IN_CELL.get().min(CHUNK / size) {
         let longest = (0..3).rev().max_by_key(|&axis| chunk[axis].next_power_of_two()).unwrap_or(0);
         chunk[longest] = chunk[longest].next_power_of_two() / 2;
     }
     chunk
 }
 
-fn array(voxels: &dyn Voxels, chunk: Shape) -> Value {
+fn array(Grid { shape, cell }: Grid, dtype: Dtype) -> Value {
     json!({
         "zarr_format": 3,
         "node_type": "array",
-        "shape": voxels.shape(),
-        "data_type": voxels.dtype().long_name(),
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk}},
+        "shape": shape,
+        "data_type": dtype.long_name(),
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": cell}},
         "chunk_key_encoding": {"name": "default", "configuration": {"separator": "/"}},
         "fill_value": 0,
         "codecs": [
@@ -119,9 +177,8 @@ fn array(voxels: &dyn Voxels, chunk: Shape) -> Value {
     })
 }
 
-fn pyramid(voxels: &dyn Voxels) -> Value {
-    let (voxel_size, unit) = voxels.voxel_size();
-    let axes = ["z", "y", "x"].map(|name| match unit.and_then(Unit::named) {
+fn pyramid(Place { voxel_size, unit, .. }: &Place) -> Value {
+    let axes = ["z", "y", "x"].map(|name| match unit.as_deref().and_then(Unit::named) {
         Some(unit) => json!({"name": name, "type": "space", "unit": unit.name}),
         None => json!({"name": name, "type": "space"}),
     });

@@ -6,9 +6,10 @@
 
 mod pairs;
 mod simplify;
+mod stages;
 mod volumes;
 
-pub use {pairs::*, simplify::*, volumes::*};
+pub use {pairs::*, simplify::*, stages::*, volumes::*};
 
 use std::io::Write;
 use std::path::{Path, PathBuf};

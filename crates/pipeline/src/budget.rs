@@ -10,7 +10,6 @@ pub use kinds::{Density, VolumeKind, scaled};
 
 use crate::job::Layout;
 use crate::strip::STRIP_BYTES;
-use crate::tiles;
 use std::path::Path;
 use voxtile_base::{Control, Error, Resources, Room, format_size};
 use voxtile_volume::Reader;
@@ -98,7 +97,7 @@ impl Budget {
     /// budget.
     pub fn checked(layout: &Layout, writer: u64, resources: Resources) -> Result<Self, Error> {
         let budget = Self::new(layout, resources);
-        if budget.spare() >= Task::Block.least_bytes(tiles::fixed_bytes(layout) as u64).max(writer) {
+        if budget.spare() >= Task::Block.least_bytes(layout.fixed_bytes() as u64).max(writer) {
             return Ok(budget);
         }
         let refusal = budget.refuse("this volume", budget.ample(layout).max(budget.resources.taken + writer));

@@ -3,17 +3,16 @@
 
 use crate::budget::Budget;
 use crate::input::Input;
-use crate::output::Assembler;
 use crate::recheck::recheck;
 use crate::source::Source;
 use crate::stamp::{self, Stamp};
-use crate::status::Summary;
+use crate::summary::Summary;
+use crate::task::Tasks;
 use crate::warn::Outlook;
 use crate::watch::{self, Watch};
 use crate::work::Work;
 use crate::{ahead, decoded, sample::spread, schedule};
 use std::path::Path;
-use voxtile_base::Tallies;
 use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Control, Error, Halt, Result};
 use voxtile_diagram::Form;
@@ -36,46 +35,34 @@ pub trait Delivery {
         None
     }
 
-    /// What the writing has cost.
-    fn tallies(&self) -> Option<&Tallies> {
-        None
+    /// Whether it reads voxels again.
+    fn reads_input(&self) -> bool {
+        false
     }
+
+    /// Adds what it has done and found.
+    fn add_to(&self, _summary: &mut Summary) {}
 }
 
-impl Delivery for Assembler<'_> {
-    fn run(&mut self, work: &Work, _: Option<&Watch>, budget: &Budget, control: &Control) -> Result<(), Halt> {
-        self.write_all(work, budget, control)
-    }
-
-    fn pairs_file(&self) -> Option<(Form, &Path)> {
-        self.file()
-    }
-
-    fn tallies(&self) -> Option<&Tallies> {
-        Some(&self.tallies)
-    }
-}
-
-/// Does `nodes`, then has the result delivered. The `input` comes with its stamp. Without an input, the
-/// one that the job names is opened if a block needs it.
+/// Does the nodes of the work's share, then has the result delivered. The `input` comes with its stamp. Without an
+/// input, the one that the job names is opened if a block needs it.
 pub fn drive(
     work: &mut Work,
-    nodes: &[usize],
+    tasks: &dyn Tasks,
     input: Option<(Input, Stamp)>,
     mut delivery: Option<&mut dyn Delivery>,
     budget: &Budget,
     control: &Control,
 ) -> Result<Summary> {
+    let nodes = &work.share.nodes.clone();
+    let reads_again = delivery.as_ref().is_some_and(|delivery| delivery.reads_input());
     // The caller stamped the input after opening it, so that stamp may already be of a newer file.
     let uncertain = input.filter(|&(input, _)| input.origin.is_some() && stamp::is_recent(input));
     let mut reopened = uncertain.map(|(_, stamp)| reopen(work, Some(stamp))).transpose()?;
-    if delivery.is_none() {
-        // A shard never reads its pairs back, so it looks for damage now, while it has the volume for a repair.
-        work.audit(nodes, budget.readers(), control)?;
-    }
     let done = |work: &Work| nodes.len() - work.missing(nodes).count();
     let resumed = done(work);
-    if resumed > 0 {
+    // The parts after the tree expect all nodes to be done.
+    if resumed > 0 && (resumed < nodes.len() || work.share.shard.count == 1) {
         let (folder, all) = (work.folder.path.display(), nodes.len());
         tracing::info!("{folder}: {resumed} of {all} blocks and joins are done already");
     }
@@ -91,18 +78,20 @@ pub fn drive(
             .map(|((volume, mask), stamp)| (Input { volume, mask: mask.as_ref(), origin: Some(&origin) }, *stamp));
         let watch = own.or(input).map(|(input, stamp)| Watch::new(input, stamp, &work.folder)).transpose()?;
         let output = delivery.as_ref().and_then(|delivery| delivery.pairs_file());
-        let read = watch.as_ref().map_or(Ok(()), |watch| blocks(work, nodes, watch, output, budget, control));
-        // A file that is changing can cause any error, so after an error it is the first suspect.
-        let suspect = watch.as_ref().filter(|_| read.is_err() && control.check().is_ok());
-        let change = suspect.and_then(|watch| Some((watch.check().err()?, watch.input.origin.is_some())));
+        let read = watch.as_ref().map_or(Ok(()), |watch| blocks(work, tasks, watch, output, budget, control));
+        let is_read = read.is_ok();
         let outcome = read
-            .and_then(|()| Ok(decoded::free(work)?))
-            .and_then(|()| schedule::joins(work, nodes, budget, control))
+            .and_then(|()| if reads_again { Ok(()) } else { Ok(decoded::free(work)?) })
+            .and_then(|()| schedule::joins(work, tasks, budget, control))
             // The joins above such a node no longer count, which shows when the journals are read again.
             .and_then(|()| if work.ledger.has_new_left_overs() { Err(Halt::Damaged) } else { Ok(()) })
             .and_then(|()| {
                 delivery.as_mut().map_or(Ok(()), |delivery| delivery.run(work, watch.as_ref(), budget, control))
             });
+        // A file that is changing can cause any error, so after an error it is the first suspect.
+        let suspect =
+            watch.as_ref().filter(|_| outcome.is_err() && (!is_read || reads_again) && control.check().is_ok());
+        let change = suspect.and_then(|watch| Some((watch.check().err()?, watch.input.origin.is_some())));
         drop(watch);
         (setbacks, most_done) = if done(work) > most_done { (1, done(work)) } else { (setbacks + 1, most_done) };
         match (outcome, change) {
@@ -125,9 +114,9 @@ pub fn drive(
     }
     let mut summary = Summary::new(&work.layout, &work.ledger, resumed);
     // A process that has read voxels has printed the warnings already, except the one that needs all blocks.
-    let is_news = |warning: &&String| !reads || *warning == MASK_WITHOUT_ZERO;
+    let is_news = |warning: &&String| !reads && !reads_again || *warning == MASK_WITHOUT_ZERO;
     summary.warnings.iter().filter(is_news).for_each(|warning| tracing::warn!("{warning}"));
-    delivery.as_ref().and_then(|delivery| delivery.tallies()).inspect(|tallies| summary.stages.absorb(tallies));
+    delivery.inspect(|delivery| delivery.add_to(&mut summary));
     Ok(summary)
 }
 
@@ -171,20 +160,21 @@ fn reopen(work: &Work, mut before: Option<Stamp>) -> Result<Reopened> {
     }
 }
 
-/// Does the blocks among `nodes`, and the joins that become ready on the way.
+/// Does the blocks of the work's share, and the joins that become ready on the way.
 fn blocks(
     work: &Work,
-    nodes: &[usize],
+    tasks: &dyn Tasks,
     watch: &Watch,
     output: Option<(Form, &Path)>,
     budget: &Budget,
     control: &Control,
 ) -> Result<(), Halt> {
     recheck(work, watch, budget, control)?;
-    let (layout, tree, blocks) = (&work.layout, &work.layout.tree, missing_blocks(work, nodes));
+    let (layout, tree, blocks) = (&work.layout, &work.layout.tree, missing_blocks(work, &work.share.nodes));
     if blocks.is_empty() {
         return Ok(());
     }
+    tasks.prepare(&blocks, budget, control)?;
     let rounds = schedule::rounds(tree, watch.input, blocks.clone());
     let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };
     let slab = schedule::slab_blocks(tree, budget.resources.threads);
@@ -194,15 +184,15 @@ fn blocks(
             control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
             let outlook = Outlook { layout, left: blocks.len(), work: &work.home, output, budget };
             if let size @ 1.. = outlook.sample_size() {
-                outlook.warn(&schedule::blocks(work, watch, &source, spread(&round, size), budget, control)?);
+                outlook.warn(&schedule::blocks(work, tasks, watch, &source, spread(&round, size), budget, control)?);
             }
         }
         let left: Vec<_> = work.missing(&round).collect();
         ahead::while_reading(&source, layout, &left, budget.resources, control, || -> Result<(), Halt> {
             for slab in round.chunks(slab) {
-                schedule::blocks(work, watch, &source, work.missing(slab).collect(), budget, control)?;
+                schedule::blocks(work, tasks, watch, &source, work.missing(slab).collect(), budget, control)?;
                 if work.missing(&blocks).next().is_some() {
-                    schedule::joins(work, nodes, budget, &control.silent())?;
+                    schedule::joins(work, tasks, budget, &control.silent())?;
                 }
             }
             Ok(())

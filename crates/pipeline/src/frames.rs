@@ -29,15 +29,23 @@ impl Frame {
         // Opening each time keeps a thousand shards within the limit on open files.
         match File::open(path).and_then(|file| file.read_exact_at(bytes, self.0)) {
             Ok(()) => Ok(crc32fast::hash(bytes) == self.2),
-            Err(cause) if matches!(cause.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::NotFound) => Ok(false),
-            // A bad sector, or a file that another node has removed.
-            Err(cause) if matches!(cause.raw_os_error(), Some(libc::EIO | libc::ESTALE)) => Ok(false),
-            Err(cause) => Err(Error::failed(format_args!(
-                "{}: cannot read: {cause}; the work is saved, so fix that and run the same command",
-                path.display()
-            ))),
+            Err(cause) => unless_damage(path, cause).map(|()| false),
         }
     }
+}
+
+/// The error for a failure to read stored work, unless that work is merely damaged or gone.
+pub fn unless_damage(path: &Path, cause: io::Error) -> Result<()> {
+    // The last two are a bad sector, and a file that another node has removed.
+    if matches!(cause.kind(), io::ErrorKind::UnexpectedEof | io::ErrorKind::NotFound)
+        || matches!(cause.raw_os_error(), Some(libc::EIO | libc::ESTALE))
+    {
+        return Ok(());
+    }
+    Err(Error::failed(format_args!(
+        "{}: cannot read: {cause}; the work is saved, so fix that and run the same command",
+        path.display()
+    )))
 }
 
 /// A checksum of the bytes of some frames, wherever they lie.

@@ -11,7 +11,7 @@ use crate::join_steps::JoinSteps;
 use crate::levels::{LevelRange, NO_LEVELS, widen};
 use crate::pair_log::{Counts, PairFrame, PairLog, Unpacker};
 use crate::source::Source;
-use crate::status::Summary;
+use crate::summary::Summary;
 use crate::tiles::{self, Blocks};
 use crate::work::Ledger;
 use std::collections::BTreeMap;

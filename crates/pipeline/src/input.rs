@@ -45,7 +45,8 @@ impl Origin {
         self.open_unless(Arrays::default(), &Control::default())
     }
 
-    fn open_unless<'a>(
+    /// Likewise, but not those for which there are `arrays`.
+    pub fn open_unless<'a>(
         &self,
         [volume, mask]: Arrays<'a>,
         control: &Control,
@@ -120,6 +121,11 @@ impl<'a> Input<'a> {
     /// The bytes of scratch disk needed to decode `regions` of the volume and the mask.
     pub(crate) fn decoded_bytes(&self, regions: &[Region]) -> u64 {
         self.volume.scratch_bytes(regions) + self.mask.map_or(0, |mask| mask.scratch_bytes(regions))
+    }
+
+    /// Whether the volume or the mask must be decoded from its start, whatever is wanted of it.
+    pub(crate) fn is_sequential(&self) -> bool {
+        self.volume.is_sequential() || self.mask.is_some_and(Volume::is_sequential)
     }
 
     /// The volume's name in a message.

@@ -1,15 +1,13 @@
 //! What is to be computed: the options, and all that follows from them.
 
-use crate::flood::{Flooding, Resolved};
 use crate::input::{Input, Origin};
 use crate::levels::Levels;
 use crate::tree::{MOST_BLOCKS, Tree};
 use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
-use voxtile_base::options::{DIMS, Group, MASK, METHOD, Tiling};
+use voxtile_base::options::{Conversion, DIMS, Given, Group, MASK, METHOD, Tiling};
 use voxtile_base::{Construction, Dtype, Error, Filtration, Message, Method, Nan, Result, Shape, message};
-use voxtile_matrix::{COMPONENTS, Size};
+use voxtile_matrix::Size;
 use voxtile_transform::Smoothing;
 
 /// The edge of a tile when none is asked for. The paper's algorithms leave most cells, so their tiles are smaller.
@@ -24,6 +22,20 @@ pub struct Request {
     pub filtration: Filtration,
     /// How it is cut into tiles. A tile's edge is by default the work directory's, else the method's.
     pub tiling: Tiling,
+}
+
+/// The flood that a job is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Flooding {
+    /// Labels.
+    Segment,
+    /// Components are filled.
+    Fill,
+    /// Cavities are shaved.
+    Shave,
+    /// Cavities are shaved in the result of a fill.
+    ShaveFilled,
 }
 
 /// All that decides a result's bytes. A work directory stores it.
@@ -45,16 +57,19 @@ pub struct Job {
     pub masked: bool,
     /// The most blocks that the tree may have, which decides their size.
     pub most_blocks: usize,
-    /// The flood that it is, unless it computes pairs.
+    /// The flood that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flooding: Option<Flooding>,
+    /// The steps of the conversion that it is, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub conversion: Option<Given>,
     /// The guesses and doubts in reading the input's headers.
     #[serde(default)]
     pub warnings: Vec<String>,
 }
 
 impl Job {
-    pub(crate) fn new(input: Input, request: &Request, flooding: Option<Flooding>) -> Result<Self> {
+    pub(crate) fn new(input: Input, request: &Request) -> Result<Self> {
         let info = input.volume.info();
         input.check_mask()?;
         let filtration = request
@@ -70,9 +85,20 @@ impl Job {
             origin: input.origin.cloned().unwrap_or_default(),
             masked: input.mask.is_some(),
             most_blocks: MOST_BLOCKS,
-            flooding,
+            flooding: None,
+            conversion: None,
             warnings: input.warnings(),
         })
+    }
+
+    /// The command that it belongs to.
+    pub fn command(&self) -> &'static str {
+        match self.flooding {
+            Some(Flooding::Segment) => "segment",
+            Some(_) => "denoise",
+            None if self.conversion.is_some() => "convert",
+            None => "run",
+        }
     }
 
     /// Completes "holds work for …" when the input is not the one that the work began with.
@@ -86,13 +112,11 @@ impl Job {
         if (self.shape, self.dtype) != (stored.shape, stored.dtype) {
             return Some(Message::new(stored.before_change()));
         }
+        if self.command() != stored.command() {
+            return Some(message!("`voxtile {}`", stored.command()));
+        }
         if self.flooding != stored.flooding {
-            let (now, then) = (self.flooding.map(Flooding::command), stored.flooding.map(Flooding::command));
-            return Some(if now == then {
-                message!("other {DIMS}")
-            } else {
-                message!("`voxtile {}`", then.unwrap_or("run"))
-            });
+            return Some(message!("other {DIMS}"));
         }
         if self.masked != stored.masked {
             return Some(message!("another {MASK}"));
@@ -102,9 +126,11 @@ impl Job {
         if now.filtration.nan == Nan::Mask {
             then.filtration.nan = Nan::Mask;
         }
+        let steps = [stored, self].map(|job| job.conversion.as_ref().and_then(|steps| Conversion::parse(steps).ok()));
         // A changed method is named rather than the tile, whose default has changed with it.
         let changed = (then.tiling.differences(&now.tiling).max_by_key(|(option, _)| *option == METHOD))
             .or_else(|| then.filtration.differences(&now.filtration).next())
+            .or_else(|| steps[0].as_ref()?.differences(steps[1].as_ref()?).next())
             .or_else(|| stored.origin.read.differences(&self.origin.read).next());
         if let Some((option, values)) = changed {
             let [then, now] = values.map(|value| value.unwrap_or_else(|| "not given".into()));
@@ -119,10 +145,9 @@ impl Job {
         Request { filtration: self.filtration.clone(), tiling: Tiling { tile: Some(self.tile), method: self.method } }
     }
 
-    pub(crate) fn layout(&self) -> Result<Layout> {
+    /// The layout of its tree on the grid of this `construction`.
+    pub(crate) fn layout(&self, construction: Construction, footprint: Footprint) -> Result<Layout> {
         let Self { shape, dtype, ref filtration, .. } = *self;
-        // A flood works on voxels under either construction.
-        let construction = if self.flooding.is_some() { Construction::V } else { filtration.construction };
         let grid = VertexGrid::new(filtration.domain(shape)?, filtration.disc(shape), construction)?;
         Ok(Layout {
             tree: Tree::new(grid, self.tile.max(1), self.most_blocks.max(1)),
@@ -130,9 +155,26 @@ impl Job {
             smoothing: Smoothing::new(shape, dtype, filtration)?,
             wanted: std::array::from_fn(|dim| grid.dim(dim).is_some_and(|dim| filtration.dims.has(dim))),
             job: self.clone(),
-            filled: None,
+            footprint,
         })
     }
+}
+
+/// What the nodes of one kind of job take in memory.
+#[derive(Clone, Copy, Debug)]
+pub struct Footprint {
+    /// What a block's worker takes whatever the values are.
+    pub fixed_bytes: fn(&Layout) -> usize,
+    /// The most that the indexes take to join two boxes whose left-overs have these sizes.
+    pub join_bytes: fn([Size; 3], [Size; 3]) -> u64,
+    /// The least in which a result with so many pairs can be written, in any form.
+    pub output_bytes: fn(&Layout, u64) -> u64,
+    /// The tiles along each axis whose cells a worker holds at once.
+    pub tiles_at_once: usize,
+    /// The threads that can share a join.
+    pub crew: usize,
+    /// If the left-overs are one graph, and not three matrices: its further nodes for each voxel of a seam.
+    pub graph: Option<f64>,
 }
 
 /// A job, with the tree of tiles and the levels that follow from it.
@@ -144,17 +186,16 @@ pub struct Layout {
     pub smoothing: Smoothing,
     /// Which dimensions of the grid are wanted.
     pub wanted: [bool; vertex_grid::DIMS],
-    /// The fill whose result the job floods in place of the volume.
-    pub filled: Option<Arc<Resolved>>,
+    pub footprint: Footprint,
 }
 
 impl Layout {
-    /// The most memory that the indexes take to join two boxes whose left-overs have these sizes.
+    pub fn fixed_bytes(&self) -> usize {
+        (self.footprint.fixed_bytes)(self)
+    }
+
     pub fn join_bytes(&self, low: [Size; 3], high: [Size; 3]) -> u64 {
-        match self.job.flooding {
-            Some(_) => voxtile_flood::join_bytes(low[COMPONENTS].plus(high[COMPONENTS])),
-            None => voxtile_matrix::join_bytes(low, high),
-        }
+        (self.footprint.join_bytes)(low, high)
     }
 
     /// Which of the three matrices must be reduced.

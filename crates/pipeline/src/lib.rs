@@ -1,23 +1,24 @@
-//! Internal to voxtile, with no stable API: the tile tree, memory budget, workers and checkpoints.
+//! Internal to voxtile, with no stable API: the engine that runs long jobs, and the three kinds of job.
 //!
-//! Every command here does some nodes of one job's tree, and records each in a work directory. The modules come in
-//! layers, and each uses only its own layer and those before it:
+//! The modules come in layers, and each uses only its own layer and those before it:
 //!
-//! 1. The job: `input`, `vertex_grid`, `levels`, `tree`, `reads`, `job`.
-//! 2. What is stored: `frames`, `pair_log`, `stamp`, `doubts`, `work`.
+//! 1. The job: `input`, `vertex_grid`, `levels`, `tree`, `reads`, `share`, `job`.
+//! 2. What is stored: `frames`, `pair_log`, `stamp`, `doubts`, `work`, `summary`.
 //! 3. Reading the input: `watch`, `decoded`, `source`, `ahead`, `strip`, `load`, `misread`.
-//! 4. One node: `tiles`, `tasks`.
-//! 5. Many nodes: `budget`, `output`, `sample`, `schedule`, `recheck`, `plan`, `warn`, `status`.
-//! 6. The commands: `drive`, `commands`.
-//!
-//! `flood` is a second kind of job on the same tree, with a part of its own for each of the layers 4 to 6.
+//! 4. One node: `tiles`, `task`.
+//! 5. Many nodes: `budget`, `sample`, `schedule`, `recheck`, `drive`.
+//! 6. After the tree: `pass`, `drafts`, `output`, `plan`.
+//! 7. The `engine`, which knows a job only as a `JobKind`.
+//! 8. The kinds: `pairs`, `flood` and `convert`. Then `status`, which reads the work of any of them.
 
 mod ahead;
 mod budget;
-mod commands;
+mod convert;
 mod decoded;
 mod doubts;
+mod drafts;
 mod drive;
+mod engine;
 mod flood;
 mod frames;
 mod in_memory;
@@ -29,17 +30,21 @@ mod load;
 mod misread;
 mod output;
 mod pair_log;
+mod pairs;
+mod pass;
 mod plan;
 mod reads;
 mod recheck;
 mod sample;
 mod schedule;
+mod share;
 mod source;
 mod stamp;
 mod status;
 mod strip;
+mod summary;
 mod system;
-mod tasks;
+mod task;
 mod tiles;
 mod tree;
 mod vertex_grid;
@@ -47,11 +52,16 @@ mod warn;
 mod watch;
 mod work;
 
-pub use commands::{finish, prepare, reduce, run};
-pub use flood::{Flooding, Outputs, Table, denoise, region_columns, segment};
+pub use convert::{conversion, conversion_folder, find_work};
+pub use engine::{Engine, Hooks, Kind, default_work_dir};
+pub use flood::{denoising, segmentation};
 pub use input::{Arrays, Input, Origin};
 pub use job::{Job, Request};
-pub use plan::{Plan, plan};
-pub use status::{Status, Summary, status, stored_job};
+pub use pairs::{finish, pairs, plan, prepare, reduce};
+pub use plan::Plan;
+pub use share::MOST_PARTS;
+pub use status::{Status, status, stored_job};
+pub use summary::Summary;
 pub use system::{fit_address_space, return_memory_promptly};
 pub use tree::Shard;
+pub use work::Steps;

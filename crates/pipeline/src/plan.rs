@@ -3,18 +3,18 @@
 use crate::budget::{Budget, Task, scaled};
 use crate::frames::{Frame, FrameSink, FrameSinks};
 use crate::input::Input;
-use crate::job::{Job, Layout, Request};
+use crate::job::Layout;
 use crate::output::{self, describe};
 use crate::sample::{SAMPLES, Sample, Sampler, spread};
 use crate::schedule::{each_block, peak_spill_area, rounds};
 use crate::source::Source;
 use crate::strip::STRIP_BYTES;
-use crate::tasks::{BlockWorker, CREW};
+use crate::task::{BlockWorker, Tasks};
 use serde::Serialize;
 use std::io;
 use std::path::Path;
 use std::time::Instant;
-use voxtile_base::{Control, Error, Halt, Resources, Result, Stage};
+use voxtile_base::{Control, Halt, Result, Stage};
 use voxtile_diagram::{Encoder, Form};
 
 /// What a job is expected to take.
@@ -40,28 +40,16 @@ pub struct Plan {
     pub sampled_blocks: usize,
 }
 
-/// Estimates what `run` takes to write a result of this form. Decoded input goes to `scratch`.
-pub fn plan(
+/// Estimates what the nodes take, and writing their pairs if those get a `form`. Decoded input goes to `scratch`.
+pub fn plan_tree(
+    tasks: &dyn Tasks,
     input: Input,
-    request: &Request,
-    form: Form,
+    layout: &Layout,
+    form: Option<Form>,
     scratch: &Path,
-    resources: Resources,
+    budget: &Budget,
     control: &Control,
 ) -> Result<Plan> {
-    plan_job(input, &Job::new(input, request, None)?, form, scratch, resources, control)
-}
-
-fn plan_job(
-    input: Input,
-    job: &Job,
-    form: Form,
-    scratch: &Path,
-    resources: Resources,
-    control: &Control,
-) -> Result<Plan> {
-    let layout = job.layout()?;
-    let budget = Budget::checked(&layout, output::worker_bytes(&layout, form), resources)?;
     let blocks: Vec<_> = layout.tree.block_nodes().collect();
     let sample = spread(&blocks, SAMPLES);
     let regions = layout.tree.regions(&sample);
@@ -70,7 +58,8 @@ fn plan_job(
     let decoded_share =
         input.decoded_bytes(&regions) as f64 / input.decoded_bytes(&[layout.tree.grid.region]).max(1) as f64;
     let decoding = if decoded_share > 0.0 { clock.elapsed().as_secs_f64() / decoded_share } else { 0.0 };
-    let plan = estimate(&layout, &take_sample(&layout, &source, sample, &budget, (scratch, control))?, form, &budget);
+    let plan =
+        estimate(layout, &take_sample(tasks, layout, &source, sample, budget, (scratch, control))?, form, budget);
     let rounds = rounds(&layout.tree, input, blocks);
     let largest_round = rounds.iter().map(|round| input.decoded_bytes(&layout.tree.regions(round))).max();
     let scratch_bytes = plan.scratch_bytes + largest_round.unwrap_or(0);
@@ -91,13 +80,14 @@ impl FrameSink for Nowhere {
 }
 
 fn take_sample(
+    tasks: &dyn Tasks,
     layout: &Layout,
     source: &Source,
     blocks: Vec<usize>,
     budget: &Budget,
     place: (&Path, &Control),
 ) -> Result<Sample> {
-    let (sampler, start) = (Sampler::default(), |_, room| BlockWorker::new(layout, source, room));
+    let (sampler, start) = (Sampler::default(), |_, room| BlockWorker::new(tasks, layout, source, room));
     place.1.begin("sampling", blocks.len() as u64);
     let outcome = each_block(layout, blocks, budget, place, start, |worker, node, strip| {
         sampler.add(
@@ -109,14 +99,10 @@ fn take_sample(
         place.1.advance(1);
         Ok(())
     });
-    match outcome {
-        Ok(()) => Ok(sampler.finish()),
-        Err(Halt::Error(error)) => Err(error),
-        Err(halt) => Err(Error::failed(format_args!("sampling ended early: {halt:?}"))),
-    }
+    outcome.map(|()| sampler.finish()).map_err(Halt::into_error)
 }
 
-pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Form, budget: &Budget) -> Plan {
+pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Option<Form>, budget: &Budget) -> Plan {
     /// Blocks that were not sampled may need more, and larger boxes leave more over per voxel of seam.
     const MARGIN: f64 = 1.15;
     /// About how many entries a join holds for each column, counting the copies as read, collapsed and reduced.
@@ -152,10 +138,15 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Form, budget: &Bu
         let indexes = Task::Join.least_bytes(layout.join_bytes(sizes, Default::default()));
         let entries = ENTRIES_PER_COLUMN * ENTRY_BYTES * sizes.iter().map(|size| size.columns as u64).fold(0, u64::max);
         least = least.max(indexes);
-        most = most.max(threads.min(CREW * joins.count()) as u64 * (indexes + entries));
+        most = most.max(threads.min(layout.footprint.crew * joins.count()) as u64 * (indexes + entries));
     }
-    let writer = output::least_bytes(layout, form, pairs as u64);
-    let encoder = Encoder::new(form, &describe(&layout.job, None));
+    let (writer, bytes_per_pair) = match form {
+        Some(form) => (
+            output::least_bytes(layout, form, pairs as u64),
+            Encoder::new(form, &describe(&layout.job, None)).bytes_per_pair(),
+        ),
+        None => ((layout.footprint.output_bytes)(layout, pairs as u64), 0.0),
+    };
     let least_memory_bytes = budget.resources.taken + least.max(writer);
     let unbounded = budget.resources.taken + most.max(threads as u64 * writer);
     let mut blocks: Vec<_> = tree.block_nodes().collect();
@@ -165,7 +156,7 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Form, budget: &Bu
         memory_bytes: unbounded.min(budget.resources.memory).max(least_memory_bytes),
         least_memory_bytes,
         scratch_bytes: (sample.pair_bytes * scale + spill.bytes as f64 * spill_area / sample.seam_area.max(1.0)) as u64,
-        output_bytes: (pairs * encoder.bytes_per_pair()) as u64,
+        output_bytes: (pairs * bytes_per_pair) as u64,
         pairs: pairs as u64,
         seconds,
         threads,

@@ -35,7 +35,7 @@ pub fn recheck(work: &Work, watch: &Watch, budget: &Budget, control: &Control) -
         rounds = round.chunks(round.len().div_ceil(BATCHES).max(budget.resources.threads)).map(<[_]>::to_vec).collect();
     }
     // Each shard starts at another batch, and skips those that the others have confirmed meanwhile.
-    let first = (work.shard.index as u128 * rounds.len() as u128 / work.shard.count as u128) as usize;
+    let first = work.share.shard.of(rounds.len()).start;
     rounds.rotate_left(first);
     for mut round in rounds {
         work.read_checks()?;

@@ -12,7 +12,7 @@ use crate::sample::{Sample, Sampler};
 use crate::source::Source;
 use crate::strip::Strip;
 use crate::system;
-use crate::tasks::{BlockWorker, CREW, JoinTask};
+use crate::task::{BlockWorker, JoinTask, Tasks};
 use crate::tree::Tree;
 use crate::watch::Watch;
 use crate::work::{Work, WorkerFiles};
@@ -20,7 +20,6 @@ use crossbeam::queue::SegQueue;
 use std::path::Path;
 use std::sync::OnceLock;
 use voxtile_base::{Control, Halt, Region, Result, Room};
-use voxtile_volume::Volume;
 
 /// The fewest blocks that are worth a round or a slab of their own.
 const FEWEST_BLOCKS: usize = 64;
@@ -115,8 +114,8 @@ pub fn each_block<S>(
     }
 }
 
-/// Does the missing joins among `nodes` whose blocks are all done, and frees the left-overs that they have used.
-pub fn joins(work: &Work, nodes: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
+/// Does the missing joins of the work's share whose blocks are all done, and frees the left-overs that they have used.
+pub fn joins(work: &Work, tasks: &dyn Tasks, budget: &Budget, control: &Control) -> Result<(), Halt> {
     let tree = &work.layout.tree;
     let mut ready: Vec<bool> = (0..tree.nodes.len()).map(|node| work.ledger.get(node).is_some()).collect();
     // Sides come before their joins.
@@ -124,11 +123,11 @@ pub fn joins(work: &Work, nodes: &[usize], budget: &Budget, control: &Control) -
         ready[node] = tree.nodes[node].join.is_some_and(|(_, [low, high])| ready[low] && ready[high]);
         ready[node]
     };
-    let mut joins: Vec<_> = work.missing(nodes).filter(becomes_ready).collect();
+    let mut joins: Vec<_> = work.missing(&work.share.nodes).filter(becomes_ready).collect();
     joins.sort_by_key(|&node| tree.nodes[node].height);
     control.begin("joins", joins.iter().map(|&node| tree.join_area(node) as u64).sum());
     for level in joins.chunk_by(|&a, &b| tree.nodes[a].height == tree.nodes[b].height) {
-        do_joins(work, level, budget, control)?;
+        do_joins(work, tasks, level, budget, control)?;
     }
     Ok(work.free(false)?)
 }
@@ -160,27 +159,41 @@ pub fn peak_spill_area(tree: &Tree, blocks: &[usize], threads: usize) -> usize {
 
 /// Sorts `blocks` into the file's order, so that blocks that share pages follow each other, and cuts them into
 /// rounds. Only one round's voxels are decoded at a time, which bounds the scratch and what an interruption loses.
-pub fn rounds(tree: &Tree, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usize>> {
-    let axes = input.volume.info().axis_order;
+pub fn rounds(tree: &Tree, input: Input, blocks: Vec<usize>) -> Vec<Vec<usize>> {
+    rounds_along(input.volume.info().axis_order, tree, input, blocks)
+}
+
+/// Likewise, in the order of these `axes`.
+pub fn rounds_along(axes: [usize; 3], tree: &Tree, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usize>> {
     blocks.sort_by_cached_key(|&node| axes.map(|axis| tree.voxels(node).start[axis]));
-    let decoded = |blocks: &[usize]| input.decoded_bytes(&tree.regions(blocks));
-    let whole = decoded(&blocks);
-    if whole > 0 && !input.volume.is_sequential() && !input.mask.is_some_and(Volume::is_sequential) {
-        let layers: Vec<_> =
-            blocks.chunk_by(|&a, &b| tree.voxels(a).start[axes[0]] == tree.voxels(b).start[axes[0]]).collect();
-        for count in (2..=layers.len().min(blocks.len() / FEWEST_BLOCKS)).rev() {
+    cut_into_rounds(&blocks, input, |node| tree.voxels(node).start[axes[0]], |blocks| tree.regions(blocks))
+}
+
+/// Cuts any `items` into rounds of whole layers. `regions` gives what some of them read.
+pub fn cut_into_rounds(
+    items: &[usize],
+    input: Input,
+    layer_of: impl Fn(usize) -> usize,
+    regions: impl Fn(&[usize]) -> Vec<Region>,
+) -> Vec<Vec<usize>> {
+    let decoded = |items: &[usize]| input.decoded_bytes(&regions(items));
+    let whole = decoded(items);
+    if whole > 0 && !input.is_sequential() {
+        let layers: Vec<_> = items.chunk_by(|&a, &b| layer_of(a) == layer_of(b)).collect();
+        for count in (2..=layers.len().min(items.len() / FEWEST_BLOCKS)).rev() {
             let rounds: Vec<_> = layers.chunks(layers.len().div_ceil(count)).map(<[_]>::concat).collect();
             if rounds.iter().map(|round| decoded(round)).sum::<u64>() <= whole + whole / DECODING_SLACK {
                 return rounds;
             }
         }
     }
-    vec![blocks]
+    vec![items.to_vec()]
 }
 
 /// Does `blocks`, in their order, and returns measurements of them.
 pub fn blocks(
     work: &Work,
+    tasks: &dyn Tasks,
     watch: &Watch,
     source: &Source,
     blocks: Vec<usize>,
@@ -189,8 +202,9 @@ pub fn blocks(
 ) -> Result<Sample, Halt> {
     let (layout, tree, sampler) = (&work.layout, &work.layout.tree, Sampler::default());
     let worker_files = work.worker_files()?;
-    let start =
-        |number: usize, room| (&worker_files[number % worker_files.len()], BlockWorker::new(layout, source, room));
+    let start = |number: usize, room| {
+        (&worker_files[number % worker_files.len()], BlockWorker::new(tasks, layout, source, room))
+    };
     let outcome = each_block(layout, blocks, budget, (&work.home, control), start, |(files, worker), node, strip| {
         let done = worker.block(node, strip, files.sinks())?;
         sampler.add(tree, node, &done, &worker.room);
@@ -206,7 +220,7 @@ pub fn blocks(
 }
 
 /// Does joins that do not depend on each other.
-fn do_joins(work: &Work, joins: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
+fn do_joins(work: &Work, tasks: &dyn Tasks, joins: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
     let tree = &work.layout.tree;
     let need = |node: usize| {
         let (_, sides) = tree.nodes[node].join.expect("the node is a join");
@@ -214,15 +228,14 @@ fn do_joins(work: &Work, joins: &[usize], budget: &Budget, control: &Control) ->
         work.layout.join_bytes(low, high)
     };
     let indexes = joins.iter().map(|&node| need(node)).max().expect("a level has joins");
-    let crew = if work.layout.job.flooding.is_some() { 1 } else { CREW };
     let wave = budget
-        .wave(Task::Join, crew * joins.len(), indexes)
+        .wave(Task::Join, work.layout.footprint.crew * joins.len(), indexes)
         .map_err(|_| forecast::refuse(work, budget, "this volume's joins (the work so far is saved)"))?;
     // Near the top of the tree there are more threads than joins, so a join's three matrices can have one each.
-    let (threads_each, room) = ((wave.workers / joins.len()).max(1), &|| wave.room(&work.home, control));
+    let (crew, room) = ((wave.workers / joins.len()).max(1), &|| wave.room(&work.home, control));
     let worker_files = work.worker_files()?;
     let join = |files: &mut &WorkerFiles, node, _| {
-        work.commit(files, node, JoinTask { work, node, sinks: files.sinks(), room }.run(threads_each)?, None)?;
+        work.commit(files, node, tasks.join(&JoinTask { work, node, sinks: files.sinks(), room, crew })?, None)?;
         control.advance(tree.join_area(node) as u64);
         Ok(())
     };

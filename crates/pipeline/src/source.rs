@@ -1,6 +1,6 @@
 //! The input, decoded as far as is needed to read some regions in any order.
 
-use crate::decoded::{Decoded, Role, is_worth_keeping};
+use crate::decoded::{Role, kept_reader};
 use crate::input::Input;
 use crate::watch::Watch;
 use crate::work::Work;
@@ -45,11 +45,7 @@ impl<'a> Source<'a> {
         let reader = |volume: &'a Volume<'a>, role, smoothing: Smoothing| {
             let regions = smoothing.reach(&tree.regions(blocks));
             let all = smoothing.reach(&[tree.grid.region]).iter().fold(tree.grid.region, |all, part| all.hull(part));
-            let unpacking = volume.unpacking(all, &regions);
-            match unpacking.filter(|unpacking| is_worth_keeping(work, unpacking)) {
-                Some(unpacking) => Decoded::new(work, watch, role, unpacking).reader(resources, control),
-                None => volume.reader(&regions, &work.home, resources, control),
-            }
+            kept_reader(work, watch, (volume, role), all, &regions, resources, control)
         };
         let mask = input.mask.map(|mask| {
             let dtype = mask.info().dtype;

@@ -1,63 +1,13 @@
-//! What has been done for a job, and what has not.
+//! How far the work in a directory has come, whatever its kind.
 
-use crate::doubts::Doubts;
 use crate::job::{Job, Layout};
-use crate::output::checkpointed_bytes;
-use crate::pair_log::Counts;
+use crate::summary::Summary;
 use crate::tree::Shard;
-use crate::work::{Folder, Ledger};
+use crate::work::outputs::Attempt;
+use crate::work::{Folder, Ledger, Shelf, Steps};
+use crate::{convert, flood, pairs};
 use std::path::Path;
-use voxtile_base::{Result, Tallies};
-
-/// What has been done for a job, by this process and by those before it.
-#[derive(Clone, Debug)]
-pub struct Summary {
-    /// The job.
-    pub job: Job,
-    /// Voxels used.
-    pub voxels: usize,
-    /// Tiles in the job.
-    pub tiles: usize,
-    /// Pairs of each dimension found so far: 0 to 2, and 3 if all axes wrap.
-    pub pairs: Vec<u64>,
-    /// The most bytes of pairs and left-overs that this process has seen in the work directory at once.
-    pub scratch_bytes: u64,
-    /// Columns that enter the last join, once its sides are done.
-    pub last_join_columns: Option<usize>,
-    /// Blocks and joins that were done before this process began.
-    pub resumed: usize,
-    /// The vector instruction set that the sweep used.
-    pub vector_instructions: &'static str,
-    /// Counts for each stage.
-    pub stages: Tallies,
-    /// Warnings from reading the input.
-    pub warnings: Vec<String>,
-}
-
-impl Summary {
-    pub(crate) fn new(layout: &Layout, ledger: &Ledger, resumed: usize) -> Self {
-        let columns =
-            |side: usize| Some(ledger.get(side)?.product.sizes.iter().map(|size| size.columns).sum::<usize>());
-        // A block that is not done has no doubts, so the mask is judged only once all are.
-        let of_block = |block| ledger.get(block).map(|done| done.product.doubts).unwrap_or_default();
-        let doubts = Doubts::of_job(layout.tree.block_nodes().map(of_block));
-        let Counts(counts) = ledger.products().map(|product| product.counts).sum();
-        Self {
-            job: layout.job.clone(),
-            voxels: layout.tree.grid.region.voxels(),
-            tiles: layout.tree.tiles(),
-            pairs: counts[..3 + usize::from(layout.job.filtration.is_torus())].into(),
-            scratch_bytes: ledger.peak_bytes(),
-            last_join_columns: layout.tree.nodes[layout.tree.root()]
-                .join
-                .and_then(|(_, sides)| sides.map(columns).into_iter().sum()),
-            resumed,
-            vector_instructions: voxtile_base::vector_instructions(),
-            stages: ledger.tallies(),
-            warnings: layout.job.warnings.iter().cloned().chain(doubts.warnings()).collect(),
-        }
-    }
-}
+use voxtile_base::Result;
 
 /// How far the work in a directory has come.
 #[derive(Clone, Debug)]
@@ -74,8 +24,12 @@ pub struct Status {
     pub missing_joins: usize,
     /// The shards that are not done, with the work split as for the last `reduce`.
     pub missing_shards: Vec<Shard>,
-    /// The bytes of an unfinished output that are saved.
+    /// How many further items are saved: those of the passes after the tree, and the nodes of a second tree.
+    pub items: usize,
+    /// The bytes of an unfinished file of pairs that are saved.
     pub output_bytes: u64,
+    /// The job's steps, if it is done in steps.
+    pub steps: Option<Steps>,
     /// Whether a process is at work.
     pub running: bool,
 }
@@ -85,24 +39,48 @@ pub fn stored_job(work_dir: &Path) -> Result<Job> {
     Ok(Folder::open(work_dir)?.job)
 }
 
+/// A stored job's layout, and whether the job has nodes.
+fn layout_of(job: &Job) -> Result<(Layout, bool)> {
+    Ok(match (job.flooding, &job.conversion) {
+        (Some(_), _) => (flood::layout(job)?, true),
+        (_, Some(_)) => (convert::layout(job)?, false),
+        _ => (pairs::layout(job)?, true),
+    })
+}
+
 /// Reads a work directory's journals, and changes nothing.
 pub fn status(work_dir: &Path) -> Result<Status> {
     let folder = Folder::open(work_dir)?;
-    let layout = folder.job.layout()?;
-    let (tree, ledger) = (&layout.tree, Ledger::read(&folder, &layout)?);
-    let missing = || tree.nodes.iter().enumerate().filter(|&(id, _)| ledger.get(id).is_none()).map(|(_, node)| node);
+    let (layout, has_nodes) = layout_of(&folder.job)?;
+    let (tree, ledger, steps) = (&layout.tree, Ledger::read(&folder, &layout)?, Steps::find(&folder)?);
+    let needs_nodes = has_nodes && !steps.as_ref().is_some_and(|steps| steps.is_delivered);
+    let missing =
+        || (0..tree.nodes.len()).filter(|&id| needs_nodes && ledger.get(id).is_none()).map(|id| &tree.nodes[id]);
     let missing_blocks: Vec<_> = missing().filter(|node| node.join.is_none()).map(|node| node.blocks.start).collect();
     let mut missing_shards: Vec<_> =
         missing_blocks.iter().map(|&block| Shard::of_block(block, ledger.shards, tree)).collect();
     missing_shards.dedup();
+
+    let mut summary = Summary::new(&layout, &ledger, 0);
+    let entries = Shelf::stored(&folder)?;
+    summary.scratch_bytes +=
+        entries.iter().flat_map(|entry| entry.frames()).map(|frame| frame.len() as u64).sum::<u64>();
+    let mut items = entries.iter().map(|entry| entry.items().len()).sum();
+    for inner in folder.nested()?.iter().filter_map(|path| status(path).ok()) {
+        items += inner.blocks + inner.joins - inner.missing_blocks - inner.missing_joins;
+        summary.scratch_bytes += inner.summary.scratch_bytes;
+    }
+    let blocks = if has_nodes { tree.blocks() } else { 0 };
     Ok(Status {
-        summary: Summary::new(&layout, &ledger, 0),
-        blocks: tree.blocks(),
-        joins: tree.blocks() - 1,
+        summary,
+        blocks,
+        joins: blocks.saturating_sub(1),
         missing_joins: missing().count() - missing_blocks.len(),
         missing_blocks: missing_blocks.len(),
         missing_shards,
-        output_bytes: checkpointed_bytes(&folder)?,
+        items,
+        output_bytes: Attempt::all(work_dir, folder.seed)?.iter().map(Attempt::end).max().unwrap_or(0),
+        steps,
         running: folder.is_busy(),
     })
 }

@@ -41,9 +41,6 @@ pub fn worker<'a, S: PairSink>(layout: &'a Layout, source: &'a Source<'a>, room:
 
 /// The memory that a worker takes before any cell is kept.
 pub fn fixed_bytes(layout: &Layout) -> usize {
-    if layout.job.flooding.is_some() {
-        return crate::flood::fixed_bytes(layout);
-    }
     let tile = layout.tree.largest(1);
     let kernel =
         with_dtype!(layout.job.dtype, T => Kernel::<<T as Value>::Level>::fixed_bytes(layout.job.method, &tile));

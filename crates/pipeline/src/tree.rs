@@ -251,9 +251,14 @@ impl Shard {
     /// All of the work.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
 
-    pub(crate) fn blocks(self, tree: &Tree) -> Range<usize> {
-        let edge = |index: usize| (index as u128 * tree.blocks() as u128 / self.count as u128) as usize;
+    /// Its equal share of so many `items`.
+    pub(crate) fn of(self, items: usize) -> Range<usize> {
+        let edge = |index: usize| (index as u128 * items as u128 / self.count as u128) as usize;
         edge(self.index)..edge(self.index + 1)
+    }
+
+    pub(crate) fn blocks(self, tree: &Tree) -> Range<usize> {
+        self.of(tree.blocks())
     }
 
     /// The shard, out of `count`, that `block` belongs to.

@@ -40,8 +40,7 @@ impl Outlook<'_> {
         let least_free = free(self.work).min(self.output.map_or(u64::MAX, |(_, folder)| free(folder)));
         let fits = least_free / MOST_DISK_PER_VOXEL > self.layout.tree.grid.region.voxels() as u64
             && self.budget.resources.memory >= self.budget.for_noise(self.layout);
-        // The estimates are for pairs.
-        if fits || self.layout.job.flooding.is_some() || self.left < FEWEST_BLOCKS {
+        if fits || self.left < FEWEST_BLOCKS {
             0
         } else {
             (self.left / SAMPLE_SPACING).clamp(2, SAMPLES).max(self.budget.resources.threads)
@@ -50,7 +49,7 @@ impl Outlook<'_> {
 
     pub fn warn(&self, sample: &Sample) {
         let Self { layout, left, work, output, budget } = *self;
-        let plan = estimate(layout, sample, output.map_or(Form::Parquet, |(form, _)| form), budget);
+        let plan = estimate(layout, sample, output.map(|(form, _)| form), budget);
         let device = |folder: &Path| folder.metadata().map(|metadata| metadata.dev()).ok();
         let mut needs = vec![(work, (plan.scratch_bytes as f64 * left as f64 / plan.blocks as f64) as u64)];
         match output {

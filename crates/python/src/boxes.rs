@@ -37,13 +37,7 @@ impl Lazy {
         control: &'a Control,
     ) -> Result<Volume<'a>> {
         let chunks = Boxes { lazy: self, name, wishes, control };
-        Volume::computed(
-            "array",
-            Decoded { chunks, shape: self.shape, size: self.dtype.size() },
-            self.dtype,
-            None,
-            None,
-        )
+        Volume::computed("array", Decoded { chunks, shape: self.shape, size: self.dtype.size() }, self.dtype)
     }
 }
 

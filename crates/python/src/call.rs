@@ -8,11 +8,11 @@ use pyo3::types::{PyDict, PyString};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::kinds::Kind;
-use voxtile_base::options::{Given, Group, Replacing, Stack, textures};
-use voxtile_base::{Array, Element, Error, Result, Sink};
+use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, Stack, textures};
+use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
 use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
-use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Overlays};
-use voxtile_pipeline::{Input, Origin, Request};
+use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Order, Overlays};
+use voxtile_pipeline::{Input, Origin, Request, Steps};
 use voxtile_volume::Volume;
 
 /// An argument that is not in the table of options.
@@ -25,7 +25,8 @@ pub enum Argument {
 /// A call, which needs the GIL no longer.
 pub struct Call {
     pub command: String,
-    /// Those of the table, and a few words of one command: `kind`, `form`, and `table` if a second result is wanted.
+    /// Those of the table, and a few words of one command: `kind`, `form`, `shards`, `step`, `index`, and `table` if
+    /// a second result is wanted.
     pub options: Given,
     /// By keyword.
     pub arguments: HashMap<String, Argument>,
@@ -120,12 +121,15 @@ impl Call {
             "landscape" => of_pairs!(ops::landscape, array),
             "map" => of_pairs!(ops::map, array),
             "summary" => *bytes = json(ops::summary(&self.pairs()?, &self.parse()?, context)?),
+            "forget" => Steps::remove(context.work_dir.expect("steps have a work directory"))?,
             "synth" => {
                 let kind = &self.options["kind"];
                 let texture =
                     textures().parse(kind).map_err(|cause| Error::input(format_args!("`kind`={kind}: {cause}")))?;
                 ops::synth(texture, &self.parse()?, self.sink("output", array)?, context)?
             }
+            "step" => self.step(context)?,
+            _ if self.options.contains_key("shards") => *bytes = json(self.prepare(context)?),
             "simplify" => {
                 let Origin { path, read, mask } = self.origin()?;
                 let input = ComplexInput {
@@ -150,6 +154,38 @@ impl Call {
         Ok(results)
     }
 
+    /// A word of the call that is a count.
+    fn count(&self, word: &str) -> usize {
+        self.options[word].parse().expect("the package gives a count")
+    }
+
+    /// Records a stage as steps. Returns their work directory, their id and the number of parts of each.
+    fn prepare(&self, context: &Context) -> Result<(ExactPath, String, Vec<usize>)> {
+        let path = |keyword| self.path(keyword).map(|path| ExactPath(path.to_owned()));
+        let mut options = self.options.clone();
+        ResourceOptions::take(&mut options)?;
+        options.retain(|word, _| !["shards", "table"].contains(&&**word));
+        let order = Order {
+            command: serde_json::from_value(self.command.clone().into()).expect("only a stage takes shards"),
+            input: path("volume").expect("steps read files"),
+            mask: path("mask"),
+            options,
+            output: path("output").expect("steps write files"),
+            table: path("table"),
+            report: None,
+        };
+        let work_dir = order.work_dir(context.work_dir, true).unwrap_or_default();
+        let steps = order.prepare(self.count("shards"), &Context { work_dir: Some(&work_dir), ..*context })?;
+        Ok((ExactPath::absolute(&work_dir), steps.id, steps.parts))
+    }
+
+    /// Does a part of a step, unless it is done.
+    fn step(&self, context: &Context) -> Result<()> {
+        let steps = Steps::open(context.work_dir.expect("steps have a work directory"))?;
+        let (step, index) = (self.count("step"), self.count("index"));
+        if steps.is_due(step, index)? { ops::step(&steps, step, index, context) } else { Ok(()) }
+    }
+
     /// Does a command that reads a volume.
     fn run_on(&self, input: Input, results: &mut Results, wishes: &Sender<Wish>, context: &Context) -> Result<()> {
         let Results { array, table, bytes } = results;
@@ -166,9 +202,7 @@ impl Call {
                 let table = self.options.contains_key("table").then(|| self.sink("table", table as &mut dyn Rows));
                 ops::segment(input, &self.request()?, self.sink("output", array)?, table.transpose()?, context)?;
             }
-            "denoise" => {
-                ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?;
-            }
+            "denoise" => ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?,
             "shapes" => ops::shapes(
                 input,
                 &self.pairs()?,

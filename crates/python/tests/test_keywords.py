@@ -17,8 +17,8 @@ PARAMETERS = inspect.signature(voxtile.persistence).parameters
 
 def test_each_flag_of_run_is_a_documented_keyword(native):
     flags = re.findall(r"\n {2,6}(?:-\w, )?--([\w-]+)", subprocess.check_output([native, "run", "--help"], text=True))
-    keywords = {flag.replace("-", "_") for flag in flags} - {"report", "quiet", "help"}
-    assert keywords == PARAMETERS.keys() - {"volume"}
+    keywords = {flag.replace("-", "_") for flag in flags} - {"report", "plan", "quiet", "help"}
+    assert keywords == PARAMETERS.keys() - {"volume", "executor"}
     assert keywords < set(re.findall(r"\n    (\w+)[ :]", voxtile.persistence.__doc__))
 
 

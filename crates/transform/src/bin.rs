@@ -44,6 +44,12 @@ impl<'a> Binned<'a> {
         array::from_fn(|axis| voxel[axis] * block(fine, edge)[axis] as f64)
     }
 
+    /// The voxels that some bins are the means of, in a volume of the shape `fine`.
+    pub fn reach(fine: Shape, edge: usize, bins: &Region) -> Region {
+        let scaled = |corner: [usize; 3]| array::from_fn(|axis| corner[axis] * block(fine, edge)[axis]);
+        Region { start: scaled(bins.start), end: scaled(bins.end) }
+    }
+
     /// The most bins along x that are summed at once, so that a row of their voxels can be read whole.
     fn row(&self) -> usize {
         (READ / self.block[2]).clamp(1, BINS)
@@ -83,11 +89,6 @@ impl Voxels for Binned<'_> {
 
     fn dtype(&self) -> Dtype {
         Dtype::F32
-    }
-
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        let (size, unit) = self.fine.voxel_size();
-        (size.map(|size| array::from_fn(|axis| size[axis] * self.block[axis] as f64)), unit)
     }
 
     fn working_bytes(&self) -> u64 {

@@ -43,6 +43,13 @@ impl<'a> Blurred<'a> {
         blurred
     }
 
+    /// The boxes that are read to blur `region` of a volume of this `shape`.
+    pub fn reach(shape: Shape, sigma: f64, wraps: [bool; 3], region: &Region) -> Vec<Region> {
+        let domain = Domain { region: Region::whole(shape), wraps };
+        let around = surroundings(&domain, region, shape.map(|extent| if extent > 1 { radius(sigma) } else { 0 }));
+        domain.parts(&around).into_iter().map(|(part, _)| part).collect()
+    }
+
     fn radii(&self) -> [usize; 3] {
         self.weights.each_ref().map(|weights| weights.len() - 1)
     }
@@ -57,13 +64,10 @@ impl<'a> Blurred<'a> {
 
     /// The box to read for `part`, and for each axis the index in it of each voxel from `radius` before the part to
     /// `radius` after.
-    fn surroundings(&self, part: &Region) -> (Unwrapped, [Vec<usize>; 3]) {
-        let (mut around, extents) = (self.domain.around(part, self.radii()), self.domain.region.end);
+    fn indexes(&self, part: &Region) -> (Unwrapped, [Vec<usize>; 3]) {
+        let (around, extents) = (surroundings(&self.domain, part, self.radii()), self.domain.region.end);
         let indexes = array::from_fn(|axis| {
             let (extent, radius) = (extents[axis] as isize, self.radii()[axis] as isize);
-            if around.shape[axis] >= extents[axis] {
-                (around.start[axis], around.shape[axis]) = (0, extents[axis]);
-            }
             let index = |at: isize| {
                 if self.domain.wraps[axis] {
                     return (at - around.start[axis]).rem_euclid(extent) as usize;
@@ -82,7 +86,7 @@ impl<'a> Blurred<'a> {
         values: &mut Vec<T>,
         out: &mut [f32],
     ) -> Result<()> {
-        let (around, [slices, rows, columns]) = self.surroundings(part);
+        let (around, [slices, rows, columns]) = self.indexes(part);
         values.reserve_exact(around.voxels().saturating_sub(values.len()));
         values.resize(around.voxels(), T::default());
         self.domain.gather(&around, values, |region, out| self.sharp.read(region, bytemuck::cast_slice_mut(out)))?;
@@ -103,10 +107,24 @@ impl<'a> Blurred<'a> {
     }
 }
 
+fn radius(sigma: f64) -> usize {
+    (TRUNCATE * sigma + 0.5) as usize
+}
+
+/// A box and the voxels within `radii` of it, each once.
+fn surroundings(domain: &Domain, part: &Region, radii: [usize; 3]) -> Unwrapped {
+    let mut around = domain.around(part, radii);
+    for (axis, extent) in domain.region.end.into_iter().enumerate() {
+        if around.shape[axis] >= extent {
+            (around.start[axis], around.shape[axis]) = (0, extent);
+        }
+    }
+    around
+}
+
 /// From the centre outwards. With their mirror image they sum to 1.
 fn weights(sigma: f64) -> Vec<f64> {
-    let radius = (TRUNCATE * sigma + 0.5) as usize;
-    let tail = (1..=radius).map(|x| (-0.5 / (sigma * sigma) * (x * x) as f64).exp());
+    let tail = (1..=radius(sigma)).map(|x| (-0.5 / (sigma * sigma) * (x * x) as f64).exp());
     let total = 1.0 + 2.0 * tail.clone().rev().sum::<f64>();
     [1.0].into_iter().chain(tail).map(|weight| weight / total).collect()
 }
@@ -155,10 +173,6 @@ impl Voxels for Blurred<'_> {
 
     fn dtype(&self) -> Dtype {
         Dtype::F32
-    }
-
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        self.sharp.voxel_size()
     }
 
     fn working_bytes(&self) -> u64 {

@@ -3,11 +3,10 @@
 //! It is scikit-image's `threshold_otsu`. Integers have a bin each, and floats 256 bins in all. The variance is flat near
 //! its peak, so rounding can decide the bin, and this rounds to `f32` wherever scikit-image does.
 
-use crate::sample::Sample;
-use voxtile_base::boxes::cells;
-use voxtile_base::capacity::workers_that_fit;
+use crate::sample::{Sample, SampleBuffers};
+use voxtile_base::boxes::Grid;
 use voxtile_base::options::{BIN, CYLINDER, MASK, SIGNED_DISTANCE};
-use voxtile_base::{Control, Dtype, Error, Region, Resources, Result, map_in_order, widen, with_dtype};
+use voxtile_base::{Dtype, Error, Region, Result, Shape, widen, with_dtype};
 use voxtile_volume::block_shape;
 
 const FLOAT_BINS: usize = 256;
@@ -16,47 +15,124 @@ const MOST_BINS: usize = 1 << 22;
 /// Voxels that are read at once.
 const BLOCK: usize = 1 << 21;
 
-/// The threshold of the finite values that count. Those above it are the upper class. 64-bit integers are read
-/// as floats, so the caller says whether the values `are_integers`.
-pub fn otsu(sample: Sample, are_integers: bool, resources: Resources, control: &Control) -> Result<f64> {
-    let (dtype, passes) = (sample.voxels.dtype(), Passes { sample, resources, control });
-    let round: fn(f64) -> f64 = if dtype == Dtype::F32 { single } else { |value| value };
-    let [least, most] =
-        if dtype.size() <= 2 { with_dtype!(dtype, T => [T::MIN, T::MAX].map(widen)) } else { passes.range()? };
-    let histogram: Vec<(f64, u64)> = if least >= most {
-        Vec::new()
-    } else if !are_integers {
-        let step = round(round(most - least) / FLOAT_BINS as f64);
-        if !step.is_finite() {
-            return Err(Error::input(format_args!(
-                "the values run from {least:e} to {most:e}, too far for Otsu's method; give {SIGNED_DISTANCE} a number"
-            )));
+/// The cells in which a volume is read.
+pub fn grid(shape: Shape) -> Grid {
+    Grid { shape, cell: block_shape(shape, BLOCK) }
+}
+
+/// A range that will do for any values of this type, unless theirs must be found first.
+pub fn known_range(dtype: Dtype) -> Option<[f64; 2]> {
+    (dtype.size() <= 2).then(|| with_dtype!(dtype, T => [T::MIN, T::MAX].map(widen)))
+}
+
+/// The least and the greatest of the finite values that count in a box.
+pub fn range(sample: Sample, region: &Region, buffers: &mut SampleBuffers) -> Result<[f64; 2]> {
+    let mut range = [f64::INFINITY, f64::NEG_INFINITY];
+    each_value(sample, region, buffers, |value| {
+        if value < range[0] || value > range[1] {
+            range = [range[0].min(value), range[1].max(value)];
         }
-        let edge = |bin: usize| if bin == FLOAT_BINS { most } else { round(round(bin as f64 * step) + least) };
-        let (edges, bins_per_value): (Vec<_>, _) = ((0..=FLOAT_BINS).map(edge).collect(), 1.0 / step);
-        let counts = passes.histogram(FLOAT_BINS, |value| {
+    })?;
+    Ok(range)
+}
+
+/// The fewest bins that values of this type can need, and the most.
+pub fn bin_counts(dtype: Dtype, are_integers: bool) -> [usize; 2] {
+    match known_range(dtype) {
+        Some([least, most]) => [(most - least) as usize + 1; 2],
+        None => [FLOAT_BINS, if are_integers { MOST_BINS } else { FLOAT_BINS }],
+    }
+}
+
+/// A worker's memory for a histogram of so many `bins`.
+pub fn worker_bytes(sample: Sample, bins: usize) -> u64 {
+    // Beside each worker's histogram there are the total, one that is stored and one that waits. Later they make room
+    // for the search, which holds two pairs of numbers for each bin.
+    sample.bytes_to_read(BLOCK) + (5 * bins * size_of::<u64>()) as u64
+}
+
+fn each_value(sample: Sample, region: &Region, buffers: &mut SampleBuffers, mut add: impl FnMut(f64)) -> Result<()> {
+    with_dtype!(sample.voxels.dtype(), T => {
+        let (values, counts) = sample.read::<T>(region, buffers)?;
+        for (i, value) in values.iter().map(|&value| widen(value)).enumerate() {
+            if value.is_finite() && counts.get(i) != Some(&false) {
+                add(value);
+            }
+        }
+    });
+    Ok(())
+}
+
+/// The bins of a histogram.
+pub struct Bins {
+    /// How many there are.
+    pub count: usize,
+    least: f64,
+    /// Their edges and their width, unless each is one integer.
+    edges: Option<(Vec<f64>, f64)>,
+    round: fn(f64) -> f64,
+}
+
+impl Bins {
+    /// The bins for values in a range. 64-bit integers are read as floats, so the caller says whether the values
+    /// `are_integers`.
+    pub fn new([least, most]: [f64; 2], dtype: Dtype, are_integers: bool) -> Result<Self> {
+        let round: fn(f64) -> f64 = if dtype == Dtype::F32 { single } else { |value| value };
+        let step = round(round(most - least) / FLOAT_BINS as f64);
+        if least >= most {
+            Err(too_few_values())
+        } else if are_integers && most - least < MOST_BINS as f64 {
+            Ok(Self { count: (most - least) as usize + 1, least, edges: None, round })
+        } else if are_integers {
+            Err(Error::input(format_args!(
+                "the values run from {least} to {most}, and Otsu's method takes at most {MOST_BINS} different integers; \
+                 add {} to make them floats, or give {SIGNED_DISTANCE} a number",
+                BIN.set_to(1)
+            )))
+        } else if step.is_finite() {
+            let edge = |bin: usize| if bin == FLOAT_BINS { most } else { round(round(bin as f64 * step) + least) };
+            Ok(Self { count: FLOAT_BINS, least, edges: Some(((0..=FLOAT_BINS).map(edge).collect(), step)), round })
+        } else {
+            Err(Error::input(format_args!(
+                "the values run from {least:e} to {most:e}, too far for Otsu's method; give {SIGNED_DISTANCE} a number"
+            )))
+        }
+    }
+
+    /// The histogram of the finite values that count in a box.
+    pub fn histogram(&self, sample: Sample, region: &Region, buffers: &mut SampleBuffers) -> Result<Vec<u64>> {
+        let (mut counts, least, last) = (vec![0; self.count], self.least, self.count - 1);
+        let Some((edges, step)) = &self.edges else {
+            // Only an input that has changed since its range was found has a value beyond the last bin.
+            each_value(sample, region, buffers, |value| counts[((value - least) as u32 as usize).min(last)] += 1)?;
+            return Ok(counts);
+        };
+        let bins_per_value = 1.0 / step;
+        each_value(sample, region, buffers, |value| {
             // Rounding can put this guess in another bin. The edges decide.
-            let guess = (((value - least) * bins_per_value) as u32 as usize).min(FLOAT_BINS - 1);
+            let guess = (((value - least) * bins_per_value) as u32 as usize).min(last);
             let is_right = edges[guess] <= value && value < edges[guess + 1];
-            if is_right { guess } else { edges[1..FLOAT_BINS].partition_point(|&edge| edge <= value) }
+            counts[if is_right { guess } else { edges[1..FLOAT_BINS].partition_point(|&edge| edge <= value) }] += 1;
         })?;
-        edges.windows(2).map(|ends| round(ends[0] / 2.0 + ends[1] / 2.0)).zip(counts).collect()
-    } else if most - least < MOST_BINS as f64 {
-        let counts = passes.histogram((most - least) as usize + 1, |value| (value - least) as u32 as usize)?;
-        (0..).zip(counts).filter(|&(_, count)| count > 0).map(|(bin, count)| (least + f64::from(bin), count)).collect()
-    } else {
-        return Err(Error::input(format_args!(
-            "the values run from {least} to {most}, and Otsu's method takes at most {MOST_BINS} different integers; \
-             add {} to make them floats, or give {SIGNED_DISTANCE} a number",
-            BIN.set_to(1)
-        )));
-    };
-    best_cut(histogram, round).ok_or_else(|| {
-        Error::input(format_args!(
-            "the voxels that count have fewer than two finite values, so Otsu's method finds no threshold; \
-             check the volume, {MASK} and {CYLINDER}"
-        ))
-    })
+        Ok(counts)
+    }
+
+    /// The threshold for a whole volume's histogram. Values above it are the upper class.
+    pub fn threshold(&self, histogram: Vec<u64>) -> Result<f64> {
+        let centre = |bin: usize| match &self.edges {
+            Some((edges, _)) => (self.round)(edges[bin] / 2.0 + edges[bin + 1] / 2.0),
+            None => self.least + bin as f64,
+        };
+        let bins = histogram.into_iter().enumerate().filter(|&(_, count)| count > 0);
+        best_cut(bins.map(|(bin, count)| (centre(bin), count)).collect(), self.round).ok_or_else(too_few_values)
+    }
+}
+
+fn too_few_values() -> Error {
+    Error::input(format_args!(
+        "the voxels that count have fewer than two finite values, so Otsu's method finds no threshold; \
+         check the volume, {MASK} and {CYLINDER}"
+    ))
 }
 
 fn single(value: f64) -> f64 {
@@ -64,8 +140,7 @@ fn single(value: f64) -> f64 {
 }
 
 /// The last value of the lower class. `histogram` has values, ascending, with their counts.
-fn best_cut(mut histogram: Vec<(f64, u64)>, round: fn(f64) -> f64) -> Option<f64> {
-    histogram.retain(|&(_, count)| count > 0);
+fn best_cut(histogram: Vec<(f64, u64)>, round: fn(f64) -> f64) -> Option<f64> {
     // A power of two changes no rounding, and keeps the squares of very large or small values within range.
     let largest = histogram.iter().fold(f64::MIN_POSITIVE, |largest, bin| largest.max(bin.0.abs()));
     let scale = 0.5f64.powi(largest.log2() as i32);
@@ -80,66 +155,4 @@ fn best_cut(mut histogram: Vec<(f64, u64)>, round: fn(f64) -> f64) -> Option<f64
     let variances = classes.map(|(low, high)| round(single(low[0] * high[0]) * round(round(low[1] - high[1]).powi(2))));
     let best = variances.zip(&histogram).reduce(|best, next| if next.0 > best.0 { next } else { best });
     best.map(|(_, &(value, _))| value)
-}
-
-/// Passes over the finite values that count.
-struct Passes<'a> {
-    sample: Sample<'a>,
-    resources: Resources,
-    control: &'a Control,
-}
-
-impl Passes<'_> {
-    fn range(&self) -> Result<[f64; 2]> {
-        let add = |range: &mut [f64; 2], value: f64| {
-            if value < range[0] || value > range[1] {
-                *range = [range[0].min(value), range[1].max(value)];
-            }
-        };
-        let merge = |all: &mut [f64; 2], some: [f64; 2]| *all = [all[0].min(some[0]), all[1].max(some[1])];
-        self.tally("range", [f64::INFINITY, f64::NEG_INFINITY], 0, add, merge)
-    }
-
-    fn histogram(&self, bins: usize, bin: impl Fn(f64) -> usize + Sync) -> Result<Vec<u64>> {
-        let merge = |all: &mut Vec<u64>, some: Vec<u64>| all.iter_mut().zip(some).for_each(|(all, n)| *all += n);
-        self.tally("histogram", vec![0; bins], bins * size_of::<u64>(), |counts, value| counts[bin(value)] += 1, merge)
-    }
-
-    /// Adds each value to a copy of `empty`, which takes so many `bytes`.
-    fn tally<S: Clone + Send + Sync>(
-        &self,
-        stage: &'static str,
-        empty: S,
-        bytes: usize,
-        add: impl Fn(&mut S, f64) + Sync,
-        merge: impl Fn(&mut S, S),
-    ) -> Result<S> {
-        let Self { sample, resources, control } = *self;
-        // Beside each worker's tally there are the empty one, the total and one that waits. Later they make room for
-        // the search, which holds two pairs of numbers for each bin.
-        let each = sample.bytes_to_read(BLOCK) + 5 * bytes as u64;
-        let (threads, whole) =
-            (workers_that_fit(resources, each, "find a threshold")?, Region::whole(sample.voxels.shape()));
-        let (blocks, mut total) = (cells(whole, block_shape(whole.end, BLOCK)), empty.clone());
-        control.begin(stage, whole.voxels() as u64);
-        with_dtype!(sample.voxels.dtype(), T => {
-            let work = |(values, counts): &mut (Vec<T>, Vec<bool>), (_, block): (_, Region)| {
-                control.check()?;
-                sample.read(&block, values, counts)?;
-                let mut tally = empty.clone();
-                for (i, value) in values.iter().map(|&value| widen(value)).enumerate() {
-                    if value.is_finite() && counts.get(i) != Some(&false) {
-                        add(&mut tally, value);
-                    }
-                }
-                control.advance(block.voxels() as u64);
-                Ok(tally)
-            };
-            map_in_order(blocks, threads, work, |tally| -> Result<()> {
-                merge(&mut total, tally);
-                Ok(())
-            })
-        })?;
-        Ok(total)
-    }
 }

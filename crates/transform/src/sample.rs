@@ -73,17 +73,27 @@ impl Sample<'_> {
         of(self.voxels, 0) + self.outside.map_or(0, |outside| of(outside, size_of::<bool>()))
     }
 
-    /// Reads the values of a box, which have the type `T`, and whether each counts. `counts` stays empty if all do.
-    pub(crate) fn read<T: bytemuck::Pod + Default>(
+    /// Reads the values of a box, which have the type `T`, and whether each counts. That is empty if all do.
+    pub(crate) fn read<'b, T: bytemuck::Pod>(
         &self,
         region: &Region,
-        values: &mut Vec<T>,
-        counts: &mut Vec<bool>,
-    ) -> Result<()> {
-        values.resize(region.voxels(), T::default());
+        SampleBuffers { words, counts }: &'b mut SampleBuffers,
+    ) -> Result<(&'b [T], &'b [bool])> {
+        words.resize((region.voxels() * size_of::<T>()).div_ceil(size_of::<u64>()), 0);
+        let values = &mut bytemuck::cast_slice_mut::<u64, T>(words)[..region.voxels()];
         self.voxels.read(region, bytemuck::cast_slice_mut(values))?;
-        let Some(outside) = self.outside else { return Ok(()) };
-        counts.resize(region.voxels(), false);
-        each_zero(outside, region, counts, |counts, is_zero| *counts = is_zero)
+        if let Some(outside) = self.outside {
+            counts.resize(region.voxels(), false);
+            each_zero(outside, region, counts, |counts, is_zero| *counts = is_zero)?;
+        }
+        Ok((values, counts))
     }
+}
+
+/// What one worker reads a sample into.
+#[derive(Default)]
+pub struct SampleBuffers {
+    /// Words, so that any type is aligned.
+    words: Vec<u64>,
+    counts: Vec<bool>,
 }

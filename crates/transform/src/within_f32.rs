@@ -20,16 +20,8 @@ impl Voxels for WithinF32<'_> {
         Dtype::F64
     }
 
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        self.voxels.voxel_size()
-    }
-
     fn working_bytes(&self) -> u64 {
         self.voxels.working_bytes()
-    }
-
-    fn comes_in_slices(&self) -> bool {
-        self.voxels.comes_in_slices()
     }
 
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {

@@ -78,17 +78,9 @@ impl<'a> Volume<'a> {
     }
 
     /// A volume whose values are computed chunk by chunk, when a reader first needs them.
-    pub fn computed(
-        name: &'static str,
-        values: Decoded<impl Chunks + 'a>,
-        dtype: Dtype,
-        voxel_size: Option<[f64; 3]>,
-        unit: Option<&str>,
-    ) -> Result<Self> {
+    pub fn computed(name: &'static str, values: Decoded<impl Chunks + 'a>, dtype: Dtype) -> Result<Self> {
         let view = View::whole(Path::new(name), values.shape)?;
-        let mut volume = Self::new(name, view, Encoding::new(Stored::Plain(dtype), false), values);
-        (volume.info.voxel_size, volume.info.unit) = (voxel_size, unit.map(str::to_owned));
-        Ok(volume)
+        Ok(Self::new(name, view, Encoding::new(Stored::Plain(dtype), false), values))
     }
 
     pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source + 'a) -> Self {

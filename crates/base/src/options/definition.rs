@@ -137,6 +137,12 @@ pub trait Group: Default + 'static {
         group
     }
 
+    /// The values that [`Self::parse`] makes this group from.
+    fn given(&self) -> Given {
+        let default = Self::default();
+        self.differences(&default).filter_map(|(option, [value, _])| Some((option.keyword(), value?))).collect()
+    }
+
     /// The options in which `self` and `other` differ, each with their two values in that order.
     fn differences(&self, other: &Self) -> impl Iterator<Item = (Definition, [Option<String>; 2])> {
         let values = Self::ROWS.iter().map(move |row| (row.option, [self, other].map(row.get)));

@@ -1,11 +1,11 @@
-//! The flags that say what a job is, and where its result goes.
+//! The flags that say what a job on the tree of tiles is, and where its pairs go.
 
-use super::report::Report;
-use super::shell::{quote_absolute, request_words};
+use super::shell::request_words;
+use super::stage::Invocation;
 use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, output_help};
-use std::path::PathBuf;
 use voxtile_base::options::Tiling;
-use voxtile_base::{Control, Resources, Result};
+use voxtile_base::{Control, Result};
+use voxtile_ops::Command;
 use voxtile_pipeline::{Input, Request};
 
 #[derive(clap::Args)]
@@ -29,6 +29,11 @@ impl JobArgs {
         request_words(&self.filtered.origin(), &self.request())
     }
 
+    /// The job as a stage that writes `file`.
+    pub fn stage(&self, command: Command, file: &FileArgs) -> Invocation {
+        Invocation::new(command, self.filtered.origin(), file).with(&*self.filtered.filtration).with(&*self.tiling)
+    }
+
     fn request(&self) -> Request {
         Request { filtration: self.filtered.filtration.options(), tiling: self.tiling.options() }
     }
@@ -39,23 +44,7 @@ impl JobArgs {
     "output",
     output_help("PAIRS", "The pairs: .csv, .npy, .parquet, .pers or .dipha, or - for CSV on standard output")
 ))]
-pub struct OutputArgs {
+pub struct PairsArgs {
     #[command(flatten)]
     pub file: FileArgs,
-    /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
-    #[arg(long, value_name = "FILE.json")]
-    pub report: Option<PathBuf>,
-}
-
-impl OutputArgs {
-    /// These flags, as shell words. Paths are absolute, so they work from any folder.
-    pub fn words(&self) -> Vec<String> {
-        let report = self.report.as_deref().map(|report| format!("--report {}", quote_absolute(report)));
-        let force = self.file.replacing.force.then(|| "--force".into());
-        [format!("-o {}", quote_absolute(&self.file.output))].into_iter().chain(report).chain(force).collect()
-    }
-
-    pub fn begin_report(&self, inputs: &[PathBuf], resources: Resources) -> Result<Report<'_>> {
-        Report::begin(self.report.as_deref(), &self.file.output, self.file.replacing.force, inputs, resources)
-    }
 }

@@ -2,31 +2,30 @@
 //!
 //! No result depends on this file, so a process that cannot write it carries on.
 
-use super::order::{Order, Verb};
+use super::line::{Line, Verb};
 use super::slots::{Slots, Stamp};
 use super::submission::Progress;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 use std::{env, fs, io};
-use voxtile_base::{Context, Control, ErrorKind, Resources, Result};
-use voxtile_diagram::PairSink;
-use voxtile_pipeline::{Input, Request, Shard};
+use voxtile_base::{Context, Control, ErrorKind, Result};
+use voxtile_pipeline::Shard;
 
 const FILE: &str = "voxtile.attempt";
 
 /// The scripts of `submit` set this variable, so that their commands are not recorded as the user's.
 pub const SUBMITTED: &str = "VOXTILE_SUBMITTED";
 
-/// The slot of the last `run` or `finish` process.
+/// The slot of the last process that did a whole stage, or `finish`.
 const WHOLE_SLOT: usize = 0;
-/// The slot of the user's last `run`, `submit` or `finish` command.
+/// The slot of the user's last stage, `submit` or `finish` command.
 const GOAL_SLOT: usize = 1;
 /// The slot of the user's last `reduce` command.
 const REDUCE_SLOT: usize = 2;
 /// The slot of a refused process, if its usual slot holds a failure or a process that has not reported its end.
 const REFUSAL_SLOT: usize = 3;
 const FIRST_SHARD_SLOT: usize = 4;
-/// Shards beyond this many share slots.
+/// Shards beyond this many share slots. The parts of all steps use the same ones, since steps go in order.
 const SHARD_SLOTS: usize = 1024;
 
 /// The part of a job that a process does.
@@ -34,13 +33,23 @@ const SHARD_SLOTS: usize = 1024;
 pub enum Part {
     Whole,
     Shard(Shard),
+    Step { step: usize, index: usize },
 }
 
 impl Part {
+    /// The process's name. That of a whole job is its `verb`.
+    pub fn name(self, verb: Verb) -> String {
+        match self {
+            Self::Whole => verb.name().into(),
+            Self::Shard(shard) => format!("reduce {shard}"),
+            Self::Step { step, index } => format!("step {step} {index}"),
+        }
+    }
+
     fn slot(self) -> usize {
         match self {
             Self::Whole => WHOLE_SLOT,
-            Self::Shard(shard) => FIRST_SHARD_SLOT + shard.index % SHARD_SLOTS,
+            Self::Shard(Shard { index, .. }) | Self::Step { index, .. } => FIRST_SHARD_SLOT + index % SHARD_SLOTS,
         }
     }
 }
@@ -76,7 +85,7 @@ pub struct Stalls {
 /// The last process that did a part of the job.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Attempt {
-    /// Like `finish` or `reduce 3/8`.
+    /// Like `finish`, `reduce 3/8` or `step 2 5`.
     pub name: String,
     /// Its host and process id, and when it ended, or when it started if it has not ended.
     pub stamp: Stamp,
@@ -118,10 +127,10 @@ impl Attempt {
 /// All that the file holds.
 #[derive(Default)]
 pub struct History {
-    /// The user's last `run`, `submit` or `finish`.
-    pub goal: Option<Order>,
+    /// The user's last stage, `submit` or `finish`.
+    pub goal: Option<Line>,
     /// The user's last `reduce`.
-    pub reduce: Option<Order>,
+    pub reduce: Option<Line>,
     /// The processes whose end still matters, oldest first.
     pub attempts: Vec<Attempt>,
     /// A process that was refused after all of those.
@@ -133,7 +142,7 @@ impl History {
         let Ok(slots) = Slots::reading(&work_dir.join(FILE)) else { return Self::default() };
         let attempt = |slot| slots.read::<Attempt>(slot).record();
         let whole = attempt(WHOLE_SLOT);
-        // Once a `run` or a `finish` has begun its work, the shards before it no longer matter.
+        // Once a whole stage or a `finish` has begun its work, the shards before it no longer matter.
         let since = whole.as_ref().filter(|whole| whole.outcome != Outcome::Refused).map_or(0, |whole| whole.stamp.at);
         let shards = (FIRST_SHARD_SLOT..slots_for(SHARD_SLOTS)).filter_map(attempt);
         let mut attempts: Vec<_> = shards.filter(|shard| shard.stamp.at >= since).chain(whole).collect();
@@ -156,8 +165,8 @@ impl History {
 }
 
 /// Writes the user's command. One that is too long leaves the slot blank, since an older one would mislead.
-fn write_order(slots: &Slots, slot: usize, order: &Order) -> io::Result<()> {
-    match slots.write(slot, order) {
+fn write_line(slots: &Slots, slot: usize, line: &Line) -> io::Result<()> {
+    match slots.write(slot, line) {
         Err(cause) if cause.kind() == io::ErrorKind::InvalidInput => slots.put(slot, &[]),
         written => written,
     }
@@ -176,52 +185,52 @@ pub struct Recorder<'a> {
     /// The process that did this part before.
     earlier: Option<Attempt>,
     /// The command and its slot, if it is the user's own.
-    order: Option<(Order, usize)>,
+    line: Option<(Line, usize)>,
     /// What that slot held before.
-    earlier_order: Vec<u8>,
+    earlier_line: Vec<u8>,
     /// Whether the work directory existed before this process, but had no `voxtile.attempt`.
     is_first: bool,
+    has_begun: bool,
 }
 
 impl<'a> Recorder<'a> {
-    /// Does `work`, and records its start and its end in the work directory, unless that is a temporary one.
+    /// Does `work`, and records its start and its end in the work directory, unless that is a temporary one. If `work`
+    /// makes the directory, it calls its argument then, so that the record is on disk before the work can fill that.
     pub fn around(
         work_dir: Option<&'a Path>,
         part: Part,
-        order: Order,
+        line: Option<Line>,
         control: &Control,
-        work: impl FnOnce(&mut Option<Self>) -> Result<()>,
+        work: impl FnOnce(&mut dyn FnMut()) -> Result<()>,
     ) -> Result<()> {
-        let mut recorder = work_dir.map(|work_dir| Self::new(work_dir, part, order));
-        recorder.iter_mut().for_each(Self::begin);
-        let result = work(&mut recorder);
+        let mut recorder = work_dir.map(|work_dir| Self::new(work_dir, part, line));
+        let mut begin = || recorder.iter_mut().for_each(Self::begin);
+        begin();
+        let result = work(&mut begin);
         if let Some(recorder) = recorder {
             recorder.end(&result, control.progress().is_some());
         }
         result
     }
 
-    fn new(work_dir: &'a Path, part: Part, order: Order) -> Self {
-        let name = match part {
-            Part::Shard(shard) => format!("{} {shard}", order.verb.name()),
-            Part::Whole => order.verb.name().into(),
-        };
+    fn new(work_dir: &'a Path, part: Part, line: Option<Line>) -> Self {
+        let verb = line.as_ref().map_or(Verb::Step, |line| line.verb);
         let variable = |name| env::var(name).ok();
         let task = || Some(format!("{}_{}", variable("SLURM_ARRAY_JOB_ID")?, variable("SLURM_ARRAY_TASK_ID")?));
         let log = fs::read_link("/proc/self/fd/2").ok().filter(|path| path.is_file());
         let earlier = Attempt::read(work_dir, part);
         let attempt = Attempt {
-            name,
+            name: part.name(verb),
             stamp: Stamp::now(),
             job: task().or_else(|| variable("SLURM_JOB_ID")).or_else(|| variable("PBS_JOBID")),
             log: log.map(|log| log.to_string_lossy().into()),
             stalls: earlier.as_ref().and_then(|earlier| earlier.stalls.clone()),
             ..Attempt::default()
         };
-        let slot = if order.verb == Verb::Reduce { REDUCE_SLOT } else { GOAL_SLOT };
-        let order = variable(SUBMITTED).is_none().then_some((order, slot));
+        let slot = if verb == Verb::Reduce { REDUCE_SLOT } else { GOAL_SLOT };
+        let line = line.filter(|_| variable(SUBMITTED).is_none()).zip(Some(slot));
         let is_first = has_job(work_dir) && !work_dir.join(FILE).exists();
-        Self { work_dir, part, attempt, earlier, order, earlier_order: Vec::new(), is_first }
+        Self { work_dir, part, attempt, earlier, line, earlier_line: Vec::new(), is_first, has_begun: false }
     }
 
     fn slots(&self) -> Option<Slots> {
@@ -229,18 +238,23 @@ impl<'a> Recorder<'a> {
     }
 
     fn begin(&mut self) {
-        let Some(slots) = self.slots() else { return };
+        let Some(slots) = self.slots().filter(|_| !self.has_begun) else { return };
+        self.has_begun = true;
         // Reserve every shard's slot now, since the disk may be full by the time that the others start.
         slots.reserve(slots_for(if let Part::Shard(shard) = self.part { shard.count } else { 0 }));
         let _ = self.attempt.clone().write_to(&slots, self.part.slot());
-        if let Some((order, slot)) = &self.order {
-            self.earlier_order = slots.bytes(*slot);
-            let _ = write_order(&slots, *slot, order);
+        if let Some((line, slot)) = &self.line {
+            self.earlier_line = slots.bytes(*slot);
+            let _ = write_line(&slots, *slot, line);
         }
     }
 
     /// `began` is whether any stage of the work began.
     fn end(self, result: &Result<()>, began: bool) {
+        // The last step has removed the file with the rest of the work.
+        if result.is_ok() && !self.work_dir.join(FILE).exists() {
+            return;
+        }
         let Some(slots) = self.slots() else { return };
         let outcome = match result.as_ref().map_err(|error| error.kind()) {
             Ok(()) => Outcome::Done,
@@ -253,10 +267,10 @@ impl<'a> Recorder<'a> {
             let _ = fs::remove_file(self.work_dir.join(FILE));
             return;
         }
-        let _ = match &self.order {
+        let _ = match &self.line {
             // `status` must not suggest a command that was refused, so the earlier one is put back.
-            Some((_, slot)) if outcome == Outcome::Refused => slots.put(*slot, &self.earlier_order),
-            Some((order, slot)) => write_order(&slots, *slot, order),
+            Some((_, slot)) if outcome == Outcome::Refused => slots.put(*slot, &self.earlier_line),
+            Some((line, slot)) => write_line(&slots, *slot, line),
             None => Ok(()),
         };
         let error = result.as_ref().err().map(ToString::to_string);
@@ -269,31 +283,22 @@ impl<'a> Recorder<'a> {
         }
         let _ = Attempt { stamp: Stamp::now(), outcome, error, ..self.attempt }.write_to(&slots, slot);
     }
-
-    /// Makes the work directory if it is missing, so that the record is on disk before the work can fill that. Errors
-    /// are ignored here, since the work itself meets them again and reports them.
-    pub fn make_work_dir(&mut self, input: Input, request: &Request, target: PairSink, resources: Resources) {
-        if !has_job(self.work_dir) {
-            let _ = voxtile_pipeline::prepare(input, request, self.work_dir, target, resources, true);
-            self.begin();
-        }
-    }
 }
 
-/// Resets the file for a new submission: it then has the user's command, and a blank slot for every job.
+/// Resets the file for new steps or a new submission: it then has the user's command, and a blank slot for every job.
 pub struct FreshStart {
     path: PathBuf,
     earlier: Vec<Vec<u8>>,
 }
 
 impl FreshStart {
-    pub fn new(work_dir: &Path, shards: usize, order: &Order) -> Result<Self> {
+    pub fn new(work_dir: &Path, shards: usize, line: &Line) -> Result<Self> {
         let path = work_dir.join(FILE);
         let slots = Slots::writing(&path).writing(&path)?;
         let earlier: Vec<_> = (0..slots_for(SHARD_SLOTS)).map(|slot| slots.bytes(slot)).collect();
         let used = earlier.iter().filter(|bytes| !bytes.is_empty()).count().max(slots_for(shards));
         (0..used).try_for_each(|slot| slots.put(slot, &[])).writing(&path)?;
-        write_order(&slots, GOAL_SLOT, order).and_then(|()| slots.sync()).writing(&path)?;
+        write_line(&slots, GOAL_SLOT, line).and_then(|()| slots.sync()).writing(&path)?;
         Ok(Self { path, earlier })
     }
 

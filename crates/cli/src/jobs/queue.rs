@@ -14,11 +14,15 @@ use voxtile_base::{Error, Result};
 /// How long to wait for Slurm's controller to answer.
 const PATIENCE: Duration = Duration::from_secs(30);
 
-/// Variables that the jobs must not be submitted with. The first three would override the scripts' directives.
+/// Variables that the jobs must not be submitted with. Those of `sbatch` would override the scripts' directives.
 /// The others describe the job that `submit` itself runs in, if any, and the new jobs would inherit them.
-const HIDDEN_FROM_SBATCH: [&str; 11] = [
+const HIDDEN_FROM_SBATCH: [&str; 16] = [
     "SBATCH_ARRAY_INX",
+    "SBATCH_ERROR",
+    "SBATCH_JOB_NAME",
+    "SBATCH_NO_REQUEUE",
     "SBATCH_OPEN_MODE",
+    "SBATCH_OUTPUT",
     "SBATCH_SIGNAL",
     "SLURM_ARRAY_JOB_ID",
     "SLURM_ARRAY_TASK_ID",
@@ -28,6 +32,7 @@ const HIDDEN_FROM_SBATCH: [&str; 11] = [
     "SLURM_MEM_PER_GPU",
     "SLURM_MEM_PER_NODE",
     "SLURM_RESTART_COUNT",
+    "SLURM_STEP_TASKS_PER_NODE",
 ];
 
 /// A job or a job array. An id means something only on its own cluster.
@@ -114,8 +119,8 @@ fn output_within(patience: Duration, command: &mut Command) -> std::io::Result<O
     })
 }
 
-/// Submits the script of this name, and returns its job. `note` is called as soon as its id is printed.
-pub fn sbatch(arguments: &[OsString], script: &str, mut note: impl FnMut(&JobId) -> Result<()>) -> Result<JobId> {
+/// Submits the script of this name, and calls `note` as soon as its id is printed.
+pub fn sbatch(arguments: &[OsString], script: &str, mut note: impl FnMut(&JobId) -> Result<()>) -> Result<()> {
     let mut command = Command::new("sbatch");
     for name in HIDDEN_FROM_SBATCH {
         command.env_remove(name);
@@ -127,10 +132,10 @@ pub fn sbatch(arguments: &[OsString], script: &str, mut note: impl FnMut(&JobId)
     let lines = child.stdout.take().into_iter().flat_map(|out| BufReader::new(out).split(b'\n').map_while(Result::ok));
     let mut last = None;
     for job in lines.filter_map(|line| JobId::parse(&String::from_utf8_lossy(&line))) {
-        last = Some(note(&job).map(|()| job));
+        last = Some(note(&job));
     }
     match (child.wait().is_ok_and(|status| status.success()), last) {
-        (true, Some(job)) => job,
+        (true, Some(noted)) => noted,
         (true, None) => Err(Error::input(format_args!(
             "sbatch gave no job id for {script}; check the options after --, and see with squeue if a job was made"
         ))),

@@ -1,8 +1,10 @@
 //! A job as command lines that a POSIX shell reads back exactly.
 
+use crate::flags::FileArgs;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use voxtile_base::Periodic;
 use voxtile_base::options::{Definition, Group, MASK};
 use voxtile_pipeline::{Job, Origin, Request};
 
@@ -45,9 +47,22 @@ pub fn flag_words<G: Group>(group: &G) -> Vec<String> {
     group.differences(&G::default()).filter_map(word).collect()
 }
 
+/// The flags for an output and a report.
+pub fn output_words(file: &FileArgs, report: Option<&Path>) -> Vec<String> {
+    let report = report.map(|report| format!("--report {}", quote_absolute(report)));
+    [format!("-o {}", quote_absolute(&file.output))]
+        .into_iter()
+        .chain(report)
+        .chain(flag_words(&*file.replacing))
+        .collect()
+}
+
 /// The input and the flags that make `job`.
 pub fn job_words(job: &Job) -> Vec<String> {
-    request_words(&job.origin, &job.request())
+    let mut request = job.request();
+    // Without the flag, the axes that the file marks would wrap.
+    request.filtration.periodic.get_or_insert(Periodic::default());
+    request_words(&job.origin, &request)
 }
 
 /// The input and the flags that make `request`.

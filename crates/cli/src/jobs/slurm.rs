@@ -1,4 +1,4 @@
-//! The two stages as Slurm batch scripts.
+//! Steps, and the two halves of `run`, as Slurm batch scripts.
 
 use super::attempt::SUBMITTED;
 use super::queue::JobId;
@@ -9,46 +9,56 @@ use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::kinds::{Kind, SIZE};
 
-/// What both scripts share.
+/// Without this, a job would wait for ever after the one before it has failed.
+const DEPENDENT: &str = "--kill-on-invalid-dep=yes";
+
+/// A task is requeued by this name, since the last task's plain job id would requeue the whole array.
+const ARRAY_TASK: &str = "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID";
+
+/// What all scripts of a job share.
 pub struct Scripts<'a> {
     pub program: &'a Path,
     pub work_dir: &'a Path,
     pub threads: Option<usize>,
     pub memory: Option<u64>,
+    /// The most tasks of an array that run at once.
+    pub throttle: Option<usize>,
     pub options: &'a SbatchOptions,
 }
 
 pub struct Script {
-    pub name: &'static str,
+    pub name: String,
     pub text: String,
     /// The name of its log in the work directory, as a pattern.
     log: &'static str,
 }
 
 impl Scripts<'_> {
-    /// The job array. `job` is the input and its flags, and `throttle` the most shards that run at once.
-    pub fn reduce(&self, job: &[String], shards: usize, throttle: Option<usize>) -> Script {
-        let mut words = job.to_vec();
-        words.push(format!("--work-dir {}", quote_path(self.work_dir)));
-        let shard = format!("\"$SLURM_ARRAY_TASK_ID/{shards}\"");
-        words.push(format!("--shard {shard}"));
-        let throttle = throttle.map_or(String::new(), |most| format!("%{most}"));
-        let directives = [format!("--array=0-{}{throttle}", shards - 1)];
-        // A task is requeued as ARRAY_TASK, since the last task's plain job id would requeue the whole array.
-        let text = self.text("reduce", &directives, words, &shard, "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID");
-        Script { name: "voxtile-reduce.sbatch", log: "reduce-%a.log", text }
+    fn array(&self, tasks: usize) -> String {
+        format!("--array=0-{}{}", tasks - 1, self.throttle.map_or(String::new(), |most| format!("%{most}")))
     }
 
-    /// The job that follows the array. `output` is its flags.
+    /// The array of one step. It has no option of the job, since the work directory has them all.
+    pub fn step(&self, step: usize, parts: usize) -> Script {
+        let words = vec![format!("{} {step} \"$SLURM_ARRAY_TASK_ID\"", quote_path(self.work_dir))];
+        let (name, part) = (format!("step-{step}"), format!("\"{step}:$SLURM_ARRAY_TASK_ID\""));
+        let text = self.text(("step", &name), &[self.array(parts), DEPENDENT.into()], words, &part, ARRAY_TASK);
+        Script { name: format!("voxtile-{name}.sbatch"), log: "%x-%a.log", text }
+    }
+
+    /// The array of `reduce`. `job` is the input and its flags.
+    pub fn reduce(&self, job: &[String], shards: usize) -> Script {
+        let shard = format!("\"$SLURM_ARRAY_TASK_ID/{shards}\"");
+        let words = [job, &[format!("--work-dir {}", quote_path(self.work_dir)), format!("--shard {shard}")]].concat();
+        let text = self.text(("reduce", "reduce"), &[self.array(shards)], words, &shard, ARRAY_TASK);
+        Script { name: "voxtile-reduce.sbatch".into(), log: "reduce-%a.log", text }
+    }
+
+    /// The job that follows that array. `output` is its flags.
     pub fn finish(&self, output: &[String]) -> Script {
-        // Without this, the job would wait for ever after a shard has failed.
-        let directives = ["--kill-on-invalid-dep=yes".into()];
         let words = [&[quote_path(self.work_dir)], output].concat();
-        Script {
-            name: "voxtile-finish.sbatch",
-            log: "finish.log",
-            text: self.text("finish", &directives, words, "finish", "$SLURM_JOB_ID"),
-        }
+        let text = self.text(("finish", "finish"), &[DEPENDENT.into()], words, "finish", "$SLURM_JOB_ID");
+        Script { name: "voxtile-finish.sbatch".into(), log: "finish.log", text }
     }
 
     /// The arguments of `sbatch` for a script. Paths are given here and not in directives, where
@@ -65,7 +75,7 @@ impl Scripts<'_> {
             arguments.extend(array.cluster_option().map(OsString::from));
             arguments.push(format!("--dependency=afterok:{}", array.id).into());
         }
-        arguments.extend(["--parsable".into(), self.work_dir.join(script.name).into()]);
+        arguments.extend(["--parsable".into(), self.work_dir.join(&script.name).into()]);
         arguments
     }
 
@@ -80,7 +90,7 @@ impl Scripts<'_> {
     }
 
     fn log_name(&self, script: &Script) -> String {
-        if self.has_patterns() { script.log.into() } else { script.log.replace("-%a", "") }
+        if self.has_patterns() { script.log.into() } else { script.log.replace("-%a", "").replace("%x", "steps") }
     }
 
     /// The `--output` option, with the folder escaped. Slurm expands `%` anywhere in a log's path, even in the working
@@ -98,14 +108,25 @@ impl Scripts<'_> {
         Some(format!("--mem={}M", allocation_for(budget)))
     }
 
-    /// The call of `sbatch` as a line for the shell.
-    pub fn command_line(&self, script: &Script, after: Option<&JobId>) -> String {
-        self.arguments(script, after).iter().fold("sbatch".into(), |line, word| format!("{line} {}", quote(word)))
+    /// All `scripts` for a dry run, each below its call of `sbatch`.
+    pub fn show(&self, scripts: &[Script]) -> String {
+        let show = |(index, script): (usize, &Script)| {
+            let arguments = self.arguments(script, (index > 0).then(JobId::placeholder).as_ref());
+            format!("# sbatch {}\n{}", arguments.iter().map(quote).collect::<Vec<_>>().join(" "), script.text)
+        };
+        scripts.iter().enumerate().map(show).collect::<Vec<_>>().join("\n")
     }
 
     /// `part` names the job to `status --timed-out`, and `job_id` to Slurm.
-    fn text(&self, stage: &str, own: &[String], mut words: Vec<String>, part: &str, job_id: &str) -> String {
-        let mut directives = vec![format!("--job-name=voxtile-{stage}"), "--ntasks=1".into()];
+    fn text(
+        &self,
+        (command, name): (&str, &str),
+        own: &[String],
+        mut words: Vec<String>,
+        part: &str,
+        job_id: &str,
+    ) -> String {
+        let mut directives = vec![format!("--job-name=voxtile-{name}"), "--ntasks=1".into()];
         if let Some(threads) = self.threads {
             directives.push(format!("--cpus-per-task={threads}"));
             words.push(format!("--threads {threads}"));
@@ -124,7 +145,7 @@ impl Scripts<'_> {
 trap 'trapped=1 warned=1; kill -USR1 "$pid" 2>/dev/null' USR1
 trap 'trapped=1 cancelled=1; kill -TERM "$pid" 2>/dev/null' TERM
 {budget}
-{SUBMITTED}=1 {program} {stage} \
+{SUBMITTED}=1 {program} {command} \
     {words} &
 pid=$!
 [[ $warned ]] && kill -USR1 "$pid"

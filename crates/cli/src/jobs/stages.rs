@@ -1,14 +1,14 @@
-//! `run`, and its two stages `reduce` and `finish`.
+//! The stages: `run`, `convert`, `segment` and `denoise`.
 
-use super::args::{JobArgs, OutputArgs};
-use super::attempt::{Part, Recorder};
-use super::order::{Order, Verb};
-use super::report::Report;
-use crate::flags::ResourceArgs;
-use crate::signals::stop_saved;
-use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Result, Sink};
-use voxtile_pipeline::{self as pipeline, Shard};
+use super::args::{JobArgs, PairsArgs};
+use super::shell::quote_absolute;
+use super::stage::{Invocation, StageArgs};
+use crate::flags::{Flags, ResourceArgs, StackArgs, VolumeArgs};
+use clap::Arg;
+use std::path::PathBuf;
+use voxtile_base::options::{Conversion, Cropping, DIMS, METHOD, MIN_PERSISTENCE, TILE};
+use voxtile_base::{Control, ExactPath, Result};
+use voxtile_ops::Command;
 
 /// Compute the persistence pairs of a volume.
 #[derive(clap::Args)]
@@ -20,103 +20,132 @@ use voxtile_pipeline::{self as pipeline, Shard};
 After an interruption, run the same command to resume.")]
 pub struct Run {
     #[command(flatten)]
-    output: OutputArgs,
-    /// Where spills and checkpoints go [default: beside the output].
-    #[arg(long, value_name = "DIR")]
-    work_dir: Option<PathBuf>,
+    output: PairsArgs,
+    #[command(flatten)]
+    pub stage: StageArgs,
     #[command(flatten)]
     job: JobArgs,
 }
 
 impl Run {
     pub fn run(self, control: &Control) -> Result<()> {
-        stop_saved(control)?;
-        let context = self.job.resources.context(self.work_dir.as_deref(), control);
-        let resources = context.resources;
-        let output = &self.output.file.output;
-        let beside = (output != Path::new("-")).then(|| output.with_added_extension("voxtile-work"));
-        let work_dir = self.work_dir.clone().or(beside);
-        let order = Order::new(Verb::Run, Some(&self.job), Some(&self.output), &self.job.resources);
-        Recorder::around(work_dir.as_deref(), Part::Whole, order, control, |recorder| {
-            self.job.with_input(control, |input, request| {
-                let report = self.output.begin_report(&input.files(), resources)?;
-                if let Some(recorder) = recorder {
-                    recorder.make_work_dir(input, request, self.output.file.sink(), resources);
-                }
-                report.end(&voxtile_ops::run(input, request, self.output.file.sink(), &context)?)
-            })
-        })
+        self.stage.run(self.job.stage(Command::Run, &self.output.file), &self.output.file, &self.job.resources, control)
     }
 }
 
-/// Stage one: reduce a volume's tiles to compressed sparse matrices.
+/// Write a volume in another form, binned, blurred or as a signed distance.
+///
+/// The steps can be combined, and are taken in this order: crop, bin, blur, distance.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  voxtile reduce scan.npy --work-dir work
-  voxtile reduce scan.npy --work-dir work --shard 3/8
+  voxtile convert slices/ -o scan.npy
+  voxtile convert scan.h5 --dataset /exchange/data --crop 0:500,:,: -o top.tif --imagej
+  voxtile convert rock.nrrd --signed-distance 0.5 --voxel-size header -o distance.zarr
+  voxtile convert core/ --bin 2 --gaussian 1.5 --signed-distance otsu --cylinder inscribed -o distance.npy
 
-Shards may run at once, on any machines that share the work directory. Then run `voxtile finish`.")]
-pub struct Reduce {
-    /// Where the matrices and the pairs found so far go.
-    #[arg(long, value_name = "DIR")]
-    work_dir: PathBuf,
-    /// Do only part I of N, counting from 0.
-    #[arg(long, value_name = "I/N", default_value_t = Shard::WHOLE)]
-    shard: Shard,
-    /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
-    #[arg(long, value_name = "FILE.json")]
-    report: Option<PathBuf>,
-    /// Replace an existing report.
-    #[arg(long)]
-    force: bool,
+After an interruption, run the same command to resume.")]
+pub struct Convert {
+    #[command(flatten)]
+    output: StackArgs,
+    #[command(flatten)]
+    crop: Flags<Cropping>,
+    #[command(flatten)]
+    steps: Flags<Conversion>,
+    /// Voxels where this volume is 0 belong to neither side of the threshold, and get the distance inf.
+    #[arg(long, value_name = "VOLUME")]
+    mask: Option<PathBuf>,
+    #[command(flatten)]
+    pub stage: StageArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+    #[command(flatten)]
+    volume: VolumeArgs,
+}
+
+impl Convert {
+    pub fn run(self, control: &Control) -> Result<()> {
+        let invocation = Invocation::new(Command::Convert, self.volume.origin(self.mask.as_deref()), &self.output.file);
+        let invocation = invocation.with(&*self.crop).with(&*self.steps).with(&*self.output.stack);
+        self.stage.run(invocation, &self.output.file, &self.resources, control)
+    }
+}
+
+/// The flags that both floods have.
+#[derive(clap::Args)]
+#[command(mut_arg(METHOD.flag(), |flag| flag.hide(true)))]
+#[command(mut_arg(TILE.flag(), |flag| flag.help("A tile's edge in voxels [default: the work directory's, else 64]")))]
+pub struct FloodArgs {
+    #[command(flatten)]
+    output: StackArgs,
+    #[command(flatten)]
+    pub stage: StageArgs,
     #[command(flatten)]
     job: JobArgs,
 }
 
-impl Reduce {
-    pub fn run(self, control: &Control) -> Result<()> {
-        stop_saved(control)?;
-        let resources = self.job.resources.resources();
-        let order = Order::new(Verb::Reduce, Some(&self.job), None, &self.job.resources);
-        Recorder::around(Some(&self.work_dir), Part::Shard(self.shard), order, control, |recorder| {
-            self.job.with_input(control, |input, request| {
-                let (path, files) = (self.report.as_deref(), input.files());
-                let report = Report::begin(path, &self.work_dir, self.force, &files, resources)?;
-                if let Some(recorder) = recorder {
-                    recorder.make_work_dir(input, request, Sink::Buffer(&mut |_| Ok(())), resources);
-                }
-                report.end(&pipeline::reduce(input, request, &self.work_dir, self.shard, resources, control)?)
-            })
-        })
+/// Gives the flag of `run` the meaning that it has for a flood.
+fn least_persistence(flag: Arg, help: &'static str) -> Arg {
+    flag.default_value(None).required(true).help(help)
+}
+
+impl FloodArgs {
+    fn run(&self, command: Command, table: Option<PathBuf>, control: &Control) -> Result<()> {
+        let mut invocation = self.job.stage(command, &self.output.file).with(&*self.output.stack);
+        // A flood needs this flag even where it has the value that `run` has without it.
+        invocation
+            .words
+            .extend((self.job.filtered.filtration.min_persistence == 0.0).then(|| format!("{MIN_PERSISTENCE} 0")));
+        invocation.words.extend(table.iter().map(|table| format!("--table {}", quote_absolute(table))));
+        invocation.order.table = table.map(ExactPath);
+        self.stage.run(invocation, &self.output.file, &self.job.resources, control)
     }
 }
 
-/// Stage two: do the remaining joins and write the pairs.
+/// Label each voxel with its region: one for each component that outlasts P.
+///
+/// It is the watershed whose seeds are the birth voxels of those components. Labels are u32 and count from 1 in the
+/// order of the seeds' positions. A voxel that never enters gets 0.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  voxtile finish work -o pairs.parquet
+  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --table pores.csv
+  voxtile segment nuclei.tif --superlevel --min-persistence 3000 --threshold 8000 -o labels.tif
 
-The volume is not needed. The work directory stays, so another form can be written from it.")]
-pub struct Finish {
-    /// The work directory of `voxtile reduce`.
-    #[arg(value_name = "DIR")]
-    work_dir: PathBuf,
+After an interruption, run the same command to resume.")]
+#[command(mut_arg(MIN_PERSISTENCE.flag(), |flag| least_persistence(flag, "Each component with |death − birth| > P gets a region")))]
+#[command(mut_arg(DIMS.flag(), |flag| flag.hide(true)))]
+pub struct Segment {
+    /// Also write each region's pair, size, centroid and bounding box: .csv or .parquet.
+    #[arg(long, value_name = "FILE")]
+    table: Option<PathBuf>,
     #[command(flatten)]
-    output: OutputArgs,
-    #[command(flatten)]
-    resources: ResourceArgs,
+    pub flood: FloodArgs,
 }
 
-impl Finish {
+impl Segment {
     pub fn run(self, control: &Control) -> Result<()> {
-        stop_saved(control)?;
-        let resources = self.resources.resources();
-        let order = Order::new(Verb::Finish, None, Some(&self.output), &self.resources);
-        Recorder::around(Some(&self.work_dir), Part::Whole, order, control, |_| {
-            let inputs =
-                pipeline::stored_job(&self.work_dir)?.origin.files_among(self.output.report.as_deref().as_slice());
-            let report = self.output.begin_report(&inputs, resources)?;
-            report.end(&pipeline::finish(&self.work_dir, self.output.file.sink(), resources, control)?)
-        })
+        self.flood.run(Command::Segment, self.table, control)
+    }
+}
+
+/// Write a volume without its components and cavities that do not outlast P.
+///
+/// Each such component is filled up to its death, and each such cavity of that result is shaved down to its birth. The
+/// type stays, and no value moves by more than P, or P + E with --epsilon E.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  voxtile denoise scan.npy --min-persistence 3000 -o clean.npy
+  voxtile denoise slices/ --min-persistence 20 --dims 0 -o filled.zarr
+
+After an interruption, run the same command to resume.")]
+#[command(mut_arg(MIN_PERSISTENCE.flag(), |flag| least_persistence(flag, "Remove what has |death − birth| ≤ P")))]
+#[command(mut_arg(DIMS.flag(), |flag| flag.hide_default_value(true).help("0 for components, 2 for cavities [default: 0,2]")))]
+pub struct Denoise {
+    #[command(flatten)]
+    pub flood: FloodArgs,
+}
+
+impl Denoise {
+    pub fn run(self, control: &Control) -> Result<()> {
+        self.flood.run(Command::Denoise, None, control)
     }
 }

@@ -13,7 +13,7 @@ use std::time::Duration;
 use voxtile_base::capacity::free_bytes;
 use voxtile_base::{Result, folder_of, format_size};
 use voxtile_diagram::grouped;
-use voxtile_pipeline::Status;
+use voxtile_pipeline::{Status, find_work};
 
 /// Say what is done in a work directory, what went wrong, and what to run next.
 #[derive(clap::Args)]
@@ -27,21 +27,22 @@ pub struct Args {
     /// Print JSON.
     #[arg(long)]
     json: bool,
-    /// For batch scripts: count a run of this shard, or of finish, that its time limit has ended. Exits
+    /// For batch scripts: count a run of this shard, of finish or of this part of a step, that its time limit has ended. Exits
     /// with 1 after two in a row that saved no work.
-    #[arg(long, value_name = "I/N|finish", value_parser = requeue::parse_part, conflicts_with = "json")]
+    #[arg(long, value_name = "I/N|finish|K:I", value_parser = requeue::parse_part, conflicts_with = "json")]
     timed_out: Option<Part>,
 }
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let status = voxtile_pipeline::status(&self.work_dir)?;
+        let work_dir = &find_work(&self.work_dir);
+        let status = voxtile_pipeline::status(work_dir)?;
         if let Some(part) = self.timed_out {
-            return requeue::timed_out(&self.work_dir, part, &status);
+            return requeue::timed_out(work_dir, part, &status);
         }
-        let Submission { jobs, logs, .. } = Submission::latest(&self.work_dir).unwrap_or_default();
-        let jobs = ask_slurm(jobs);
-        let facts = Facts { work_dir: &self.work_dir, status, history: History::read(&self.work_dir), jobs, logs };
+        let submission = Submission::latest(work_dir).unwrap_or_default();
+        let jobs = ask_slurm(submission.jobs.clone());
+        let facts = Facts { work_dir, status, history: History::read(work_dir), jobs, submission };
         crate::print(&if self.json { format!("{:#}\n", facts.json()) } else { facts.text() })
     }
 }
@@ -66,8 +67,7 @@ struct Facts<'a> {
     status: Status,
     history: History,
     jobs: Vec<QueuedJob>,
-    /// The submission's logs.
-    logs: Vec<String>,
+    submission: Submission,
 }
 
 impl Facts<'_> {
@@ -91,12 +91,24 @@ impl Facts<'_> {
     /// The log to read first.
     fn log(&self) -> Option<&String> {
         let attempt = self.failure().or(self.history.attempts.last());
-        attempt.and_then(|attempt| attempt.log.as_ref()).or(self.logs.first())
+        attempt.and_then(|attempt| attempt.log.as_ref()).or(self.submission.logs.first())
     }
 
     /// The folder of the user's output.
-    fn output_folder(&self) -> Option<&Path> {
-        Some(folder_of(Path::new(self.history.goal.as_ref()?.output_path.as_ref()?)))
+    fn output_folder(&self) -> Option<PathBuf> {
+        next::output(&self.status, &self.history).map(|output| folder_of(&output).to_owned())
+    }
+
+    fn result(&self) -> Option<PathBuf> {
+        next::finished_output(&self.status, &self.history)
+    }
+
+    /// For each step, the number of its parts and those that are not done.
+    fn steps(&self) -> impl Iterator<Item = (usize, Vec<usize>)> {
+        self.status
+            .steps
+            .iter()
+            .flat_map(|steps| (0..steps.parts.len()).map(|step| (steps.parts[step], steps.missing(step))))
     }
 
     fn next(&self) -> Vec<String> {
@@ -106,7 +118,8 @@ impl Facts<'_> {
     fn json(&self) -> Value {
         let (status, summary) = (&self.status, &self.status.summary);
         let job = |(index, (job, states)): (usize, &QueuedJob)| {
-            let (stage, log) = (if index == 0 { "reduce" } else { "finish" }, self.logs.get(index));
+            let (stage, logs) = (self.submission.stage(index), &self.submission.logs);
+            let log = logs.get(index).or(logs.last());
             json!({ "stage": stage, "id": job.id, "cluster": job.cluster, "states": states.as_ref().ok(), "log": log })
         };
         let error = |attempt: &Attempt| {
@@ -120,24 +133,28 @@ impl Facts<'_> {
             })
         };
         json!({
+            "command": summary.job.command(),
             "input": summary.job.origin.path.to_string_lossy(),
             "blocks": status.blocks,
             "missing_blocks": status.missing_blocks,
             "joins": status.joins,
             "missing_joins": status.missing_joins,
             "missing_shards": status.missing_shards.iter().map(ToString::to_string).collect::<Vec<_>>(),
+            "items": status.items,
+            "steps": self.steps().map(|(parts, _)| parts).collect::<Vec<_>>(),
+            "missing_parts": self.steps().map(|(_, missing)| missing).collect::<Vec<_>>(),
             "pairs": summary.pairs.iter().sum::<u64>(),
             "scratch_bytes": summary.scratch_bytes,
             "output_bytes": status.output_bytes,
             "free_bytes": free_bytes(self.work_dir),
-            "output_free_bytes": self.output_folder().and_then(free_bytes),
+            "output_free_bytes": self.output_folder().as_deref().and_then(free_bytes),
             "running": self.is_running(),
             "queued": self.is_queued(),
             "jobs": self.jobs.iter().enumerate().map(job).collect::<Vec<_>>(),
             "last_error": self.failure().map(error),
             "later_refusal": self.history.refusal.as_ref().map(error),
             "log": self.log(),
-            "result": next::finished_output(&self.history),
+            "result": self.result().as_deref().map(Path::to_string_lossy),
             "next": self.next(),
         })
     }
@@ -146,25 +163,28 @@ impl Facts<'_> {
         let (status, summary) = (&self.status, &self.status.summary);
         let (job, of) = (&summary.job, |missing, all| format!("{} of {all} done, {missing} missing", all - missing));
         let [z, y, x] = job.shape;
-        let mut rows = vec![
-            ("input", format!("{} ({z} × {y} × {x}, {})", job.origin.path.display(), job.dtype)),
-            ("blocks", of(status.missing_blocks, status.blocks)),
-            ("joins", of(status.missing_joins, status.joins)),
-            ("pairs", format!("{} so far", grouped(summary.pairs.iter().sum()))),
-            ("scratch", format_size(summary.scratch_bytes)),
-        ];
+        let mut rows = vec![("input", format!("{} ({z} × {y} × {x}, {})", job.origin.path.display(), job.dtype))];
+        if status.blocks > 0 && !next::is_delivered(status) {
+            rows.push(("blocks", of(status.missing_blocks, status.blocks)));
+            rows.push(("joins", of(status.missing_joins, status.joins)));
+            rows.push(("pairs", format!("{} so far", grouped(summary.pairs.iter().sum()))));
+        }
+        rows.extend((status.items > 0).then(|| ("passes", format!("{} items saved", grouped(status.items as u64)))));
+        let steps = self.steps().enumerate();
+        rows.extend(steps.map(|(step, (parts, missing))| ("step", format!("{step}: {}", of(missing.len(), parts)))));
+        rows.push(("scratch", format_size(summary.scratch_bytes)));
         rows.extend(free_bytes(self.work_dir).map(|free| ("free", format_size(free))));
         let device = |folder: &Path| folder.metadata().ok().map(|folder| folder.dev());
         if let Some(folder) = self.output_folder().filter(|folder| device(folder) != device(self.work_dir)) {
-            rows.extend(free_bytes(folder).map(|free| ("free", format!("{} for the output", format_size(free)))));
+            rows.extend(free_bytes(&folder).map(|free| ("free", format!("{} for the output", format_size(free)))));
         }
-        for ((job, states), stage) in self.jobs.iter().zip(["reduce", "finish"]) {
+        for (index, (job, states)) in self.jobs.iter().enumerate() {
             let states = match states {
                 Ok(states) if states.is_empty() => "no longer queued".into(),
                 Ok(states) => states.join(", ").to_lowercase(),
                 Err(cause) => format!("state unknown ({cause})"),
             };
-            rows.push(("job", format!("{job} ({stage}): {states}")));
+            rows.push(("job", format!("{job} ({}): {states}", self.submission.stage(index))));
         }
         let failures = [("error", self.failure()), ("refused", self.history.refusal.as_ref())];
         for (name, attempt) in failures.into_iter().filter_map(|(name, attempt)| Some((name, attempt?))) {
@@ -175,10 +195,13 @@ impl Facts<'_> {
         }
         rows.extend(self.log().map(|log| ("log", log.clone())));
         let rows: String = rows.iter().map(|(name, value)| format!("{name:9}{value}\n")).collect();
-        let heading = match next::finished_output(&self.history) {
+        let heading = match self.result() {
             _ if self.is_running() => "A process is at work. What is left to run:",
             _ if self.is_queued() => "Jobs are queued. If they end without a result, run:",
-            Some(output) => return format!("{rows}Nothing is left to run. The result is {output}\n"),
+            Some(output) => return format!("{rows}Nothing is left to run. The result is {}\n", output.display()),
+            None if next::is_delivered(status) => {
+                return format!("{rows}Nothing is left to run, and the result has been moved or removed.\n");
+            }
             None => "Run next:",
         };
         format!("{rows}{heading}\n  {}\n", self.next().join("\n  "))

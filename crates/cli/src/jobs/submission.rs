@@ -25,15 +25,24 @@ pub struct Submission {
     stamp: Stamp,
     /// Whether the `submit` has ended, so that no more jobs will come.
     closed: bool,
-    /// The job array and then the finishing job, once Slurm has accepted them.
+    /// The jobs in their order, once Slurm has accepted them.
     pub jobs: Vec<JobId>,
-    /// Their logs, as Slurm's patterns.
+    /// The step that the first job does, unless they are `reduce` and `finish`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_step: Option<usize>,
+    /// Their logs, as Slurm's patterns. All steps have the same.
     pub logs: Vec<String>,
     /// How far the work had come before them.
     pub progress: Progress,
 }
 
 impl Submission {
+    /// What the job at this place does.
+    pub fn stage(&self, index: usize) -> String {
+        let half = || if index == 0 { "reduce" } else { "finish" }.into();
+        self.first_step.map_or_else(half, |first| format!("step {}", first + index))
+    }
+
     /// The last submission that has jobs.
     pub fn latest(work_dir: &Path) -> Option<Self> {
         let read = |&number| Slots::reading(&path_of(work_dir, number)).ok()?.read::<Self>(0).record();

@@ -1,46 +1,56 @@
 //! `voxtile submit`.
 
-use super::args::{JobArgs, OutputArgs};
-use super::order::{Order, Verb};
-use super::queue::{self, JobId};
+use super::args::JobArgs;
+use super::chain::{self, Chain};
+use super::line::{Line, Verb};
 use super::sbatch_options::SbatchOptions;
-use super::shell::{job_words, quote, quote_path};
+use super::shell::{output_words, quote, quote_path};
 use super::slurm::{Scripts, budget_within};
-use super::submission::Claim;
-use super::{attempt, requeue};
-use clap::builder::RangedU64ValueParser;
+use super::stage::tasks;
+use crate::flags::{FileArgs, Flags};
 use std::ffi::{OsStr, OsString};
-use std::io::Write;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Control, Destination, Error, Resources, Result, format_size};
-use voxtile_pipeline::Job;
+use voxtile_base::options::Replacing;
+use voxtile_base::{Context, Control, Error, Resources, Result, format_size};
+use voxtile_ops::Report;
+use voxtile_pipeline::{Steps, find_work};
 
-/// Submit both stages to Slurm: a job array of shards, then a job that finishes.
+/// Submit a job to Slurm, as job arrays of which each waits for the one before.
+///
+/// INPUT is the work directory of a stage that was recorded with --shards, and each step becomes an array. With -o, it is
+/// a volume, and its pairs are computed by an array of `reduce` and one `finish`.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
+  voxtile submit work --threads 16 --memory 4G -- --time=1:00:00 -p short
   voxtile submit scan.npy -o pairs.parquet --work-dir work --shards 8 --threads 16 --memory 4G
-  voxtile submit scan.npy -o pairs.parquet --work-dir work --shards 8 -- --time=1:00:00 -p short
 
 The jobs save and requeue themselves before their time limit. Their scripts and logs are in the
-work directory. The two job ids are printed. While they are queued, a second submit is refused.")]
+work directory. The job ids are printed. While they are queued, a second submit is refused.")]
+#[command(mut_arg("input", |input| input.help("A work directory with steps, or with -o a volume")))]
 pub struct Args {
+    /// The pairs of a volume: .csv, .npy, .parquet, .pers or .dipha.
+    #[arg(short, long, value_name = "PAIRS", requires_all = ["work_dir", "shards"])]
+    output: Option<PathBuf>,
     #[command(flatten)]
-    output: OutputArgs,
+    replacing: Flags<Replacing>,
+    /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
+    #[arg(long, value_name = "FILE.json", requires = "output")]
+    report: Option<PathBuf>,
     /// A folder that every node can reach.
-    #[arg(long, value_name = "DIR")]
-    work_dir: PathBuf,
+    #[arg(long, value_name = "DIR", requires = "output")]
+    work_dir: Option<PathBuf>,
     /// Tasks in the job array. Slurm's arrays stop at 1001 by default.
-    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=1001))]
-    shards: usize,
-    /// Run at most this many shards at once.
-    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=1001))]
+    #[arg(long, value_name = "N", requires = "output", value_parser = tasks())]
+    shards: Option<usize>,
+    /// Run at most this many tasks of an array at once.
+    #[arg(long, value_name = "N", value_parser = tasks())]
     throttle: Option<usize>,
     /// Print the scripts, and change nothing.
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
     job: JobArgs,
-    /// Passed to sbatch for both jobs.
+    /// Passed to sbatch for all jobs.
     #[arg(last = true, help_heading = "Arguments", value_name = "SBATCH_OPTIONS")]
     sbatch_options: Vec<OsString>,
 }
@@ -48,41 +58,36 @@ pub struct Args {
 impl Args {
     /// `invoked_as` is the name that this program was started by.
     pub fn run(mut self, invoked_as: &OsStr) -> Result<()> {
-        if [&self.output.file.output].into_iter().chain(&self.output.report).any(|path| path == Path::new("-")) {
+        if self.output.iter().chain(&self.report).any(|path| path == Path::new("-")) {
             return Err(Error::input("a batch job has no standard output to write to; give a file instead of -"));
         }
-        let options = SbatchOptions::new(&self.sbatch_options)?;
+        let options = &SbatchOptions::new(&self.sbatch_options)?;
         // The jobs start in the work directory, so every path must be absolute.
-        let paths = [&mut self.job.filtered.volume.input, &mut self.work_dir, &mut self.output.file.output];
-        for path in paths.into_iter().chain(&mut self.job.filtered.mask).chain(&mut self.output.report) {
+        let paths = [&mut self.work_dir, &mut self.output, &mut self.job.filtered.mask, &mut self.report];
+        for path in paths.into_iter().flatten().chain([&mut self.job.filtered.volume.input]) {
             *path = std::path::absolute(&path).reading(path)?;
         }
-        let (program, threads, memory) = (locate(invoked_as)?, self.job.resources.threads, self.job.resources.memory);
-        let scripts = Scripts { program: &program, work_dir: &self.work_dir, threads, memory, options: &options };
-        let budget = self.budget(&options);
+        let (program, threads, memory) = (&locate(invoked_as)?, self.job.resources.threads, self.job.resources.memory);
+        let work_dir = &self.work_dir.clone().unwrap_or_else(|| find_work(&self.job.filtered.volume.input));
+        let scripts = &Scripts { program, work_dir, threads, memory, throttle: self.throttle, options };
+        let budget = self.budget(options);
+        let file = self.output.clone().map(|output| FileArgs { output, replacing: self.replacing.clone() });
+        let chain = |create| match &file {
+            Some(file) => self.halves(scripts, file, budget, create),
+            None => self.steps(scripts),
+        };
         if self.dry_run {
-            let (job, shards) = self.prepare(budget, false)?;
-            let reduce = scripts.reduce(&job_words(&job), shards, self.throttle);
-            let (finish, array) = (scripts.finish(&self.output.words()), JobId::placeholder());
-            let show = |script, after| format!("# {}\n{}", scripts.command_line(script, after), script.text);
-            return crate::print(&format!("{}\n{}", show(&reduce, None), show(&finish, Some(&array))));
+            return crate::print(&scripts.show(&chain(false)?.scripts));
         }
-
-        if !self.work_dir.is_dir() {
-            // A command that is refused must leave no folder behind.
-            self.prepare(budget, false)?;
-            std::fs::create_dir_all(&self.work_dir).writing(&self.work_dir)?;
+        // A command that is refused must leave nothing behind.
+        if file.is_none() || !work_dir.is_dir() {
+            chain(false)?;
+            std::fs::create_dir_all(work_dir).writing(work_dir)?;
         }
-        // Claim the folder before changing it, since jobs that are already queued may depend on anything in it.
-        let mut claim = Claim::take(&self.work_dir)?;
-        let submitted = self.submit(&scripts, budget, &mut claim);
-        claim.close();
-        let [array, last] = submitted?;
-        tracing::info!(
-            "submitted job array {array} and job {last}; follow them with: voxtile status {}",
-            quote_path(&self.work_dir)
-        );
-        crate::print(&format!("{}\n{}\n", array.id, last.id))
+        let jobs = chain::submit(scripts, &self.line(file.as_ref()), || chain(true))?;
+        let names: Vec<_> = jobs.iter().map(ToString::to_string).collect();
+        tracing::info!("submitted {}; follow them with: voxtile status {}", names.join(", "), quote_path(work_dir));
+        crate::print(&jobs.iter().map(|job| job.id.clone() + "\n").collect::<String>())
     }
 
     /// The jobs' budget, as far as it can be known before they start.
@@ -97,71 +102,52 @@ impl Args {
         asked.map_or(most, |asked| asked.min(most))
     }
 
-    /// Checks the input, the output and the budget. Returns the job and its number of shards.
-    fn prepare(&self, budget: u64, create: bool) -> Result<(Job, usize)> {
-        let resources = Resources::new(1, budget);
-        let (job, blocks) = self.job.with_input(&Control::default(), |input, request| {
-            self.output.begin_report(&input.files(), resources)?;
-            voxtile_pipeline::prepare(input, request, &self.work_dir, self.output.file.sink(), resources, create)
-        })?;
-        if blocks < self.shards && (create || self.dry_run) {
-            tracing::info!("the volume has only {blocks} blocks, so there will be as many shards");
+    /// The scripts of the steps that are not done.
+    fn steps(&self, scripts: &Scripts) -> Result<Chain> {
+        let refuse = |cause: &str| Err(Error::in_file(scripts.work_dir, cause));
+        if voxtile_pipeline::stored_job(scripts.work_dir).is_err() {
+            return refuse("is no work directory; for a volume, give -o, --work-dir and --shards too");
         }
-        Ok((job, self.shards.min(blocks)))
+        if self.job.words().len() > 1 || self.replacing.force {
+            return refuse("has its job's options already; leave them out here, or give them with --shards again");
+        }
+        let steps = Steps::open(scripts.work_dir)?;
+        let Some(first) = (0..steps.parts.len()).find(|&step| !steps.missing(step).is_empty()) else {
+            return refuse("all its steps are done, so there is nothing to submit");
+        };
+        let left = (first..steps.parts.len()).map(|step| scripts.step(step, steps.parts[step]));
+        Ok(Chain { scripts: left.collect(), tasks: steps.shards, first_step: Some(first) })
     }
 
-    /// Writes the scripts and submits them. Returns the ids of the array and of the finishing job.
-    fn submit(&self, scripts: &Scripts, budget: u64, claim: &mut Claim) -> Result<[JobId; 2]> {
-        let (job, shards) = self.prepare(budget, true)?;
-        let reduce = scripts.reduce(&job_words(&job), shards, self.throttle);
-        let finish = scripts.finish(&self.output.words());
-        claim.record.logs = [&reduce, &finish].map(|script| scripts.log(script).to_string_lossy().into()).into();
-        claim.record.progress = requeue::progress(&voxtile_pipeline::status(&self.work_dir)?);
-        claim.save()?;
-        for script in [&reduce, &finish] {
-            let path = self.work_dir.join(script.name);
-            let mut file = Destination::check(&path, true, &job.origin.files_among(&[&path]))?.create()?;
-            file.write_all(script.text.as_bytes()).writing(&path)?;
-            file.commit()?;
+    /// The scripts of `reduce` and `finish`, after a check of the input, the output and the budget. The work directory
+    /// is made if `create` is set.
+    fn halves(&self, scripts: &Scripts, file: &FileArgs, budget: u64, create: bool) -> Result<Chain> {
+        let (resources, report) = (Resources::new(1, budget), self.report.as_deref());
+        let blocks = self.job.with_input(&Control::default(), |input, request| {
+            Report::begin(report, (&file.output, None), file.replacing.force, &input.files(), resources)?;
+            voxtile_pipeline::prepare(input, request, scripts.work_dir, file.sink(), resources, create)
+        })?;
+        let shards = self.shards.expect("an output needs shards");
+        if blocks < shards && (create || self.dry_run) {
+            tracing::info!("the volume has only {blocks} blocks, so there will be as many shards");
         }
-        let fresh_start = attempt::FreshStart::new(&self.work_dir, shards, &self.order())?;
-
-        let mut sbatch = |script, after: Option<&JobId>| {
-            let earlier = usize::from(after.is_some());
-            // The id is recorded as soon as it is printed, since `sbatch --wait` may not return for hours.
-            queue::sbatch(&scripts.arguments(script, after), script.name, |job| {
-                claim.record.jobs.truncate(earlier);
-                claim.record.jobs.push(job.clone());
-                claim.save()
-            })
-        };
-        let submitted = sbatch(&reduce, None).and_then(|array| Ok([array.clone(), sbatch(&finish, Some(&array))?]));
-        submitted.map_err(|error| match claim.record.jobs.first().cloned() {
-            None => {
-                fresh_start.undo();
-                error
-            }
-            // The ids stay on record, since even a cancelled job takes a while to end.
-            Some(array) => {
-                let fate = match queue::cancel(&claim.record.jobs) {
-                    true => "is cancelled".into(),
-                    false => format!("still runs; end it with: {}", queue::cancel_command(&claim.record.jobs)),
-                };
-                Error::new(error.kind(), format_args!("{error}; job array {array} {fate}"))
-            }
-        })
+        let tasks = shards.min(blocks);
+        let scripts = vec![scripts.reduce(&self.job.words(), tasks), scripts.finish(&output_words(file, report))];
+        Ok(Chain { scripts, tasks, first_step: None })
     }
 
     /// This command, recorded so that `status` can suggest it again.
-    fn order(&self) -> Order {
-        let mut order = Order::new(Verb::Submit, Some(&self.job), Some(&self.output), &self.job.resources);
-        order.rest.push(format!("--shards {}", self.shards));
-        order.rest.extend(self.throttle.map(|most| format!("--throttle {most}")));
+    fn line(&self, file: Option<&FileArgs>) -> Line {
+        let job = file.map(|_| self.job.words()).unwrap_or_default();
+        let mut line =
+            Line::new(Verb::Submit, job, file.map(|file| (file, self.report.as_deref())), &self.job.resources);
+        line.rest.extend(self.shards.map(|shards| format!("--shards {shards}")));
+        line.rest.extend(self.throttle.map(|most| format!("--throttle {most}")));
         if !self.sbatch_options.is_empty() {
-            order.rest.push("--".into());
-            order.rest.extend(self.sbatch_options.iter().map(quote));
+            line.rest.push("--".into());
+            line.rest.extend(self.sbatch_options.iter().map(quote));
         }
-        order
+        line
     }
 }
 

@@ -26,18 +26,22 @@ impl Map {
     }
 
     /// Gives `take` the counts in C order, some at a time. The file is read once for each part that fits in memory.
+    /// A budget is refused unless it also has room for the bytes that the caller needs `afterwards`.
     pub fn count(
         &self,
         file: &PairFile,
+        afterwards: u64,
         resources: Resources,
         control: &Control,
         mut take: impl FnMut(&[u64]) -> Result<()>,
     ) -> Result<()> {
         let ([depth, height, width], maps) = (self.shape(), if self.is_summed { 1 } else { DIMS });
         let (len, bytes) = (maps * depth * height * width, |numbers: usize| (numbers * size_of::<u64>()) as u64);
-        // Passes cost more than threads gain, so the counts may take half of the budget before any worker does.
-        let reserved = bytes(len).min((resources.spare() / 2).max(bytes(LEAST_WINDOW)));
-        let (threads, left) = file.admit(resources, reserved, bytes(4 * PairFile::PIECE_PAIRS))?;
+        let (least, each) = (bytes(len.min(LEAST_WINDOW)), bytes(4 * PairFile::PIECE_PAIRS));
+        let (_, ample) = file.admit(Resources { threads: 1, ..resources }, least.max(afterwards), each)?;
+        // Passes cost more than threads gain, so the counts may take half of the rest before a second worker does.
+        let reserved = bytes(len).min(least + ample / 2);
+        let (threads, left) = file.admit(resources, reserved, each)?;
         let window = (reserved + left) as usize / size_of::<u64>();
         for first in (0..len).step_by(window) {
             let part = first..len.min(first + window);

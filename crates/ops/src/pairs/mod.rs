@@ -58,7 +58,7 @@ pub fn shapes(input: Input, pairs: &PairFile, given: &Filtration, sink: TableSin
     let filtration = &recorded::filtration(input, pairs, &of_run)?;
     let scratch = &context.scratch(sink.path());
     let region = filtration.domain(volume.info().shape)?.region;
-    let target = Target::check(sink, region, &[input.files(), files(pairs).into()].concat())?;
+    let target = Target::check(sink, volume.info(), region, &[input.files(), files(pairs).into()].concat())?;
     let selection = voxtile_shapes::Selection { volume, mask, filtration, pairs, dims, min_persistence, scratch };
     selection.write(target, context.resources, context.control)
 }

@@ -8,7 +8,7 @@ use voxtile_base::capacity::check_space;
 use voxtile_base::options::{EXTENTS, ImageOptions, LandscapeOptions, MapOptions};
 use voxtile_base::{Array, Context as _, Destination, Dims, Dtype, Element, Error, Region, Result, Shape, Sink, npy};
 use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, shortest};
-use voxtile_export::Output;
+use voxtile_export::{Output, Place};
 use voxtile_volume::{Scratch, Voxels};
 
 /// The dimensions that an image or a landscape has.
@@ -73,16 +73,18 @@ pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &
     let shape @ [z, y, x] = map.shape();
     if !is_summed {
         return write_array(sink, pairs, Element::Count, &[VECTOR_DIMS, z, y, x], |out| {
-            map.count(pairs, resources, control, |counts| out(bytemuck::cast_slice(counts)))
+            map.count(pairs, 0, resources, control, |counts| out(bytemuck::cast_slice(counts)))
         });
     }
     // The centre of the first box, which in a flat image is flat too.
     let edge = options.edge as f64;
     let first = volume.map(|extent| (edge.min(extent as f64) - 1.0) / 2.0 / edge);
     let scratch = context.scratch(sink.path());
-    let mut output = Output::check(sink, shape, Dtype::U32, &files(pairs))?.starting_at(first);
-    let counts = Counts { scratch: Scratch::new(&scratch, 0)?, shape, edge };
-    map.count(pairs, resources, control, |some| some.chunks(1 << 16).try_for_each(|some| counts.push(some)))?;
+    let place = Place { voxel_size: Some([edge; 3]), unit: None, first };
+    let mut output = Output::check(sink, shape, Dtype::U32, &files(pairs))?.at(place);
+    let counts = Counts { scratch: Scratch::new(&scratch, 0)?, shape };
+    let writing = output.worker_bytes() + counts.working_bytes();
+    map.count(pairs, writing, resources, control, |some| some.chunks(1 << 16).try_for_each(|some| counts.push(some)))?;
     output.write(&counts, resources, control)
 }
 
@@ -90,7 +92,6 @@ pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &
 struct Counts {
     scratch: Scratch,
     shape: Shape,
-    edge: f64,
 }
 
 impl Counts {
@@ -108,10 +109,6 @@ impl Voxels for Counts {
 
     fn dtype(&self) -> Dtype {
         Dtype::U32
-    }
-
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        (Some([self.edge; 3]), None)
     }
 
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {

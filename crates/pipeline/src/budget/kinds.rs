@@ -1,9 +1,6 @@
 //! How much memory some kinds of volume take. A budget that is suggested before the voxels are read comes from these.
 
-use crate::flood::Flooding;
 use crate::job::Layout;
-use crate::load::READ_EDGE;
-use crate::tiles;
 use voxtile_base::Method;
 use voxtile_matrix::Size;
 
@@ -36,16 +33,14 @@ impl VolumeKind {
 
     /// The figures for a job's method. `--method acyclic` keeps many more cells, and almost all of those on seams.
     pub fn under(self, layout: &Layout) -> Self {
-        // A flood has one graph, and a segmentation keeps every voxel of a seam in it.
         let graph_alone = |[graph, ..]: Density, more: f64| [graph.map(|density| density + more), [0.0; 2], [0.0; 2]];
-        let more = f64::from(u8::from(layout.job.flooding == Some(Flooding::Segment)));
-        match layout.job.method {
-            _ if layout.job.flooding.is_some() => Self {
+        match (layout.footprint.graph, layout.job.method) {
+            (Some(more), _) => Self {
                 kept_bytes: self.kept_bytes * 3 / 4,
                 on_seams: graph_alone(self.on_seams, more),
                 inside: graph_alone(self.inside, 0.0),
             },
-            Method::Acyclic => Self { kept_bytes: 1024, on_seams: [[1.4, 1.4], [2.8, 1.7], [1.4, 1.4]], ..self },
+            (_, Method::Acyclic) => Self { kept_bytes: 1024, on_seams: [[1.4, 1.4], [2.8, 1.7], [1.4, 1.4]], ..self },
             _ => self,
         }
     }
@@ -64,8 +59,7 @@ impl VolumeKind {
         let sides = kind.left_overs(tree.block_join_area(), tree.largest_block().voxels());
         // A join inside a block spills nothing, so the two graphs stay in memory beside the matrix of loops.
         let waiting = sides[0].index_bytes() + sides[2].index_bytes();
-        let edge = if layout.job.flooding.is_some() { READ_EDGE } else { 1 };
-        let tile = tiles::fixed_bytes(layout) + tree.largest(edge).voxels() * kind.kept_bytes;
+        let tile = layout.fixed_bytes() + tree.largest(layout.footprint.tiles_at_once).voxels() * kind.kept_bytes;
         (tile + waiting + FIXED_BUFFERS) as u64 + layout.join_bytes(sides, Default::default())
     }
 

@@ -16,9 +16,10 @@ pub fn layout(extent: usize, tile: usize, most_blocks: usize) -> Layout {
         masked: false,
         most_blocks,
         flooding: None,
+        conversion: None,
         warnings: Vec::new(),
     };
-    job.layout().unwrap()
+    crate::pairs::layout(&job).unwrap()
 }
 
 #[test]
@@ -78,7 +79,7 @@ fn the_largest_indexes_of_a_block_fit_and_leave_room_for_columns() {
 #[test]
 fn a_budget_without_room_for_a_tile_or_for_the_output_is_refused() {
     let layout = layout(512, 64, MOST_BLOCKS);
-    let tile = Task::Block.least_bytes(tiles::fixed_bytes(&layout) as u64);
+    let tile = Task::Block.least_bytes(layout.fixed_bytes() as u64);
     for (writer, least) in [(0, tile), (900 << 20, 900 << 20)] {
         let checked =
             |spare| Budget::checked(&layout, writer, Resources::new(4, with_spare(&layout, 4, spare).resources.memory));

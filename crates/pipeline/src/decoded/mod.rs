@@ -17,8 +17,8 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 use voxtile_base::options::WORK_DIR;
-use voxtile_base::{Context, Control, Error, Resources, Result};
-use voxtile_volume::{Reader, Unpacking};
+use voxtile_base::{Context, Control, Error, Region, Resources, Result};
+use voxtile_volume::{Reader, Unpacking, Volume};
 
 /// The version is hashed into the files' names, so copies of another version are never opened.
 const VERSION: u32 = 1;
@@ -33,9 +33,23 @@ const MOST_DAMAGED: usize = 3;
 /// this share of it without one, as for a trial on the first slices.
 const LEAST_SHARE: f64 = 1.0 / 8.0;
 
-/// Whether a copy is to be kept with the work.
-pub fn is_worth_keeping(work: &Work, unpacking: &Unpacking) -> bool {
-    !work.is_temporary && unpacking.share() * work.shard.count as f64 >= LEAST_SHARE
+/// A reader of `regions` of the volume or the mask. If that is one stream, they are read from a copy of the box `all`
+/// that is kept with the work, unless that is not worth it.
+pub fn kept_reader<'a>(
+    work: &Work,
+    watch: &Watch,
+    (volume, role): (&'a Volume<'a>, Role),
+    all: Region,
+    regions: &[Region],
+    resources: Resources,
+    control: &Control,
+) -> Result<Reader<'a>> {
+    let is_worth_keeping =
+        |unpacking: &Unpacking| !work.is_temporary && unpacking.share() * work.share.shard.count as f64 >= LEAST_SHARE;
+    match volume.unpacking(all, regions).filter(is_worth_keeping) {
+        Some(unpacking) => Decoded::new(work, watch, role, unpacking).reader(resources, control),
+        None => volume.reader(regions, &work.home, resources, control),
+    }
 }
 
 /// Which of a job's inputs a copy is of.
@@ -46,7 +60,7 @@ pub enum Role {
 }
 
 /// The copy of the volume or of the mask, for the watched stamp.
-pub struct Decoded<'a, 'w> {
+struct Decoded<'a, 'w> {
     work: &'w Work,
     watch: &'w Watch<'w>,
     unpacking: Unpacking<'a>,
@@ -61,7 +75,7 @@ pub struct Decoded<'a, 'w> {
 }
 
 impl<'a, 'w> Decoded<'a, 'w> {
-    pub fn new(work: &'w Work, watch: &'w Watch<'w>, role: Role, unpacking: Unpacking<'a>) -> Self {
+    fn new(work: &'w Work, watch: &'w Watch<'w>, role: Role, unpacking: Unpacking<'a>) -> Self {
         let input = watch.input;
         let (role, volume, stamp, read) = match role {
             Role::Volume => ("volume", Some(input.volume), watch.stamp.0, input.origin.map(|origin| &origin.read)),
@@ -75,7 +89,7 @@ impl<'a, 'w> Decoded<'a, 'w> {
     }
 
     /// A reader of an intact copy. This process makes the copy, unless another has made it or is making it.
-    pub fn reader(&self, resources: Resources, control: &Control) -> Result<Reader<'a>> {
+    fn reader(&self, resources: Resources, control: &Control) -> Result<Reader<'a>> {
         let (mut attempt, mut damaged) = (0, 0);
         while damaged < MOST_DAMAGED {
             attempt += 1;
@@ -180,7 +194,7 @@ impl<'a, 'w> Decoded<'a, 'w> {
         for name in files.iter().filter(|name| !name.starts_with(own) && name.ends_with(".notes")) {
             // Shards may each read a file of their own, with other times, and so still need their copies.
             let notes = Notes { path: home.join(name), seed: self.work.folder.seed };
-            if self.work.shard.count == 1 || notes.inode() == Some(self.inode()) {
+            if self.work.share.shard.count == 1 || notes.inode() == Some(self.inode()) {
                 spent.extend(name.rfind('-').map(|last| name[..=last].to_owned()));
             }
         }

@@ -1,14 +1,30 @@
 //! A block's *pieces*: the boxes of a few tiles that are read, and flooded, at once.
 
-use super::{Flooding, flood_of};
-use crate::job::Layout;
+use super::resolved::Resolved;
+use crate::job::{Flooding, Layout};
 use crate::levels::Value;
 use crate::load::{Loader, READ_EDGE, read_bytes};
 use crate::source::Source;
 use crate::tiles::fill_levels;
-use voxtile_base::{Halt, Lease, Region, Room, set_len, with_dtype};
-use voxtile_flood::{Anchor, Basins};
+use voxtile_base::{Construction, Halt, Lease, Region, Room, set_len, with_dtype};
+use voxtile_flood::{Anchor, Basins, Flood, Goal};
 use voxtile_tile::Tile;
+
+fn flood(flooding: Flooding, layout: &Layout) -> Flood {
+    let is_reversed = matches!(flooding, Flooding::Shave | Flooding::ShaveFilled);
+    Flood {
+        goal: if flooding == Flooding::Segment { Goal::Labels } else { Goal::Levels },
+        // Cavities have the other construction's neighbours.
+        has_corners: (layout.job.filtration.construction == Construction::T) != is_reversed,
+        is_reversed,
+        top: layout.levels.top,
+    }
+}
+
+/// The flood of a job that is one.
+pub fn flood_of(layout: &Layout) -> Flood {
+    flood(layout.job.flooding.expect("the job is a flood"), layout)
+}
 
 /// The memory that a worker takes whatever the values are.
 pub fn fixed_bytes(layout: &Layout) -> usize {
@@ -44,33 +60,46 @@ pub struct Pieces<'a, T: Value> {
     pub loader: Loader<'a, T>,
     pub levels: Vec<T::Level>,
     pub basins: Basins<T::Level>,
-    /// If the levels are those after a fill: its buffers, its anchors for the block, and how many have been used.
-    filled: Option<(Basins<T::Level>, Vec<Anchor>, usize)>,
+    fill: Option<Fill<'a, T>>,
     lease: Lease,
 }
 
+/// The fill whose result is flooded in place of the volume.
+struct Fill<'a, T: Value> {
+    resolved: &'a Resolved,
+    basins: Basins<T::Level>,
+    /// Its anchors for the block, and how many of them have been used.
+    anchors: Vec<Anchor>,
+    used: usize,
+}
+
 impl<'a, T: Value> Pieces<'a, T> {
-    pub fn new(layout: &'a Layout, source: &'a Source<'a>, room: &Room) -> Self {
-        let filled = layout.filled.as_ref().map(|_| (Basins::new(Flooding::Fill.flood(layout), room), Vec::new(), 0));
+    pub fn new(layout: &'a Layout, source: &'a Source<'a>, filled: Option<&'a Resolved>, room: &Room) -> Self {
+        let fill = filled.map(|resolved| Fill {
+            resolved,
+            basins: Basins::new(flood(Flooding::Fill, layout), room),
+            anchors: Vec::new(),
+            used: 0,
+        });
         let (loader, basins) = (Loader::new(layout, source, room), Basins::new(flood_of(layout), room));
-        Self { layout, loader, levels: Vec::new(), basins, filled, lease: room.lease() }
+        Self { layout, loader, levels: Vec::new(), basins, fill, lease: room.lease() }
     }
 
     pub fn begin_block(&mut self, block: usize) -> Result<(), Halt> {
-        let (layout, mut bytes) = (self.layout, self.layout.tree.largest(READ_EDGE).voxels() * size_of::<T::Level>());
-        bytes += layout.filled.as_ref().map_or(0, |filled| filled.count(block) * size_of::<Anchor>());
-        self.lease.cover(bytes)?;
+        let levels = self.layout.tree.largest(READ_EDGE).voxels() * size_of::<T::Level>();
+        let anchors = self.fill.as_ref().map_or(0, |fill| fill.resolved.count(block) * size_of::<Anchor>());
+        self.lease.cover(levels + anchors)?;
         self.loader.begin_block();
-        if let Some(((_, anchors, used), filled)) = self.filled.as_mut().zip(layout.filled.as_ref()) {
-            *anchors = Vec::new();
-            (*anchors, *used) = (filled.anchors(block)?, 0);
+        if let Some(fill) = &mut self.fill {
+            fill.anchors = Vec::new();
+            (fill.anchors, fill.used) = (fill.resolved.anchors(block)?, 0);
         }
         Ok(())
     }
 
     /// Fails unless the block's voxels are those that the fill had.
     pub fn end_block(&self, block: usize) -> Result<(), Halt> {
-        let is_same = self.layout.filled.as_ref().is_none_or(|filled| filled.content(block) == self.loader.content());
+        let is_same = self.fill.as_ref().is_none_or(|fill| fill.resolved.content(block) == self.loader.content());
         if is_same { Ok(()) } else { Err(self.changed()) }
     }
 
@@ -84,7 +113,7 @@ impl<'a, T: Value> Pieces<'a, T> {
         self.loader.wanted(tiles).map(|voxels| self.loader.load(voxels)).transpose()?;
         set_len(&mut self.levels, tile.voxels());
         fill_levels(self.layout, &self.loader, &tile, &tree.read_box(tiles), &mut self.levels);
-        if let Some((basins, anchors, used)) = &mut self.filled {
+        if let Some(Fill { basins, anchors, used, .. }) = &mut self.fill {
             let count = basins.find_again(&tile, &self.levels)?;
             let Some(anchors) = anchors.get(*used..*used + count) else { return Err(self.changed()) };
             basins.raise(&mut self.levels, anchors);

@@ -2,13 +2,11 @@
 
 use super::numbering::{MOST_AT_ONCE, Numbering, Seed};
 use crate::vertex_grid::VertexGrid;
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use crate::work::{Goods, List};
+use bytemuck::{Pod, Zeroable};
 use std::array;
-use std::path::Path;
-use std::sync::Mutex;
 use voxtile_base::{Control, Dtype, Region, Result};
-use voxtile_diagram::{Cell, Column, Pair};
-use voxtile_volume::Scratch;
+use voxtile_diagram::{Cell, Column, Pair, TableWriter};
 
 /// The table's columns, for a volume with values of this type. Coordinates are the whole volume's, and a region has
 /// voxels at its `min` and its `max`.
@@ -21,14 +19,6 @@ pub fn columns(dtype: Dtype) -> Vec<Column> {
     let [born, dies, least, most] = ["birth", "death", "min", "max"].map(|name| three(name, Cell::Integer));
     let (size, centroid) = (one("voxels", Cell::Integer), three("centroid", Cell::Double));
     [one("label", Cell::Integer), pair, born, dies, size, centroid, least, most].concat()
-}
-
-/// Takes the rows of the table, and says how much memory it needs for so many.
-pub struct Table<'a> {
-    /// The memory that writing so many rows takes.
-    pub memory: fn(usize) -> u64,
-    /// Takes the next row.
-    pub push: &'a mut dyn FnMut(&[f64]) -> Result<()>,
 }
 
 /// Measures in a batch on disk.
@@ -80,73 +70,53 @@ impl Measure {
     }
 }
 
-/// Some measures in the scratch file, in the order of their labels.
-struct Batch {
-    offset: usize,
-    len: usize,
-    labels: [u64; 2],
+/// The least memory for [`write`].
+pub const LEAST_MEMORY: u64 = 4 << 20;
+
+/// Puts a block's measures, whose labels ascend, on the shelf. The note has the first and last label of each frame.
+pub fn shelve(list: &List, block: usize, measures: &[Measure]) -> Result<()> {
+    let frames = measures.chunks(BATCH).map(|batch| list.store(batch)).collect::<Result<_>>()?;
+    let note = measures.chunks(BATCH).flat_map(|batch| [batch[0].label, batch[batch.len() - 1].label]).collect();
+    list.add(block..block + 1, Goods { frames, note }, None, true)
 }
 
-/// The measures of all blocks.
-pub struct Measures {
-    scratch: Scratch,
-    batches: Mutex<Vec<Batch>>,
-}
-
-impl Measures {
-    /// The least memory for [`Self::write`].
-    pub const LEAST_MEMORY: u64 = 4 << 20;
-
-    pub fn new(folder: &Path) -> Result<Self> {
-        Ok(Self { scratch: Scratch::new(folder, 0)?, batches: Mutex::default() })
-    }
-
-    /// Stores a block's measures, whose labels ascend.
-    pub fn add(&self, measures: &[Measure]) -> Result<()> {
-        measures.chunks(BATCH).try_for_each(|batch| {
-            let (offset, labels) =
-                (self.scratch.append(cast_slice(batch))?, [batch[0].label, batch[batch.len() - 1].label]);
-            self.batches.lock().expect("no worker has panicked").push(Batch { offset, len: batch.len(), labels });
-            Ok(())
-        })
-    }
-
-    /// Gives the table its rows. Each round sums as many labels as fit in `memory`.
-    pub fn write(
-        &self,
-        numbering: &Numbering,
-        grid: &VertexGrid,
-        table: &mut Table,
-        memory: u64,
-        control: &Control,
-    ) -> Result<()> {
-        let most = ((memory / 2) as usize / (size_of::<Measure>() + size_of::<Seed>())).min(MOST_AT_ONCE.get());
-        let (batches, locate, mut buffer) =
-            (self.batches.lock().expect("no worker has panicked"), grid.locator(), Vec::new());
-        control.begin("table", numbering.count as u64);
-        for first in (0..numbering.count).step_by(most) {
-            let seeds = numbering.seeds(first..numbering.count.min(first + most))?;
-            let (mut sums, labels) =
-                (vec![Measure::EMPTY; seeds.len()], first as u64 + 1..(first + seeds.len()) as u64 + 1);
-            for batch in batches.iter().filter(|batch| batch.labels[0] < labels.end && labels.start <= batch.labels[1])
+/// Gives the table its rows, from the measures of all blocks. Each round sums as many labels as fit in `memory`.
+pub fn write(
+    list: &List,
+    numbering: &Numbering,
+    grid: &VertexGrid,
+    table: &mut TableWriter,
+    memory: u64,
+    control: &Control,
+) -> Result<()> {
+    let most = ((memory / 2) as usize / (size_of::<Measure>() + size_of::<Seed>())).min(MOST_AT_ONCE.get());
+    let blocks = list.entries().into_iter().map(|entry| Ok((entry.note()?, entry))).collect::<Result<Vec<_>>>()?;
+    let (locate, mut buffer) = (grid.locator(), Vec::<Measure>::new());
+    control.begin("table", numbering.count as u64);
+    for first in (0..numbering.count).step_by(most) {
+        let seeds = numbering.seeds(first..numbering.count.min(first + most))?;
+        let (mut sums, labels) =
+            (vec![Measure::EMPTY; seeds.len()], first as u64 + 1..(first + seeds.len()) as u64 + 1);
+        for (bounds, entry) in &blocks {
+            for (frame, _) in
+                bounds.chunks(2).enumerate().filter(|(_, held)| held[0] < labels.end && labels.start <= held[1])
             {
                 control.check()?;
-                buffer.resize(batch.len, Measure::EMPTY);
-                self.scratch.read(cast_slice_mut(&mut buffer), batch.offset)?;
+                entry.read_all(frame, &mut buffer)?;
                 for measure in buffer.iter().filter(|measure| labels.contains(&measure.label)) {
                     sums[(measure.label - labels.start) as usize].absorb(measure);
                 }
             }
-            for ((label, seed), Measure { sums, voxels, least, most, .. }) in labels.zip(&seeds).zip(sums) {
-                control.check()?;
-                let death_at = if seed.death.is_infinite() { Pair::NOWHERE } else { locate(seed.death_position) };
-                let pair = Pair::new(0, seed.birth, seed.death, locate(seed.position), death_at).row();
-                let (centroid, [least, most]) =
-                    (sums.map(|sum| sum as f64 / voxels as f64), [least, most].map(|at| at.map(|at| at as f64)));
-                (table.push)(&[&[label as f64][..], &pair, &[voxels as f64], &centroid, &least, &most].concat())?;
-            }
-            control.advance(seeds.len() as u64);
         }
-        Ok(())
+        for ((label, seed), Measure { sums, voxels, least, most, .. }) in labels.zip(&seeds).zip(sums) {
+            control.check()?;
+            let death_at = if seed.death.is_infinite() { Pair::NOWHERE } else { locate(seed.death_position) };
+            let pair = Pair::new(0, seed.birth, seed.death, locate(seed.position), death_at).row();
+            let (centroid, [least, most]) =
+                (sums.map(|sum| sum as f64 / voxels as f64), [least, most].map(|at| at.map(|at| at as f64)));
+            table.push(&[&[label as f64][..], &pair, &[voxels as f64], &centroid, &least, &most].concat())?;
+        }
+        control.advance(seeds.len() as u64);
     }
+    Ok(())
 }

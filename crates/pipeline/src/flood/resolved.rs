@@ -4,7 +4,8 @@ use crate::budget::{Budget, Task};
 use crate::frames::FrameReader;
 use crate::work::Work;
 use std::sync::OnceLock;
-use std::{fmt, thread};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 use voxtile_base::{Context, Control, Halt, Result};
 use voxtile_flood::{Anchor, read_anchors, write_anchors};
 use voxtile_matrix::COMPONENTS;
@@ -26,40 +27,66 @@ pub struct Resolved {
     blocks: Vec<OnceLock<Stored>>,
 }
 
-impl fmt::Debug for Resolved {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Resolved").finish_non_exhaustive()
+/// A fill whose result is flooded again.
+pub struct Filled<'a> {
+    work: &'a Work,
+    pub resolved: Resolved,
+    /// Is set if the fill's own work needs a repair, which the second flood cannot make.
+    pub is_damaged: AtomicBool,
+}
+
+impl<'a> Filled<'a> {
+    pub fn new(work: &'a Work) -> Result<Self> {
+        Ok(Self { work, resolved: Resolved::new(work)?, is_damaged: false.into() })
+    }
+
+    pub fn add(&self, blocks: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
+        let outcome = self.resolved.add(self.work, blocks, budget, control);
+        self.is_damaged.store(matches!(outcome, Err(Halt::Damaged)), Relaxed);
+        Ok(outcome.map_err(Halt::into_error)?)
     }
 }
 
 impl Resolved {
-    /// Resolves a flood whose nodes are all done.
-    pub fn of(work: &Work, budget: &Budget, control: &Control) -> Result<Self, Halt> {
-        let (tree, fits) = (&work.layout.tree, |&threads: &usize| {
-            bytes_below(work, work.layout.tree.root(), threads) <= budget.spare()
-        });
+    /// For a flood whose nodes are all done. No block is resolved yet.
+    pub fn new(work: &Work) -> Result<Self> {
+        let blocks = work.layout.tree.nodes.iter().map(|_| OnceLock::new()).collect();
+        Ok(Self { scratch: Scratch::new(&work.home, 0)?, blocks })
+    }
+
+    /// Resolves some `blocks`.
+    pub fn add(&self, work: &Work, blocks: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
+        let tree = &work.layout.tree;
+        let mut wanted = vec![false; tree.nodes.len()];
+        blocks.iter().for_each(|&block| wanted[block] = self.blocks[block].get().is_none());
+        control.begin("anchors", wanted.iter().filter(|&&is_wanted| is_wanted).count() as u64);
+        // Sides come before their joins.
+        for (id, node) in tree.nodes.iter().enumerate() {
+            wanted[id] |= node.join.is_some_and(|(_, [low, high])| wanted[low] || wanted[high]);
+        }
+        let fits = |&threads: &usize| bytes_below(work, tree.root(), threads) <= budget.spare();
         let Some(threads) = (1..=budget.resources.threads.min(tree.blocks())).rev().find(fits) else {
             let needed = budget.resources.taken + bytes_below(work, tree.root(), 1);
             return Err(budget.refuse("this volume's anchors (the work so far is saved)", needed).into());
         };
-        let resolved = Self {
-            scratch: Scratch::new(&work.home, 0)?,
-            blocks: tree.nodes.iter().map(|_| OnceLock::new()).collect(),
-        };
-        control.begin("anchors", tree.blocks() as u64);
-        resolved.descend(work, tree.root(), &[], threads, control).map(|()| resolved)
+        let outcome = self.descend((work, &wanted), tree.root(), &[], threads, control);
+        crate::system::trim_memory();
+        outcome
     }
 
     /// `terminals` has the anchors of the node's terminals, which all end at seeds.
     fn descend(
         &self,
-        work: &Work,
+        way @ (work, wanted): (&Work, &[bool]),
         node: usize,
         terminals: &[Anchor],
         threads: usize,
         control: &Control,
     ) -> Result<(), Halt> {
         control.check()?;
+        if !wanted[node] {
+            return Ok(());
+        }
         let done = work.done(node);
         let (count, frames) = done.product.anchors.as_ref().ok_or(Halt::Damaged)?;
         let mut reader = FrameReader::new(&done.pairs, frames);
@@ -77,18 +104,18 @@ impl Resolved {
         let (of_low, of_high) = anchors.split_at(work.done(low).product.sizes[COMPONENTS].rows);
         if threads == 1 {
             return self
-                .descend(work, low, of_low, 1, control)
-                .and_then(|()| self.descend(work, high, of_high, 1, control));
+                .descend(way, low, of_low, 1, control)
+                .and_then(|()| self.descend(way, high, of_high, 1, control));
         }
         thread::scope(|scope| {
-            let low = scope.spawn(|| self.descend(work, low, of_low, threads / 2, control));
-            let high = self.descend(work, high, of_high, threads.div_ceil(2), control);
+            let low = scope.spawn(|| self.descend(way, low, of_low, threads / 2, control));
+            let high = self.descend(way, high, of_high, threads.div_ceil(2), control);
             low.join().expect("no worker has panicked").and(high)
         })
     }
 
     fn stored(&self, block: usize) -> &Stored {
-        self.blocks[block].get().expect("every block is resolved")
+        self.blocks[block].get().expect("the block has been resolved")
     }
 
     /// The number of a block's basins.
@@ -96,7 +123,7 @@ impl Resolved {
         self.stored(block).count
     }
 
-    /// The most basins in any block.
+    /// The most basins in any block that has been resolved.
     pub fn most(&self) -> usize {
         self.blocks.iter().filter_map(OnceLock::get).map(|stored| stored.count).max().unwrap_or(0)
     }

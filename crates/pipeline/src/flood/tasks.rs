@@ -1,17 +1,18 @@
 //! The way up: one block or join of a flood, from the volume or its sides' frames to its own.
 
-use super::flood_of;
-use super::pieces::{Part, Pieces, part};
+use super::pieces::{Part, Pieces, flood_of, part};
+use super::resolved::Filled;
+use crate::budget::Budget;
 use crate::frames::{FrameReader, FrameSinks, FrameWriter};
 use crate::job::Layout;
 use crate::levels::{NO_LEVELS, Value};
 use crate::pair_log::PairLog;
 use crate::source::Source;
-use crate::tasks::BlockTask;
+use crate::task::{BlockTask, JoinTask, Tasks};
 use crate::work::{Cost, Product, Work, joined_content};
 use std::io::Write;
 use std::time::Instant;
-use voxtile_base::{Context, Halt, Lease, Region, Result, Room, Stage, Tallies, with_dtype};
+use voxtile_base::{Context, Control, Halt, Lease, Region, Result, Room, Stage, Tallies, with_dtype};
 use voxtile_flood::{Anchor, Goal, Graph, Seeds, Voxel, write_anchors};
 use voxtile_matrix::{COMPONENTS, Key, PairSink, Size};
 
@@ -39,9 +40,28 @@ impl Seeds for SeedLog<'_> {
     }
 }
 
-pub fn block<'a>(layout: &'a Layout, source: &'a Source<'a>, room: &Room) -> BlockTask<'a> {
+pub struct FloodTasks<'f> {
+    /// The fill whose result is flooded in place of the volume.
+    pub filled: Option<&'f Filled<'f>>,
+}
+
+impl Tasks for FloodTasks<'_> {
+    fn prepare(&self, blocks: &[usize], budget: &Budget, control: &Control) -> Result<(), Halt> {
+        self.filled.map_or(Ok(()), |filled| filled.add(blocks, budget, control))
+    }
+
+    fn blocks<'a>(&'a self, layout: &'a Layout, source: &'a Source<'a>, room: &Room) -> BlockTask<'a> {
+        blocks(layout, source, self.filled, room)
+    }
+
+    fn join(&self, task: &JoinTask) -> Result<(Product, Cost), Halt> {
+        join(task.work, task.node, task.sinks, &(task.room)())
+    }
+}
+
+fn blocks<'a>(layout: &'a Layout, source: &'a Source<'a>, filled: Option<&'a Filled>, room: &Room) -> BlockTask<'a> {
     with_dtype!(layout.job.dtype, T => {
-        let (mut pieces, room) = (Pieces::<T>::new(layout, source, room), room.clone());
+        let (mut pieces, room) = (Pieces::<T>::new(layout, source, filled.map(|filled| &filled.resolved), room), room.clone());
         Box::new(move |node, strip, sinks| {
             pieces.loader.strip.wanted = strip;
             let (started, mut anchors) = (Instant::now(), (Vec::new(), room.lease()));
@@ -88,7 +108,7 @@ fn subtree<T: Value>(
     }
 }
 
-pub fn join(work: &Work, node: usize, sinks: FrameSinks, room: &Room) -> Result<(Product, Cost), Halt> {
+fn join(work: &Work, node: usize, sinks: FrameSinks, room: &Room) -> Result<(Product, Cost), Halt> {
     let (started, layout) = (Instant::now(), &work.layout);
     let (axis, sides) = layout.tree.nodes[node].join.expect("the node is a join");
     let [low, high] = sides.map(|side| work.done(side)).map(|done| {

@@ -1,13 +1,13 @@
 //! Writes the result: the pairs of all nodes, in the order of the tree.
 //!
-//! Workers encode *pieces* of a few frames each, and the calling thread writes them in order.
+//! Workers encode *pieces* of a few frames each, and the calling thread writes them in order. In a job that is
+//! done in steps, the parts of one step put the pieces on the shelf, and the last step only copies them.
 
 mod partial;
 mod piece;
 mod spelling;
 mod target;
 
-pub use partial::{checkpointed_bytes, discard_partials, is_finished};
 pub use target::Outlet;
 
 use crate::budget::{Budget, VOXELS_PER_LIST_BYTE};
@@ -16,9 +16,11 @@ use crate::job::{Job, Layout};
 use crate::levels::LevelRange;
 use crate::pair_log::{FRAME_PAIRS, PairFrame};
 use crate::system;
-use crate::work::Work;
+use crate::tree::Shard;
+use crate::work::outputs::Written;
+use crate::work::{Goods, List, Shelf, Work};
 use crossbeam::queue::SegQueue;
-use partial::{Partial, Written};
+use partial::Partial;
 use piece::{Buffers, Piece, checksum_of};
 use std::io::{self, Write};
 use std::path::Path;
@@ -76,7 +78,7 @@ fn encoder_bytes(encoder: &Encoder) -> u64 {
 
 /// Cuts frames into pieces of at most `most` pairs. A piece is whole frames, so where pieces start does not depend
 /// on where a run stopped.
-fn pieces<F>(mut frames: &[F], pairs_in: impl Fn(&[F]) -> usize, most: usize) -> impl Iterator<Item = &[F]> {
+fn pieces<'f, 'a>(mut frames: &'f [NodeFrame<'a>], most: usize) -> impl Iterator<Item = &'f [NodeFrame<'a>]> {
     std::iter::from_fn(move || {
         let mut pairs = 0;
         let fitting = frames.chunks(1).take_while(|frame| {
@@ -87,9 +89,64 @@ fn pieces<F>(mut frames: &[F], pairs_in: impl Fn(&[F]) -> usize, most: usize) ->
     })
 }
 
+/// A frame of pairs, and its node.
+type NodeFrame<'a> = (&'a PairFrame, usize);
+
+fn pairs_in(frames: &[NodeFrame]) -> usize {
+    frames.iter().map(|(frame, _)| frame.pairs()).sum()
+}
+
+/// How the pairs of a job whose nodes are all done become bytes.
+struct Encoding<'a> {
+    frames: Vec<NodeFrame<'a>>,
+    /// The checksum of all the frames.
+    checksum: u32,
+    encoder: Encoder,
+    /// How many workers the budget has room for.
+    threads: usize,
+}
+
+impl<'a> Encoding<'a> {
+    fn new(work: &'a Work, outlet: &Outlet, budget: &Budget, control: &Control) -> Result<Self, Halt> {
+        let layout = &work.layout;
+        let levels = work.done(layout.tree.root()).product.levels;
+        let range = (levels[0] <= levels[1]).then(|| levels.map(|level| layout.levels.value(level)));
+        let frames_of = |node| work.done(node).product.pairs.iter().map(move |frame| (frame, node));
+        let frames: Vec<_> = (0..layout.tree.nodes.len()).flat_map(frames_of).collect();
+
+        let description = describe(&layout.job, range.map(|[a, b]| [a.min(b), a.max(b)]));
+        let mut encoder =
+            Encoder::new(outlet.form(), &description).sized_by(|most| pieces(&frames, most).count() as u64);
+        let (footer, worker) = (footer_bytes(&encoder), encoder_bytes(&encoder));
+        if footer + worker > budget.spare() {
+            let needed = budget.resources.taken + footer + worker;
+            return Err(budget.refuse("the output (the work so far is saved)", needed).into());
+        }
+
+        let workers = ((budget.spare() - footer) / worker) as usize;
+        let threads = workers.saturating_sub(1).min(budget.resources.threads);
+        if !matches!(outlet, Outlet::Callback(_)) {
+            encoder.spell(|| spelling::of(work, &frames, threads, control))?;
+        }
+        Ok(Self { checksum: checksum_of_frames(frames.iter().map(|(frame, _)| &frame.0)), frames, encoder, threads })
+    }
+
+    /// The pieces from a frame on, each with the number of its first frame.
+    fn pieces_from(&self, first: usize) -> impl Iterator<Item = (usize, &[NodeFrame<'a>])> {
+        let numbered = |next: &mut usize, piece: &[_]| std::mem::replace(next, *next + piece.len());
+        pieces(&self.frames[first..], self.encoder.chunk_pairs())
+            .scan(first, move |next, piece| Some((numbered(next, piece), piece)))
+    }
+
+    /// The pieces that are on a shelf. Their items are the frames.
+    fn list<'s>(&self, shelf: &'s Shelf) -> List<'s> {
+        shelf.list("pieces", &format!("{} {} of {}", env!("CARGO_PKG_VERSION"), self.encoder.recipe(), self.checksum))
+    }
+}
+
 /// Writes a result. If it halts at a damaged frame, it can be run again after the repair, and resumes there.
 pub struct Assembler<'a> {
-    outlet: Outlet<'a>,
+    pub outlet: Outlet<'a>,
     partial: Option<Partial>,
     written: Written,
     /// Once it has begun, the checksum of all the frames.
@@ -100,8 +157,15 @@ pub struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn new(outlet: Outlet<'a>, resumable: bool) -> Self {
-        Self { outlet, partial: None, written: Written::default(), begun: None, resumable, tallies: Tallies::default() }
+    pub fn new(outlet: Outlet<'a>) -> Self {
+        Self {
+            outlet,
+            partial: None,
+            written: Written::default(),
+            begun: None,
+            resumable: false,
+            tallies: Tallies::default(),
+        }
     }
 
     /// The form and the folder of the result, if it is a file.
@@ -109,31 +173,30 @@ impl<'a> Assembler<'a> {
         if let Outlet::File(form, destination) = &self.outlet { Some((*form, destination.folder())) } else { None }
     }
 
+    /// Encodes a shard's share of the pieces, and puts them on the shelf.
+    pub fn shelve(&self, work: &Work, shard: Shard, budget: &Budget, control: &Control) -> Result<(), Halt> {
+        let (encoding, shelf) = (Encoding::new(work, &self.outlet, budget, control)?, Shelf::open(work, None)?);
+        let (list, pieces): (_, Vec<_>) = (encoding.list(&shelf), encoding.pieces_from(0).collect());
+        let mut pieces = pieces[shard.of(pieces.len())].to_vec();
+        pieces.retain(|&(first, _)| list.get(first).is_none());
+        control.begin("output", pieces.len() as u64);
+        let make = |(buffers, piece): &mut (Buffers, Piece), (first, frames): (usize, &[NodeFrame])| {
+            control.check()?;
+            piece.make(work, frames, Some(&encoding.encoder), buffers)?;
+            let goods = Goods { frames: vec![list.store(&piece.bytes)?], note: std::mem::take(&mut piece.note) };
+            list.add(first..first + frames.len(), goods, None, true)?;
+            control.advance(1);
+            Ok::<_, Halt>(())
+        };
+        map_in_order(pieces, encoding.threads, make, Ok)?;
+        Ok(shelf.sync()?)
+    }
+
     pub fn write_all(&mut self, work: &Work, budget: &Budget, control: &Control) -> Result<(), Halt> {
-        let layout = &work.layout;
-        let levels = work.done(layout.tree.root()).product.levels;
-        let range = (levels[0] <= levels[1]).then(|| levels.map(|level| layout.levels.value(level)));
-        let frames_of = |node| work.done(node).product.pairs.iter().map(move |frame| (frame, node));
-        let frames: Vec<_> = (0..layout.tree.nodes.len()).flat_map(frames_of).collect();
-        let pairs_in = |frames: &[(&PairFrame, usize)]| frames.iter().map(|(frame, _)| frame.pairs()).sum::<usize>();
-
-        let description = describe(&layout.job, range.map(|[a, b]| [a.min(b), a.max(b)]));
-        let mut encoder = Encoder::new(self.outlet.form(), &description)
-            .sized_by(|most| pieces(&frames, pairs_in, most).count() as u64);
-        let (footer, worker) = (footer_bytes(&encoder), encoder_bytes(&encoder));
-        if footer + worker > budget.spare() {
-            let needed = budget.resources.taken + footer + worker;
-            return Err(budget.refuse("the output (the work so far is saved)", needed).into());
-        }
-
-        let workers = ((budget.spare() - footer) / worker) as usize;
-        let threads = workers.saturating_sub(1).min(budget.resources.threads);
-        let encodes = !matches!(self.outlet, Outlet::Callback(_));
-        if encodes {
-            encoder.spell(|| spelling::of(work, &frames, threads, control))?;
-        }
-
-        let checksum = checksum_of_frames(frames.iter().map(|(frame, _)| &frame.0));
+        let (encoding, shelf) = (Encoding::new(work, &self.outlet, budget, control)?, Shelf::open(work, None)?);
+        let Encoding { ref frames, ref encoder, checksum, threads } = encoding;
+        let (encodes, list) = (!matches!(self.outlet, Outlet::Callback(_)), encoding.list(&shelf));
+        self.resumable = !work.is_temporary;
         let before = self.begun.replace(checksum);
         // Repairing another version's work gives other frames. A file then begins anew, which a stream cannot.
         let has_changed = before.is_some_and(|before| before != checksum);
@@ -148,20 +211,21 @@ impl<'a> Assembler<'a> {
                 let (partial, written) = Partial::open(work, destination, &pieces, control)?;
                 (self.partial, self.written) = (Some(partial), written);
             }
-            warn_if_empty(layout, levels);
+            warn_if_empty(&work.layout, work.done(work.layout.tree.root()).product.levels);
             if self.written.frames == 0 {
-                self.write(&encoder.header(pairs_in(&frames) as u64), None)?;
+                self.write(&encoder.header(pairs_in(frames) as u64), None)?;
             }
         }
-        let rest = &frames[self.written.frames..];
-        control.begin("output", pairs_in(rest) as u64);
-        let pieces = pieces(rest, pairs_in, encoder.chunk_pairs());
-
-        let spent = SegQueue::<Piece>::new();
-        let make = |buffers: &mut Buffers, frames: &[(&PairFrame, usize)]| {
+        control.begin("output", pairs_in(&frames[self.written.frames..]) as u64);
+        let (pieces, spent) = (encoding.pieces_from(self.written.frames), SegQueue::<Piece>::new());
+        let make = |buffers: &mut Buffers, (first, frames): (usize, &[NodeFrame])| {
             control.check()?;
             let mut piece = spent.pop().unwrap_or_default();
-            piece.make(work, frames, encodes.then_some(&encoder), buffers).map(|()| piece)
+            // A piece that is damaged on the shelf is simply encoded again.
+            match list.get(first).filter(|_| encodes).map(|entry| piece.load(&entry, pairs_in(frames))) {
+                Some(Ok(())) => Ok(piece),
+                _ => piece.make(work, frames, encodes.then_some(encoder), buffers).map(|()| piece),
+            }
         };
         map_in_order(pieces, threads, make, |mut piece| {
             let clock = &mut Instant::now();

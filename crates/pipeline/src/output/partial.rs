@@ -4,122 +4,19 @@
 //! hard link of its own to it, and never shortens it. Both then write the same bytes to the same places, and each
 //! gives the final name only to a file whose every byte it has checked or written itself.
 
-use crate::work::journal::{self, Journal};
-use crate::work::names::{self, Name};
-use crate::work::{Folder, Work};
-use serde::{Deserialize, Serialize};
-use std::ffi::OsString;
+use crate::work::journal::Journal;
+use crate::work::outputs::{self, Attempt, Record, Written, identity_of};
+use crate::work::{Work, names};
 use std::fs::{self, File, OpenOptions};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Control, Destination, Error, Result, reserve_disk, start_writeback};
+use voxtile_base::{Context, Control, Destination, Error, Result, reserve_disk, start_writeback, sync_folder};
 
 /// Bytes of output between two checkpoints.
 const CHECKPOINT_BYTES: u64 = 16 << 20;
 
 /// Bytes of output that are sent to the disk together, while the next ones are encoded.
 const WRITEBACK_BYTES: u64 = 4 << 20;
-
-/// How much of the output's name a partial file keeps, so that its own name is within file systems' 255 bytes.
-const LONGEST_STEM: usize = 200;
-
-const ENDING: &str = ".partial";
-
-/// How far an output has come.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Written {
-    /// Frames of pairs that are in it.
-    pub frames: usize,
-    /// What the encoder needs to know of each piece to write the footer.
-    pub notes: Vec<Vec<u64>>,
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Record {
-    /// The file being written. Files with the same `recipe` get the same bytes.
-    Begun {
-        path: Vec<u8>,
-        #[serde(default)]
-        recipe: String,
-    },
-    /// The file is good up to `end`, if the bytes since the last checkpoint have this CRC-32. The notes are those
-    /// since the last checkpoint too.
-    #[serde(rename = "stretch")]
-    Checkpoint { end: u64, checksum: u32, written: Written },
-    /// The file is complete. Its inode, size and modification time identify it after it has been renamed.
-    Whole { identity: [i64; 4] },
-}
-
-fn identity(metadata: &fs::Metadata) -> [i64; 4] {
-    [metadata.ino() as i64, metadata.len() as i64, metadata.mtime(), metadata.mtime_nsec()]
-}
-
-/// What one process has recorded of its output.
-struct Attempt {
-    journal: PathBuf,
-    records: Vec<Record>,
-}
-
-impl Attempt {
-    fn all(folder: &Folder) -> Result<Vec<Self>> {
-        let names = names::list(&folder.path)?.into_iter().filter(|name| matches!(name, Name::Output(_)));
-        let journals = names.map(|name| name.path(&folder.path)).chain([folder.path.join(names::OLD_OUTPUT)]);
-        let read = |journal: PathBuf| {
-            let mut records = Vec::new();
-            journal::read(&journal, folder.seed, |record, _| records.push(record))?;
-            Ok(Self { journal, records })
-        };
-        journals.map(read).collect()
-    }
-
-    /// The path that its file had then, and its recipe.
-    fn begun(&self) -> Option<(PathBuf, &str)> {
-        let Some(Record::Begun { path, recipe }) = self.records.first() else { return None };
-        path.ends_with(ENDING.as_bytes()).then(|| (OsString::from_vec(path.clone()).into(), recipe.as_str()))
-    }
-
-    /// Its file, which is either in the output's present `folder` or where it was begun.
-    fn file(&self, folder: &Path) -> Option<PathBuf> {
-        let (path, _) = self.begun()?;
-        [folder.join(path.file_name()?), path].into_iter().find(|path| path.is_file())
-    }
-
-    fn end(&self) -> u64 {
-        let end = |record: &Record| if let Record::Checkpoint { end, .. } = record { Some(*end) } else { None };
-        self.records.iter().rev().find_map(end).unwrap_or(0)
-    }
-
-    fn is_whole(&self) -> bool {
-        matches!(self.records.last(), Some(Record::Whole { .. }))
-    }
-
-    /// Removes its file and its journal. The journal of a complete file stays, since [`is_finished`] needs it.
-    fn discard(&self, folder: &Path) {
-        let _ = self.file(folder).map(fs::remove_file);
-        if !self.is_whole() {
-            let _ = fs::remove_file(&self.journal);
-        }
-    }
-}
-
-/// Whether the file at `path` is this work's own finished output.
-pub fn is_finished(folder: &Folder, path: &Path) -> Result<bool> {
-    let Ok(metadata) = fs::metadata(path) else { return Ok(false) };
-    let is_it = |record: &Record| matches!(record, Record::Whole { identity: whole } if *whole == identity(&metadata));
-    Ok(Attempt::all(folder)?.iter().flat_map(|attempt| &attempt.records).any(is_it))
-}
-
-/// Removes all partial outputs of this work. They are looked for where they were begun, and in `output_folder`.
-pub fn discard_partials(folder: &Folder, output_folder: &Path) -> Result<()> {
-    Attempt::all(folder).map(|attempts| attempts.iter().for_each(|attempt| attempt.discard(output_folder)))
-}
-
-/// The most bytes of an output that a checkpoint holds.
-pub fn checkpointed_bytes(folder: &Folder) -> Result<u64> {
-    Ok(Attempt::all(folder)?.iter().map(Attempt::end).max().unwrap_or(0))
-}
 
 /// The bytes that have been written since the last checkpoint.
 struct Unrecorded {
@@ -155,17 +52,13 @@ impl Partial {
         let content = work.ledger.content(work.layout.tree.root());
         let (program, nan) = (env!("CARGO_PKG_VERSION"), work.layout.job.filtration.nan);
         let recipe = serde_json::json!([program, name.to_string_lossy(), layout, content, nan]).to_string();
-        let name = &name.as_bytes()[name.len().saturating_sub(LONGEST_STEM)..];
-        let name = OsString::from_vec([name, format!(".{}{ENDING}", work.writer).as_bytes()].concat());
-        let path = fs::canonicalize(folder).writing(destination.path())?.join(name);
 
-        let attempts = if work.is_lasting() { Attempt::all(&work.folder)? } else { Vec::new() };
-        let is_alike = |attempt: &Attempt| attempt.begun().is_some_and(|begun| begun.1 == recipe);
-        let (mut earlier, others): (Vec<_>, Vec<_>) = attempts.into_iter().partition(is_alike);
+        let attempts = if work.is_lasting() { Attempt::all(&work.home, work.folder.seed)? } else { Vec::new() };
+        let (mut earlier, others): (Vec<_>, Vec<_>) =
+            attempts.into_iter().partition(|attempt| attempt.has_recipe(&recipe));
         // The user now wants another output, perhaps because the disk was full.
         others.iter().for_each(|attempt| attempt.discard(folder));
-        let mut journal = Journal::new(Name::Output(work.writer).path(&work.home), work.folder.seed);
-        journal.append(&Record::Begun { path: path.as_os_str().as_bytes().to_vec(), recipe })?;
+        let (path, mut journal) = outputs::begin(&work.home, work.folder.seed, destination.path(), recipe)?;
 
         earlier.sort_by_key(Attempt::end);
         let link_to = |old: PathBuf| fs::hard_link(&old, &path).or_else(|_| fs::rename(&old, &path)).is_ok();
@@ -220,7 +113,7 @@ impl Partial {
         // The work directory may be removed next, so the result must be on the disk first.
         self.file.sync_data().writing(&self.path)?;
         let own = self.file.metadata().writing(&self.path)?;
-        self.journal.append(&Record::Whole { identity: identity(&own) })?;
+        self.journal.append(&Record::Whole { identity: identity_of(&own), of: None })?;
         let is_own =
             |path: &Path| fs::metadata(path).is_ok_and(|other| (other.dev(), other.ino()) == (own.dev(), own.ino()));
         // Another process may have renamed its own link to this file already.
@@ -233,6 +126,7 @@ impl Partial {
             )),
         };
         if delivered.is_ok() || is_own(destination.path()) {
+            sync_folder(destination.folder());
             self.earlier.iter().for_each(|attempt| attempt.discard(destination.folder()));
             return names::remove(&self.path);
         }

@@ -1,9 +1,9 @@
 //! A piece of the output: some frames of pairs, read and encoded by one worker.
 
 use crate::pair_log::{PairFrame, Unpacker};
-use crate::work::Work;
+use crate::work::{Entry, Work};
 use std::time::Instant;
-use voxtile_base::{Halt, Stage, Tallies};
+use voxtile_base::{Halt, Result, Stage, Tallies};
 use voxtile_diagram::{Chunk, Encoder, Pair};
 
 /// A worker's own buffers.
@@ -26,6 +26,16 @@ pub struct Piece {
 }
 
 impl Piece {
+    /// Takes the piece, which has so many `pairs`, from the shelf.
+    pub fn load(&mut self, entry: &Entry, pairs: usize) -> Result<()> {
+        let clock = &mut Instant::now();
+        entry.read_all(0, &mut self.bytes)?;
+        (self.frames, self.note, self.tallies) = (entry.items().len(), entry.note()?, Tallies::default());
+        self.checksum = crc32fast::Hasher::new_with_initial_len(entry.frames()[0].2, self.bytes.len() as u64);
+        self.tallies.count(Stage::Output, clock, 2 * pairs, 2 * pairs, self.bytes.len());
+        Ok(())
+    }
+
     /// Fills the piece from `frames`, each of which comes with its node.
     pub fn make(
         &mut self,

@@ -3,8 +3,9 @@
 use super::*;
 use crate::budget::VolumeKind;
 use crate::budget::tests::layout;
+use crate::pairs::PairTasks;
 use crate::tree::MOST_BLOCKS;
-use voxtile_base::Dtype;
+use voxtile_base::{Dtype, Resources};
 use voxtile_volume::Volume;
 
 /// Calls `test` with a cube of noise, to which `lift` is added on every other voxel.
@@ -25,7 +26,7 @@ fn inner_block_indexes(input: Input, layout: &Layout) -> u64 {
     let budget = Budget::new(layout, Resources::new(1, 1 << 30));
     let source =
         Source::new(input, layout.smoothing, &tree.regions(&blocks), &scratch, budget.resources, &control).unwrap();
-    take_sample(layout, &source, blocks, &budget, (&scratch, &control)).unwrap().peak_indexes
+    take_sample(&PairTasks, layout, &source, blocks, &budget, (&scratch, &control)).unwrap().peak_indexes
 }
 
 #[test]
@@ -47,8 +48,9 @@ fn blocks_of_every_width_take_no_more_than_their_estimate() {
 fn a_plan_sees_the_width_of_blocks() {
     with_noise(96, 0, |input| {
         let plan = |most_blocks, memory| {
-            let (job, scratch) = (layout(96, 12, most_blocks).job, std::env::temp_dir());
-            plan_job(input, &job, Form::Pers, &scratch, Resources::new(1, memory), &Control::default()).unwrap()
+            let (layout, scratch) = (layout(96, 12, most_blocks), std::env::temp_dir());
+            let budget = Budget::new(&layout, Resources::new(1, memory));
+            plan_tree(&PairTasks, input, &layout, Some(Form::Pers), &scratch, &budget, &Control::default()).unwrap()
         };
         let (narrow, wide) = (plan(MOST_BLOCKS, 1 << 30), plan(1, 1 << 30));
         assert_eq!((narrow.blocks, wide.blocks), (64, 1));

@@ -1,11 +1,9 @@
 //! Estimates the budget for the rest of a job from the left-overs that it has produced so far.
 
 use crate::budget::{Budget, Density, Task, VolumeKind, scaled};
-use crate::output;
 use crate::work::Work;
 use std::array;
 use voxtile_base::Error;
-use voxtile_diagram::Form;
 use voxtile_matrix::Size;
 
 /// The margin on estimates: larger boxes leave more over per voxel of seam, and so may the parts that are not done.
@@ -62,8 +60,7 @@ pub fn refuse(work: &Work, budget: &Budget, what: &str) -> Error {
     let joins = Task::Join.least_bytes(if is_exact { joins } else { (MARGIN * joins as f64) as u64 });
     let pairs: u64 = work.ledger.products().map(|product| product.counts.total()).sum();
     let pairs = MARGIN * pairs as f64 * (tree.grid.region.voxels() as f64 / voxels as f64).max(1.0);
-    // Parquet takes the most memory of all forms.
-    let writer = output::least_bytes(layout, Form::Parquet, pairs as u64);
+    let writer = (layout.footprint.output_bytes)(layout, pairs as u64);
     let needed = budget.resources.taken + joins.max(blocks).max(writer);
     budget.refuse(what, if is_exact { needed } else { budget.with_allowance(layout, needed) })
 }

@@ -2,11 +2,13 @@
 
 use super::header::{Header, nan_masked};
 use super::journal::{self, Journal};
-use super::names::{self, JOB, LOCK, NEW_JOB_PREFIX, Name};
+use super::names::{self, JOB, LOCK, NESTED, NEW_JOB_PREFIX, Name, STEPS};
+use super::outputs::discard_partials;
 use crate::input::Input;
 use crate::job::Job;
 use crate::stamp::Stamp;
 use crate::system;
+use serde::Serialize;
 use serde::de::IgnoredAny;
 use std::collections::HashMap;
 use std::fs::{self, File, OpenOptions, Permissions};
@@ -15,7 +17,7 @@ use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::WORK_DIR;
-use voxtile_base::{Context, Error, Nan, Result, map_in_order};
+use voxtile_base::{Context, Error, Nan, Result, map_in_order, rename_new};
 
 /// A work directory that holds a job.
 #[derive(Debug)]
@@ -44,7 +46,7 @@ impl Folder {
     /// The work directory at `path`, which must be one.
     pub fn open(path: &Path) -> Result<Self> {
         Self::find(path)?.ok_or_else(|| {
-            Error::in_file(path, format_args!("is not a work directory; give the {WORK_DIR} of `voxtile reduce`"))
+            Error::in_file(path, format_args!("is not a work directory; give the {WORK_DIR} of an unfinished job"))
         })
     }
 
@@ -55,14 +57,15 @@ impl Folder {
             None => {
                 let made_folder = !path.exists();
                 fs::create_dir_all(path).writing(path)?;
-                let written = write_header(path, &Header::new(job, made_folder), false);
+                let written = write_first_record(path, JOB, 0, &Header::new(job, made_folder), false);
                 if written.is_err() && made_folder {
                     let _ = fs::remove_dir(path);
                 }
                 written.writing(path)?;
             }
             Some(old) if (old.old_stamp.is_some() || job.difference(&old.job).is_some()) && old.is_unused()? => {
-                write_header(path, &Header::new(job, old.made), true).writing(path)?;
+                discard_partials(path, old.seed, Path::new("."))?;
+                write_first_record(path, JOB, 0, &Header::new(job, old.made), true).writing(path)?;
             }
             Some(_) => {}
         }
@@ -94,17 +97,19 @@ impl Folder {
         Ok(input.origin.map_or(stamp, |now| stamp.renamed(&self.job.origin, now)))
     }
 
-    /// Whether no node has ever been done here, and no process is about to do one.
+    /// Whether no work has ever been done here, and no process is about to do any.
     pub fn is_unused(&self) -> Result<bool> {
         Ok(!self.is_busy() && !self.has_records()?)
     }
 
-    /// Whether any node has ever been done for this job.
+    /// Whether any node, or any item of a pass, has ever been done for this job.
     pub fn has_records(&self) -> Result<bool> {
         let mut found = false;
         for name in names::list(&self.path)? {
-            if !found && matches!(name, Name::Journal(_) | Name::OldJournal(_)) {
-                let visit = |record: HashMap<String, IgnoredAny>, _| found |= record.contains_key("done");
+            if !found && matches!(name, Name::Journal(_) | Name::OldJournal(_) | Name::Shelf(_)) {
+                let visit = |record: HashMap<String, IgnoredAny>, _| {
+                    found |= record.contains_key("done") || record.contains_key("items")
+                };
                 journal::read(&name.path(&self.path), self.seed, visit)?;
             }
         }
@@ -156,19 +161,31 @@ impl Folder {
         lock.is_err_and(is_refused) || tempfile::tempfile_in(&self.path).is_err_and(is_refused)
     }
 
-    /// Removes the files of this work and no others. The job goes last, so that a removal that is
-    /// interrupted can be resumed.
+    /// The work directories within this one.
+    pub fn nested(&self) -> Result<Vec<PathBuf>> {
+        Ok(names::starting_with(&self.path, NESTED)?.iter().map(|name| self.path.join(name)).collect())
+    }
+
+    /// Removes the files of this work and no others, but leaves its job and its steps.
+    pub fn empty(&self, threads: usize) -> Result<()> {
+        // Large files take a while to remove, so they go first. After a kill meanwhile, the journals still tell the
+        // next process that the output is finished, and from which input.
+        let is_large =
+            |name: &Name| matches!(name, Name::Pairs(..) | Name::Spill(..) | Name::Goods(..) | Name::OldData(_));
+        let (large, journals): (Vec<_>, Vec<_>) = names::list(&self.path)?.into_iter().partition(is_large);
+        map_in_order(&large, threads.min(large.len()), |(), name| names::remove(&name.path(&self.path)), Ok)?;
+        let journals = journals.iter().map(|name| name.path(&self.path));
+        let mut rest = self.nested()?.into_iter().chain(journals).chain(names::others(&self.path)?);
+        rest.try_for_each(|path| names::remove(&path))
+    }
+
+    /// Removes all of the work. The job goes last, so that a removal that is interrupted can be resumed.
     pub fn remove(&self, threads: usize) -> Result<()> {
         if self.check_still_there().is_err() {
             return Ok(());
         }
-        // Large files take a while to remove, so they go first. After a kill meanwhile, the journals still tell the
-        // next process that the output is finished, and from which input.
-        let is_large = |name: &Name| matches!(name, Name::Pairs(..) | Name::Spill(..) | Name::OldData(_));
-        let (large, journals): (Vec<_>, Vec<_>) = names::list(&self.path)?.into_iter().partition(is_large);
-        map_in_order(&large, threads.min(large.len()), |(), name| names::remove(&name.path(&self.path)), Ok)?;
-        let rest = journals.iter().map(|name| name.path(&self.path)).chain(names::others(&self.path)?);
-        rest.into_iter().try_for_each(|path| names::remove(&path))?;
+        self.empty(threads)?;
+        [STEPS, JOB].into_iter().try_for_each(|name| names::remove(&self.path.join(name)))?;
         if self.made {
             // It stays if the user has put something in it.
             let _ = fs::remove_dir(&self.path);
@@ -177,14 +194,23 @@ impl Folder {
     }
 }
 
-fn write_header(path: &Path, header: &Header, replace: bool) -> std::io::Result<()> {
+/// Makes the journal `name` in `folder` with one record, whole or not at all. One that exists stays, unless `replace`
+/// is set.
+pub(super) fn write_first_record(
+    folder: &Path,
+    name: &str,
+    seed: u32,
+    record: &impl Serialize,
+    replace: bool,
+) -> std::io::Result<()> {
     let mut builder = tempfile::Builder::new();
     let builder = builder.prefix(NEW_JOB_PREFIX).permissions(Permissions::from_mode(0o666));
     // The temporary name in a message would only confuse.
-    let file = builder.tempfile_in(path).map_err(|cause| cause.kind())?;
-    file.as_file().write_all(journal::encode(0, header).0.as_bytes())?;
-    match if replace { file.persist(path.join(JOB)) } else { file.persist_noclobber(path.join(JOB)) } {
-        Err(lost) if lost.error.kind() != ErrorKind::AlreadyExists => Err(lost.error),
+    let file = builder.tempfile_in(folder).map_err(|cause| cause.kind())?;
+    file.as_file().write_all(journal::encode(seed, record).0.as_bytes())?;
+    let (new, path) = (file.into_temp_path(), folder.join(name));
+    match if replace { fs::rename(&new, &path) } else { rename_new(&new, &path) } {
+        Err(cause) if cause.kind() != ErrorKind::AlreadyExists => Err(cause),
         _ => Ok(()),
     }
 }

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
-use voxtile_base::{Context, Result};
+use voxtile_base::{Context, Result, sync_folder};
 
 /// Freeing has to wait for the disk, so it is put off until there are this many bytes, or this many files.
 const BYTES_WORTH_FREEING: u64 = 8 << 20;
@@ -18,7 +18,7 @@ fn files(done: &Done) -> [Arc<Path>; 3] {
 }
 
 /// Waits until a file is on the disk. It need not exist: it may have had no frames, or been freed.
-fn sync_file(path: &Path) -> Result<()> {
+pub(super) fn sync_file(path: &Path) -> Result<()> {
     match File::open(path) {
         Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(()),
         file => file.and_then(|file| file.sync_data()).writing(path),
@@ -30,7 +30,7 @@ impl Work {
     /// is not the `last` call. The joins' own files are synced first, so that a power cut cannot lose both.
     pub fn free(&self, last: bool) -> Result<()> {
         self.freeing.wait()?;
-        let (tree, own) = (&self.layout.tree, self.shard.blocks(&self.layout.tree));
+        let (tree, own) = (&self.layout.tree, &self.share.claim);
         let parents = tree.parents();
         let parent = |node: usize| self.ledger.get(parents[node]?);
         let is_joined = |&node: &usize| own.contains(&tree.nodes[node].blocks.start) && parent(node).is_some();
@@ -52,8 +52,8 @@ impl Work {
         let home = self.home.clone();
         let free = move || {
             parents_files.iter().try_for_each(|path| sync_file(path))?;
-            // The new files' names must be on the disk too. Not every file system can sync a folder.
-            let _ = File::open(home).and_then(|folder| folder.sync_all());
+            // The new files' names must be on the disk too.
+            sync_folder(&home);
             spent.iter().try_for_each(|path| names::remove(path))
         };
         self.freeing.start(free);
@@ -72,7 +72,7 @@ impl Work {
 
     /// Removes the left-overs that earlier processes on these blocks were writing when they were killed.
     pub(super) fn remove_unrecorded(&self) -> Result<()> {
-        let own = self.shard.blocks(&self.layout.tree);
+        let own = &self.share.claim;
         for name in names::list(&self.home)? {
             let Name::Spill(writer, _) = name else { continue };
             let (path, claim) = (name.path(&self.home), self.ledger.claims.get(&writer));

@@ -7,14 +7,16 @@ use crate::tree::MOST_BLOCKS;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use std::path::Path;
+use voxtile_base::options::{Conversion, Group};
 use voxtile_base::{Error, Nan, Result};
 
 const VERSION: u64 = 2;
 
 /// The features of the format that this program knows. A change to the meaning of any record or frame adds a name here.
 const FEATURES: [&str; 3] = ["halving-tree", "pairs-in-runs", "spill-1"];
-/// The one that only a flood needs.
+/// Those that only a flood needs, and only a conversion.
 const FLOOD_FEATURE: &str = "flood-1";
+const CONVERSION_FEATURE: &str = "convert-1";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -40,7 +42,8 @@ pub fn nan_masked() -> Value {
 
 impl Header {
     pub fn new(job: &Job, made_folder: bool) -> Self {
-        let needs = FEATURES.into_iter().chain(job.flooding.map(|_| FLOOD_FEATURE)).map(String::from).collect();
+        let own = job.flooding.and(Some(FLOOD_FEATURE)).or(job.conversion.as_ref().and(Some(CONVERSION_FEATURE)));
+        let needs = FEATURES.into_iter().chain(own).map(String::from).collect();
         Self { version: VERSION, needs, made_folder, job: job.clone(), old_stamp: None, seed: 0 }
     }
 
@@ -59,11 +62,11 @@ impl Header {
         };
         let mut header: Self = serde_json::from_value(stored.clone())
             .map_err(|cause| too_new(format!("holds a job that this voxtile does not understand ({cause})")))?;
-        let unknown = header
-            .needs
-            .iter()
-            .find(|feature| !FEATURES.contains(&feature.as_str()) && *feature != FLOOD_FEATURE)
-            .cloned();
+        let known = [&FEATURES[..], &[FLOOD_FEATURE, CONVERSION_FEATURE]].concat();
+        let mut steps = header.job.conversion.clone().unwrap_or_default();
+        let unknown = header.needs.iter().find(|feature| !known.contains(&feature.as_str())).cloned();
+        let unknown = unknown.or(Conversion::take(&mut steps).err().map(|cause| cause.to_string()));
+        let unknown = unknown.or(steps.into_keys().next());
         if let Some(unknown) = unknown.or_else(|| unknown_field(&stored, &json!(header))) {
             return Err(too_new(format!("needs {unknown:?}, which this voxtile does not know")));
         }

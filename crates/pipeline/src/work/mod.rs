@@ -6,22 +6,28 @@
 
 mod audit;
 mod background;
+mod bin;
 mod folder;
 mod free;
 mod header;
 pub mod journal;
 mod ledger;
 pub mod names;
+pub mod outputs;
 mod records;
+mod shelf;
+mod steps;
 
 pub use folder::Folder;
 pub use ledger::{Done, Ledger};
 pub use records::{Cost, Product, joined_content};
+pub use shelf::{Entry, Goods, InputState, List, Shelf};
+pub use steps::Steps;
 
 use crate::frames::{DataFile, FrameSinks};
 use crate::job::Layout;
+use crate::share::Share;
 use crate::stamp::Stamp;
-use crate::tree::Shard;
 use background::Background;
 use journal::Journal;
 use names::{Name, Writer};
@@ -31,9 +37,9 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::time::{Instant, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 use tempfile::TempDir;
-use voxtile_base::{Context, Result, Stage, Tallies};
+use voxtile_base::{Context, Result};
 
 /// The most files of pairs that one process has. Writes to one file take turns, so workers prefer their own.
 const MOST_PAIR_FILES: usize = 16;
@@ -55,13 +61,13 @@ impl WorkerFiles {
     }
 }
 
-/// A work directory in which this process does a shard's nodes.
+/// A work directory in which this process does its share.
 #[derive(Debug)]
 pub struct Work {
     pub folder: Folder,
     pub layout: Layout,
     pub ledger: Ledger,
-    pub shard: Shard,
+    pub share: Share,
     /// Where this process's files go: the work directory, unless that is read-only.
     pub home: PathBuf,
     /// Whether `home` is removed when this process ends.
@@ -69,8 +75,8 @@ pub struct Work {
     pub writer: Writer,
     journal: Mutex<Journal>,
     pair_files: Vec<Arc<DataFile>>,
-    /// How many files of left-overs this process has named.
-    spill_files: AtomicUsize,
+    /// How many files of left-overs or goods this process has named.
+    numbered_files: AtomicUsize,
     /// The checksums of records whose files this process cannot find. They are not voided: the files may come back.
     unreadable: HashSet<u32>,
     /// The removal of left-overs that have been joined.
@@ -80,33 +86,37 @@ pub struct Work {
 }
 
 impl Work {
-    /// Opens the work of a shard that has blocks, for this many threads. If the directory is read-only and
+    /// Opens the work of a share that is not empty, for this many threads. If the directory is read-only and
     /// there is a folder `elsewhere`, new work goes into a temporary folder there.
     pub fn open(
         folder: Folder,
         layout: Layout,
-        shard: Shard,
+        share: Share,
         threads: usize,
         elsewhere: Option<&Path>,
     ) -> Result<Self> {
-        let (blocks, writer) = (shard.blocks(&layout.tree), Writer::new());
+        let (blocks, writer) = (share.claim.clone(), Writer::new());
         let temporary = elsewhere.filter(|_| folder.is_read_only()).map(temporary_folder).transpose()?;
         let lock = temporary.is_none().then(|| folder.lock(blocks.clone())).transpose()?;
         let home = temporary.as_ref().map_or(&*folder.path, TempDir::path).to_owned();
         let at = UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64);
         let begun = Record::Begun { blocks: [blocks.start, blocks.end], shards: None, at };
-        let count = threads.min(MOST_PAIR_FILES).min(MOST_PAIR_FILES_OF_JOB / shard.count).min(blocks.len()).max(1);
+        let count = threads
+            .min(MOST_PAIR_FILES)
+            .min(MOST_PAIR_FILES_OF_JOB / share.shard.count)
+            .min(layout.tree.blocks())
+            .max(1);
         let work = Self {
             ledger: Ledger::read(&folder, &layout)?,
             journal: Mutex::new(Journal::new(Name::Journal(writer).path(&home), folder.seed).starting_with(&begun)),
             pair_files: (0..count).map(|i| DataFile::new(Name::Pairs(writer, i).path(&home)).into()).collect(),
             folder,
             layout,
-            shard,
+            share,
             home,
             is_temporary: temporary.is_some(),
             writer,
-            spill_files: AtomicUsize::new(0),
+            numbered_files: AtomicUsize::new(0),
             unreadable: HashSet::new(),
             freeing: Background::default(),
             _lock: lock,
@@ -126,7 +136,7 @@ impl Work {
         // The journal's first record says which blocks these files are for. `remove_unrecorded` needs it after a kill.
         self.journal().create()?;
         let files = |(number, pairs): (usize, &Arc<DataFile>)| {
-            let spill = self.spill_files.fetch_add(1, Relaxed);
+            let spill = self.numbered_files.fetch_add(1, Relaxed);
             let file = DataFile::new(Name::Spill(self.writer, spill).path(&self.home));
             WorkerFiles { pairs: pairs.clone(), spill: file.into(), numbers: [number, spill] }
         };
@@ -203,7 +213,7 @@ impl Work {
 
     /// Records into how many shards the work is split, so that `status` can name the missing ones.
     pub fn announce(&self) -> Result<()> {
-        let (blocks, shards) = (self.shard.blocks(&self.layout.tree), Some(self.shard.count));
+        let (blocks, shards) = (&self.share.claim, Some(self.share.shard.count));
         let at = UNIX_EPOCH.elapsed().map_or(0, |time| time.as_millis() as u64);
         self.journal().append(&Record::Begun { blocks: [blocks.start, blocks.end], shards, at }).map(drop)
     }
@@ -213,12 +223,12 @@ impl Work {
         nodes.iter().copied().filter(|&node| self.ledger.get(node).is_none())
     }
 
-    /// Removes the work's files, and counts the time.
-    pub fn remove(self, tallies: &mut Tallies) -> Result<()> {
-        let (clock, threads) = (&mut Instant::now(), self.pair_files.len());
+    /// Closes this process's files, so that the folder can be emptied. Its claim holds until `remove` has returned.
+    pub fn close(self, remove: impl FnOnce(&Folder, usize) -> Result<()>) -> Result<()> {
         self.freeing.wait()?;
-        drop(self.pair_files);
-        self.folder.remove(threads).map(|()| tallies.count(Stage::Spill, clock, 0, 0, 0))
+        let threads = self.pair_files.len();
+        drop((self.pair_files, self.journal));
+        remove(&self.folder, threads)
     }
 }
 

@@ -13,6 +13,13 @@ pub const JOB: &str = "voxtile.job";
 pub const NEW_JOB_PREFIX: &str = "voxtile.job.new-";
 pub const LOCK: &str = "voxtile.lock";
 
+/// The steps of a job, and how the names start of the files that mark their parts as done.
+pub const STEPS: &str = "voxtile.steps";
+pub const DONE: &str = "voxtile.done-";
+
+/// How the names start of the work directories within one: those of the second half of a `denoise`.
+pub const NESTED: &str = "voxtile.shave-";
+
 /// How the names of a decoded input's files start.
 pub const DECODED: &str = "voxtile.decoded";
 
@@ -20,8 +27,8 @@ pub const DECODED: &str = "voxtile.decoded";
 pub const OLD_OUTPUT: &str = "voxtile.output";
 
 /// How the names start of the other files that are removed with the work: unfinished headers, the notes for `status`,
-/// and decoded input.
-const REMOVED_WITH_THE_WORK: [&str; 4] = [NEW_JOB_PREFIX, "voxtile.submission", "voxtile.attempt", DECODED];
+/// decoded input, and the marks of parts.
+const REMOVED_WITH_THE_WORK: [&str; 5] = [NEW_JOB_PREFIX, "voxtile.submission", "voxtile.attempt", DECODED, DONE];
 
 /// The random name of a process that has worked in the directory.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -46,7 +53,10 @@ pub enum Name {
     Journal(Writer),
     /// Which blocks it has read again and found unchanged.
     Checks(Writer),
-    /// How far its output has come.
+    /// Which items of passes it has done, and its numbered files of their results.
+    Shelf(Writer),
+    Goods(Writer, usize),
+    /// How far an output has come.
     Output(Writer),
     /// Its numbered files of pairs, and of left-overs.
     Pairs(Writer, usize),
@@ -57,13 +67,15 @@ pub enum Name {
 }
 
 impl Name {
-    fn parse(name: &str) -> Option<Self> {
+    pub fn parse(name: &str) -> Option<Self> {
         let (stem, ending) = name.strip_prefix("voxtile-")?.split_once('.')?;
         let (first, number) = stem.split_once('-').unwrap_or((stem, ""));
         let writer = || u64::from_str_radix(first.strip_prefix('p')?, 16).ok().map(Writer);
         let parsed = match ending {
             "journal" => writer().map(Self::Journal).or(stem.parse().ok().map(Self::OldJournal))?,
             "checks" => Self::Checks(writer()?),
+            "shelf" => Self::Shelf(writer()?),
+            "goods" => Self::Goods(writer()?, number.parse().ok()?),
             "output" => Self::Output(writer()?),
             "pairs" => Self::Pairs(writer()?, number.parse().ok()?),
             "spill" => Self::Spill(writer()?, number.parse().ok()?),
@@ -73,10 +85,12 @@ impl Name {
         (parsed.text() == name).then_some(parsed)
     }
 
-    fn text(self) -> String {
+    pub fn text(self) -> String {
         match self {
             Self::Journal(writer) => format!("voxtile-{writer}.journal"),
             Self::Checks(writer) => format!("voxtile-{writer}.checks"),
+            Self::Shelf(writer) => format!("voxtile-{writer}.shelf"),
+            Self::Goods(writer, number) => format!("voxtile-{writer}-{number}.goods"),
             Self::Output(writer) => format!("voxtile-{writer}.output"),
             Self::Pairs(writer, number) => format!("voxtile-{writer}-{number}.pairs"),
             Self::Spill(writer, number) => format!("voxtile-{writer}-{number}.spill"),
@@ -108,17 +122,17 @@ pub fn starting_with(folder: &Path, prefix: &str) -> Result<Vec<String>> {
     Ok(entries(folder)?.into_iter().filter(|name| name.starts_with(prefix)).collect())
 }
 
-/// The other files in `folder` that belong to the work, with the job last.
+/// The other files in `folder` that belong to the work, apart from its job and its steps.
 pub fn others(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut names = entries(folder)?;
     names.retain(|name| REMOVED_WITH_THE_WORK.iter().any(|prefix| name.starts_with(prefix)));
-    names.extend([OLD_OUTPUT, LOCK, JOB].map(String::from));
+    names.extend([OLD_OUTPUT, LOCK].map(String::from));
     Ok(names.iter().map(|name| folder.join(name)).collect())
 }
 
-/// Removes a file that another process may have removed already.
+/// Removes a file or a folder that another process may have removed already.
 pub fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
+    match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
         Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => Ok(()),
         other => other.writing(path),
     }

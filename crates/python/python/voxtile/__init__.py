@@ -45,7 +45,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-@_takes("Filtration Mask Tiling Scratch Replacing ResourceOptions ReadOptions")
+@_takes("Filtration Mask Tiling Scratch Steps Replacing ResourceOptions ReadOptions")
 def persistence(volume, *, output=None, **options):
     """Compute the persistence pairs of a volume, as `voxtile run` does.
 
@@ -66,7 +66,7 @@ def persistence(volume, *, output=None, **options):
     >>> persistence(np.array([[1, 1, 1], [1, 5, 1], [1, 1, 1]]), dims=1)[:, :3].tolist()
     [[1.0, 1.0, 5.0]]
     """
-    return _module("_call").call("run", options, volume=volume, output=output).array
+    return _module("_steps").stage("run", options, volume=volume, output=output).array
 
 
 def diagrams(pairs):

@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ._results import betti, plot, read_pairs, summary, vectorize
+from ._types import Executor as _Executor
 from ._types import Path as _Path
 from ._types import Volume as _Volume
 from ._volumes import convert, denoise, info, plan, read_volume, segment, shapes, simplify, synth, verify, view
@@ -53,6 +54,8 @@ def persistence(
     memory: int | str | None = None,
     tile: int | None = None,
     work_dir: _Path | None = None,
+    shards: int | None = None,
+    executor: _Executor | None = None,
     force: bool = False,
     shape: Sequence[int] | None = None,
     dtype: DTypeLike | None = None,
@@ -84,6 +87,8 @@ def persistence(
     memory: int | str | None = None,
     tile: int | None = None,
     work_dir: _Path | None = None,
+    shards: int | None = None,
+    executor: _Executor | None = None,
     force: bool = False,
     shape: Sequence[int] | None = None,
     dtype: DTypeLike | None = None,

@@ -49,7 +49,7 @@ def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None
     if texts.get("force") == "true":
         for output in arguments.keys() & {"output", "table"}:
             check_output(arguments[output], [given[name] for name in arguments if not isinstance(arguments[name], str)])
-    if "work_dir" in arguments and command not in ("run", "plan"):
+    if "work_dir" in arguments and command not in ("run", "plan", "step", "forget") and "shards" not in texts:
         os.makedirs(arguments["work_dir"], exist_ok=True)
 
     while True:

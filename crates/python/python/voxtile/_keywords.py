@@ -24,6 +24,10 @@ class Option(NamedTuple):
 GROUPS = {name: [Option(**fields) for fields in options] for name, options in OPTIONS.items()}
 GROUPS["Mask"] = [Option("mask", "Volume", "Voxels where this is 0 never enter.")]
 GROUPS["Scratch"] = [Option("work_dir", "Path", "Where scratch files go [default: beside the output, or temporary].")]
+GROUPS["Steps"] = [
+    Option("shards", "Integer", "Do the work in steps of up to so many parts, each with these `threads` and `memory`."),
+    Option("executor", "Executor", "What runs the parts [default: this process, one after another]."),
+]
 
 # From the text of a default to its value. Other forms stay text.
 DEFAULTS: dict[str, Callable[[str], Any]] = {
@@ -48,6 +52,7 @@ TAKES = {
     "Dtype": "a NumPy type, or a name",
     "Text": "a string",
     "Path": "a path",
+    "Executor": "anything with the `submit` of `concurrent.futures.Executor`, like a Dask client",
     "Volume": "an array or a path",
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from typing import Any, Literal, Protocol, TypedDict, Union
 
@@ -17,6 +17,12 @@ class Array(Protocol):
     @property
     def dtype(self) -> Any: ...
     def __getitem__(self, box: Any, /) -> Any: ...
+
+
+class Executor(Protocol):
+    """A `concurrent.futures.Executor`, or a Dask client."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
 Path = Union[str, PathLike[str]]
@@ -62,7 +68,12 @@ class Stack(Writing, total=False):
     imagej: bool | None
 
 
-class Converting(Domain, Stack, total=False):
+class Steps(TypedDict, total=False):
+    shards: int | None
+    executor: Executor | None
+
+
+class Converting(Domain, Stack, Steps, total=False):
     bin: int | None
     gaussian: float | None
     signed_distance: float | Literal["otsu"] | None
@@ -101,7 +112,7 @@ class Shaping(Run, Writing, total=False):
     pass
 
 
-class FloodingStack(Flooding, Stack, total=False):
+class FloodingStack(Flooding, Stack, Steps, total=False):
     pass
 
 

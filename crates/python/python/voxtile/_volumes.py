@@ -14,13 +14,14 @@ from ._call import call
 from ._keywords import takes
 from ._options import path
 from ._results import Picture
+from ._steps import stage
 from ._types import Pairs, Path, Volume
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 READS = "Scratch ResourceOptions ReadOptions"
-FLOODS = f"Filtration Mask Tiling Stack Replacing {READS}"
+FLOODS = f"Filtration Mask Tiling Stack Replacing Steps {READS}"
 
 
 @takes("ReadOptions")
@@ -43,7 +44,7 @@ def read_volume(volume: Volume, **options: Unpack[_types.Cropping]) -> NDArray[A
     return np.asarray(call("convert", options, volume=volume).array)
 
 
-@takes(f"Cropping Conversion Mask Stack Replacing {READS}")
+@takes(f"Cropping Conversion Mask Stack Replacing Steps {READS}")
 def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_types.Converting]) -> Any:
     """Crop, bin, blur and take the signed distance, in this order, as `voxtile convert` does.
 
@@ -52,7 +53,7 @@ def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_ty
     >>> convert(np.array([0, 0, 1, 1, 1]), signed_distance=0.5).tolist()
     [-2.0, -1.0, 1.0, 2.0, 3.0]
     """
-    return call("convert", options, volume=volume, output=output).array
+    return stage("convert", options, volume=volume, output=output).array
 
 
 @overload
@@ -92,7 +93,7 @@ def segment(
     ([1, 2, 2, 2, 2], [1, 4])
     """
     words, file = _second_result(table)
-    results = call("segment", _flood(min_persistence, options), words, volume=volume, output=output, table=file)
+    results = stage("segment", _flood(min_persistence, options), words, volume=volume, output=output, table=file)
     return (results.array, results.table) if table is True else results.array
 
 
@@ -108,7 +109,7 @@ def denoise(
     >>> denoise(np.array([1, 5, 0, 2, 1]), 2).tolist()
     [1, 5, 0, 2, 2]
     """
-    return call("denoise", _flood(min_persistence, options), volume=volume, output=output).array
+    return stage("denoise", _flood(min_persistence, options), volume=volume, output=output).array
 
 
 @takes(f"Filtration Mask Stack Replacing {READS}")

@@ -110,10 +110,6 @@ impl Voxels for Labels<'_> {
         Dtype::U32
     }
 
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        (self.scan.info.voxel_size, self.scan.info.unit.as_deref())
-    }
-
     fn working_bytes(&self) -> u64 {
         CELL_BYTES as u64
     }

@@ -10,7 +10,8 @@ use crate::scan::Scan;
 use std::path::{Path, PathBuf};
 use voxtile_base::{Control, Destination, Dtype, Region, Resources, Result};
 use voxtile_diagram::{Pair, TableSink, TableWriter};
-use voxtile_export::Output;
+use voxtile_export::{Output, Place};
+use voxtile_volume::Info;
 use voxtile_volume::conventions::lower_name;
 use voxtile_volume::refuse;
 
@@ -44,8 +45,8 @@ pub enum Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    /// Checks that a file can be written, and is none of `inputs`. A label volume would cover this `region`.
-    pub fn check(sink: TableSink<'a>, region: Region, inputs: &[PathBuf]) -> Result<Self> {
+    /// Checks that a file can be written, and is none of `inputs`. A label volume would cover this `region` of a `scan`.
+    pub fn check(sink: TableSink<'a>, scan: &Info, region: Region, inputs: &[PathBuf]) -> Result<Self> {
         let TableSink::File { path, force, imagej } = sink else { return Ok(Self::Table(sink)) };
         Ok(match lower_name(path).rsplit_once('.').map_or("", |parts| parts.1) {
             "csv" if !imagej => TableWriter::check(&sink, inputs).map(|_| Self::Table(sink))?,
@@ -56,7 +57,7 @@ impl<'a> Target<'a> {
             ),
             _ => Self::Volume(
                 Output::check(voxtile_base::Sink::File { path, force, imagej }, region.shape(), Dtype::U32, inputs)?
-                    .starting_at(region.start.map(|at| at as f64)),
+                    .at(Place::of(scan, &region)),
             ),
         })
     }

@@ -1,28 +1,24 @@
 //! The distances along z.
 //!
-//! The thresholded volume is kept in a scratch file, a bit for each voxel, in slabs of 32 slices. Each column of a slab
-//! also records how far its first and last *run* of equal bits extend beyond the slab. So a slice's distances along z
-//! follow from its own slab alone, and from the first and the last if z wraps.
+//! The thresholded volume is stored with a bit for each voxel, in slabs of 32 slices. A second pass finds how far the
+//! first and the last *run* of equal bits of each column of a slab extend beyond the slab. So a slice's distances along
+//! z follow from its own slab alone, and from the first and the last if z wraps.
 //!
 //! If some voxels belong to neither phase, the bits of one phase do not tell where the other is. Each [`Phase`] then
 //! has columns of its own.
 
-use crate::sample::Sample;
-use bytemuck::{cast_slice, cast_slice_mut};
-use std::path::Path;
-use voxtile_base::boxes::{cells, grown};
-use voxtile_base::capacity::workers_that_fit;
+use crate::sample::{Sample, SampleBuffers};
+use voxtile_base::boxes::{Grid, MOST_IN_CELL, grown};
 use voxtile_base::options::{BIN, CROP, CYLINDER, MASK, SIGNED_DISTANCE};
-use voxtile_base::{Control, Error, Region, Resources, Result, Shape, map_in_order, vectorised, widen, with_dtype};
-use voxtile_volume::Scratch;
+use voxtile_base::{Error, Region, Result, Shape, vectorised, widen, with_dtype};
 
 /// Slices in a slab.
 const SLAB: usize = u32::BITS as usize;
 
-/// Columns that are handled at once.
+/// Columns that are handled at once. They are contiguous within a slice.
 const BAND: usize = 1 << 15;
 /// Columns of a band that are read for a slice at once, and stay in the cache.
-const PIECE: usize = 1 << 12;
+const PIECE: usize = 1 << 13;
 
 /// One column of one slab: a bit for each voxel of a phase, the z where the run of its first
 /// voxel starts, and the z where the run of its last voxel ends.
@@ -35,91 +31,92 @@ pub enum Phase {
     Below,
 }
 
+/// Which end of the runs an array has.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub enum Runs {
+    Starts,
+    Ends,
+}
+
+impl Runs {
+    /// Which of the arrays that [`Columns::runs`] makes is that of a `slab`, out of so many `slabs`.
+    pub fn place(self, slab: usize, slabs: usize) -> usize {
+        if self == Self::Starts { slab } else { 2 * slabs - 1 - slab }
+    }
+}
+
+/// Keeps the arrays of each cell, which have a number for each of its columns: those above the threshold, and then any
+/// of those below. Both methods read from the number `first` on.
+pub trait ColumnStore: Send + Sync {
+    /// Reads what [`Columns::bits`] has made.
+    fn bits(&self, cell: usize, first: usize, out: &mut [u32]) -> Result<()>;
+
+    /// Reads what [`Columns::runs`] has made.
+    fn runs(&self, which: Runs, cell: usize, first: usize, out: &mut [u32]) -> Result<()>;
+}
+
+/// The columns of a volume.
+#[derive(Clone, Copy)]
 pub struct Columns {
-    shape: Shape,
+    /// A cell is one band of one slab.
+    pub grid: Grid,
     /// How many phases have columns.
-    pub phases: usize,
-    wraps: bool,
-    scratch: Scratch,
+    pub(super) phases: usize,
 }
 
 impl Columns {
     /// The memory that [`Self::slice`] takes besides its result.
-    pub const WORKING_BYTES: usize = 3 * PIECE * size_of::<Column>();
+    pub(super) const WORKING_BYTES: usize = 3 * PIECE * size_of::<Column>();
 
-    /// For a `sample` whose axis z `wraps` or not.
-    pub fn new(sample: Sample, wraps: bool, folder: &Path) -> Result<Self> {
-        let (shape @ [depth, height, width], phases) =
-            (sample.voxels.shape(), 1 + usize::from(sample.outside.is_some()));
-        if depth > u32::MAX as usize {
+    /// The columns of a volume in which some voxels are `outside`, or none.
+    pub fn new(shape: Shape, has_outside: bool) -> Result<Self> {
+        if shape[0] > u32::MAX as usize {
             return Err(Error::input(format_args!("the signed distance takes fewer than 2^32 slices; use {CROP}")));
         }
-        let bytes = depth.div_ceil(SLAB) * height * width * phases * size_of::<Column>();
-        Ok(Self { shape, phases, wraps, scratch: Scratch::new(folder, bytes as u64)? })
+        let [_, height, width] = grown([1; 3], [1, shape[1], shape[2]], BAND.min(MOST_IN_CELL.get().div_ceil(SLAB)));
+        Ok(Self { grid: Grid { shape, cell: [SLAB, height, width] }, phases: 1 + usize::from(has_outside) })
     }
 
-    /// Boxes of whole columns, each contiguous within a slice.
-    fn bands(&self) -> impl Iterator<Item = Region> {
-        let [_, height, width] = grown([1; 3], [1, self.shape[1], self.shape[2]], BAND);
-        cells(Region::whole(self.shape), [self.shape[0], height, width]).map(|(_, band)| band)
+    /// The bytes of all their arrays.
+    pub fn stored_bytes(&self) -> u64 {
+        let [depth, height, width] = self.grid.shape;
+        (depth.div_ceil(SLAB) * height * width * self.phases * size_of::<Column>()) as u64
     }
 
-    /// Where a band's columns are: those above the threshold, and then any of those below.
-    fn offset(&self, slab: usize, band: &Region) -> usize {
-        ((slab * self.shape[1] + band.start[1]) * self.shape[2] + band.start[2]) * self.phases * size_of::<Column>()
+    /// A worker's memory for either pass.
+    pub fn worker_bytes(&self, sample: Sample) -> u64 {
+        sample.bytes_to_read(BAND * SLAB) + (3 * BAND * self.phases * size_of::<Column>()) as u64
     }
 
-    /// Fills the columns from the `sample`.
-    pub fn sweep(&self, sample: Sample, threshold: f64, resources: Resources, control: &Control) -> Result<()> {
-        let (depth, total) = (self.shape[0], Region::whole(self.shape).voxels());
-        let each = sample.bytes_to_read(BAND * SLAB) + (3 * BAND * self.phases * size_of::<Column>()) as u64;
-        let threads = workers_that_fit(resources, each, "threshold this volume")?;
-        control.begin("threshold", total as u64);
-        let sweep = |(): &mut (), band: Region| {
-            let count = band.voxels() / depth;
-            let (mut columns, mut bits) = (vec![Column::default(); count * self.phases], vec![0; count * self.phases]);
-            let mut sizes = [0; 2];
-            for ([slab, ..], part) in cells(band, [SLAB, self.shape[1], self.shape[2]]) {
-                control.check()?;
-                let (first, slices) = (part.start[0] as u32, part.shape()[0]);
-                with_dtype!(sample.voxels.dtype(), T => phase_bits::<T>(sample, &part, threshold, &mut bits))?;
-                for (size, bits) in sizes.iter_mut().zip(bits.chunks(count)) {
-                    *size += bits.iter().map(|bits| bits.count_ones() as usize).sum::<usize>();
-                }
-                for ([previous, start, _], &bits) in columns.iter_mut().zip(&bits) {
-                    let opposite = unlike(*previous, bits & 1 == 1);
-                    if slab > 0 && opposite != 0 {
-                        *start = first - opposite.leading_zeros();
-                    }
-                    // Pad a short slab with its last slice's phase.
-                    *previous = (((bits << (SLAB - slices)) as i32) >> (SLAB - slices)) as u32;
-                }
-                self.scratch.write(cast_slice(&columns), self.offset(slab, &band))?;
-                control.advance(part.voxels() as u64);
-            }
-            let mut later = columns.clone();
-            for slab in (0..depth.div_ceil(SLAB)).rev() {
-                control.check()?;
-                self.scratch.read(cast_slice_mut(&mut columns), self.offset(slab, &band))?;
-                let next = (slab + 1) * SLAB;
-                for ([bits, _, end], &[next_bits, _, next_end]) in columns.iter_mut().zip(&later) {
-                    *end = match unlike(next_bits, *bits >> (SLAB - 1) == 1) {
-                        _ if next >= depth => depth as u32,
-                        0 => next_end,
-                        opposite => next as u32 + opposite.trailing_zeros(),
-                    };
-                }
-                self.scratch.write(cast_slice(&columns), self.offset(slab, &band))?;
-                std::mem::swap(&mut columns, &mut later);
-            }
-            Ok(sizes)
-        };
-        let [mut above, mut below] = [0; 2];
-        map_in_order(self.bands(), threads, sweep, |sizes| -> Result<()> {
-            (above, below) = (above + sizes[0], below + sizes[1]);
-            Ok(())
-        })?;
-        match (above, if self.phases == 1 { total - above } else { below }) {
+    fn in_cell(&self, cell: usize) -> usize {
+        let [_, height, width] = self.grid.region(cell).shape();
+        height * width
+    }
+
+    /// The bits of a cell, and how many of its voxels are in each phase.
+    pub fn bits(
+        &self,
+        sample: Sample,
+        threshold: f64,
+        cell: usize,
+        buffers: &mut SampleBuffers,
+    ) -> Result<(Vec<u32>, [u64; 2])> {
+        let (part, columns) = (self.grid.region(cell), self.in_cell(cell));
+        let mut bits = vec![0; columns * self.phases];
+        with_dtype!(sample.voxels.dtype(), T => phase_bits(sample.read::<T>(&part, buffers)?, threshold, columns, &mut bits));
+        let ones = |bits: &[u32]| bits.iter().map(|bits| u64::from(bits.count_ones())).sum::<u64>();
+        let above = ones(&bits[..columns]);
+        let below = if self.phases == 1 { part.voxels() as u64 - above } else { ones(&bits[columns..]) };
+        // A short slab is padded with its last slice's phase.
+        let padding = SLAB - part.shape()[0];
+        bits.iter_mut().for_each(|bits| *bits = (((*bits << padding) as i32) >> padding) as u32);
+        Ok((bits, [above, below]))
+    }
+
+    /// Fails unless both phases have voxels.
+    pub fn check_phases([above, below]: [u64; 2], threshold: f64) -> Result<()> {
+        match (above, below) {
             (1.., 1..) => Ok(()),
             (0, 0) => Err(Error::input(format_args!(
                 "no voxel is inside the mask and the cylinder; check {MASK}, {CYLINDER} and {BIN}"
@@ -132,35 +129,74 @@ impl Columns {
         }
     }
 
+    /// Passes to `keep` the starts of each slab of a `band`, and then their ends, from the last slab to the first.
+    pub fn runs(&self, band: usize, store: &dyn ColumnStore, mut keep: impl FnMut(&[u32]) -> Result<()>) -> Result<()> {
+        let (slabs, depth) = (self.grid.counts()[0], self.grid.shape[0] as u32);
+        let [mut bits, mut neighbours, mut limits] = [0; 3].map(|_| vec![0; self.in_cell(band) * self.phases]);
+        for slab in 0..slabs {
+            store.bits(slab * self.grid.layer() + band, 0, &mut bits)?;
+            for ((start, &bits), &previous) in limits.iter_mut().zip(&bits).zip(&neighbours) {
+                let opposite = unlike(previous, bits & 1 == 1);
+                if slab > 0 && opposite != 0 {
+                    *start = (slab * SLAB) as u32 - opposite.leading_zeros();
+                }
+            }
+            keep(&limits)?;
+            std::mem::swap(&mut bits, &mut neighbours);
+        }
+        limits.fill(depth);
+        keep(&limits)?;
+        for slab in (0..slabs - 1).rev() {
+            store.bits(slab * self.grid.layer() + band, 0, &mut bits)?;
+            for ((end, &bits), &next) in limits.iter_mut().zip(&bits).zip(&neighbours) {
+                let opposite = unlike(next, bits >> (SLAB - 1) == 1);
+                if opposite != 0 {
+                    *end = ((slab + 1) * SLAB) as u32 + opposite.trailing_zeros();
+                }
+            }
+            keep(&limits)?;
+            std::mem::swap(&mut bits, &mut neighbours);
+        }
+        Ok(())
+    }
+
     /// Sets `out` to what `convert` makes of each voxel of slice `z`. It is told whether the voxel is in `phase`, and
-    /// the steps along z to the nearest voxel of the other kind, or [`NONE`].
-    pub fn slice<T>(&self, phase: Phase, z: usize, out: &mut Vec<T>, convert: impl Fn(bool, u32) -> T) -> Result<()>
-    where
-        T: Copy + Default,
-    {
-        let (depth, [mut own, mut first, mut last]) = (self.shape[0], [const { Vec::new() }; 3]);
-        out.resize(self.shape[1] * self.shape[2], T::default());
-        let pieces = |band: Region| (0..band.voxels() / depth).step_by(PIECE).map(move |skipped| (band, skipped));
-        for (band, skipped) in self.bands().flat_map(pieces) {
-            let in_band = band.voxels() / depth;
-            let count = PIECE.min(in_band - skipped);
-            let read = |z: usize, columns: &mut Vec<Column>| {
-                columns.resize(count, Column::default());
-                let offset = self.offset(z / SLAB, &band) + (phase as usize * in_band + skipped) * size_of::<Column>();
-                self.scratch.read(cast_slice_mut(columns), offset)
+    /// the steps along z, which `wraps` or not, to the nearest voxel of the other kind, or [`NONE`].
+    pub(super) fn slice<T: Copy + Default>(
+        &self,
+        (store, wraps): (&dyn ColumnStore, bool),
+        phase: Phase,
+        z: usize,
+        out: &mut Vec<T>,
+        convert: impl Fn(bool, u32) -> T,
+    ) -> Result<()> {
+        let [depth, height, width] = self.grid.shape;
+        let [mut own, mut first, mut last] = <[Arrays; 3]>::default();
+        out.resize(height * width, T::default());
+        let pieces = |band| (0..self.in_cell(band)).step_by(PIECE).map(move |skipped| (band, skipped));
+        for (band, skipped) in (0..self.grid.layer()).flat_map(pieces) {
+            let (count, Region { start, .. }) = (PIECE.min(self.in_cell(band) - skipped), self.grid.region(band));
+            let read = |z: usize, [bits, starts, ends]: &mut Arrays| {
+                let (cell, first) =
+                    (z / SLAB * self.grid.layer() + band, phase as usize * self.in_cell(band) + skipped);
+                [&mut *bits, &mut *starts, &mut *ends].into_iter().for_each(|array| array.resize(count, 0));
+                store.bits(cell, first, bits)?;
+                store.runs(Runs::Starts, cell, first, starts)?;
+                store.runs(Runs::Ends, cell, first, ends)
             };
             read(z, &mut own)?;
-            let out = &mut out[band.start[1] * self.shape[2] + band.start[2] + skipped..][..count];
+            let out = &mut out[start[1] * width + start[2] + skipped..][..count];
             let (z, depth) = (z as u32, depth as u32);
-            if !self.wraps {
-                vectorised!(for (out, &column) in out.iter_mut().zip(&own) {
+            if !wraps {
+                vectorised!(for (out, column) in out.iter_mut().zip(columns(&own)) {
                     let Steps { is_inside, back, ahead } = steps(column, z, depth);
                     *out = convert(is_inside, back.min(ahead));
                 });
                 continue;
             }
             read(0, &mut first).and_then(|()| read(depth as usize - 1, &mut last))?;
-            vectorised!(for (((out, &column), &first), &last) in out.iter_mut().zip(&own).zip(&first).zip(&last) {
+            let faces = || columns(&first).zip(columns(&last));
+            vectorised!(for ((out, column), (first, last)) in out.iter_mut().zip(columns(&own)).zip(faces()) {
                 let Steps { is_inside, back, ahead } = steps(column, z, depth);
                 // A run that reaches a face goes on at the other one, if that has the same phase.
                 let (first, last) = (steps(first, 0, depth), steps(last, depth - 1, depth));
@@ -172,6 +208,14 @@ impl Columns {
         }
         Ok(())
     }
+}
+
+/// The bits, starts and ends of some columns.
+type Arrays = [Vec<u32>; 3];
+
+#[inline(always)]
+fn columns([bits, starts, ends]: &Arrays) -> impl Iterator<Item = Column> {
+    bits.iter().zip(starts).zip(ends).map(|((&bits, &start), &end)| [bits, start, end])
 }
 
 #[inline(always)]
@@ -196,16 +240,13 @@ struct Steps {
     ahead: u32,
 }
 
-/// Sets `bits` to those of each column of `part`, which is within one slab, for each phase in turn.
-fn phase_bits<T: bytemuck::Pod + Default + Into<f64>>(
-    sample: Sample,
-    part: &Region,
+/// Sets `bits` to those of each of the `columns` of some values within one slab, for each phase in turn.
+fn phase_bits<T: Copy + Into<f64>>(
+    (values, counts): (&[T], &[bool]),
     threshold: f64,
+    columns: usize,
     bits: &mut [u32],
-) -> Result<()> {
-    let (mut values, mut counts, columns) = (Vec::<T>::new(), Vec::new(), part.voxels() / part.shape()[0]);
-    sample.read(part, &mut values, &mut counts)?;
-    bits.fill(0);
+) {
     let (above, below) = bits.split_at_mut(columns);
     vectorised!(for (z, slice) in values.chunks(columns).enumerate() {
         above.iter_mut().zip(slice).for_each(|(bits, &value)| *bits |= u32::from(widen(value) > threshold) << z);
@@ -217,7 +258,6 @@ fn phase_bits<T: bytemuck::Pod + Default + Into<f64>>(
     for (above, below) in above.iter_mut().zip(below) {
         (*above, *below) = (*above & *below, !*above & *below);
     }
-    Ok(())
 }
 
 /// The bits that are not `phase`.

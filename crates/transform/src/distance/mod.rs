@@ -7,13 +7,13 @@ mod columns;
 mod envelope;
 mod search;
 
-use crate::sample::Sample;
+pub use columns::{ColumnStore, Columns, Runs};
+
 use bytemuck::cast_slice;
-use columns::{Columns, NONE, Phase};
+use columns::{NONE, Phase};
 use envelope::Lines;
 use search::Search;
-use std::path::Path;
-use voxtile_base::{Control, Dtype, Region, Resources, Result, Shape, vectorised};
+use voxtile_base::{Dtype, Region, Result, Shape, vectorised};
 use voxtile_volume::{Block, Chunks, Decoded, Volume, Voxels};
 
 /// Lines along y that are gathered at once, so that whole cache lines are used.
@@ -28,53 +28,56 @@ pub struct Metric {
     pub wraps: [bool; 3],
 }
 
-/// The distance from each voxel above `threshold` to the nearest that is not, and minus that from
-/// each other voxel to the nearest above. A voxel that does not count is neither, and gets +∞.
-pub fn signed_distance(
-    sample: Sample,
-    threshold: f64,
-    Metric { spacing, wraps }: Metric,
-    scratch: &Path,
-    resources: Resources,
-    control: &Control,
-) -> Result<Distance> {
-    let (shape, weights) = (sample.voxels.shape(), spacing.unwrap_or([1.0; 3]).map(|length| length * length));
-    let (own_size, unit) = sample.voxels.voxel_size();
-    let (voxel_size, columns) = (spacing.or(own_size), Columns::new(sample, wraps[0], scratch)?);
-    let unit = unit.filter(|_| voxel_size == own_size).map(String::from);
-    let decoded = Distance { shape, weights, wraps, columns, voxel_size, unit }.decoded();
-    decoded.workers(&[Region::whole(shape)], resources)?;
-    decoded.chunks.columns.sweep(sample, threshold, resources, control)?;
-    Ok(decoded.chunks)
-}
-
-/// The signed distance, whose slices are computed when they are read.
-pub struct Distance {
+/// The distance from each voxel above the threshold to the nearest that is not, and minus that from each other voxel to
+/// the nearest above. A voxel that does not count is neither, and gets +∞. Slices are computed when they are read.
+#[derive(Clone, Copy)]
+pub struct Distance<'a> {
     shape: Shape,
     /// The squares of a voxel's extents.
     weights: [f64; 3],
     wraps: [bool; 3],
     columns: Columns,
-    voxel_size: Option<[f64; 3]>,
-    unit: Option<String>,
+    store: &'a dyn ColumnStore,
 }
 
-impl Distance {
-    /// The same as a volume that is computed once, into scratch. That suits a reader of small boxes.
-    pub fn into_volume(mut self) -> Result<Volume<'static>> {
-        let (voxel_size, unit) = (self.voxel_size, self.unit.take());
-        Volume::computed("signed distance", self.decoded(), Dtype::F32, voxel_size, unit.as_deref())
+impl<'a> Distance<'a> {
+    /// The distance of the `columns` in a `store`.
+    pub fn new(columns: Columns, store: &'a dyn ColumnStore, Metric { spacing, wraps }: Metric) -> Self {
+        let weights = spacing.unwrap_or([1.0; 3]).map(|length| length * length);
+        Self { shape: columns.grid.shape, weights, wraps, columns, store }
     }
 
-    fn decoded(self) -> Decoded<Self> {
-        Decoded { shape: self.shape, chunks: self, size: size_of::<f32>() }
+    /// A worker's memory for computing slices, without the slices themselves.
+    pub fn worker_bytes(columns: &Columns) -> u64 {
+        let [_, height, width] = columns.grid.shape;
+        // An envelope has three numbers for each voxel of a line, its unrolled copy one, and its distances less.
+        let lines = LINES.min(width) * height + 5 * height.max(width) + 3 * width;
+        let of_phase = height * width * size_of::<f64>() + Search::bytes([height, width]);
+        (columns.phases * of_phase + lines * size_of::<f64>() + Columns::WORKING_BYTES) as u64
+    }
+
+    /// A worker's memory for computing slices into scratch, a few at a time if they are small.
+    pub fn staging_bytes(columns: &Columns) -> u64 {
+        const FEW_SLICES: usize = 2 << 20;
+        let [depth, height, width] = columns.grid.shape;
+        let slice = height * width * size_of::<f32>();
+        Self::worker_bytes(columns) + FEW_SLICES.clamp(slice, depth * slice) as u64
+    }
+
+    /// The same as a volume whose slices are computed once, into scratch. That suits a reader of small boxes.
+    pub fn staged(self) -> Result<Volume<'a>> {
+        Volume::computed(
+            "signed distance",
+            Decoded { shape: self.shape, chunks: self, size: size_of::<f32>() },
+            Dtype::F32,
+        )
     }
 
     /// Sets `squares` to the squared distances in slice `z`, which are positive within `phase`.
     fn squares(&self, phase: Phase, z: usize, squares: &mut Vec<f64>) -> Result<()> {
         let ([_, height, width], Self { weights, wraps, .. }) = (self.shape, self);
         let (mut gathered, mut lines) = (vec![0.0; LINES.min(width) * height], Lines::new(height.max(width)));
-        self.columns.slice(phase, z, squares, |is_inside, steps| {
+        self.columns.slice((self.store, wraps[0]), phase, z, squares, |is_inside, steps| {
             let square = if steps == NONE { f64::INFINITY } else { f64::from(steps) * f64::from(steps) * weights[0] };
             if is_inside { square } else { -square }
         })?;
@@ -117,7 +120,7 @@ impl Distance {
     }
 }
 
-impl Voxels for Distance {
+impl Voxels for Distance<'_> {
     fn shape(&self) -> Shape {
         self.shape
     }
@@ -126,16 +129,8 @@ impl Voxels for Distance {
         Dtype::F32
     }
 
-    fn voxel_size(&self) -> (Option<[f64; 3]>, Option<&str>) {
-        (self.voxel_size, self.unit.as_deref())
-    }
-
     fn working_bytes(&self) -> u64 {
-        Chunks::working_bytes(self)
-    }
-
-    fn comes_in_slices(&self) -> bool {
-        true
+        Self::worker_bytes(&self.columns)
     }
 
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
@@ -143,7 +138,7 @@ impl Voxels for Distance {
     }
 }
 
-impl Chunks for Distance {
+impl Chunks for Distance<'_> {
     const STAGE: &'static str = "distance";
 
     fn chunk(&self) -> Shape {
@@ -151,11 +146,7 @@ impl Chunks for Distance {
     }
 
     fn working_bytes(&self) -> u64 {
-        let [_, height, width] = self.shape;
-        // An envelope has three numbers for each voxel of a line, its unrolled copy one, and its distances less.
-        let lines = LINES.min(width) * height + 5 * height.max(width) + 3 * width;
-        let of_phase = height * width * size_of::<f64>() + Search::bytes([height, width]);
-        (self.columns.phases * of_phase + lines * size_of::<f64>() + Columns::WORKING_BYTES) as u64
+        Self::worker_bytes(&self.columns)
     }
 
     fn decode(&self, block: &mut Block) -> Result<()> {
@@ -166,7 +157,7 @@ impl Chunks for Distance {
         for z in block.region.start[0]..block.region.end[0] {
             if self.weights == [weight; 3] && width >= Search::NARROWEST {
                 for (&phase, search) in phases.iter().zip(&mut searches) {
-                    self.columns.slice(phase, z, &mut search.slice, search::square)?;
+                    self.columns.slice((self.store, self.wraps[0]), phase, z, &mut search.slice, search::square)?;
                 }
                 if self.put(z, block, |phase, y, row| searches[phase as usize].row(y, weight, row)) {
                     continue;
@@ -182,9 +173,44 @@ impl Chunks for Distance {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sample::Sample;
     use bytemuck::cast_slice_mut;
     use voxtile_base::boxes::{c_strides, cells};
+    use voxtile_base::{Control, Resources};
     use voxtile_volume::Crop;
+
+    /// The bits of each cell, and the runs of each band.
+    struct InMemory(Vec<Vec<u32>>, Vec<Vec<Vec<u32>>>);
+
+    impl InMemory {
+        fn new(columns: &Columns, sample: Sample) -> Self {
+            let bits = |cell| columns.bits(sample, 0.0, cell, &mut Default::default()).unwrap().0;
+            let mut store = Self(columns.grid.all().map(bits).collect(), Vec::new());
+            for band in 0..columns.grid.layer() {
+                let mut arrays = Vec::new();
+                let keep = |array: &[u32]| {
+                    arrays.push(array.to_vec());
+                    Ok(())
+                };
+                columns.runs(band, &store, keep).unwrap();
+                store.1.push(arrays);
+            }
+            store
+        }
+    }
+
+    impl ColumnStore for InMemory {
+        fn bits(&self, cell: usize, first: usize, out: &mut [u32]) -> Result<()> {
+            out.copy_from_slice(&self.0[cell][first..][..out.len()]);
+            Ok(())
+        }
+
+        fn runs(&self, which: Runs, cell: usize, first: usize, out: &mut [u32]) -> Result<()> {
+            let (slab, arrays) = (cell / self.1.len(), &self.1[cell % self.1.len()]);
+            out.copy_from_slice(&arrays[which.place(slab, arrays.len() / 2)][first..][..out.len()]);
+            Ok(())
+        }
+    }
 
     #[test]
     fn distances_equal_a_search_of_all_voxels() {
@@ -215,7 +241,9 @@ mod tests {
                 volumes.each_ref().map(|volume| Crop::new(volume, whole, scratch.path(), resources, &control).unwrap());
             let sample = Sample { voxels: &input, outside: if hidden > 0.0 { Some(&flags) } else { None } };
             let metric = Metric { spacing: Some(spacing), wraps };
-            let result = signed_distance(sample, 0.0, metric, scratch.path(), resources, &control).unwrap();
+            let columns = Columns::new(shape, sample.outside.is_some()).unwrap();
+            let store = InMemory::new(&columns, sample);
+            let result = Distance::new(columns, &store, metric);
             let mut found = vec![0f32; values.len()];
             result.read(&whole, cast_slice_mut(&mut found)).unwrap();
 

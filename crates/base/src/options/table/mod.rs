@@ -43,6 +43,10 @@ crate::options! {
 pub const MASK: Definition = Definition::by_hand("--mask VOLUME");
 /// The folder for spills and checkpoints.
 pub const WORK_DIR: Definition = Definition::by_hand("--work-dir DIR");
+/// The file for a report of the work.
+pub const REPORT: Definition = Definition::by_hand("--report FILE.json");
+/// The most parts that a step of a job has.
+pub const SHARDS: Definition = Definition::by_hand("--shards N");
 /// Which cells' values count, in a complex.
 pub const FILTRATION: Definition = Definition::by_hand("--filtration FILTRATION");
 /// The values of a PHAT matrix's columns.

@@ -1,34 +1,19 @@
 //! Doing a join of the tree, from two nodes' frames to its own.
 
 use super::matrix::{MatrixResult, MatrixTask};
-use crate::frames::FrameSinks;
 use crate::levels::widen;
-use crate::work::{Cost, Product, Work, joined_content};
+use crate::task::JoinTask;
+use crate::work::{Cost, Product, joined_content};
 use std::thread::{self, Scope};
-use voxtile_base::{Halt, Result, Room, Tallies};
+use voxtile_base::{Halt, Result, Tallies};
 use voxtile_matrix::{COMPONENTS, Cleared, Join, Key, LOOPS, PairSink, VOIDS};
-
-/// The threads that can share a join: one for each matrix.
-pub const CREW: usize = 3;
-
-/// A join of two nodes that are done.
-pub struct JoinTask<'a> {
-    pub work: &'a Work,
-    pub node: usize,
-    pub sinks: FrameSinks<'a>,
-    /// Makes a thread's room.
-    pub room: &'a (dyn Fn() -> Room + Sync),
-}
 
 type GraphResult = Result<(MatrixResult, Cleared), Halt>;
 
 impl<'a> JoinTask<'a> {
-    /// Does the join on a `crew` of threads. The matrix of loops is read while the graphs are joined.
-    pub fn run(&self, crew: usize) -> Result<(Product, Cost), Halt> {
-        if self.work.layout.job.flooding.is_some() {
-            return crate::flood::join(self.work, self.node, self.sinks, &(self.room)());
-        }
-        let tree = &self.work.layout.tree;
+    /// Joins the three matrices. That of loops is read while the graphs are joined.
+    pub(super) fn matrices(&self) -> Result<(Product, Cost), Halt> {
+        let (tree, crew) = (&self.work.layout.tree, self.crew);
         let (_, sides) = tree.nodes[self.node].join.expect("the node is a join");
         let [low, high] = sides.map(|side| &self.work.done(side).product);
         let earliest = low.earliest.min(high.earliest);

@@ -1,17 +1,20 @@
-//! The summary at the end of a command, and `--report`.
+//! The summary at the end of a command, and its report.
 
-use serde_json::json;
+use serde_json::{Map, json};
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
+use voxtile_base::options::REPORT;
 use voxtile_base::{Context, Destination, Error, Resources, Result, format_size, peak_resident_bytes};
 use voxtile_diagram::grouped;
 use voxtile_pipeline::Summary;
 
 const VERSION: u32 = 1;
 
+/// A command's report, from before its work to the end.
 pub struct Report<'a> {
     output: &'a Path,
+    table: Option<&'a Path>,
     destination: Option<Destination>,
     resources: Resources,
     start: Instant,
@@ -21,46 +24,54 @@ impl<'a> Report<'a> {
     /// Checks, before the work, that the report can be written.
     pub fn begin(
         path: Option<&Path>,
-        output: &'a Path,
+        (output, table): (&'a Path, Option<&'a Path>),
         force: bool,
         inputs: &[PathBuf],
         resources: Resources,
     ) -> Result<Self> {
         if path == Some(Path::new("-")) {
-            return Err(Error::input("the report cannot go to standard output; give --report a file"));
+            return Err(Error::input(format_args!("the report cannot go to standard output; give {REPORT} a file")));
         }
-        // Without --force, an existing output is refused unless it is this work's finished result.
+        // Without `force`, an existing output is refused unless it is this work's finished result.
         // In that case neither it nor the report of the process that wrote it is replaced.
-        let repeated = !force && output != Path::new("-") && output.is_file();
+        let repeated = !force && output != Path::new("-") && (output.is_file() || output.join("zarr.json").is_file());
         let fresh = path.filter(|path| !(repeated && path.is_file()));
         let destination = fresh.map(|path| Destination::check(path, force, inputs)).transpose()?;
         let place = |path: &Path| {
             Some((std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?, path.file_name()?.to_owned()))
         };
-        if let Some(report) = path.filter(|report| place(report) == place(output)) {
+        if let Some(report) =
+            path.filter(|report| [Some(output), table].into_iter().flatten().any(|other| place(report) == place(other)))
+        {
             return Err(Error::in_file(report, "the report would overwrite the output; choose another name"));
         }
-        Ok(Self { output, destination, resources, start: Instant::now() })
+        Ok(Self { output, table, destination, resources, start: Instant::now() })
     }
 
-    pub fn end(self, summary: &Summary) -> Result<()> {
-        let (seconds, peak, pairs) =
-            (self.start.elapsed().as_secs_f64(), peak_resident_bytes(), summary.pairs.iter().sum());
+    /// Logs what has been done, and writes the report if one is wanted.
+    pub fn end(&self, summary: &Summary) -> Result<()> {
+        let (seconds, peak) = (self.start.elapsed().as_secs_f64(), peak_resident_bytes());
+        let (job, pairs) = (&summary.job, summary.pairs.iter().sum());
         let by_dim: Vec<_> =
             (0..).zip(&summary.pairs).map(|(dim, &pairs)| format!("H{dim} {}", grouped(pairs))).collect();
+        let found = match job.command() {
+            "run" => format!("{} pairs ({}) of ", grouped(pairs), by_dim.join(", ")),
+            "segment" => format!("{} regions of ", grouped(pairs)),
+            _ => String::new(),
+        };
         tracing::info!(
-            "{}: {} pairs ({}) of {} voxels in {seconds:.2} s{}",
+            "{}: {found}{} voxels in {seconds:.2} s{}",
             self.output.display(),
-            grouped(pairs),
-            by_dim.join(", "),
             grouped(summary.voxels as u64),
             peak.map_or(String::new(), |peak| format!(", peak memory {}", format_size(peak)))
         );
-        let Some(destination) = self.destination else { return Ok(()) };
-        let job = &summary.job;
+        let Some(destination) = &self.destination else { return Ok(()) };
+        let passes: Map<_, _> =
+            summary.passes.iter().map(|&(name, seconds)| (name.into(), json!({ "seconds": seconds }))).collect();
         let report = json!({
             "report_version": VERSION,
             "voxtile_version": env!("CARGO_PKG_VERSION"),
+            "command": job.command(),
             "input": {
                 "path": job.origin.path.to_string_lossy(),
                 "dataset": job.origin.read.dataset,
@@ -71,7 +82,9 @@ impl<'a> Report<'a> {
                 "dtype": job.dtype,
             },
             "output": self.output.to_string_lossy(),
+            "table": self.table.map(Path::to_string_lossy),
             "options": {
+                "conversion": job.conversion,
                 "filtration": job.filtration,
                 "mask": job.origin.mask.as_deref().map(Path::to_string_lossy),
                 "method": job.method,
@@ -92,6 +105,8 @@ impl<'a> Report<'a> {
             "disk_read_bytes": disk_read_bytes(),
             "vector_instructions": summary.vector_instructions,
             "stages": summary.stages,
+            "passes": passes,
+            "threshold": summary.threshold,
         });
         let mut file = destination.create()?;
         file.write_all(format!("{report:#}\n").as_bytes()).writing(destination.path())?;

@@ -8,6 +8,18 @@ use voxtile_base::{Construction, Dtype, Filtration, Periodic};
 use voxtile_diagram::Pair;
 use voxtile_volume::Volume;
 
+fn run(
+    input: Input,
+    request: &Request,
+    work_dir: Option<&Path>,
+    sink: PairSink,
+    resources: Resources,
+    control: &Control,
+) -> Result<Summary> {
+    let kind = crate::pairs(input, request, sink)?;
+    crate::Engine { kind, input, tile: request.tiling.tile, work_dir, resources, control }.run(Default::default())
+}
+
 fn pairs_of(command: impl FnOnce(PairSink) -> Result<Summary>) -> Vec<Pair> {
     let mut all = Vec::new();
     let mut collect = |pairs: &[Pair]| {

@@ -1,0 +1,90 @@
+//! What all stages share: their flags, and the three things that those can ask for.
+
+use super::attempt::{FreshStart, Part, Recorder};
+use super::line::{Line, Verb};
+use super::shell::{flag_words, quote_absolute};
+use crate::flags::{FileArgs, ResourceArgs};
+use clap::builder::RangedU64ValueParser;
+use std::path::{Path, PathBuf};
+use voxtile_base::options::{Group, MASK};
+use voxtile_base::{Control, ExactPath, Result};
+use voxtile_ops::{Command, Order};
+use voxtile_pipeline::{MOST_PARTS, Origin};
+
+/// Reads a number of tasks in a job array.
+pub fn tasks() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=MOST_PARTS as u64)
+}
+
+#[derive(clap::Args)]
+pub struct StageArgs {
+    /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
+    #[arg(long, value_name = "FILE.json")]
+    report: Option<PathBuf>,
+    /// Where spills and checkpoints go [default: beside the output].
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+    /// Only estimate the memory, disk and time, and print that as JSON.
+    #[arg(long, conflicts_with = "shards")]
+    plan: bool,
+    /// Only record the job in the work directory, as steps of up to N parts, for `voxtile step` or `voxtile submit`.
+    #[arg(long, value_name = "N", requires = "work_dir", value_parser = tasks())]
+    shards: Option<usize>,
+}
+
+/// A stage as the library takes it, and as the words with which the user could give it again.
+pub struct Invocation {
+    pub order: Order,
+    pub words: Vec<String>,
+}
+
+impl Invocation {
+    pub fn new(command: Command, origin: Origin, file: &FileArgs) -> Self {
+        let mut words = vec![quote_absolute(&origin.path)];
+        words.extend(origin.mask.iter().map(|mask| format!("{MASK} {}", quote_absolute(mask))));
+        let (input, mask, output) =
+            (ExactPath(origin.path), origin.mask.map(ExactPath), ExactPath(file.output.clone()));
+        let order = Order { command, input, mask, options: file.replacing.given(), output, table: None, report: None };
+        Self { order, words }.with(&origin.read)
+    }
+
+    pub fn with(mut self, group: &impl Group) -> Self {
+        self.order.options.extend(group.given());
+        self.words.extend(flag_words(group));
+        self
+    }
+}
+
+impl StageArgs {
+    /// Whether the stage itself is asked for.
+    pub fn computes(&self) -> bool {
+        !self.plan && self.shards.is_none()
+    }
+
+    pub fn run(
+        &self,
+        invocation: Invocation,
+        file: &FileArgs,
+        resources: &ResourceArgs,
+        control: &Control,
+    ) -> Result<()> {
+        let order = Order { report: self.report.clone().map(ExactPath), ..invocation.order };
+        if self.plan {
+            let plan = order.plan(&resources.context(self.work_dir.as_deref(), control))?;
+            return crate::print(&format!("{:#}\n", serde_json::json!(plan)));
+        }
+        let work_dir = order.work_dir(self.work_dir.as_deref(), self.shards.is_some());
+        let context = &resources.context(work_dir.as_deref(), control);
+        let line = |verb| Line::new(verb, invocation.words, Some((file, self.report.as_deref())), resources);
+        let Some(shards) = self.shards else {
+            let line = line(Verb::of(order.command));
+            return Recorder::around(context.work_dir, Part::Whole, Some(line), control, |opened| {
+                order.run(context, opened)
+            });
+        };
+        let steps = order.prepare(shards, context)?;
+        FreshStart::new(work_dir.as_deref().unwrap_or(Path::new("")), shards, &line(Verb::Step))?;
+        let parts: Vec<_> = steps.parts.iter().map(ToString::to_string).collect();
+        crate::print(&format!("{{\"steps\": [{}]}}\n", parts.join(", ")))
+    }
+}

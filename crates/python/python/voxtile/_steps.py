@@ -1,0 +1,58 @@
+"""A stage as steps, whose parts an executor runs."""
+
+from __future__ import annotations
+
+import json
+import operator
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from ._call import Results, call
+
+
+def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None = None, **given: Any) -> Results:
+    """Runs a stage as `call` does, but in steps if the keywords have `shards`."""
+    options = dict(keywords)
+    shards, executor = options.pop("shards", None), options.pop("executor", None)
+    if shards is None:
+        if executor is not None:
+            raise ValueError("an `executor` runs the parts of steps; give `shards` too")
+        return call(command, options, words, **given)
+
+    if isinstance(shards, bool) or not hasattr(shards, "__index__"):
+        raise TypeError(f"`shards` must be a whole number, not a {type(shards).__name__}")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"`executor` must have a `submit` method, and a {type(executor).__name__} has none")
+    needed = [given["volume"], given["output"], options.get("mask") if options.get("mask") is not None else ""]
+    if not all(isinstance(file, (str, os.PathLike)) for file in needed) or (words and given.get("table") is None):
+        raise ValueError("with `shards`, other processes do the work; give paths for the volume, the mask and all outputs")
+    words = {**(words or {}), "shards": str(min(max(operator.index(shards), 0), 1 << 32))}
+    folder, token, steps = json.loads(call(command, options, words, **given).data)
+    work_dir = folder if isinstance(folder, str) else os.fsdecode(bytes(folder))
+    resources = {name: options.get(name) for name in ("threads", "memory")}
+    for step, parts in enumerate(steps):
+        _run_all([(work_dir, token, step, index, resources) for index in range(parts)], executor)
+    call("forget", {"work_dir": work_dir})
+    return Results(None, {}, b"")
+
+
+def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: Any) -> None:
+    if executor is None:
+        for part in parts:
+            run_part(*part)
+        return
+    futures = []
+    try:
+        futures.extend(executor.submit(run_part, *part) for part in parts)
+        for future in futures:
+            future.result()
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+
+
+def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any]) -> None:
+    """Does one part. Dask takes calls with equal arguments for one, so the token tells apart two jobs in one folder."""
+    call("step", {**resources, "work_dir": work_dir}, {"step": str(step), "index": str(index)})
