@@ -58,7 +58,7 @@ def diagram(path: Path) -> Diagram:
 
 def run_peer(peer: str, volume: Path, construction: str, periodic: str, result: Path) -> Measured:
     run = measure([sys.executable, __file__, "--as-peer", peer, volume, construction, periodic, result])
-    return Measured(float(run.output), run.peak_bytes, "")
+    return Measured(float(run.output), run.peak_bytes, "", run.cpu_seconds)
 
 
 def plain_read_seconds(volume: Path) -> float:

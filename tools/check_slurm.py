@@ -4,9 +4,12 @@
 check_slurm.py VOXTILE FOLDER
 """
 
+import contextlib
 import filecmp
 import json
 import os
+import re
+import signal
 import subprocess
 import sys
 import time
@@ -14,7 +17,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from measure import Voxtile
+from measure import Voxtile, Words
 
 # Each of these means something to the shell, to sbatch or to its file name patterns.
 AWKWARD = 'it\'s a "scan" 100%j %a $HOME `id` #x'
@@ -93,6 +96,61 @@ def requeues(voxtile: Voxtile, folder: Path) -> None:
     check("the bytes are those of `run`", filecmp.cmp(output, folder / "direct.parquet", shallow=False), work)
 
 
+def chain_of_stages(voxtile: Voxtile, folder: Path) -> None:
+    """Takes a scan through three stages in steps. In each, the time limit of one part strikes."""
+    (folder := folder / "chain").mkdir()
+    scan, distance = voxtile.synth("ct", 440, folder), folder / "distance.zarr"
+    stages: list[tuple[Words, str]] = [
+        (["convert", scan, "--gaussian", "2", "--signed-distance", "otsu"], "distance.zarr"),
+        (["run", distance], "pairs.parquet"),
+        (["segment", distance, "--threshold", "0", "--min-persistence", "1"], "pores.npy"),
+    ]
+    for words, name in stages:
+        work, output, direct = folder / f"{words[0]}-work", folder / name, folder / f"direct-{name}"
+        steps = json.loads(voxtile(*words, "-o", output, "--work-dir", work, "--shards", "2").output)["steps"]
+        jobs = voxtile("submit", work, "--threads", "1", "--memory", "400M", "--", "--time=9").output.split()
+        check(f"each step of `{words[0]}` is a job", len(jobs) == len(steps), work)
+        strike_time_limit(work, f"{jobs[0]}_0")
+        wait_for_empty_queue(voxtile, work)
+        check("the last one delivers", status(voxtile, work)["result"] == str(output), work)
+        check(
+            "the part has saved its work and gone on", "saved in" in (work / "voxtile-step-0-0.log").read_text(), work
+        )
+        voxtile(*words, "-o", direct)
+        same = subprocess.run(["diff", "-rq", output, direct], check=False).returncode == 0
+        check("the bytes are those of the plain command", same, work)
+
+
+def strike_time_limit(work: Path, task: str) -> None:
+    """Holds a task's voxtile still, as a slow node would, and lowers its time limit until Slurm warns of that."""
+
+    def process() -> int | None:
+        lines = subprocess.run(
+            ["scontrol", "listpids", fields(task)["JobId"]], check=False, capture_output=True, text=True
+        )
+        for pid in (line.split()[0] for line in lines.stdout.splitlines()[1:]):
+            with contextlib.suppress(OSError):
+                if any(os.readlink(file) == str(work / "voxtile.lock") for file in Path(f"/proc/{pid}/fd").iterdir()):
+                    return int(pid)
+        return None
+
+    def is_warned() -> bool:
+        pending = re.search(r"ShdPnd:\s+(\w+)", Path(f"/proc/{pid}/status").read_text())
+        return pending is not None and bool(int(pending[1], 16) >> (signal.SIGUSR1 - 1) & 1)
+
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while (pid := process()) is None:
+        if time.monotonic() > deadline:
+            sys.exit(f"task {task} was never seen at work")
+    os.kill(pid, signal.SIGSTOP)
+    output_of("scontrol", "update", f"JobId={task}", "TimeLimit=1")
+    wait_for("the warning of the time limit", is_warned)
+    os.kill(pid, signal.SIGCONT)
+    wait_for("the requeue", lambda: fields(task)["Restarts"] == "1")
+    # Slurm holds a requeued job back for two minutes.
+    subprocess.run(["scontrol", "update", f"JobId={task}", "StartTime=now", "TimeLimit=9"], check=False)
+
+
 def failed_shard(voxtile: Voxtile, folder: Path) -> None:
     volume, work, output = voxtile.synth("ct", 100, folder), folder / "back\\slash %a", folder / "failed.csv"
     jobs = voxtile("submit", volume, "-o", output, "--work-dir", work, "--shards", "2", "--", "--hold")
@@ -146,7 +204,7 @@ def small_allocation(voxtile: Voxtile, folder: Path) -> None:
 
 def main() -> None:
     voxtile, folder = Voxtile(Path(sys.argv[1])), Path(sys.argv[2])
-    for scenario in (awkward_paths, requeues, failed_shard, second_submit, small_allocation):
+    for scenario in (awkward_paths, requeues, chain_of_stages, failed_shard, second_submit, small_allocation):
         scenario(voxtile, folder)
 
 

@@ -11,10 +11,11 @@ PATH="$(dirname "$1"):$PATH"
 
 sed -n '/^```sh$/,/^```$/{/^```/!p}' "$page" >tutorial.sh
 bash -euo pipefail tutorial.sh >log 2>&1 || { cat log; exit 1; }
-# The stages give the result of a single run, and the page's `submit` is a valid command.
+# The steps give the result of a single run, and the page's `submit` is a valid command.
 voxtile -q run slices/ -o direct.parquet --min-persistence 500
 cmp pairs.parquet direct.parquet
 rm -r pairs.parquet work
+grep -e --shards tutorial.sh | bash -e >log
 sed -n 's/^\$ voxtile submit /voxtile submit --dry-run /p' "$page" | bash -e >scripts
 grep -q sbatch scripts
 for result in view.png diagram.png pores.png pores.csv loop.png loop.vtp; do test -s "$result"; done

@@ -18,6 +18,7 @@ class Measured:
     seconds: float
     peak_bytes: int
     output: str
+    cpu_seconds: float
 
     @property
     def mebibytes(self) -> str:
@@ -29,12 +30,13 @@ def measure(command: Words, exit_code: int = 0) -> Measured:
     with tempfile.NamedTemporaryFile("r") as usage:
         start = time.perf_counter()
         run = subprocess.run(
-            ["time", "-qf", "%M", "-o", usage.name, *command], stdout=subprocess.PIPE, text=True, check=False
+            ["time", "-qf", "%M %U %S", "-o", usage.name, *command], stdout=subprocess.PIPE, text=True, check=False
         )
         seconds = time.perf_counter() - start
         if run.returncode != exit_code:
             sys.exit(f"{' '.join(map(str, command))} exited with {run.returncode}")
-        return Measured(seconds, 1024 * int(usage.read()), run.stdout)
+        kibibytes, user, system = usage.read().split()
+        return Measured(seconds, 1024 * int(kibibytes), run.stdout, float(user) + float(system))
 
 
 @dataclass

@@ -12,7 +12,7 @@ python -m venv fresh
 fresh/bin/pip install -q wheels/voxtile-*-abi3-*.whl
 "$root/tools/check_installed.sh" "$SCRATCH/fresh/bin/voxtile" "$VOXTILE"
 
-fresh/bin/pip install -q dask gudhi h5py ipykernel mypy nbclient netCDF4 pytest scipy tifffile xarray zarr
+fresh/bin/pip install -q dask distributed gudhi h5py ipykernel mypy nbclient netCDF4 pytest scipy tifffile xarray zarr
 fresh/bin/mypy --strict --cache-dir mypy-cache -p voxtile
 fresh/bin/python -m mypy.stubtest voxtile
 fresh/bin/pytest -q -p no:cacheprovider --basetemp "$SCRATCH/pytest" "$root/crates/python/tests"

@@ -97,6 +97,7 @@ pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Res
 }
 
 /// Crops, bins, blurs and takes the signed distance, in this order, as `voxtile convert` does.
+/// Between files, it resumes as [`run`] does.
 ///
 /// ```
 /// use voxtile::{Array, Options, Threshold, Volume};

@@ -26,7 +26,9 @@ def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | Non
         raise TypeError(f"`executor` must have a `submit` method, and a {type(executor).__name__} has none")
     needed = [given["volume"], given["output"], options.get("mask") if options.get("mask") is not None else ""]
     if not all(isinstance(file, (str, os.PathLike)) for file in needed) or (words and given.get("table") is None):
-        raise ValueError("with `shards`, other processes do the work; give paths for the volume, the mask and all outputs")
+        raise ValueError(
+            "with `shards`, other processes do the work; give paths for the volume, the mask and all outputs"
+        )
     words = {**(words or {}), "shards": str(min(max(operator.index(shards), 0), 1 << 32))}
     folder, token, steps = json.loads(call(command, options, words, **given).data)
     work_dir = folder if isinstance(folder, str) else os.fsdecode(bytes(folder))
