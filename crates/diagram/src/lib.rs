@@ -17,10 +17,9 @@ mod writer;
 
 pub use encoder::{Chunk, Encoder};
 pub use forms::Form;
-pub use forms::npy::array_header;
 pub use forms::text::{Spelling, grouped, shortest};
 pub use pair::{COLUMNS, Pair};
-pub use plot::{Caption, Figure, Sections, Slice};
+pub use plot::{Caption, Sections, Slice, draw};
 pub use provenance::{Description, Provenance};
 pub use reader::{PairFile, Pass};
 pub use select::Selection;

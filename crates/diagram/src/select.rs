@@ -4,7 +4,7 @@ use crate::statistics::{ByDim, Extent, Top};
 use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance, Spelling};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use voxtile_base::options::REGION;
+use voxtile_base::options::{Conditions, REGION};
 use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result, Sink};
 
 /// So many pairs fit in the memory of an encoder that has not begun.
@@ -14,26 +14,12 @@ const FEW: usize = 1 << 16;
 type Counts = (u64, u64);
 
 /// Which pairs to keep: those that meet every condition.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    /// The dimensions that are kept. `None` keeps all, including higher ones.
-    pub dims: Option<Dims>,
-    /// Persistence must be above this.
-    pub min_persistence: Option<f64>,
-    /// Persistence must be at most this.
-    pub max_persistence: Option<f64>,
-    /// The closed ranges of the birth and of the death.
-    pub values: [Option<[f64; 2]>; 2],
-    /// The birth voxel, and the death voxel if there is one, must be in this box.
-    pub region: Option<Region>,
-    /// Of the rest, only so many of the most persistent in each dimension.
-    pub top: Option<usize>,
-}
+pub struct Selection<'a>(pub &'a Conditions);
 
-impl Selection {
+impl Selection<'_> {
     /// Copies the selected pairs to `sink`, and returns how many were read and how many written.
     pub fn copy(&self, file: &PairFile, sink: PairSink, resources: Resources, control: &Control) -> Result<(u64, u64)> {
-        if let Some(region) = self.region.filter(|region| region.intersect(region).is_none()) {
+        if let Some(region) = self.0.region.filter(|region| region.intersect(region).is_none()) {
             return Err(Error::input(format_args!("{REGION} {region} is empty; each range must end after it starts")));
         }
         match sink {
@@ -70,9 +56,9 @@ impl Selection {
             // A refusal must name a budget that is enough whatever the count.
             let threads = admit(0).or_else(|_| admit(most_written))?;
             most_written =
-                self.count(file, Pass { stage: "count", threads, locations: self.region.is_some(), control })?;
+                self.count(file, Pass { stage: "count", threads, locations: self.0.region.is_some(), control })?;
         }
-        let locations = form.has_locations() || self.region.is_some() || self.top.is_some();
+        let locations = form.has_locations() || self.0.region.is_some() || self.0.top.is_some();
         let pass = Pass { stage: "filter", threads: admit(most_written)?, locations, control };
 
         let mut last = provenance.description.as_ref().and_then(Description::last);
@@ -98,7 +84,7 @@ impl Selection {
         let mut spelling = Spelling::default();
         let mut kept = Vec::new();
         let are_few = AtomicBool::new(true);
-        let locates = || self.region.is_some() || are_few.load(Relaxed);
+        let locates = || self.0.region.is_some() || are_few.load(Relaxed);
         let counts = self.select(file, pass, locates, &mut |pairs| {
             spelling |= pairs.iter().copied().collect();
             if kept.len() + pairs.len() <= FEW && are_few.load(Relaxed) {
@@ -114,7 +100,7 @@ impl Selection {
 
     /// How many workers fit the budget beside an output that takes `writing` bytes.
     fn admit(&self, file: &PairFile, resources: Resources, writing: u64) -> Result<usize> {
-        let top = Top::memory(self.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
+        let top = Top::memory(self.0.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
         let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
         file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2).map(|(threads, _)| threads)
     }
@@ -127,10 +113,10 @@ impl Selection {
         locates: impl Fn() -> bool + Sync,
         take: &mut dyn FnMut(&[Pair]) -> Result<()>,
     ) -> Result<Counts> {
-        let mut tops = self.top.map(|count| ByDim::new(Top::new(count)));
+        let mut tops = self.0.top.map(|count| ByDim::new(Top::new(count)));
         let (mut read, mut selected) = (0, 0);
         let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
-            if self.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
+            if self.0.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
                 return Err(Error::in_file(
                     file.path(),
                     format_args!("holds no locations, which {REGION} needs; leave that out"),
@@ -160,7 +146,7 @@ impl Selection {
         let add = |counts: &mut [u64; 256], pair: &Pair| counts[usize::from(pair.dim)] += u64::from(self.keeps(pair));
         let merge = |all: &mut [u64; 256], some: [u64; 256]| all.iter_mut().zip(some).for_each(|(all, n)| *all += n);
         let by_dim = file.tally(pass, || [0; 256], add, merge)?;
-        Ok(by_dim.iter().map(|&count| self.top.map_or(count, |top| count.min(top as u64))).sum())
+        Ok(by_dim.iter().map(|&count| self.0.top.map_or(count, |top| count.min(top as u64))).sum())
     }
 
     #[inline]
@@ -168,30 +154,31 @@ impl Selection {
         let inside = |Region { start, end }: Region, at: [i64; 3]| {
             at == Pair::NOWHERE || (0..3).all(|axis| (start[axis]..end[axis]).contains(&(at[axis] as usize)))
         };
-        self.dims.is_none_or(|dims| dims.has(pair.dim.into()))
-            && self.min_persistence.is_none_or(|least| pair.persistence() > least)
-            && self.max_persistence.is_none_or(|most| pair.persistence() <= most)
-            && self
-                .values
+        self.0.dims.is_none_or(|dims| dims.has(pair.dim.into()))
+            && self.0.min_persistence.is_none_or(|least| pair.persistence() > least)
+            && self.0.max_persistence.is_none_or(|most| pair.persistence() <= most)
+            && [self.0.birth, self.0.death]
                 .iter()
                 .zip([pair.birth, pair.death])
                 .all(|(range, value)| range.is_none_or(|[low, high]| low <= value && value <= high))
-            && self.region.is_none_or(|region| inside(region, pair.birth_at) && inside(region, pair.death_at))
+            && self.0.region.is_none_or(|region| inside(region, pair.birth_at) && inside(region, pair.death_at))
     }
 
     /// What is true of the selected pairs. A selection by dimension or least persistence equals a run with those
     /// options, so it is recorded as one.
     fn provenance(&self, source: &Provenance) -> Provenance {
         let mut provenance = source.clone();
-        let mut other_rules =
-            self.max_persistence.is_some() || self.values != [None; 2] || self.region.is_some() || self.top.is_some();
+        let mut other_rules = self.0.max_persistence.is_some()
+            || self.0.birth.or(self.0.death).is_some()
+            || self.0.region.is_some()
+            || self.0.top.is_some();
         match &mut provenance.description {
             Some(Description { filtration, .. }) => {
-                filtration.min_persistence = filtration.min_persistence.max(self.min_persistence.unwrap_or(0.0));
-                let is_kept = |dim| filtration.dims.has(dim) && self.dims.is_none_or(|dims| dims.has(dim));
+                filtration.min_persistence = filtration.min_persistence.max(self.0.min_persistence.unwrap_or(0.0));
+                let is_kept = |dim| filtration.dims.has(dim) && self.0.dims.is_none_or(|dims| dims.has(dim));
                 *filtration = filtration.clone().with_dims(Dims(std::array::from_fn(is_kept)));
             }
-            None => other_rules |= self.dims.is_some() || self.min_persistence.is_some(),
+            None => other_rules |= self.0.dims.is_some() || self.0.min_persistence.is_some(),
         }
         provenance.subset |= other_rules;
         provenance

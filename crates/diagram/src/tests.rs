@@ -3,6 +3,7 @@
 use crate::{Cell, Description, Encoder, Form, Pair, PairFile, PairWriter, Pass, Selection, TableWriter};
 use fastrand::Rng;
 use std::fs;
+use voxtile_base::options::Conditions;
 use voxtile_base::{Control, Dtype, ErrorKind, Filtration, Resources, Result, Sink};
 
 fn description(extent: usize, superlevel: bool) -> Description {
@@ -147,7 +148,7 @@ fn a_buffer_gets_the_selected_pairs_in_order() {
         found.extend(some);
         Ok(())
     };
-    let selection = Selection { min_persistence: Some(200.0), ..Selection::default() };
+    let selection = Selection(&Conditions { min_persistence: Some(200.0), ..Conditions::default() });
     let resources = Resources { threads: 2, memory: 1 << 30, taken: 0 };
     let counts =
         selection.copy(&PairFile::open(file.path()).unwrap(), Sink::Buffer(&mut take), resources, &Control::default());

@@ -2,8 +2,7 @@
 
 use crate::Pair;
 use crate::source::{Batch, Input, Source};
-use voxtile_base::npy::Header;
-pub use voxtile_base::npy::header as array_header;
+use voxtile_base::npy::{self, Header};
 use voxtile_base::{Result, vectorised};
 
 pub const ROW_BYTES: usize = 72;
@@ -11,7 +10,7 @@ const PIECE_ROWS: u64 = 1 << 16;
 const READ_ROWS: usize = 1 << 12;
 
 pub fn header(pairs: u64) -> Vec<u8> {
-    array_header("<f8", &[pairs as usize, 9])
+    npy::header("<f8", &[pairs as usize, 9])
 }
 
 pub fn encode(pairs: &[Pair], out: &mut Vec<u8>) {

@@ -15,13 +15,12 @@ use crate::{Context, PictureSink, write_picture};
 use std::path::PathBuf;
 use voxtile_base::options::{Conditions, DIMS, Plotting};
 use voxtile_base::{Dims, Filtration, Result, Sink, warn};
-use voxtile_diagram::{Figure, Form, PairFile, PairSink, Selection, TableSink, grouped};
+use voxtile_diagram::{Form, PairFile, PairSink, Selection, TableSink, draw, grouped};
 use voxtile_pipeline::Input;
 use voxtile_shapes::Target;
 
 /// Copies the pairs that meet every condition.
 pub fn filter(pairs: &PairFile, conditions: &Conditions, sink: PairSink, context: &Context) -> Result<()> {
-    let &Conditions { dims, min_persistence, max_persistence, birth, death, region, top } = conditions;
     match sink {
         Sink::File { path, .. } if !Form::of(path)?.has_locations() => {
             if pairs.form().has_locations() {
@@ -31,21 +30,18 @@ pub fn filter(pairs: &PairFile, conditions: &Conditions, sink: PairSink, context
         _ if pairs.form().has_locations() => {}
         _ => tracing::warn!("{} holds no locations, so they are all -1", pairs.path().display()),
     }
-    warn_if_left_out(pairs, dims);
-    let selection = Selection { dims, min_persistence, max_persistence, values: [birth, death], region, top };
-    let (read, written) = selection.copy(pairs, sink, context.resources, context.control)?;
+    warn_if_left_out(pairs, conditions.dims);
+    let (read, written) = Selection(conditions).copy(pairs, sink, context.resources, context.control)?;
     tracing::info!("kept {} of {} pairs", grouped(written), grouped(read));
     Ok(())
 }
 
 /// Draws the persistence diagrams and Betti curves.
 pub fn plot(pairs: &PairFile, options: &Plotting, sink: PictureSink, context: &Context) -> Result<()> {
-    let Plotting { dims, range, top, title, dpi } = options.clone();
     write_picture(sink, &files(pairs), |is_svg| {
         warn_if_filtered(pairs);
-        warn_if_left_out(pairs, dims);
-        let figure = Figure { dims, range, top, title, dpi: (!is_svg).then_some(dpi as u32) };
-        figure.draw(pairs, context.resources, context.control)
+        warn_if_left_out(pairs, options.dims);
+        draw(pairs, options, is_svg, context.resources, context.control)
     })
 }
 
