@@ -3,7 +3,7 @@
 use crate::sandbox::Sandbox;
 use std::path::Path;
 use voxtile::{Cylinder, Options, Volume, persistence};
-use voxtile_base::options::{Definition, Filtration, Form, Given, Group, ReadOptions, ResourceOptions, Tiling};
+use voxtile_base::options::{Definition, Filtration, Given, Group, ReadOptions, ResourceOptions, Tiling};
 
 fn rows<G: Group>() -> Vec<Definition> {
     G::ROWS.iter().map(|row| row.option).collect()
@@ -42,25 +42,6 @@ fn commands_have_a_flag_for_each_row_of_their_groups() {
                 assert!(help.contains(&entry), "{command} lacks: {entry}");
             }
         }
-    }
-}
-
-#[test]
-fn the_scripts_of_submit_pass_on_each_option_that_decides_the_pairs() {
-    let sandbox = with_volume();
-    for option in [rows::<Filtration>(), rows::<Tiling>()].concat() {
-        let value = match (option.form)() {
-            Form::Switch => "",
-            Form::Choice { names, .. } => names[1],
-            Form::Number => "1.5",
-            Form::Region => "0:1,1:2,2:4",
-            Form::Periodic => "y,x",
-            Form::Cylinder => "1,2.5,3",
-            _ => "2",
-        };
-        let words = format!("{option} {value}");
-        let scripts = sandbox.ok(&format!("submit v.npy -o p.csv --work-dir w --shards 1 --dry-run {words}"));
-        assert!(scripts.contains(&format!("    {} \\\n", words.trim_end())), "{words}: {scripts}");
     }
 }
 

@@ -18,6 +18,7 @@ mod plain;
 mod process;
 mod races;
 mod refusals;
+mod round_trips;
 mod shapes;
 mod small;
 #[cfg(target_os = "linux")]

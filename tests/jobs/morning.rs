@@ -141,3 +141,19 @@ fn a_cpu_limit_and_a_hangup_save_but_nohup_goes_on() {
     assert_eq!(signalled(&cluster, "nohup", "HUP"), Some(0));
     assert_eq!(cluster.status("w")["last_error"], Value::Null);
 }
+
+#[test]
+fn a_signal_ends_a_command_that_saves_nothing_with_1() {
+    let cluster = Cluster::new();
+    cluster.0.ok("synth noise --shape 100,100,100 -o n.npy");
+    cluster.0.ok("run n.npy -o p.npy");
+    for line in ["betti p.npy --levels 1000000", "filter p.npy --threads 1"] {
+        let mut command = cluster.shell(&format!("exec voxtile {line} -o -"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let mut rows = child.stdout.take().unwrap();
+        std::io::Read::read_exact(&mut rows, &mut [0]).unwrap();
+        cluster.exits(0, &format!("kill -USR1 {}", child.id()));
+        std::io::copy(&mut rows, &mut std::io::sink()).unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(1), "{line}");
+    }
+}

@@ -43,7 +43,9 @@ pub use exact_path::ExactPath;
 pub use limit::Limit;
 pub use message::{Mention, Message, word_warnings_with};
 pub use options::{Filtration, ReadOptions};
-pub use output::{Destination, OutputFile, folder_of, rename_new, reserve_disk, start_writeback, sync_folder};
+pub use output::{
+    Destination, OutputFile, folder_of, rename_new, reserve_disk, start_writeback, sync_folder, temporary_folder_beside,
+};
 pub use parallel::map_in_order;
 pub use region::{Region, Shape, parse_shape};
 pub use resources::{Resources, address_space, format_size, parse_size, peak_resident_bytes};

@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use tempfile::{NamedTempFile, TempPath};
+use tempfile::{NamedTempFile, TempDir, TempPath};
 
 /// Has the system start writing a file's new bytes, so that a later sync has little to wait for.
 #[allow(unused_variables, unsafe_code)] // The standard library has no such call.
@@ -52,6 +52,13 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
         Err(_) => fs::rename(from, to),
         Ok(()) => Ok(()),
     }
+}
+
+/// A folder beside `output` for a draft that nobody will continue. Dropping it removes it.
+pub fn temporary_folder_beside(output: &Path) -> Result<TempDir> {
+    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(output));
+    // The temporary name in the message would only confuse.
+    folder.map_err(|cause| io::Error::from(cause.kind())).writing(output)
 }
 
 /// A path at which an output may be written, as [`Self::check`] has found.

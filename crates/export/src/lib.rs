@@ -17,5 +17,5 @@ mod zarr;
 
 pub use draft::Draft;
 pub use flat::Fragment;
-pub use output::{Output, temporary_folder};
+pub use output::Output;
 pub use place::Place;

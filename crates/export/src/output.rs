@@ -5,7 +5,6 @@ use crate::flat::{FileLayout, FlatFile, Header};
 use crate::place::Place;
 use crate::zarr;
 use std::fs::{File, OpenOptions};
-use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -13,8 +12,8 @@ use tempfile::TempDir;
 use voxtile_base::boxes::{Grid, MOST_IN_CELL, grown};
 use voxtile_base::capacity::{check_space, workers_that_fit};
 use voxtile_base::{
-    Array, Context, Control, Destination, Dtype, Element, Region, Resources, Result, Shape, Sink, folder_of,
-    map_in_order,
+    Array, Context, Control, Destination, Dtype, Element, Region, Resources, Result, Shape, Sink, map_in_order,
+    temporary_folder_beside,
 };
 use voxtile_volume::conventions::lower_name;
 use voxtile_volume::{Voxels, block_shape};
@@ -57,7 +56,7 @@ impl<'a> Output<'a> {
             Sink::Buffer(array) => Form::Buffer(array),
             Sink::File { path, force, imagej: false } if lower_name(path).ends_with(".zarr") => {
                 let store = zarr::Store::check(path, force, inputs)?;
-                temporary_folder(&store.path)?;
+                temporary_folder_beside(&store.path)?;
                 Form::Zarr(store)
             }
             Sink::File { path, force, imagej } => {
@@ -206,7 +205,7 @@ impl<'a> Output<'a> {
     /// Writes the volume at once, whole or not at all.
     pub fn write(&mut self, voxels: &dyn Voxels, resources: Resources, control: &Control) -> Result<()> {
         let threads = workers_that_fit(resources, self.worker_bytes() + voxels.working_bytes(), "write a volume")?;
-        let temporary = self.path().map(temporary_folder).transpose()?;
+        let temporary = self.path().map(temporary_folder_beside).transpose()?;
         let folder = temporary.as_ref().map_or(Path::new(""), TempDir::path);
         self.create(folder)?;
         let draft = self.open(folder)?;
@@ -219,11 +218,4 @@ impl<'a> Output<'a> {
         draft.complete()?;
         self.adopt(draft, folder)
     }
-}
-
-/// A folder beside `output` for a draft that nobody will continue. Dropping it removes it.
-pub fn temporary_folder(output: &Path) -> Result<TempDir> {
-    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(output));
-    // The temporary name in the message would only confuse.
-    folder.map_err(|cause| io::Error::from(cause.kind())).writing(output)
 }

@@ -8,7 +8,9 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use voxtile_base::boxes::{Grid, MOST_IN_CELL};
-use voxtile_base::{Context, Destination, Dtype, Region, Result, Shape, folder_of, sync_folder};
+use voxtile_base::{
+    Context, Destination, Dtype, Region, Result, Shape, folder_of, sync_folder, temporary_folder_beside,
+};
 use voxtile_volume::conventions::{Unit, is_zarr_store, lower_name};
 use voxtile_volume::refuse;
 
@@ -63,16 +65,22 @@ impl Store {
         Chunks { array: self.array_in(&root), root, grid, dtype, place: place.clone(), name: self.path.clone() }
     }
 
-    /// A folder cannot be renamed over another, so an old store is first moved beside the draft, to be removed with
-    /// the draft's folder.
+    /// A folder cannot be renamed over another, so an old store is first moved aside.
     pub fn adopt(&self, draft: &Path) -> Result<()> {
-        let (path, old) = (&self.path, draft.with_file_name("replaced"));
-        // If another process has delivered the draft, the store in its place must stay.
+        let path = &self.path;
         fs::metadata(draft).writing(path)?;
-        if self.is_taken()? {
-            fs::rename(path, &old).writing(path)?;
+        if !self.is_taken()? {
+            return fs::rename(draft, path).writing(path);
         }
-        fs::rename(draft, path).inspect_err(|_| drop(fs::rename(&old, path))).writing(path)
+        // Another process may have just delivered the draft. Its store must then go back, so it waits in a folder that
+        // only this process knows.
+        let aside = temporary_folder_beside(path)?;
+        let old = aside.path().join("replaced");
+        fs::rename(path, &old).writing(path)?;
+        fs::rename(draft, path).inspect_err(|_| drop(fs::rename(&old, path))).writing(path)?;
+        // Removing it can take long. In the draft's folder, the next process finds what a kill leaves of it.
+        let _ = fs::rename(&old, draft.with_file_name("replaced"));
+        Ok(())
     }
 }
 

@@ -16,9 +16,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Array, Context, Destination, Dtype, Halt, Resources, Result, Shape, Sink, folder_of, sync_folder};
+use voxtile_base::{
+    Array, Context, Destination, Dtype, Halt, Resources, Result, Shape, Sink, folder_of, sync_folder,
+    temporary_folder_beside,
+};
 use voxtile_diagram::{Column, TableSink, TableWriter};
-use voxtile_export::{Draft, Output, Place, temporary_folder};
+use voxtile_export::{Draft, Output, Place};
 use voxtile_volume::Voxels;
 
 /// The folder of a draft.
@@ -33,7 +36,7 @@ struct DraftFolder {
 impl DraftFolder {
     fn new(work: Option<&Work>, output: &Path, recipe: String) -> Result<Self> {
         let Some(work) = work.filter(|work| !work.is_temporary) else {
-            let folder = temporary_folder(output)?;
+            let folder = temporary_folder_beside(output)?;
             return Ok(Self { path: folder.path().to_owned(), is_lasting: false, _temporary: Some(folder) });
         };
         let (path, _) = outputs::begin(&work.home, work.folder.seed, output, recipe)?;

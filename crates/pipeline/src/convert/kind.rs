@@ -25,7 +25,7 @@ use voxtile_base::{
     Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Region, Resources, Result, Sink, Threshold,
     message,
 };
-use voxtile_export::Draft;
+use voxtile_export::{Draft, Place};
 use voxtile_transform::otsu::{self, Bins};
 use voxtile_transform::{Columns, Distance};
 use voxtile_volume::Reader;
@@ -37,15 +37,31 @@ pub fn conversion<'a>(
     steps: &Conversion,
     sink: Sink<'a, Array>,
 ) -> Result<Kind<'a>> {
-    let (chain, info) = (Chain::new(input, crop, steps)?, input.volume.info());
+    let chain = Chain::new(input, crop, steps)?;
+    converter(input, crop, chain.place(input.volume.info()), chain, sink)
+}
+
+/// The job that writes a crop as it is, at its place in the volume.
+pub fn copy<'a>(input: Input<'a>, crop: Option<Region>, sink: Sink<'a, Array>) -> Result<Kind<'a>> {
+    let chain = Chain::new(input, crop, &Conversion::default())?;
+    converter(input, crop, Place::of(input.volume.info(), &chain.domain.region), chain, sink)
+}
+
+fn converter<'a>(
+    input: Input<'a>,
+    crop: Option<Region>,
+    place: Place,
+    chain: Chain,
+    sink: Sink<'a, Array>,
+) -> Result<Kind<'a>> {
+    let (steps, info) = (&chain.steps, input.volume.info());
     let filtration = Filtration { crop, periodic: steps.periodic, ..Filtration::default() };
     let job = Job::new(input, &Request { filtration, ..Request::default() })?;
     let job = Job { conversion: Some(steps.given()), most_blocks: 1, ..job };
     let is_distance = steps.signed_distance.is_some();
     let sampled = if chain.is_averaged() { Dtype::F32 } else { info.dtype };
     let dtype = if is_distance { Dtype::F32 } else { sampled };
-    let form =
-        VolumeForm { shape: chain.shape, dtype, place: chain.place(info), comes_in_slices: is_distance, variant: "" };
+    let form = VolumeForm { shape: chain.shape, dtype, place, comes_in_slices: is_distance, variant: "" };
     let output = VolumeOutput::new(sink, form);
     Ok(Kind::new(Converter {
         input,

@@ -7,7 +7,7 @@ mod kind;
 mod reading;
 mod threshold;
 
-pub use kind::{conversion, layout};
+pub use kind::{conversion, copy, layout};
 
 use crate::work::{Folder, names};
 use std::os::unix::ffi::OsStrExt;

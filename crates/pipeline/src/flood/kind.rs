@@ -9,7 +9,7 @@ use super::regions;
 use super::resolved::Filled;
 use super::tasks::FloodTasks;
 use crate::budget::Budget;
-use crate::convert::conversion;
+use crate::convert::copy;
 use crate::decoded;
 use crate::drafts::{TableOutput, VolumeForm, VolumeOutput};
 use crate::drive::{Delivery, drive};
@@ -28,7 +28,7 @@ use crate::watch::Watch;
 use crate::work::{Folder, List, Shelf, Work, names};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
-use voxtile_base::options::{Conversion, DIMS, METHOD};
+use voxtile_base::options::{DIMS, METHOD};
 use voxtile_base::{Array, Construction, Control, Dims, Dtype, Error, Halt, Method, Resources, Result, Sink};
 use voxtile_diagram::{TableSink, TableWriter};
 use voxtile_export::Place;
@@ -58,7 +58,7 @@ pub fn denoising<'a>(input: Input<'a>, request: &Request, sink: Sink<'a, Array>)
     let shaves = dims.has(2) && !job.filtration.domain(job.shape)?.region.shape().contains(&1);
     if !dims.has(0) && !shaves {
         tracing::warn!("a flat image has no cavities, so it is written as it is");
-        return conversion(Input { mask: None, ..input }, job.filtration.crop, &Conversion::default(), sink);
+        return copy(Input { mask: None, ..input }, job.filtration.crop, sink);
     }
     Flooder::new(input, job, dims.has(0) && shaves, sink, None).map(Kind::new)
 }

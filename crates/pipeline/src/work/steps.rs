@@ -6,6 +6,7 @@
 use super::folder::{Folder, write_first_record};
 use super::journal::{self, Journal};
 use super::names::{self, DONE, STEPS, Writer};
+use super::outputs::discard_partials;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::fs::File;
@@ -95,7 +96,8 @@ impl Steps {
         }
         if self.is_delivered && step + 1 == self.parts.len() {
             // The process that delivered may have been killed before it had removed the work.
-            Folder::open(&self.work_dir)?.empty(1)?;
+            let folder = Folder::open(&self.work_dir)?;
+            discard_partials(&folder.path, folder.seed, &folder.path).and_then(|()| folder.empty(1))?;
         }
         if self.is_done(step, index) {
             return Ok(false);
