@@ -1,5 +1,6 @@
 //! The named choices among the options.
 
+use crate::Unit;
 use serde::{Deserialize, Serialize};
 
 /// How voxels become a cubical complex.
@@ -68,12 +69,13 @@ pub enum Threshold {
 }
 
 /// A voxel's extents along z, y and x.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum VoxelSize {
     /// Those that the file states.
     Header,
-    /// These.
-    Given([f64; 3]),
+    /// These, in this unit if that is known.
+    Given([f64; 3], Option<Unit>),
 }
 
 impl VoxelSize {

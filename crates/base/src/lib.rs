@@ -21,6 +21,7 @@ pub mod npy;
 pub mod options;
 mod output;
 mod parallel;
+pub mod place;
 mod region;
 mod resources;
 mod room;
@@ -28,6 +29,7 @@ mod sets;
 mod sink;
 mod tally;
 mod text;
+mod unit;
 mod vector;
 
 pub use bit_tree::{BitTree, Layers};
@@ -47,6 +49,7 @@ pub use output::{
     Destination, OutputFile, folder_of, rename_new, reserve_disk, start_writeback, sync_folder, temporary_folder_beside,
 };
 pub use parallel::map_in_order;
+pub use place::Place;
 pub use region::{Region, Shape, parse_shape};
 pub use resources::{Resources, address_space, format_size, parse_size, peak_resident_bytes};
 pub use room::{Halt, Lease, Room};
@@ -54,4 +57,5 @@ pub use sets::add_sets;
 pub use sink::{Array, Element, Sink};
 pub use tally::{Stage, Tallies, Tally};
 pub use text::{TextEncoding, check_text, decode_text, without_utf8_mark};
+pub use unit::Unit;
 pub use vector::{bytes_to_bits, dispatch, vector_instructions};

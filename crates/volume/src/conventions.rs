@@ -6,4 +6,3 @@ pub use crate::formats::paths::lower_name;
 pub use crate::formats::planes::MOST_PLANES;
 pub use crate::formats::tiff::tag as tiff_tag;
 pub use crate::formats::zarr::is_store as is_zarr_store;
-pub use crate::unit::Unit;

@@ -44,7 +44,6 @@ mod stream;
 mod strided;
 mod surplus;
 mod text;
-mod unit;
 mod unpacking;
 mod volume;
 mod voxels;

@@ -10,7 +10,7 @@ use voxtile_base::{Control, Dtype, Message, Result, message};
 impl Volume<'static> {
     /// Reads the headers of a file, a folder or a pattern of slices.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
-        formats::open(path, options, &ReadOptions::default())
+        formats::open(path, options, &ReadOptions::default())?.with_voxel_size(path, options.voxel_size)
     }
 
     /// As [`Self::open`], until `control` asks for a stop.

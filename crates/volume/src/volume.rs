@@ -9,10 +9,11 @@ use crate::remarks::{Findings, Remarks};
 use crate::source::Source;
 use crate::staged::{Piece, Staged};
 use crate::strided::{Place, TRANSPOSED};
-use crate::unit::Unit;
+use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::sync::{Once, OnceLock};
-use voxtile_base::{Control, Dtype, Error, Periodic, Region, Resources, Result, Shape};
+use voxtile_base::options::VOXEL_SIZE;
+use voxtile_base::{Control, Dtype, Error, Periodic, Region, Resources, Result, Shape, Unit, VoxelSize};
 
 /// What the headers say about a volume.
 #[derive(Clone, Debug)]
@@ -27,10 +28,12 @@ pub struct Info {
     pub files: Vec<PathBuf>,
     /// The axes in the order of storage, slowest first.
     pub axis_order: [usize; 3],
-    /// A voxel's extents along z, y and x, if the file states them.
-    pub voxel_size: Option<[f64; 3]>,
-    /// The unit of those extents, if the file states it: m, cm, mm, µm, nm, Å or in.
-    pub unit: Option<String>,
+    /// Where it lies, as far as the file or the user says.
+    pub place: voxtile_base::Place,
+    /// Whether the user has given the voxel size or asked for the file's, so that distances are measured in it.
+    pub is_size_chosen: bool,
+    /// The commands that have made it, oldest first, if the file records them.
+    pub history: Vec<Value>,
     /// The axes that the file says wrap.
     pub periodic: Periodic,
     /// Notes and warnings from reading the headers.
@@ -95,8 +98,13 @@ impl<'a> Volume<'a> {
             dtype: encoding.dtype(),
             files: Vec::new(),
             axis_order: [0, 1, 2],
-            voxel_size,
-            unit: voxel_size.and(view.unit.as_deref()).and_then(Unit::named).map(|unit| unit.symbol.to_owned()),
+            place: voxtile_base::Place {
+                voxel_size,
+                unit: voxel_size.and(view.unit.as_deref()).and_then(Unit::named),
+                ..Default::default()
+            },
+            is_size_chosen: false,
+            history: Vec::new(),
             periodic: Periodic::default(),
             remarks: view.remarks,
         };
@@ -122,12 +130,39 @@ impl<'a> Volume<'a> {
     pub(crate) fn reordered(mut self) -> Self {
         if let Some(order) = self.order.take() {
             let info = &mut self.info;
-            (info.shape, info.voxel_size) = (order.apply(info.shape), info.voxel_size.map(|size| order.apply(size)));
+            info.shape = order.apply(info.shape);
+            info.place.voxel_size = info.place.voxel_size.map(|size| order.apply(size));
             info.periodic = Periodic(order.apply(info.periodic.0));
             info.axis_order = info.axis_order.map(|axis| order.inverse().0[axis]);
             self.applied = order;
         }
         self
+    }
+
+    /// The volume with the voxel size that the user has chosen, if any. Errors begin with `name`.
+    pub fn with_voxel_size(mut self, name: &Path, chosen: Option<VoxelSize>) -> Result<Self> {
+        let place = &mut self.info.place;
+        match chosen {
+            None => return Ok(self),
+            Some(VoxelSize::Header) if place.voxel_size.as_ref().is_some_and(VoxelSize::is_measurable) => {}
+            Some(VoxelSize::Header) => {
+                refuse!(name, "its header has no usable voxel size; give {VOXEL_SIZE} along z, y and x")
+            }
+            Some(VoxelSize::Given(size, None)) if place.voxel_size == Some(size) => {}
+            Some(VoxelSize::Given(size, unit)) => {
+                // Without a voxel size, an origin is counted in voxels.
+                let scaled = |origin: [f64; 3]| std::array::from_fn(|axis| origin[axis] * size[axis]);
+                let is_in_voxels = place.unit.is_none() && place.voxel_size.is_none_or(|own| own == [1.0; 3]);
+                let origin = match unit {
+                    _ if is_in_voxels && place.direction.is_none() => place.origin.map(scaled),
+                    Some(unit) => place.in_unit(unit).origin,
+                    None => place.origin,
+                };
+                (place.voxel_size, place.unit, place.origin) = (Some(size), unit, origin);
+            }
+        }
+        self.info.is_size_chosen = true;
+        Ok(self)
     }
 
     /// A volume that is one strided array. The caller has checked that it lies inside `bytes`.

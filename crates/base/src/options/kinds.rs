@@ -2,7 +2,7 @@
 
 use super::definition::Form;
 use crate::{
-    Cylinder, Dims, Dtype, Periodic, Region, Shape, Threshold, VoxelSize, format_size, parse_shape, parse_size,
+    Cylinder, Dims, Dtype, Periodic, Region, Shape, Threshold, Unit, VoxelSize, format_size, parse_shape, parse_size,
 };
 use std::fmt::Display;
 
@@ -100,7 +100,7 @@ pub const THRESHOLD: Simple<Threshold> = simple(Form::Numbers, parse_threshold, 
 /// A voxel's extents.
 pub const VOXEL_SIZE: Simple<VoxelSize> = simple(Form::Numbers, parse_voxel_size, |size| match size {
     VoxelSize::Header => "header".into(),
-    VoxelSize::Given(lengths) => list(lengths),
+    VoxelSize::Given(lengths, unit) => list(lengths) + unit.map_or("", Unit::ascii),
 });
 
 /// `N` ranges of samples.
@@ -250,14 +250,23 @@ fn parse_threshold(text: &str) -> Result<Threshold, String> {
 }
 
 fn parse_voxel_size(text: &str) -> Result<VoxelSize, String> {
-    let lengths = match numbers(text).as_deref() {
-        _ if text.eq_ignore_ascii_case("header") => return Ok(VoxelSize::Header),
-        Some(&[edge]) => Some([edge; 3]),
-        Some(&[z, y, x]) => Some([z, y, x]),
+    if text.eq_ignore_ascii_case("header") {
+        return Ok(VoxelSize::Header);
+    }
+    let (lengths, unit) = text.split_at(text.trim_end().trim_end_matches(char::is_alphabetic).len());
+    let lengths = per_axis(lengths, |length| parse_value(length).ok()).filter(VoxelSize::is_measurable);
+    let lengths = lengths.ok_or("expected positive lengths like 2.5,1,1 or 2.5,1,1um, or 'header'")?;
+    let unit = Some(unit.trim().to_owned()).filter(|unit| !unit.is_empty());
+    Ok(VoxelSize::Given(lengths, unit.map(Unit::try_from).transpose()?))
+}
+
+/// Reads a number for each of z, y and x, or one for all.
+fn per_axis<T: Copy>(text: &str, parse: impl Fn(&str) -> Option<T>) -> Option<[T; 3]> {
+    match text.split(',').map(parse).collect::<Option<Vec<_>>>()?[..] {
+        [all] => Some([all; 3]),
+        [z, y, x] => Some([z, y, x]),
         _ => None,
-    };
-    let size = lengths.filter(VoxelSize::is_measurable).map(VoxelSize::Given);
-    size.ok_or("expected positive lengths like 2.5,1,1, or 'header'".into())
+    }
 }
 
 /// Reads the letters of a file's axes, like `zyxc`, and returns them in lower case.

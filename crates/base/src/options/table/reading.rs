@@ -1,7 +1,7 @@
 //! The options that say how to read a volume.
 
 use crate::options::kinds::{self, at_least, one_of};
-use crate::{Dtype, Shape};
+use crate::{Dtype, Shape, VoxelSize};
 use serde::{Deserialize, Serialize};
 
 crate::options! {
@@ -31,6 +31,10 @@ crate::options! {
         time: Option<usize> = None => TIME { usage: "--time N", kind: at_least(0), rust: usize, }
         /// The file's axes, slowest first, in place of its own labels: letters from t, c, z, y and x.
         axes: Option<String> = None => AXES { usage: "--axes LETTERS", kind: kinds::AXES, rust: &str, }
+        /// A voxel's extents in place of the file's, with or without a unit, like 2,0.5,0.5um. `header` keeps the file's.
+        /// With either, distances are measured in that size, and otherwise in voxels.
+        #[serde(skip_serializing_if = "Option::is_none")]
+        voxel_size: Option<VoxelSize> = None => VOXEL_SIZE { usage: "--voxel-size Z,Y,X", kind: kinds::VOXEL_SIZE, }
     }
 }
 

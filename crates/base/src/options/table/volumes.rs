@@ -2,7 +2,7 @@
 
 use super::run::{CROP, CYLINDER, PERIODIC};
 use crate::options::kinds::{self, at_least, between, one_of};
-use crate::{Cylinder, Dtype, Periodic, Region, Shape, Texture, Threshold, VoxelSize};
+use crate::{Cylinder, Dtype, Periodic, Region, Shape, Texture, Threshold};
 
 crate::options! {
     methods volume_methods;
@@ -25,12 +25,6 @@ crate::options! {
             usage: "--signed-distance T",
             kind: kinds::THRESHOLD,
             rust: Threshold,
-        }
-        /// The extents of the input's voxels for the distance, or `header` for its own [default: 1,1,1 after binning].
-        voxel_size: Option<VoxelSize> = None => VOXEL_SIZE {
-            usage: "--voxel-size Z,Y,X",
-            kind: kinds::VOXEL_SIZE,
-            rust: VoxelSize,
         }
         /// Voxels more than R from the line along z through (Y, X) belong to neither side of the threshold, and get
         /// the distance inf. `inscribed` is the widest such cylinder in the whole volume.

@@ -9,12 +9,12 @@ use crate::encoding::{Encoding, Stored};
 use crate::map::Bytes;
 use crate::remarks::Remarks;
 use crate::strided::Place;
-use crate::unit::Unit;
 use crate::{ReadOptions, Volume, disk};
 use header::{Attributes, Header, Variable, number};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use voxtile_base::Unit;
 use voxtile_base::options::DTYPE;
 use voxtile_base::{Dtype, Result};
 
@@ -215,5 +215,5 @@ impl Array<'_> {
 /// A unit's symbol, also for plurals and British spelling, which UDUNITS allows.
 fn spelled(unit: &str) -> String {
     let singular = unit.replace("metre", "meter").replace("meters", "meter");
-    Unit::named(&singular).map_or(unit, |unit| unit.symbol).to_owned()
+    Unit::named(&singular).map_or(unit, Unit::symbol).to_owned()
 }

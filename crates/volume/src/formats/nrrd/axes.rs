@@ -3,10 +3,10 @@
 use crate::axes::{Role, View};
 use crate::facts::Labels;
 use crate::formats::header::Fields;
-use crate::unit::Unit;
 use crate::{ReadOptions, Remarks};
 use std::path::Path;
 use voxtile_base::Result;
+use voxtile_base::Unit;
 
 /// A kind that contains one of these words marks an axis over the components of one value.
 const COMPONENT_KINDS: [&str; 11] =
@@ -65,8 +65,7 @@ pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<View>
         Some(units) => strings(units).into_iter().take(3).collect(),
         None => view.space.into_iter().flatten().map(|axis| axes[axis].unit.clone()).collect(),
     };
-    let mut symbols =
-        units.iter().filter(|unit| !unit.is_empty()).map(|unit| Unit::named(unit).map(|unit| unit.symbol));
+    let mut symbols = units.iter().filter(|unit| !unit.is_empty()).map(|unit| Unit::named(unit).map(Unit::symbol));
     let first = symbols.next().flatten();
     let have_one_unit = symbols.all(|other| other == first);
     Ok(if have_one_unit { View { voxel_size: steps, unit: first.map(str::to_owned), ..view } } else { view })

@@ -8,11 +8,11 @@ use crate::formats::hdf5::nexus;
 use crate::formats::hdf5::structure::{Attributes, Files, Object};
 use crate::formats::hdf5::values::Loader;
 use crate::formats::header::as_typed;
-use crate::unit::Unit;
 use hdf5_reader::messages::link::LinkTarget;
 use serde_json::Value;
 use std::iter::successors;
 use voxtile_base::Result;
+use voxtile_base::Unit;
 use voxtile_base::options::AXES;
 
 impl Array {
