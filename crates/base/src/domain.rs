@@ -105,7 +105,8 @@ impl Domain {
     /// The coordinate within the box of one that may lie after it.
     #[inline]
     pub fn wrapped(&self, axis: usize, at: usize) -> usize {
-        if at < self.region.end[axis] { at } else { at - self.region.shape()[axis] }
+        let Region { start, end } = self.region;
+        if at < end[axis] { at } else { start[axis] + (at - start[axis]) % (end[axis] - start[axis]) }
     }
 
     /// `region` and the voxels within `halo` of it.
@@ -117,6 +118,16 @@ impl Domain {
             start: array::from_fn(|axis| region.start[axis] as isize - before[axis] as isize),
             shape: array::from_fn(|axis| before[axis] + region.shape()[axis] + after(axis)),
         }
+    }
+
+    /// Boxes of the volume that hold the voxels within `halo` of any of some `regions`.
+    pub fn reach(&self, regions: &[Region], halo: usize) -> Vec<Region> {
+        let parts = |region: &Region| {
+            let mut around = self.around(region, [halo; 3]);
+            (0..3).for_each(|axis| around.shape[axis] = around.shape[axis].min(self.region.shape()[axis]));
+            self.parts(&around)
+        };
+        regions.iter().flat_map(parts).map(|(part, _)| part).collect()
     }
 
     /// The boxes of the volume that make up `whole`, each with its offset in it.

@@ -16,6 +16,7 @@ mod dtype;
 mod error;
 mod exact_path;
 mod limit;
+mod lineage;
 mod message;
 pub mod npy;
 pub mod options;
@@ -43,10 +44,11 @@ pub use dtype::{Dtype, widen};
 pub use error::{Cause, Context, Error, ErrorKind, Result};
 pub use exact_path::ExactPath;
 pub use limit::Limit;
+pub use lineage::{Lineage, Making};
 pub use message::{Mention, Message, word_warnings_with};
 pub use options::{Filtration, ReadOptions};
 pub use output::{
-    Destination, OutputFile, folder_of, rename_new, reserve_disk, start_writeback, sync_folder, temporary_folder_beside,
+    Destination, OutputFile, folder_of, rename_new, reserve_disk, stand_in, image_of_labels, start_writeback, sync_folder, temporary_folder_beside,
 };
 pub use parallel::map_in_order;
 pub use place::Place;

@@ -54,9 +54,26 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
     }
 }
 
+/// The store that an output named `STORE/labels/NAME` adds labels to.
+pub fn image_of_labels(output: &Path) -> Option<&Path> {
+    let image = output.parent().filter(|group| group.ends_with("labels")).map(folder_of)?;
+    let is_store = image.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zarr"))
+        || ["zarr.json", ".zgroup"].iter().any(|name| image.join(name).exists());
+    is_store.then_some(image)
+}
+
+/// The path beside which an output's drafts and scratch go. Those of labels stay out of their store, which may be the
+/// input.
+pub fn stand_in(output: &Path) -> PathBuf {
+    // A store's name may end in a slash.
+    let output = output.components().as_path();
+    let Some(image) = image_of_labels(output) else { return output.to_owned() };
+    image.canonicalize().unwrap_or(image.to_owned()).with_added_extension(output.file_name().unwrap_or_default())
+}
+
 /// A folder beside `output` for a draft that nobody will continue. Dropping it removes it.
 pub fn temporary_folder_beside(output: &Path) -> Result<TempDir> {
-    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(output));
+    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(&stand_in(output)));
     // The temporary name in the message would only confuse.
     folder.map_err(|cause| io::Error::from(cause.kind())).writing(output)
 }

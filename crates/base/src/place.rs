@@ -29,6 +29,11 @@ pub struct Place {
 }
 
 impl Place {
+    /// Whether nothing is known.
+    pub fn is_unknown(&self) -> bool {
+        *self == Self::default()
+    }
+
     /// Its columns are the steps from a voxel to the next. What is not known is as for a plain array.
     pub fn steps(&self) -> Matrix {
         let size = self.voxel_size.unwrap_or([1.0; 3]);
@@ -57,6 +62,19 @@ impl Place {
             origin: if first == [0.0; 3] { self.origin } else { Some(self.point(first)) },
             ..*self
         }
+    }
+
+    /// Whether its steps along x, y and z turn the other way than those of space.
+    pub fn is_mirrored(&self) -> bool {
+        let [a, b, c] = self.direction.unwrap_or(STRAIGHT);
+        (0..3).map(|i| a[i] * (b[(i + 1) % 3] * c[(i + 2) % 3] - b[(i + 2) % 3] * c[(i + 1) % 3])).sum::<f64>() < 0.0
+    }
+
+    /// The place in space of a volume whose place is counted in this one's voxels.
+    pub fn holding(&self, inner: &Self) -> Self {
+        let [outer, size] = [self, inner].map(|place| place.voxel_size.unwrap_or([1.0; 3]));
+        let origin = inner.origin.map(|first| self.point(first)).or(self.origin);
+        Self { voxel_size: Some(from_fn(|axis| outer[axis] * size[axis])), origin, ..*self }
     }
 
     /// The same place in another unit. One that has no unit stays as it is.

@@ -1,5 +1,6 @@
 //! Where a result goes: a file, or a buffer of the caller's.
 
+use crate::options::Stack;
 use crate::{Dtype, Error, Result};
 use std::path::Path;
 
@@ -11,17 +12,17 @@ pub enum Sink<'a, B: ?Sized> {
         path: &'a Path,
         /// Whether it may replace a file.
         force: bool,
-        /// Whether a TIFF volume is a stack as ImageJ writes it.
-        imagej: bool,
+        /// How a volume is laid out in it.
+        stack: Stack,
     },
     /// The caller's memory, which no budget counts.
     Buffer(&'a mut B),
 }
 
 impl<'a, B: ?Sized> Sink<'a, B> {
-    /// A file that is no ImageJ stack.
+    /// A file in the usual layout of its form.
     pub fn file(path: &'a Path, force: bool) -> Self {
-        Self::File { path, force, imagej: false }
+        Self::File { path, force, stack: Stack::default() }
     }
 
     /// The file's name, unless the result goes to a buffer or to standard output.

@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::sync::Mutex;
 use voxtile_base::boxes::{Grid, copy_box};
-use voxtile_base::{Array, Context, Result, Shape};
+use voxtile_base::{Array, Context, Control, Region, Result, Shape};
 use voxtile_volume::Voxels;
 
 pub(crate) enum Body {
@@ -18,7 +18,7 @@ pub(crate) enum Body {
     Buffer(Mutex<Array>),
 }
 
-/// An output that is being written, from any number of threads.
+/// An output that is being written, or one level of it, from any number of threads.
 pub struct Draft {
     pub(crate) body: Body,
     /// Its cells.
@@ -35,16 +35,14 @@ impl Draft {
         }
     }
 
-    /// Reads a cell into `buffer` and writes it. What it may not write is returned, for [`Self::patch`].
-    pub fn write(&self, voxels: &dyn Voxels, cell: usize, buffer: &mut Vec<u8>) -> Result<Vec<Fragment>> {
+    /// Reads a cell through `buffer` and writes it. What it may not write is returned, for [`Self::patch`].
+    pub fn write(&self, voxels: &dyn Voxels, cell: usize, buffer: &mut Vec<u8>, control: &Control) -> Result<Vec<Fragment>> {
         let (region, size) = (self.grid.region(cell), voxels.dtype().size());
-        buffer.reserve_exact((region.voxels() * size).saturating_sub(buffer.len()));
-        buffer.resize(region.voxels() * size, 0);
-        voxels.read(&region, buffer)?;
         match &self.body {
-            Body::File(file) => return file.write(region, buffer),
-            Body::Zarr(chunks) => chunks.write(cell, buffer)?,
+            Body::File(file) => return read(voxels, &region, buffer).and_then(|()| file.write(region, buffer)),
+            Body::Zarr(chunks) => chunks.write(voxels, cell, buffer, control)?,
             Body::Buffer(whole) => {
+                read(voxels, &region, buffer)?;
                 let in_bytes = |[z, y, x]: Shape| [z, y, x * size];
                 let [shape, whole_shape, at] = [region.shape(), self.grid.shape, region.start].map(in_bytes);
                 copy_box(buffer, shape, whole.lock().expect("no worker has panicked").bytes_mut(), whole_shape, at);
@@ -74,14 +72,12 @@ impl Draft {
         }
         Ok(())
     }
+}
 
-    /// Adds the headers, once all cells are written, and waits for the disk.
-    pub fn complete(&self) -> Result<()> {
-        match &self.body {
-            Body::File(file) => file.complete().writing(&file.name)?,
-            Body::Zarr(chunks) => chunks.complete()?,
-            Body::Buffer(_) => {}
-        }
-        self.sync(self.grid.all())
-    }
+/// Sets `buffer` to a box.
+pub(crate) fn read(voxels: &dyn Voxels, region: &Region, buffer: &mut Vec<u8>) -> Result<()> {
+    let bytes = region.voxels() * voxels.dtype().size();
+    buffer.reserve_exact(bytes.saturating_sub(buffer.len()));
+    buffer.resize(bytes, 0);
+    voxels.read(region, buffer)
 }

@@ -1,7 +1,7 @@
 //! A file that is a header and then one plain array.
 
-use crate::place::Place;
-use crate::{imagej, npy, nrrd, tiff, vti};
+use crate::contents::Contents;
+use crate::{imagej, nifti, npy, nrrd, tiff, vti};
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use voxtile_base::boxes::{byte_of, c_strides, cells};
 use voxtile_base::options::{CROP, IMAGEJ};
 use voxtile_base::{Context, Dtype, Region, Result, Shape, start_writeback};
-use voxtile_volume::conventions::{Unit, layout_in_name, lower_name};
+use voxtile_volume::conventions::{layout_in_name, lower_name};
 use voxtile_volume::refuse;
 
 /// A run of so many bytes is sent to the disk at once, while the next are made.
@@ -27,6 +27,9 @@ pub enum Header {
     Tiff,
     ImageJ,
     Vti,
+    Nifti,
+    /// Its draft is plain, and is compressed when it is complete.
+    GzippedNifti,
 }
 
 impl Header {
@@ -44,9 +47,11 @@ impl Header {
             Some("nrrd") => Self::Nrrd,
             Some("tif" | "tiff" | "btf") => Self::Tiff,
             Some("vti") => Self::Vti,
+            Some("nii") => Self::Nifti,
+            Some("gz") if name.ends_with(".nii.gz") => Self::GzippedNifti,
             _ => refuse!(
                 path,
-                "the extension names no format that voxtile writes; use .npy, .raw, .nrrd, .tif, .vti or .zarr"
+                "the extension names no format that voxtile writes; use .npy, .raw, .nrrd, .nii, .tif, .vti or .zarr"
             ),
         };
         let (named, [z, y, x]) = (layout_in_name(path), shape);
@@ -66,6 +71,9 @@ impl Header {
                 refuse!(path, "the shape {z},{y},{x} has too many or too large slices for ImageJ; use {CROP}, or .npy")
             }
             Self::Vti if !vti::can_hold(shape) => refuse!(path, "the shape {z},{y},{x} is too long for VTK; use .npy"),
+            Self::Nifti | Self::GzippedNifti if !nifti::can_hold(shape) => {
+                refuse!(path, "the shape {z},{y},{x} is too long for NIfTI; use .nrrd")
+            }
             _ => Ok(header),
         }
     }
@@ -75,15 +83,20 @@ impl Header {
         if self == Self::ImageJ { imagej::stored(dtype) } else { dtype }
     }
 
-    fn write(self, shape: Shape, dtype: Dtype, place: &Place, out: &mut impl Write) -> io::Result<()> {
-        let (voxel_size, unit) = (place.voxel_size, place.unit.as_deref().and_then(Unit::named));
+    /// Whether it holds an origin, but no direction.
+    pub fn lacks_direction(self) -> bool {
+        matches!(self, Self::Tiff | Self::ImageJ)
+    }
+
+    fn write(self, contents: &Contents, out: &mut impl Write) -> io::Result<()> {
         match self {
             Self::None => Ok(()),
-            Self::Npy => out.write_all(&npy::header(shape, dtype)),
-            Self::Nrrd => out.write_all(&nrrd::header(shape, dtype, voxel_size, unit)),
-            Self::Tiff => tiff::Directories::ome(shape, dtype, voxel_size, unit).write(out),
-            Self::ImageJ => imagej::directories(shape, dtype, voxel_size, unit).write(out),
-            Self::Vti => out.write_all(&vti::header(shape, dtype, voxel_size, place.first)),
+            Self::Npy => out.write_all(&npy::header(contents.shape, contents.dtype)),
+            Self::Nrrd => out.write_all(&nrrd::header(contents)),
+            Self::Tiff => tiff::Directories::ome(contents).write(out),
+            Self::ImageJ => imagej::directories(contents).write(out),
+            Self::Vti => out.write_all(&vti::header(contents)),
+            Self::Nifti | Self::GzippedNifti => out.write_all(&nifti::header(contents)),
         }
     }
 
@@ -114,16 +127,15 @@ pub struct FileLayout {
     header: Header,
     shape: Shape,
     dtype: Dtype,
-    place: Place,
     /// The offset of the first voxel.
     start: usize,
 }
 
 impl FileLayout {
-    pub fn new(header: Header, shape: Shape, dtype: Dtype, place: &Place) -> Self {
+    pub fn new(header: Header, contents @ &Contents { shape, dtype, .. }: &Contents) -> Self {
         let mut length = Length(0);
-        header.write(shape, dtype, place, &mut length).expect("counting cannot fail");
-        Self { header, shape, dtype, place: place.clone(), start: length.0 }
+        header.write(contents, &mut length).expect("counting cannot fail");
+        Self { header, shape, dtype, start: length.0 }
     }
 
     fn value_bytes(&self) -> usize {
@@ -193,10 +205,11 @@ impl FlatFile {
     }
 
     /// Writes all but the voxels.
-    pub fn complete(&self) -> io::Result<()> {
-        let FileLayout { header, shape, dtype, ref place, .. } = self.layout;
+    pub fn complete(&self, contents: &Contents) -> io::Result<()> {
+        let header = self.layout.header;
+        assert_eq!(FileLayout::new(header, contents).start, self.layout.start, "the header has the room that it had");
         let mut front = BufWriter::new(&self.file);
-        header.write(shape, dtype, place, &mut front).and_then(|()| front.flush())?;
+        header.write(contents, &mut front).and_then(|()| front.flush())?;
         self.file.write_all_at(header.trailer(), self.layout.file_bytes() - header.trailer().len() as u64)
     }
 }

@@ -1,10 +1,11 @@
 //! A stack as ImageJ writes it: classic TIFF, with its size and calibration in the first description.
 
+use crate::contents::Contents;
 use crate::tiff::{Directories, Flavour};
 use std::path::Path;
 use voxtile_base::options::IMAGEJ;
-use voxtile_base::{Dtype, Result, Shape, widen, with_dtype};
-use voxtile_volume::conventions::{MOST_PLANES, Unit};
+use voxtile_base::{Dtype, Place, Result, Shape, Unit, widen, with_dtype};
+use voxtile_volume::conventions::MOST_PLANES;
 use voxtile_volume::refuse;
 
 /// ImageJ has no signed 16-bit type. It stores such values plus this, with a calibration that takes it away.
@@ -30,7 +31,8 @@ pub fn can_hold([z, y, x]: Shape, dtype: Dtype) -> bool {
     z <= MOST_PLANES && y * x * stored(dtype).size() <= LARGEST
 }
 
-pub fn directories(shape: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> Directories {
+pub fn directories(&Contents { shape, dtype, place, .. }: &Contents) -> Directories {
+    let Place { voxel_size, unit, origin, .. } = place;
     let mut description = format!("ImageJ=1.11a\nimages={0}\nslices={0}\n", shape[0]);
     if is_offset(dtype) {
         description += &format!("cf=0\nc0=-{SIGNED_OFFSET:?}\nc1=1.0\nvunit=Gray Value\n");
@@ -41,15 +43,20 @@ pub fn directories(shape: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, uni
         Some([z, y, x]) => tracing::warn!("the voxel size {z:?},{y:?},{x:?} is beyond TIFF's range, and is left out"),
         None => {}
     }
+    // ImageJ has the index of the point 0.
+    let size = voxel_size.filter(|_| resolution.is_some()).unwrap_or([1.0; 3]);
+    for (axis, name) in [(2, 'x'), (1, 'y'), (0, 'z')] {
+        description.extend(origin.map(|origin| format!("{name}origin={:?}\n", 0.0 - origin[axis] / size[axis])));
+    }
     description += "loop=false\n";
     Directories { flavour: Flavour::Classic, shape, dtype: stored(dtype), description, resolution }
 }
 
 /// The description is ASCII, with Java's escapes.
-fn unit_name(unit: Option<&Unit>) -> &'static str {
+fn unit_name(unit: Option<Unit>) -> &'static str {
     match unit {
-        Some(unit) if unit.symbol == "µm" => r"\u00B5m",
-        Some(unit) => unit.ascii,
+        Some(Unit::MICROMETRE) => r"\u00B5m",
+        Some(unit) => unit.ascii(),
         None => "pixel",
     }
 }
@@ -99,13 +106,14 @@ mod tests {
         for (depth, one_directory) in [(4095, false), (4096, true), (5000, true)] {
             let (shape, mut file) = ([depth, 1024, 1024], tempfile::NamedTempFile::with_suffix(".tif").unwrap());
             let mut front = Vec::new();
-            directories(shape, Dtype::U8, Some([2.0, 0.5, 0.25]), Unit::named("um")).write(&mut front).unwrap();
+            let place = Place { voxel_size: Some([2.0, 0.5, 0.25]), unit: Unit::named("um"), ..Place::default() };
+            directories(&Contents { shape, dtype: Dtype::U8, place, history: String::new() }).write(&mut front).unwrap();
             assert_eq!(front.len() < 512, one_directory);
             file.write_all(&front).unwrap();
             // The values are a hole in the file.
             file.as_file().set_len((front.len() + (depth << 20)) as u64).unwrap();
             let volume = Volume::open(file.path(), &ReadOptions::default()).unwrap();
-            assert_eq!((volume.info().shape, volume.info().voxel_size), (shape, Some([2.0, 0.5, 0.25])));
+            assert_eq!((volume.info().shape, volume.info().place.voxel_size), (shape, Some([2.0, 0.5, 0.25])));
         }
     }
 

@@ -4,13 +4,15 @@
 //! number of processes. A single file is a header and then one plain array, so the module of such a format has only its
 //! header. Zarr has a writer of its own.
 
+mod contents;
 mod draft;
 mod flat;
+mod gzip;
 mod imagej;
+mod nifti;
 mod npy;
 mod nrrd;
 mod output;
-mod place;
 mod tiff;
 mod vti;
 mod zarr;
@@ -18,4 +20,3 @@ mod zarr;
 pub use draft::Draft;
 pub use flat::Fragment;
 pub use output::Output;
-pub use place::Place;

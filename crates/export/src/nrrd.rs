@@ -1,14 +1,21 @@
 //! The header of an NRRD file with attached raw data.
 
-use voxtile_base::{Dtype, Shape};
-use voxtile_volume::conventions::{Unit, c_name};
+use crate::contents::{Contents, xyz};
+use voxtile_volume::conventions::c_name;
 
-pub fn header([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> Vec<u8> {
-    let name = c_name(dtype);
+pub fn header(Contents { shape: [z, y, x], dtype, place, history }: &Contents) -> Vec<u8> {
+    let name = c_name(*dtype);
     let mut text = format!("NRRD0004\ntype: {name}\ndimension: 3\nsizes: {x} {y} {z}\nkinds: domain domain domain\n");
-    if let Some([z, y, x]) = voxel_size {
-        text += &format!("space dimension: 3\nspace directions: ({x},0,0) (0,{y},0) (0,0,{z})\n");
-        text.extend(unit.map(|unit| format!("space units: {0:?} {0:?} {0:?}\n", unit.ascii)));
+    if !place.is_unknown() {
+        let [z, y, x] = [0, 1, 2].map(|axis| xyz(place.steps().map(|row| row[axis])));
+        text += if place.direction.is_some() { "space: left-posterior-superior\n" } else { "space dimension: 3\n" };
+        text += &format!("space directions: ({x}) ({y}) ({z})\n");
+        text.extend(place.unit.map(|unit| format!("space units: {0:?} {0:?} {0:?}\n", unit.ascii())));
+        text.extend(place.origin.map(|origin| format!("space origin: ({})\n", xyz(origin))));
     }
-    (text + "endian: little\nencoding: raw\n\n").into_bytes()
+    text += "endian: little\nencoding: raw\n";
+    if !history.is_empty() {
+        text += &format!("voxtile_history:={}\n", history.replace('\\', r"\\"));
+    }
+    (text + "\n").into_bytes()
 }

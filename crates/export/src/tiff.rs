@@ -1,8 +1,9 @@
 //! TIFF: all directories, then the volume as one array, so that it can be mapped.
 
+use crate::contents::Contents;
 use std::io::{self, Write};
-use voxtile_base::{Dtype, Shape};
-use voxtile_volume::conventions::{MOST_PLANES, Unit, c_name, tiff_tag as tag};
+use voxtile_base::{Dtype, Shape, Unit};
+use voxtile_volume::conventions::{MOST_PLANES, c_name, tiff_tag as tag};
 
 const ASCII: u16 = 2;
 const SHORT: u16 = 3;
@@ -14,20 +15,35 @@ pub fn can_hold([z, y, x]: Shape) -> bool {
     z <= MOST_PLANES && y.max(x) <= i32::MAX as usize
 }
 
-fn ome_xml([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> String {
-    let name = c_name(dtype);
+fn ome_xml(Contents { shape: [z, y, x], dtype, place, history }: &Contents) -> String {
+    let name = c_name(*dtype);
     // Without a unit, readers would take micrometres. The tag is ASCII.
     let letter = |letter: char| if letter.is_ascii() { letter.into() } else { format!("&#{};", u32::from(letter)) };
-    let unit: String = unit.map_or("reference frame", |unit| unit.symbol).chars().map(letter).collect();
-    let length = |(axis, size)| format!(r#" PhysicalSize{axis}="{size}" PhysicalSize{axis}Unit="{unit}""#);
-    let lengths: String = ['Z', 'Y', 'X'].into_iter().zip(voxel_size.into_iter().flatten()).map(length).collect();
+    let unit: String = place.unit.map_or("reference frame", Unit::symbol).chars().map(letter).collect();
+    let lengths = |name: &str, lengths: [f64; 3]| -> String {
+        let length = |(axis, length)| format!(r#" {name}{axis}="{length}" {name}{axis}Unit="{unit}""#);
+        ['Z', 'Y', 'X'].into_iter().zip(lengths).map(length).collect()
+    };
+    let size = place.voxel_size.map(|size| lengths("PhysicalSize", size)).unwrap_or_default();
+    let plane = |origin| format!(r#"<Plane TheZ="0" TheT="0" TheC="0"{}/>"#, lengths("Position", origin));
+    let plane = place.origin.map(plane).unwrap_or_default();
+    let (reference, annotations) = match quick_xml::escape::partial_escape(history) {
+        none if none.is_empty() => Default::default(),
+        history => (
+            r#"<AnnotationRef ID="Annotation:0"/>"#,
+            format!(
+                "<StructuredAnnotations><MapAnnotation ID=\"Annotation:0\" Namespace=\"voxtile\">\
+                 <Value><M K=\"history\">{history}</M></Value></MapAnnotation></StructuredAnnotations>"
+            ),
+        ),
+    };
     format!(
         "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\
          <OME xmlns=\"http://www.openmicroscopy.org/Schemas/OME/2016-06\" Creator=\"voxtile\"><Image ID=\"Image:0\">\
          <Pixels ID=\"Pixels:0\" DimensionOrder=\"XYZCT\" Type=\"{name}\" BigEndian=\"false\" \
-         SizeX=\"{x}\" SizeY=\"{y}\" SizeZ=\"{z}\" SizeC=\"1\" SizeT=\"1\"{lengths}>\
-         <Channel ID=\"Channel:0:0\" SamplesPerPixel=\"1\"/><TiffData IFD=\"0\" PlaneCount=\"{z}\"/>\
-         </Pixels></Image></OME>"
+         SizeX=\"{x}\" SizeY=\"{y}\" SizeZ=\"{z}\" SizeC=\"1\" SizeT=\"1\"{size}>\
+         <Channel ID=\"Channel:0:0\" SamplesPerPixel=\"1\"/><TiffData IFD=\"0\" PlaneCount=\"{z}\"/>{plane}\
+         </Pixels>{reference}</Image>{annotations}</OME>"
     )
 }
 
@@ -54,8 +70,8 @@ type Entry = (u16, u16, usize, usize);
 
 impl Directories {
     /// BigTIFF with OME-XML.
-    pub fn ome(shape: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, unit: Option<&Unit>) -> Self {
-        let description = ome_xml(shape, dtype, voxel_size, unit);
+    pub fn ome(contents @ &Contents { shape, dtype, .. }: &Contents) -> Self {
+        let description = ome_xml(contents);
         Self { flavour: Flavour::Big, shape, dtype, description, resolution: None }
     }
 

@@ -1,6 +1,8 @@
 //! VTK's XML image data: the volume as one array of point data, appended as it is, so that it can be mapped.
 
-use voxtile_base::{Dtype, Shape};
+use crate::contents::{Contents, xyz};
+use voxtile_base::Shape;
+use voxtile_base::place::STRAIGHT;
 
 /// What follows the values.
 pub const TRAILER: &[u8] = b"\n</AppendedData>\n</VTKFile>\n";
@@ -10,16 +12,19 @@ pub fn can_hold(shape: Shape) -> bool {
     shape.iter().all(|&extent| extent <= i32::MAX as usize)
 }
 
-/// Everything that comes before the values. `first` is the place of the first voxel, counted in voxels.
-pub fn header([z, y, x]: Shape, dtype: Dtype, voxel_size: Option<[f64; 3]>, first: [f64; 3]) -> Vec<u8> {
+/// Everything that comes before the values.
+pub fn header(&Contents { shape: [z, y, x], dtype, place, .. }: &Contents) -> Vec<u8> {
     let name = dtype.long_name().replace('u', "U").replace("int", "Int").replace("float", "Float");
     let extent = format!("0 {} 0 {} 0 {}", x - 1, y - 1, z - 1);
-    let [depth, height, width] = voxel_size.unwrap_or([1.0; 3]);
-    let origin = format!("{} {} {}", first[2] * width, first[1] * height, first[0] * depth);
+    let [depth, height, width] = place.voxel_size.unwrap_or([1.0; 3]);
+    let origin = xyz(place.origin.unwrap_or_default()).replace(',', " ");
+    let direction = place.direction.filter(|&direction| direction != STRAIGHT).map_or(String::new(), |[z, y, x]| {
+        format!(r#" Direction="{}""#, [x, y, z].map(xyz).join(",").replace(',', " "))
+    });
     let xml = format!(
         r#"<?xml version="1.0"?>
 <VTKFile type="ImageData" version="1.0" byte_order="LittleEndian" header_type="UInt64">
-<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{width:?} {height:?} {depth:?}">
+<ImageData WholeExtent="{extent}" Origin="{origin}" Spacing="{width:?} {height:?} {depth:?}"{direction}>
 <Piece Extent="{extent}">
 <PointData Scalars="values">
 <DataArray type="{name}" Name="values" format="appended" offset="0"/>

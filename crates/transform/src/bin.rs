@@ -4,6 +4,7 @@ use crate::parts::fill_by_parts;
 use std::array;
 use voxtile_base::boxes::{cells, grown};
 use voxtile_base::options::BIN;
+use voxtile_base::options::kinds::{BLOCK, Kind};
 use voxtile_base::{Control, Dtype, Error, Region, Result, Shape, widen, with_dtype};
 use voxtile_volume::Voxels;
 
@@ -21,33 +22,27 @@ pub struct Binned<'a> {
 }
 
 impl<'a> Binned<'a> {
-    /// Blocks have `edge` voxels along each axis that has more than one.
-    pub fn new(fine: Box<dyn Voxels + 'a>, edge: usize, control: &Control) -> Self {
-        Self { block: block(fine.shape(), edge), fine, control: control.clone() }
+    /// Blocks have these `edges` along each axis that has more than one voxel.
+    pub fn new(fine: Box<dyn Voxels + 'a>, edges: Shape, control: &Control) -> Self {
+        Self { block: Self::block(fine.shape(), edges), fine, control: control.clone() }
     }
 
     /// The shape that a volume gets. The voxels beyond the last whole block are left out.
-    pub fn shape_of(fine @ [z, y, x]: Shape, edge: usize) -> Result<Shape> {
-        let shape: Shape = array::from_fn(|axis| fine[axis] / block(fine, edge)[axis]);
-        if shape.contains(&0) || fine.iter().all(|&extent| extent < edge) {
+    pub fn shape_of(fine @ [z, y, x]: Shape, edges: Shape) -> Result<Shape> {
+        let shape: Shape = array::from_fn(|axis| fine[axis] / Self::block(fine, edges)[axis]);
+        if shape.contains(&0) || (0..3).all(|axis| fine[axis] < edges[axis]) {
             let most = fine.into_iter().filter(|&extent| extent > 1).min().unwrap_or(1);
             return Err(Error::input(format_args!(
                 "{} is larger than the volume, {z},{y},{x}; give at most {most}",
-                BIN.set_to(edge)
+                BIN.set_to(BLOCK.show(&edges))
             )));
         }
         Ok(shape)
     }
 
-    /// The extents of a bin, from those of a voxel in a volume of the shape `fine`.
-    pub fn size_of(fine: Shape, edge: usize, voxel: [f64; 3]) -> [f64; 3] {
-        array::from_fn(|axis| voxel[axis] * block(fine, edge)[axis] as f64)
-    }
-
-    /// The voxels that some bins are the means of, in a volume of the shape `fine`.
-    pub fn reach(fine: Shape, edge: usize, bins: &Region) -> Region {
-        let scaled = |corner: [usize; 3]| array::from_fn(|axis| corner[axis] * block(fine, edge)[axis]);
-        Region { start: scaled(bins.start), end: scaled(bins.end) }
+    /// The extents of a block in a volume of the shape `fine`.
+    pub fn block(fine: Shape, edges: Shape) -> Shape {
+        array::from_fn(|axis| if fine[axis] > 1 { edges[axis] } else { 1 })
     }
 
     /// The most bins along x that are summed at once, so that a row of their voxels can be read whole.
@@ -76,10 +71,6 @@ impl<'a> Binned<'a> {
         }
         Ok(())
     }
-}
-
-fn block(fine: Shape, edge: usize) -> Shape {
-    fine.map(|extent| if extent > 1 { edge } else { 1 })
 }
 
 impl Voxels for Binned<'_> {

@@ -2,8 +2,12 @@
 //!
 //! It gives the values of SciPy's `gaussian_filter` with an `f32` output. So sums are in double precision, from the
 //! farthest pair of voxels inwards, and are rounded to `f32` after each axis.
+//!
+//! Voxels that do not count or are not finite add nothing, and keep their values. Each other sum is divided by the *share*
+//! of the weights that has gone into it. Far from such voxels that is exactly 1, so there the division can be left out.
 
 use crate::parts::fill_by_parts;
+use crate::sample::each_zero;
 use std::array;
 use voxtile_base::{Control, Domain, Dtype, Region, Result, Shape, Unwrapped, vectorised, with_dtype};
 use voxtile_volume::Voxels;
@@ -20,6 +24,8 @@ const LANES: usize = 16;
 /// Another volume, blurred. An axis that does not wrap is mirrored at its ends, and one of a single voxel is left alone.
 pub struct Blurred<'a> {
     sharp: Box<dyn Voxels + 'a>,
+    /// A volume that is 0 at the voxels that count, unless all do.
+    outside: Option<&'a dyn Voxels>,
     domain: Domain,
     /// For each axis, the weights from its centre outwards.
     weights: [Vec<f64>; 3],
@@ -28,13 +34,13 @@ pub struct Blurred<'a> {
 }
 
 impl<'a> Blurred<'a> {
-    /// Blurs with the standard deviation `sigma`, in voxels.
-    pub fn new(sharp: Box<dyn Voxels + 'a>, sigma: f64, wraps: [bool; 3], control: &Control) -> Self {
+    /// Blurs with the standard deviations `sigmas`, in voxels.
+    pub fn new(sharp: Box<dyn Voxels + 'a>, outside: Option<&'a dyn Voxels>, sigmas: [f64; 3], wraps: [bool; 3], control: &Control) -> Self {
         let shape = sharp.shape();
         let (domain, part) =
             (Domain { region: Region::whole(shape), wraps }, [0, 1, 2].map(|a| shape[a].min(LARGEST_PART[a])));
-        let weights = shape.map(|extent| weights(if extent > 1 { sigma } else { 0.0 }));
-        let mut blurred = Self { sharp, domain, weights, part, control: control.clone() };
+        let weights = effective(shape, sigmas).map(weights);
+        let mut blurred = Self { sharp, outside, domain, weights, part, control: control.clone() };
         while blurred.part_bytes() > PART_BYTES {
             let can_halve = |&axis: &usize| blurred.part[axis] > 2 * blurred.radii()[axis].max(LANES);
             let Some(axis) = (0..3).filter(can_halve).max_by_key(|&axis| blurred.part[axis]) else { break };
@@ -44,9 +50,9 @@ impl<'a> Blurred<'a> {
     }
 
     /// The boxes that are read to blur `region` of a volume of this `shape`.
-    pub fn reach(shape: Shape, sigma: f64, wraps: [bool; 3], region: &Region) -> Vec<Region> {
+    pub fn reach(shape: Shape, sigmas: [f64; 3], wraps: [bool; 3], region: &Region) -> Vec<Region> {
         let domain = Domain { region: Region::whole(shape), wraps };
-        let around = surroundings(&domain, region, shape.map(|extent| if extent > 1 { radius(sigma) } else { 0 }));
+        let around = surroundings(&domain, region, effective(shape, sigmas).map(radius));
         domain.parts(&around).into_iter().map(|(part, _)| part).collect()
     }
 
@@ -58,8 +64,9 @@ impl<'a> Blurred<'a> {
     fn part_bytes(&self) -> usize {
         let [z, y, x]: Shape = array::from_fn(|a| (self.part[a] + 2 * self.radii()[a]).min(self.domain.region.end[a]));
         // The voxels from beyond a face that wraps pass through a buffer, and are at most half of all.
-        let values = z * y * x * self.sharp.dtype().size() * if self.domain.wraps.contains(&true) { 3 } else { 2 } / 2;
-        values + (Region::whole(self.part).voxels() + y * x) * size_of::<f32>()
+        let flags = self.outside.map_or(self.sharp.dtype().is_float().into(), |outside| 1 + outside.dtype().size());
+        let values = z * y * x * (self.sharp.dtype().size() + flags) * if self.domain.wraps.contains(&true) { 3 } else { 2 } / 2;
+        values + (Region::whole(self.part).voxels() + 3 * y * x) * size_of::<f32>()
     }
 
     /// The box to read for `part`, and for each axis the index in it of each voxel from `radius` before the part to
@@ -86,25 +93,84 @@ impl<'a> Blurred<'a> {
         values: &mut Vec<T>,
         out: &mut [f32],
     ) -> Result<()> {
-        let (around, [slices, rows, columns]) = self.indexes(part);
+        let (around, indexes) = self.indexes(part);
         values.reserve_exact(around.voxels().saturating_sub(values.len()));
         values.resize(around.voxels(), T::default());
         self.domain.gather(&around, values, |region, out| self.sharp.read(region, bytemuck::cast_slice_mut(out)))?;
-
         let ([_, height, width], [_, out_height, out_width]) = (around.shape, part.shape());
-        let [along_z, along_y, along_x] = &self.weights;
-        let (mut plane, mut row, mut padded) = (vec![0.0; height * width], vec![0.0; width], vec![0.0; columns.len()]);
-        for (z, out) in out.chunks_exact_mut(out_height * out_width).enumerate() {
-            self.control.check()?;
-            vectorised!(weigh(along_z, |i| &values[slices[z + i] * height * width..], &mut plane));
-            for (y, out) in out.chunks_exact_mut(out_width).enumerate() {
-                vectorised!(weigh(along_y, |i| &plane[rows[y + i] * width..], &mut row));
-                padded.iter_mut().zip(&columns).for_each(|(value, &x)| *value = row[x]);
-                vectorised!(weigh(along_x, |i| &padded[i..], out));
+        let (area, sums) = (out_height * out_width, &mut vec![0.0; height * width]);
+        let Some(counts) = self.counts(&around, values)? else {
+            let mut planes = out.chunks_exact_mut(area).enumerate();
+            return planes.try_for_each(|(z, out)| self.blur_plane(values, (around.shape, &indexes), z, sums, out));
+        };
+
+        let radii = self.radii();
+        let source = |z: usize, i: usize| {
+            let [z, y, x] = [(0, z), (1, i / out_width), (2, i % out_width)].map(|(axis, at)| indexes[axis][at + radii[axis]]);
+            (z * height + y) * width + x
+        };
+        for (z, out) in out.chunks_exact_mut(area).enumerate() {
+            for (y, row) in out.chunks_exact_mut(out_width).enumerate() {
+                let first = source(z, y * out_width);
+                row.iter_mut().zip(&values[first..]).for_each(|(out, &value)| *out = value.into() as f32);
+            }
+        }
+        values.iter_mut().zip(&counts).for_each(|(value, &counts)| *value = if counts == 1 { *value } else { T::default() });
+        let (mut totals, mut shares) = (vec![0.0; area], vec![0.0; area]);
+        for (z, out) in out.chunks_exact_mut(area).enumerate() {
+            self.blur_plane(values, (around.shape, &indexes), z, sums, &mut totals)?;
+            self.blur_plane(&counts, (around.shape, &indexes), z, sums, &mut shares)?;
+            for first in (0..area).step_by(out_width) {
+                for (i, &counts) in (first..first + out_width).zip(&counts[source(z, first)..]) {
+                    out[i] = if counts == 1 { totals[i] / shares[i] } else { out[i] };
+                }
             }
         }
         Ok(())
     }
+
+    /// For each of the `values` of a box, 1 if it is finite and counts and otherwise 0, unless all are 1.
+    fn counts<T: Copy + Into<f64>>(&self, around: &Unwrapped, values: &[T]) -> Result<Option<Vec<u8>>> {
+        let is_finite = |&value: &T| value.into().is_finite();
+        let are_finite = !self.sharp.dtype().is_float() || vectorised!(values.iter().fold(true, |all, value| all & is_finite(value)));
+        if are_finite && self.outside.is_none() {
+            return Ok(None);
+        }
+        let mut counts = vec![1; values.len()];
+        if let Some(outside) = self.outside {
+            let read = |region: &Region, out: &mut [u8]| each_zero(outside, region, out, |out, is_zero| *out = is_zero.into());
+            self.domain.gather(around, &mut counts, read)?;
+        }
+        if !are_finite {
+            counts.iter_mut().zip(values).for_each(|(counts, value)| *counts &= u8::from(is_finite(value)));
+        }
+        Ok(counts.contains(&0).then_some(counts))
+    }
+
+    /// Blurs slice `z` of a part, from the `values` of its surroundings. `plane` takes the sums along z.
+    fn blur_plane<T: Copy + Into<f64>>(
+        &self,
+        values: &[T],
+        ([_, height, width], [slices, rows, columns]): (Shape, &[Vec<usize>; 3]),
+        z: usize,
+        plane: &mut [f32],
+        out: &mut [f32],
+    ) -> Result<()> {
+        self.control.check()?;
+        let [along_z, along_y, along_x] = &self.weights;
+        let (mut row, mut padded) = (vec![0.0; width], vec![0.0; columns.len()]);
+        vectorised!(weigh(along_z, |i| &values[slices[z + i] * height * width..], plane));
+        for (y, out) in out.chunks_exact_mut(columns.len() - 2 * self.radii()[2]).enumerate() {
+            vectorised!(weigh(along_y, |i| &plane[rows[y + i] * width..], &mut row));
+            padded.iter_mut().zip(columns).for_each(|(value, &x)| *value = row[x]);
+            vectorised!(weigh(along_x, |i| &padded[i..], out));
+        }
+        Ok(())
+    }
+}
+
+fn effective(shape: Shape, sigmas: [f64; 3]) -> [f64; 3] {
+    array::from_fn(|axis| if shape[axis] > 1 { sigmas[axis] } else { 0.0 })
 }
 
 fn radius(sigma: f64) -> usize {
@@ -176,7 +242,7 @@ impl Voxels for Blurred<'_> {
     }
 
     fn working_bytes(&self) -> u64 {
-        self.sharp.working_bytes() + self.part_bytes() as u64
+        self.sharp.working_bytes().max(self.outside.map_or(0, Voxels::working_bytes)) + self.part_bytes() as u64
     }
 
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {

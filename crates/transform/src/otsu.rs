@@ -6,7 +6,7 @@
 use crate::sample::{Sample, SampleBuffers};
 use voxtile_base::boxes::Grid;
 use voxtile_base::options::{BIN, CYLINDER, MASK, SIGNED_DISTANCE};
-use voxtile_base::{Dtype, Error, Region, Result, Shape, widen, with_dtype};
+use voxtile_base::{Dtype, Error, Region, Result, Shape, warn, widen, with_dtype};
 use voxtile_volume::block_shape;
 
 const FLOAT_BINS: usize = 256;
@@ -124,7 +124,37 @@ impl Bins {
             None => self.least + bin as f64,
         };
         let bins = histogram.into_iter().enumerate().filter(|&(_, count)| count > 0);
-        best_cut(bins.map(|(bin, count)| (centre(bin), count)).collect(), self.round).ok_or_else(too_few_values)
+        let bins: Vec<_> = bins.map(|(bin, count)| (centre(bin), count)).collect();
+        let threshold = best_cut(&bins, self.round).ok_or_else(too_few_values)?;
+        self.warn_of_outliers(&bins, threshold);
+        Ok(threshold)
+    }
+
+    /// Warns if a few far values have decided the `threshold`: they have left the others too few bins, or have become a class
+    /// of their own.
+    fn warn_of_outliers(&self, histogram: &[(f64, u64)], threshold: f64) {
+        /// The share of the voxels at each end that may be outliers, and the least share of the range for the rest.
+        const TAIL: f64 = 0.005;
+        const CROWDED: f64 = 1.0 / 16.0;
+        let tail = (histogram.iter().map(|bin| bin.1).sum::<u64>() as f64 * TAIL) as u64;
+        let after_tail = |bins: &mut dyn Iterator<Item = &(f64, u64)>| {
+            let mut seen = 0;
+            bins.find_map(|&(value, count)| {
+                seen += count;
+                (seen > tail).then_some(value)
+            })
+        };
+        let Some((low, high)) = after_tail(&mut histogram.iter()).zip(after_tail(&mut histogram.iter().rev())) else { return };
+        let (least, most) = (histogram[0].0, histogram[histogram.len() - 1].0);
+        let margin = self.edges.as_ref().map_or(0.0, |(_, step)| step / 2.0);
+        let is_doubtful = self.edges.is_some() || histogram.len() > 2 && !(low..high).contains(&threshold);
+        if is_doubtful && high - low < CROWDED * (most - least) {
+            let [low, high, least, most] = [low - margin, high + margin, least - margin, most + margin].map(|value| value as f32);
+            warn!(
+                "99 % of the voxels lie from {low} to {high}, but the others from {least} to {most}, so Otsu's threshold \
+                 {threshold} may only reflect those outliers; leave them out with {MASK}, or give {SIGNED_DISTANCE} a number"
+            );
+        }
     }
 }
 
@@ -140,7 +170,7 @@ fn single(value: f64) -> f64 {
 }
 
 /// The last value of the lower class. `histogram` has values, ascending, with their counts.
-fn best_cut(histogram: Vec<(f64, u64)>, round: fn(f64) -> f64) -> Option<f64> {
+fn best_cut(histogram: &[(f64, u64)], round: fn(f64) -> f64) -> Option<f64> {
     // A power of two changes no rounding, and keeps the squares of very large or small values within range.
     let largest = histogram.iter().fold(f64::MIN_POSITIVE, |largest, bin| largest.max(bin.0.abs()));
     let scale = 0.5f64.powi(largest.log2() as i32);
@@ -153,6 +183,6 @@ fn best_cut(histogram: Vec<(f64, u64)>, round: fn(f64) -> f64) -> Option<f64> {
     let upper: Vec<_> = histogram.iter().skip(1).rev().scan([0.0; 2], add).collect();
     let classes = histogram.iter().scan([0.0; 2], add).zip(upper.into_iter().rev());
     let variances = classes.map(|(low, high)| round(single(low[0] * high[0]) * round(round(low[1] - high[1]).powi(2))));
-    let best = variances.zip(&histogram).reduce(|best, next| if next.0 > best.0 { next } else { best });
+    let best = variances.zip(histogram).reduce(|best, next| if next.0 > best.0 { next } else { best });
     best.map(|(_, &(value, _))| value)
 }

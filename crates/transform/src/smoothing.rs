@@ -36,12 +36,7 @@ impl Smoothing {
 
     /// The voxels that smoothing `regions` looks at.
     pub fn reach(&self, regions: &[Region]) -> Vec<Region> {
-        let halo = [usize::from(self.ladder.is_some()); 3];
-        regions
-            .iter()
-            .flat_map(|region| self.domain.parts(&self.domain.around(region, halo)))
-            .map(|part| part.0)
-            .collect()
+        self.domain.reach(regions, self.ladder.is_some().into())
     }
 
     /// The memory that reading a box of this shape takes beyond what a [`Reader`] does.

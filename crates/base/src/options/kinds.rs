@@ -88,8 +88,10 @@ pub const BOUNDS: Simple<[f64; 2]> = simple(Form::Numbers, parse_bounds, |range|
 /// A voxel, whose coordinates may be left out.
 pub const VOXEL: Simple<[Option<usize>; 3]> =
     simple(Form::Numbers, parse_voxel, |voxel| list(voxel.map(|at| at.map_or(String::new(), |at| at.to_string()))));
-/// The standard deviation of a blur.
-pub const SIGMA: Simple<f64> = simple(Form::Number, parse_sigma, show_number);
+/// The standard deviations of a blur.
+pub const SIGMAS: Simple<[f64; 3]> = simple(Form::Numbers, parse_sigmas, |sigmas| show_per_axis(sigmas, show_number));
+/// The extents of a block of voxels.
+pub const BLOCK: Simple<Shape> = simple(Form::Numbers, parse_block, |block| show_per_axis(block, usize::to_string));
 /// The standard deviation of a pair's Gaussian.
 pub const BANDWIDTH: Simple<f64> = simple(Form::Number, parse_bandwidth, show_number);
 /// The value that divides two phases.
@@ -230,11 +232,16 @@ fn parse_voxel(text: &str) -> Result<[Option<usize>; 3], String> {
     coordinates.and_then(|all| all.try_into().ok()).ok_or("expected three indices, like 40,128,128 or 40,,".into())
 }
 
-fn parse_sigma(text: &str) -> Result<f64, String> {
+fn parse_sigmas(text: &str) -> Result<[f64; 3], String> {
     /// The time for a voxel grows with it, and the memory with its cube.
     const MOST: f64 = 1000.0;
-    let sigma = parse_distance(text).ok().filter(|&sigma| sigma <= MOST);
-    sigma.ok_or(format!("expected a number of voxels from 0 to {MOST}"))
+    let sigmas = per_axis(text, |sigma| parse_distance(sigma).ok().filter(|&sigma| sigma <= MOST));
+    sigmas.ok_or(format!("expected a number of voxels from 0 to {MOST}, or one for each of z, y and x"))
+}
+
+fn parse_block(text: &str) -> Result<Shape, String> {
+    let block = per_axis(text, |edge| at_least(1).parse(edge.trim()).ok());
+    block.ok_or("expected a whole number, 1 or more, or one for each of z, y and x".into())
 }
 
 fn parse_bandwidth(text: &str) -> Result<f64, String> {
@@ -267,6 +274,10 @@ fn per_axis<T: Copy>(text: &str, parse: impl Fn(&str) -> Option<T>) -> Option<[T
         [z, y, x] => Some([z, y, x]),
         _ => None,
     }
+}
+
+fn show_per_axis<T: PartialEq>(numbers @ [z, y, x]: &[T; 3], show: fn(&T) -> String) -> String {
+    if z == x && y == x { show(x) } else { list(numbers.iter().map(show)) }
 }
 
 /// Reads the letters of a file's axes, like `zyxc`, and returns them in lower case.

@@ -29,10 +29,13 @@ crate::options! {
         force: bool = false => FORCE { usage: "--force", kind: kinds::SWITCH, rust: bool, }
     }
 
-    /// The kind of TIFF file that a volume is written as.
+    /// How a volume is laid out, where its form leaves a choice.
+    #[derive(Copy)]
     struct Stack, heading None, {
         /// Write a .tif as a stack that plain ImageJ opens, in place of BigTIFF with OME-XML.
         imagej: bool = false => IMAGEJ { usage: "--imagej", kind: kinds::SWITCH, rust: bool, }
+        /// The number of levels in an .ome.zarr [default: down to 256 voxels a side].
+        pyramid: Option<usize> = None => PYRAMID { usage: "--pyramid N", kind: kinds::between(1, 32), rust: usize, }
     }
 }
 

@@ -15,10 +15,11 @@ crate::options! {
 
     /// The steps of `convert`, after the crop.
     struct Conversion, heading None, {
-        /// Take the mean of each whole block of N × N × N voxels, as f32.
-        bin: Option<usize> = None => BIN { usage: "--bin N", kind: at_least(1), rust: usize, }
-        /// Blur with this standard deviation, in voxels after binning, as f32.
-        gaussian: Option<f64> = None => _ { usage: "--gaussian SIGMA", kind: kinds::SIGMA, rust: f64, }
+        /// Take the mean of each whole block of so many voxels, as f32. One number serves for all axes.
+        bin: Option<Shape> = None => BIN { usage: "--bin Z,Y,X", kind: kinds::BLOCK, rust: [usize; 3], }
+        /// Blur with these standard deviations, in voxels after binning, as f32. One number serves for all axes. Voxels
+        /// that do not count, NaN and infinities keep their values, and add nothing to others.
+        gaussian: Option<[f64; 3]> = None => GAUSSIAN { usage: "--gaussian Z,Y,X", kind: kinds::SIGMAS, rust: [f64; 3], }
         /// Take the Euclidean distance to the other side of this threshold, as f32: positive above it, negative
         /// elsewhere. `otsu` finds the threshold by Otsu's method.
         signed_distance: Option<Threshold> = None => SIGNED_DISTANCE {
@@ -26,12 +27,19 @@ crate::options! {
             kind: kinds::THRESHOLD,
             rust: Threshold,
         }
-        /// Voxels more than R from the line along z through (Y, X) belong to neither side of the threshold, and get
-        /// the distance inf. `inscribed` is the widest such cylinder in the whole volume.
+        /// Voxels more than R from the line along z through (Y, X) do not count for the blur and the threshold, and
+        /// get the distance inf. `inscribed` is the widest such cylinder in the whole volume.
         cylinder: Option<Cylinder> = None => _ { usage: CYLINDER.usage, kind: kinds::CYLINDER, }
         /// The axes along which the blur and the distance wrap, like z,y,x [default: none, or those that a Perseus
         /// file marks].
         periodic: Option<Periodic> = None => _ { usage: PERIODIC.usage, kind: kinds::PERIODIC, }
+    }
+
+    /// How `segment` divides a volume.
+    struct Segmenting, heading None, {
+        /// Voxels of equal value enter in the order of their steps to one that has a lower neighbour, counted up to N. So
+        /// regions meet in the middle of a plateau [default: 32].
+        plateau: Option<usize> = None => PLATEAU { usage: "--plateau N", kind: between(0, u8::MAX as usize), rust: usize, }
     }
 
     /// What `view` shows.
