@@ -57,7 +57,7 @@ fn betti_follows_the_sweep() {
         sandbox.ok("betti p.csv --range -1,2 --levels 3"),
         format!("{head}-1.0,0,0,0,0\n0.5,1,0,0,1\n2.0,3,3,0,0\n")
     );
-    assert!(sandbox.ok("betti p.csv --range 0,2 --levels 99").contains("\n1,2,1,0,1\n"));
+    assert!(sandbox.ok("betti p.csv --range 0,2 --levels 99").contains("\n1.0,2,1,0,1\n"));
     assert!(sandbox.ok("betti p.csv --range 0,1 --levels 101").contains("\n0.35,1,0,0,1\n"));
     sandbox.write("down.pers", "0 2 -inf\n2 1 0\n");
     assert_eq!(sandbox.ok("betti down.pers"), format!("{head}2,1,0,0,1\n1,1,0,1,2\n0,1,0,0,1\n"));

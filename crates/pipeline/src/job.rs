@@ -6,7 +6,7 @@ use crate::tree::{MOST_BLOCKS, Tree};
 use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
 use voxtile_base::options::{Conversion, DIMS, Given, Group, MASK, METHOD, Tiling};
-use voxtile_base::{Construction, Dtype, Error, Filtration, Message, Method, Nan, Result, Shape, message};
+use voxtile_base::{Construction, Dtype, Error, Filtration, Message, Method, Nan, Region, Result, Shape, message};
 use voxtile_matrix::Size;
 use voxtile_transform::Smoothing;
 
@@ -190,6 +190,16 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// Boxes of the volume that hold all that the blocks with these `nodes` read, before smoothing.
+    pub fn regions(&self, nodes: &[usize]) -> Vec<Region> {
+        let mut regions = self.tree.regions(nodes);
+        // Denoising copies the voxels outside a cylinder.
+        if self.tree.grid.disc.is_some() && self.job.command() == "denoise" {
+            regions.extend(nodes.iter().map(|&node| self.tree.voxels(node)));
+        }
+        regions
+    }
+
     pub fn fixed_bytes(&self) -> usize {
         (self.footprint.fixed_bytes)(self)
     }

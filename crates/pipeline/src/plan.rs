@@ -52,7 +52,7 @@ pub fn plan_tree(
 ) -> Result<Plan> {
     let blocks: Vec<_> = layout.tree.block_nodes().collect();
     let sample = spread(&blocks, SAMPLES);
-    let regions = layout.tree.regions(&sample);
+    let regions = layout.regions(&sample);
     let clock = Instant::now();
     let source = Source::new(input, layout.smoothing, &regions, scratch, budget.resources, control)?;
     let decoded_share =
@@ -61,7 +61,7 @@ pub fn plan_tree(
     let plan =
         estimate(layout, &take_sample(tasks, layout, &source, sample, budget, (scratch, control))?, form, budget);
     let rounds = rounds(&layout.tree, input, blocks);
-    let largest_round = rounds.iter().map(|round| input.decoded_bytes(&layout.tree.regions(round))).max();
+    let largest_round = rounds.iter().map(|round| input.decoded_bytes(&layout.regions(round))).max();
     let scratch_bytes = plan.scratch_bytes + largest_round.unwrap_or(0);
     Ok(Plan { seconds: plan.seconds + decoding, scratch_bytes, ..plan })
 }

@@ -43,7 +43,7 @@ impl<'a> Source<'a> {
     ) -> Result<Self> {
         let (input, tree, smoothing) = (watch.input, &work.layout.tree, work.layout.smoothing);
         let reader = |volume: &'a Volume<'a>, role, smoothing: Smoothing| {
-            let regions = smoothing.reach(&tree.regions(blocks));
+            let regions = smoothing.reach(&work.layout.regions(blocks));
             let all = smoothing.reach(&[tree.grid.region]).iter().fold(tree.grid.region, |all, part| all.hull(part));
             kept_reader(work, watch, (volume, role), all, &regions, resources, control)
         };

@@ -26,7 +26,7 @@ use voxtile_pipeline::{Steps, find_work};
 
 The jobs save and requeue themselves before their time limit. Their scripts and logs are in the
 work directory. The job ids are printed. While they are queued, a second submit is refused.")]
-#[command(mut_arg("input", |input| input.help("A work directory with steps, or with -o a volume")))]
+#[command(mut_arg("input", |input| input.index(1).help("A work directory with steps, or with -o a volume")))]
 pub struct Args {
     /// The pairs of a volume: .csv, .npy, .parquet, .pers or .dipha.
     #[arg(short, long, value_name = "PAIRS", requires_all = ["work_dir", "shards"])]
@@ -51,7 +51,7 @@ pub struct Args {
     #[command(flatten)]
     job: JobArgs,
     /// Passed to sbatch for all jobs.
-    #[arg(last = true, help_heading = "Arguments", value_name = "SBATCH_OPTIONS")]
+    #[arg(index = 2, last = true, help_heading = "Arguments", value_name = "SBATCH_OPTIONS")]
     sbatch_options: Vec<OsString>,
 }
 
