@@ -17,7 +17,7 @@ pub(crate) struct Call<'a> {
     left: Given,
     resources: ResourceOptions,
     pub force: bool,
-    imagej: bool,
+    stack: Stack,
     takes_mask: bool,
 }
 
@@ -33,8 +33,8 @@ impl<'a> Call<'a> {
         let attempt = || {
             let mut left = options.given.clone();
             let resources = ResourceOptions::take(&mut left)?;
-            let (Replacing { force }, Stack { imagej }) = (Group::take(&mut left)?, Group::take(&mut left)?);
-            work(&mut Self { function, options, left, resources, force, imagej, takes_mask: false })
+            let (Replacing { force }, stack) = (Group::take(&mut left)?, Group::take(&mut left)?);
+            work(&mut Self { function, options, left, resources, force, stack, takes_mask: false })
         };
         attempt().map_err(Error::of)
     }
@@ -52,6 +52,10 @@ impl<'a> Call<'a> {
     /// The volume with the options' mask. Work on it is never resumed.
     pub fn input(&mut self, volume: &'a Volume) -> Input<'a> {
         self.takes_mask = true;
+        let (info, mask) = (volume.voxels.info(), self.options.mask.map(|mask| mask.voxels.info()));
+        if let Some(how) = mask.and_then(|mask| info.place.mismatch(&mask.place, info.shape)) {
+            voxtile_base::warn!("the mask is matched by index, but {how}");
+        }
         Input { volume: &volume.voxels, mask: self.options.mask.map(|mask| &mask.voxels), origin: None }
     }
 
@@ -83,7 +87,7 @@ impl<'a> Call<'a> {
         through: impl FnOnce(&'b mut B) -> &'b mut C,
     ) -> voxtile_base::Sink<'b, C> {
         match sink.0 {
-            Place::File(path) => voxtile_base::Sink::File { path, force: self.force, imagej: self.imagej },
+            Place::File(path) => voxtile_base::Sink::File { path, force: self.force, stack: self.stack },
             Place::Buffer(buffer) => voxtile_base::Sink::Buffer(through(buffer)),
         }
     }
@@ -106,7 +110,7 @@ impl<'a> Call<'a> {
     /// Calls `work` with the library's sink for a table.
     pub fn with_table<T>(&self, sink: Sink<Table>, work: impl FnOnce(TableSink) -> Result<T>) -> Result<T> {
         match sink.0 {
-            Place::File(path) => work(TableSink::File { path, force: self.force, imagej: self.imagej }),
+            Place::File(path) => work(TableSink::File { path, force: self.force, stack: self.stack }),
             Place::Buffer(table) => {
                 let mut columns = voxtile_diagram::Table::new();
                 let outcome = work(TableSink::Buffer(&mut columns));

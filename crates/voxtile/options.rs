@@ -1,6 +1,6 @@
 //! The public options.
 
-use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Threshold, VoxelSize, Weight};
+use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Threshold, Weight};
 use crate::{Control, Volume};
 use std::path::PathBuf;
 use voxtile_base::options::{Given, MOST_THREADS, THREADS};
@@ -9,7 +9,7 @@ use voxtile_base::options::{Given, MOST_THREADS, THREADS};
 ///
 /// A function refuses an option that it does not take, and a value that is out of range. All take
 /// [`threads`](Self::threads), [`memory`](Self::memory), [`scratch`](Self::scratch), [`control`](Self::control) and,
-/// for the files that they write, [`force`](Self::force) and [`imagej`](Self::imagej).
+/// for the files that they write, [`force`](Self::force), [`imagej`](Self::imagej) and [`pyramid`](Self::pyramid).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Options<'a> {

@@ -90,11 +90,13 @@ pub enum Threshold {
 /// A voxel's extents.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum VoxelSize {
+pub enum VoxelSize<'a> {
     /// Those that the file states.
     Header,
     /// These, along z, y and x.
     Given([f64; 3]),
+    /// These, in a unit: `m`, `cm`, `mm`, `um`, `nm`, `angstrom` or `in`.
+    In([f64; 3], &'a str),
 }
 
 /// What a pair's Gaussian in a persistence image is multiplied by.
@@ -183,7 +185,7 @@ macro_rules! list_arguments {
         }
     )+};
 }
-list_arguments!(&[usize], &[f64], [usize; 3], [f64; 2]);
+list_arguments!(&[usize], &[f64], [usize; 3], [f64; 2], [f64; 3]);
 
 impl Argument for &str {
     fn text(self) -> String {
@@ -203,8 +205,12 @@ impl Argument for Threshold {
     }
 }
 
-impl Argument for VoxelSize {
+impl Argument for VoxelSize<'_> {
     fn text(self) -> String {
-        if let Self::Given(lengths) = self { kinds::list(lengths) } else { "header".into() }
+        match self {
+            Self::Header => "header".into(),
+            Self::Given(lengths) => kinds::list(lengths),
+            Self::In(lengths, unit) => kinds::list(lengths) + unit,
+        }
     }
 }

@@ -1,10 +1,11 @@
 //! The public volume.
 
-use crate::{Error, ReadOptions};
+use crate::values::Argument;
+use crate::{Error, ReadOptions, VoxelSize};
 use std::fmt;
 use std::path::Path;
 use voxtile_base::Dtype;
-use voxtile_base::options::Group;
+use voxtile_base::options::{Given, Group, VOXEL_SIZE};
 use voxtile_pipeline::Origin;
 
 /// Private, so that other crates can neither implement [`Value`] nor reach these items through it.
@@ -95,6 +96,24 @@ impl<'a> Volume<'a> {
             .map_err(Error::of)
     }
 
+    /// The volume with this voxel size in place of its file's. Distances are then measured in it, and not in voxels.
+    ///
+    /// ```
+    /// use voxtile::{Volume, VoxelSize};
+    ///
+    /// let volume = Volume::from_slice(&[1u8, 5], [1, 1, 2])?.with_voxel_size(VoxelSize::In([2.0, 0.5, 0.5], "um"))?;
+    /// assert_eq!(volume.info().unit.as_deref(), Some("µm"));
+    /// # Ok::<(), voxtile::Error>(())
+    /// ```
+    pub fn with_voxel_size(self, size: VoxelSize) -> Result<Self, Error> {
+        let given = Given::from([(VOXEL_SIZE.keyword(), size.text())]);
+        let size = voxtile_base::ReadOptions::parse(&given).map_err(Error::of)?.voxel_size;
+        let Self { voxels, mut origin } = self;
+        origin.iter_mut().for_each(|origin| origin.read.voxel_size = size);
+        let name = origin.as_ref().map_or(Path::new("the array"), |origin| &origin.path);
+        Ok(Self { voxels: voxels.with_voxel_size(name, size).map_err(Error::of)?, origin })
+    }
+
     /// The extents along z, y and x.
     pub fn shape(&self) -> [usize; 3] {
         self.voxels.info().shape
@@ -112,6 +131,9 @@ impl<'a> Volume<'a> {
             dtype: dtypes[facts.dtype as usize],
             voxel_size: facts.voxel_size,
             unit: facts.unit,
+            origin: facts.origin,
+            direction: facts.direction,
+            history: facts.history.iter().map(ToString::to_string).collect(),
             notes: facts.notes,
             warnings: facts.warnings.iter().map(crate::wording::worded).collect(),
         }
@@ -130,6 +152,12 @@ pub struct Info {
     pub voxel_size: Option<[f64; 3]>,
     /// Their unit, if the file states it.
     pub unit: Option<String>,
+    /// The z, y and x of the first voxel's centre, if the file states them.
+    pub origin: Option<[f64; 3]>,
+    /// A row for each of space's z, y and x, and a column for each of the volume's, if the file states them.
+    pub direction: Option<[[f64; 3]; 3]>,
+    /// A JSON object for each command that has made the volume, oldest first.
+    pub history: Vec<String>,
     /// Choices that the file or the options made.
     pub notes: Vec<String>,
     /// Guesses and doubts.

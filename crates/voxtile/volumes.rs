@@ -141,10 +141,12 @@ pub fn segment<'a>(
         let labels = call.array(labels.into());
         let origin = labels.path().and_then(|_| call.origin(volume));
         let input = Input { origin: origin.as_ref(), ..call.input(volume) };
-        let (request, context) = (call.request()?, call.context()?);
+        let (request, own, context) = (call.request()?, call.take()?, call.context()?);
         match table {
-            Some(table) => call.with_table(table, |table| ops::segment(input, &request, labels, Some(table), &context)),
-            None => ops::segment(input, &request, labels, None, &context),
+            Some(table) => {
+                call.with_table(table, |table| ops::segment(input, &request, &own, labels, Some(table), &context))
+            }
+            None => ops::segment(input, &request, &own, labels, None, &context),
         }
     })
 }

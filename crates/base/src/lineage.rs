@@ -27,7 +27,8 @@ impl Lineage {
     /// The lineage of what a command makes from this, at the same place.
     pub fn then(&self, making: Making) -> Self {
         let Making { command, input, options } = making;
-        let entry = json!({ "voxtile": env!("CARGO_PKG_VERSION"), "command": command, "input": input, "options": options });
+        let entry =
+            json!({ "voxtile": env!("CARGO_PKG_VERSION"), "command": command, "input": input, "options": options });
         Self { place: self.place, history: [&self.history[..], &[entry]].concat() }
     }
 }
@@ -49,7 +50,8 @@ impl Making {
 
     /// A file's name without its folders.
     pub fn name_of(path: &Path) -> Value {
-        let path = Some(path).filter(|path| !path.as_os_str().is_empty()).and_then(|path| std::path::absolute(path).ok());
+        let path =
+            Some(path).filter(|path| !path.as_os_str().is_empty()).and_then(|path| std::path::absolute(path).ok());
         json!(path.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy()))
     }
 

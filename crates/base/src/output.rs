@@ -73,7 +73,8 @@ pub fn stand_in(output: &Path) -> PathBuf {
 
 /// A folder beside `output` for a draft that nobody will continue. Dropping it removes it.
 pub fn temporary_folder_beside(output: &Path) -> Result<TempDir> {
-    let folder = tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(&stand_in(output)));
+    let folder =
+        tempfile::Builder::new().prefix(".voxtile-").suffix(".partial").tempdir_in(folder_of(&stand_in(output)));
     // The temporary name in the message would only confuse.
     folder.map_err(|cause| io::Error::from(cause.kind())).writing(output)
 }

@@ -1,5 +1,8 @@
 //! The reports of commands, as text for people.
 
+use serde_json::Value;
+use voxtile_base::options::kinds::list;
+use voxtile_base::place::Matrix;
 use voxtile_base::{Construction, format_size};
 use voxtile_diagram::{DimSummary, Pair, Provenance, grouped, shortest};
 use voxtile_ops::{Facts, QUANTILE_NAMES, Summarised, Verified};
@@ -21,9 +24,33 @@ pub fn volume(facts: &Facts) -> String {
         ("voxel size", voxel_size),
         ("access", access),
     ];
+    let point = |point: [f64; 3]| list(point.map(|length| length as f32));
+    let origin = facts.origin.map(|origin| ("origin", point(origin)));
+    let axis =
+        |matrix: Matrix, axis: usize| format!("{} along {}", ["z", "y", "x"][axis], point(matrix.map(|row| row[axis])));
+    let direction = facts.direction.map(|matrix| ("direction", [0, 1, 2].map(|index| axis(matrix, index)).join("; ")));
+    let history = facts.history.iter().map(|entry| ("made by", making(entry)));
     let notes = facts.notes.iter().map(|note| ("note", note.clone()));
     let warnings = facts.warnings.iter().map(|warning| ("warning", warning.to_string()));
-    lines.into_iter().chain(notes).chain(warnings).map(|(name, value)| format!("{name:12}{value}\n")).collect()
+    lines
+        .into_iter()
+        .chain(origin)
+        .chain(direction)
+        .chain(history)
+        .chain(notes)
+        .chain(warnings)
+        .map(|(name, value)| format!("{name:12}{value}\n"))
+        .collect()
+}
+
+/// An entry of a history, which may come from any program.
+fn making(entry: &Value) -> String {
+    let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), |text| text.escape_debug().to_string());
+    let options = entry["options"].as_object().into_iter().flatten().filter(|(_, value)| **value != false);
+    let options: String =
+        options.map(|(keyword, value)| format!(", {} {}", keyword.escape_debug(), text(value))).collect();
+    let input = Some(&entry["input"]).filter(|input| !input.is_null()).map_or("an array".into(), text);
+    format!("voxtile {} {} of {input}{options}", text(&entry["voxtile"]), text(&entry["command"]))
 }
 
 pub fn verdict(verified: &Verified) -> String {

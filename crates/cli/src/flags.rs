@@ -145,7 +145,13 @@ pub fn output_help(name: &'static str, help: &'static str) -> impl FnOnce(Arg) -
 
 /// An output that is a volume, or may be.
 #[derive(Args)]
-#[command(mut_arg("output", output_help("VOLUME", "The volume to write: .npy, .raw, .nrrd, .tif, .vti or .zarr")))]
+#[command(mut_arg(
+    "output",
+    output_help(
+        "VOLUME",
+        "The volume to write: .npy, .raw, .nrrd, .nii, .nii.gz, .tif, .vti, .zarr, .ome.zarr or IMAGE.ome.zarr/labels/NAME"
+    )
+))]
 pub struct StackArgs {
     #[command(flatten)]
     pub file: FileArgs,
@@ -155,7 +161,7 @@ pub struct StackArgs {
 
 impl StackArgs {
     pub fn sink<B: ?Sized>(&self) -> Sink<'_, B> {
-        Sink::File { path: &self.file.output, force: self.file.replacing.force, imagej: self.stack.imagej }
+        Sink::File { path: &self.file.output, force: self.file.replacing.force, stack: *self.stack }
     }
 }
 

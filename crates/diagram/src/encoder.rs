@@ -24,8 +24,12 @@ pub struct Encoder {
 impl Encoder {
     /// An encoder for the result that `description` describes.
     pub fn new(form: Form, description: &Description) -> Self {
-        let provenance = Provenance { description: Some(description.clone()), subset: false };
-        Self::for_provenance(form, &provenance, description.last())
+        Self::of_run(form, &Provenance { description: Some(description.clone()), ..Provenance::default() })
+    }
+
+    /// Likewise, for a result that has a place and a history too.
+    pub fn of_run(form: Form, provenance: &Provenance) -> Self {
+        Self::for_provenance(form, provenance, provenance.description.as_ref().and_then(Description::last))
     }
 
     /// An encoder for pairs that come from another file. `last` is the last value to enter.

@@ -1,7 +1,7 @@
 //! The run that a result comes from.
 
 use serde::{Deserialize, Serialize};
-use voxtile_base::{Dtype, Filtration, Shape};
+use voxtile_base::{Dtype, Filtration, Lineage, Shape};
 
 /// The run behind a result.
 ///
@@ -37,6 +37,9 @@ pub struct Provenance {
     pub description: Option<Description>,
     /// Whether pairs were left out by a rule that the description cannot express.
     pub subset: bool,
+    /// Where their volume lies, and how they were made.
+    #[serde(flatten)]
+    pub lineage: Lineage,
 }
 
 impl Provenance {

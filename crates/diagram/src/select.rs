@@ -5,7 +5,7 @@ use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pa
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxtile_base::options::{Conditions, REGION};
-use voxtile_base::{Control, Destination, Dims, Error, Region, Resources, Result, Sink};
+use voxtile_base::{Control, Destination, Dims, Error, Making, Region, Resources, Result, Sink};
 
 /// So many pairs fit in the memory of an encoder that has not begun.
 const FEW: usize = 1 << 16;
@@ -44,7 +44,7 @@ impl Selection<'_> {
         if output != Path::new("-") {
             Destination::check(output, force, &inputs)?;
         }
-        let provenance = self.provenance(file.provenance());
+        let provenance = self.provenance(file);
         let sized = |pairs, last| Encoder::for_provenance(form, &provenance, last).sized_for(pairs);
         let admit = |pairs| {
             let encoder = sized(pairs, None);
@@ -166,8 +166,12 @@ impl Selection<'_> {
 
     /// What is true of the selected pairs. A selection by dimension or least persistence equals a run with those
     /// options, so it is recorded as one.
-    fn provenance(&self, source: &Provenance) -> Provenance {
-        let mut provenance = source.clone();
+    fn provenance(&self, file: &PairFile) -> Provenance {
+        let mut provenance = file.provenance().clone();
+        // A mere copy is the same result.
+        if *self.0 != Conditions::default() {
+            provenance.lineage = provenance.lineage.then(Making::new("filter", file.path()).with(self.0));
+        }
         let mut other_rules = self.0.max_persistence.is_some()
             || self.0.birth.or(self.0.death).is_some()
             || self.0.region.is_some()

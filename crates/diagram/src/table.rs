@@ -1,12 +1,12 @@
 //! A table of numbers, streamed to CSV, Parquet or memory.
 
-use crate::Form;
 use crate::forms::parquet::{Group, MAGIC, Pages, Writer, group_memory};
 use crate::forms::text;
+use crate::{Form, Provenance};
 use parquet::basic::Type as Physical;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Array, Context, Destination, Element, Error, OutputFile, Result, Sink};
+use voxtile_base::{Array, Context, Destination, Element, Error, Lineage, OutputFile, Result, Sink};
 
 /// Rows in a row group.
 const GROUP: usize = 1 << 17;
@@ -128,6 +128,14 @@ impl<'a> TableWriter<'a> {
             }
         };
         Ok(Self { columns, out, bytes, file, name })
+    }
+
+    /// The same table, which records this place and history if its form can.
+    pub fn of(mut self, lineage: Lineage) -> Self {
+        if let Out::Parquet(writer, ..) = &mut self.out {
+            writer.record(Provenance { lineage, ..Provenance::default() });
+        }
+        self
     }
 
     /// Adds a row.

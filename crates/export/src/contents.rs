@@ -15,7 +15,11 @@ pub struct Contents {
 
 pub fn as_ascii(history: &[Value]) -> String {
     let escaped = |unit: u16| if unit < 0x7f { char::from(unit as u8).into() } else { format!("\\u{unit:04x}") };
-    if history.is_empty() { String::new() } else { Value::from(history).to_string().encode_utf16().map(escaped).collect() }
+    if history.is_empty() {
+        String::new()
+    } else {
+        Value::from(history).to_string().encode_utf16().map(escaped).collect()
+    }
 }
 
 /// Numbers along z, y and x in the other order, with commas between them.

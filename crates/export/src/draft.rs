@@ -36,7 +36,13 @@ impl Draft {
     }
 
     /// Reads a cell through `buffer` and writes it. What it may not write is returned, for [`Self::patch`].
-    pub fn write(&self, voxels: &dyn Voxels, cell: usize, buffer: &mut Vec<u8>, control: &Control) -> Result<Vec<Fragment>> {
+    pub fn write(
+        &self,
+        voxels: &dyn Voxels,
+        cell: usize,
+        buffer: &mut Vec<u8>,
+        control: &Control,
+    ) -> Result<Vec<Fragment>> {
         let (region, size) = (self.grid.region(cell), voxels.dtype().size());
         match &self.body {
             Body::File(file) => return read(voxels, &region, buffer).and_then(|()| file.write(region, buffer)),

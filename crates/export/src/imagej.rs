@@ -107,7 +107,9 @@ mod tests {
             let (shape, mut file) = ([depth, 1024, 1024], tempfile::NamedTempFile::with_suffix(".tif").unwrap());
             let mut front = Vec::new();
             let place = Place { voxel_size: Some([2.0, 0.5, 0.25]), unit: Unit::named("um"), ..Place::default() };
-            directories(&Contents { shape, dtype: Dtype::U8, place, history: String::new() }).write(&mut front).unwrap();
+            directories(&Contents { shape, dtype: Dtype::U8, place, history: String::new() })
+                .write(&mut front)
+                .unwrap();
             assert_eq!(front.len() < 512, one_directory);
             file.write_all(&front).unwrap();
             // The values are a hole in the file.

@@ -13,8 +13,8 @@ use tempfile::TempDir;
 use voxtile_base::boxes::{Grid, MOST_IN_CELL, grown};
 use voxtile_base::capacity::{check_space, workers_that_fit};
 use voxtile_base::{
-    Array, Context, Control, Destination, Dtype, Element, Lineage, Place, Region, Resources, Result, Shape, Sink, map_in_order,
-    temporary_folder_beside,
+    Array, Context, Control, Destination, Dtype, Element, Lineage, Place, Region, Resources, Result, Shape, Sink,
+    map_in_order, temporary_folder_beside,
 };
 use voxtile_volume::{Voxels, block_shape};
 
@@ -121,7 +121,9 @@ impl<'a> Output<'a> {
     fn copies(&self) -> usize {
         let dtype = self.contents.dtype;
         match self.form {
-            Form::File(header, _) if header.stored(dtype) != dtype => 1 + header.stored(dtype).size().div_ceil(dtype.size()),
+            Form::File(header, _) if header.stored(dtype) != dtype => {
+                1 + header.stored(dtype).size().div_ceil(dtype.size())
+            }
             Form::Zarr(_) => 4,
             _ => 1,
         }
@@ -280,7 +282,9 @@ impl<'a> Output<'a> {
             control.begin("write", Region::whole(draft.grid.shape).voxels() as u64);
             let write = |buffer: &mut Vec<u8>, cell| {
                 control.check()?;
-                draft.write(voxels, cell, buffer, control).map(|_| control.advance(draft.grid.region(cell).voxels() as u64))
+                draft
+                    .write(voxels, cell, buffer, control)
+                    .map(|_| control.advance(draft.grid.region(cell).voxels() as u64))
             };
             map_in_order(draft.grid.all(), threads, write, Ok).map(|()| draft)
         };

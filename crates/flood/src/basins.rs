@@ -11,6 +11,7 @@ use crate::forest::{Anchor, Forest, Seeds};
 use crate::graph::{Edge, Graph, Voxel};
 use crate::{Flood, Goal};
 use std::{array, iter};
+use voxtile_base::boxes::copy_box;
 use voxtile_base::{Halt, Lease, Room, Shape, make_room, refill, vectorised};
 use voxtile_matrix::{Key, Seams};
 use voxtile_tile::{Level, Tile};
@@ -26,6 +27,7 @@ struct Saddle {
 #[derive(Clone, Copy)]
 struct Pass<L> {
     level: L,
+    steps: u8,
     /// The slots of its later and its earlier voxel, and their nodes.
     slots: [u32; 2],
     nodes: [u32; 2],
@@ -38,6 +40,8 @@ pub struct Basins<L> {
     seams: Seams,
     flood: Flood,
     levels: Vec<L>,
+    /// Each slot's steps on its plateau, or nothing if those do not count.
+    steps: Vec<u8>,
     /// For each slot, a later one on its way down, and in the end its root. The roots follow, one for the voxels that
     /// take no part and then one for each node, and point to themselves.
     next: Vec<u32>,
@@ -51,14 +55,25 @@ pub struct Basins<L> {
 impl<L: Level> Basins<L> {
     /// Buffers that are leased from `room`.
     pub fn new(flood: Flood, room: &Room) -> Self {
-        let (levels, next, sinks, saddles, passes) = Default::default();
-        Self { shape: [0; 3], seams: Seams::NONE, flood, levels, next, sinks, saddles, passes, lease: room.lease() }
+        let (levels, steps, next, sinks, saddles, passes) = Default::default();
+        Self {
+            shape: [0; 3],
+            seams: Seams::NONE,
+            flood,
+            levels,
+            steps,
+            next,
+            sinks,
+            saddles,
+            passes,
+            lease: room.lease(),
+        }
     }
 
     /// The memory that a box of this shape takes whatever its values are.
     pub fn fixed_bytes(shape: Shape) -> usize {
         let [depth, height, width] = shape.map(|extent| extent + 2);
-        (depth * height * width + LANES) * (size_of::<L>() + size_of::<u32>())
+        (depth * height * width + LANES) * (size_of::<L>() + size_of::<u8>() + size_of::<u32>())
             + (height * width + LANES) * 2 * size_of::<u32>()
     }
 
@@ -77,15 +92,17 @@ impl<L: Level> Basins<L> {
         )
     }
 
-    /// Floods a box whose voxels have these `levels`, in C order. Returns its graph, and the anchors of its basins.
+    /// Floods a box whose voxels have these `levels`, in C order, and these `steps` unless that is empty. Returns its graph,
+    /// and the anchors of its basins.
     pub fn flood(
         &mut self,
         tile: &Tile,
         levels: &[L],
+        steps: &[u8],
         seeds: &mut dyn Seeds,
         room: &Room,
     ) -> Result<(Graph, Vec<Anchor>), Halt> {
-        self.find::<true>(tile, levels)?;
+        self.find::<true>(tile, levels, steps)?;
         self.list_passes()?;
         let (mut graph, Flood { goal, is_reversed, .. }) = (Graph::empty(room), self.flood);
         graph.reserve_nodes(self.sinks.len())?;
@@ -94,7 +111,10 @@ impl<L: Level> Basins<L> {
             let [z, y, x] = self.coordinates(slot);
             Voxel {
                 level: self.levels[slot as usize].into(),
-                position: positions[0][z] + positions[1][y] + positions[2][x],
+                rank: (u64::from(self.steps_at(slot)) << Key::POSITION_BITS)
+                    + positions[0][z]
+                    + positions[1][y]
+                    + positions[2][x],
             }
         };
         for &slot in &self.sinks {
@@ -104,12 +124,12 @@ impl<L: Level> Basins<L> {
             graph.nodes.push(if slot == 0 { Voxel::default() } else { voxel(slot) });
             graph.marks.push(seams.0);
         }
-        let edges = self.passes.iter().map(|&Pass { level, slots, nodes }| {
+        let edges = self.passes.iter().map(|&Pass { level, slots, nodes, .. }| {
             // Flood levels do not depend on the order of the edges of one level.
             let [later, earlier] = if goal == Goal::Labels {
                 slots.map(voxel)
             } else {
-                [Voxel { level: level.into(), position: 0 }, Voxel::default()]
+                [Voxel { level: level.into(), rank: 0 }, Voxel::default()]
             };
             Edge { later, earlier, nodes, anchors: nodes }
         });
@@ -119,8 +139,8 @@ impl<L: Level> Basins<L> {
     }
 
     /// Finds the basins of a box again, and returns their number.
-    pub fn find_again(&mut self, tile: &Tile, levels: &[L]) -> Result<usize, Halt> {
-        self.find::<false>(tile, levels).map(|()| self.sinks.len())
+    pub fn find_again(&mut self, tile: &Tile, levels: &[L], steps: &[u8]) -> Result<usize, Halt> {
+        self.find::<false>(tile, levels, steps).map(|()| self.sinks.len())
     }
 
     /// Calls `paint` with each item of `out`, which has one for each voxel, and with the item of `of_basins` for the
@@ -154,6 +174,11 @@ impl<L: Level> Basins<L> {
                 *level = L::truncate(anchor.level).max(*level)
             });
         }
+    }
+
+    #[inline]
+    fn steps_at(&self, slot: u32) -> u8 {
+        self.steps.get(slot as usize).copied().unwrap_or(0)
     }
 
     fn coordinates(&self, slot: u32) -> [usize; 3] {
@@ -191,9 +216,14 @@ impl<L: Level> Basins<L> {
     }
 
     /// Copies the levels in. The halo takes no part, except that it is the ground beyond the volume's faces.
-    fn pad(&mut self, tile: &Tile, levels: &[L]) {
+    fn pad(&mut self, tile: &Tile, levels: &[L], steps: &[u8]) {
         let (Flood { is_reversed, top, .. }, [depth, height, width]) = (self.flood, self.shape);
         refill(&mut self.levels, depth * height * width + LANES, L::truncate(if is_reversed { 0 } else { top }));
+        assert!(steps.is_empty() || self.flood.goal == Goal::Labels, "flood levels do not depend on ties");
+        refill(&mut self.steps, if steps.is_empty() { 0 } else { self.levels.len() }, 0);
+        if !steps.is_empty() {
+            copy_box(steps, tile.shape, &mut self.steps, self.shape, [1; 3]);
+        }
         let rows = tile.shape[0] * tile.shape[1];
         for (row, levels) in levels.chunks_exact(width - 2).enumerate() {
             let row = if is_reversed { rows - 1 - row } else { row };
@@ -222,14 +252,14 @@ impl<L: Level> Basins<L> {
     }
 
     /// Finds the sinks and each slot's root, and with `EDGES` the saddles.
-    fn find<const EDGES: bool>(&mut self, tile: &Tile, levels: &[L]) -> Result<(), Halt> {
+    fn find<const EDGES: bool>(&mut self, tile: &Tile, levels: &[L], steps: &[u8]) -> Result<(), Halt> {
         self.shape = tile.shape.map(|extent| extent + 2);
         self.seams = if self.flood.is_reversed { (0..3).fold(tile.seams, Seams::mirrored) } else { tile.seams };
         self.saddles.clear();
         self.sinks.clear();
         self.sinks.extend(self.flood.is_reversed.then_some(0));
         self.cover()?;
-        self.pad(tile, levels);
+        self.pad(tile, levels, steps);
         let (slots, top) = (self.levels.len(), L::truncate(self.flood.top));
         make_room(&mut self.next, slots);
         self.next.extend(self.levels.iter().map(|&level| slots as u32 + u32::from(level != top)));
@@ -237,9 +267,11 @@ impl<L: Level> Basins<L> {
         let area = self.shape[1] * self.shape[2];
         let (mut earliest, mut others) = (vec![0; area + LANES], vec![0; area + LANES]);
         for z in 1..=tile.shape[0] {
-            match self.flood.has_corners {
-                true => vectorised!(self.descend_plane::<true, EDGES>(z, &mut earliest, &mut others)),
-                false => vectorised!(self.descend_plane::<false, EDGES>(z, &mut earliest, &mut others)),
+            match (self.flood.has_corners, !steps.is_empty()) {
+                (true, true) => vectorised!(self.descend_plane::<true, EDGES, true>(z, &mut earliest, &mut others)),
+                (true, false) => vectorised!(self.descend_plane::<true, EDGES, false>(z, &mut earliest, &mut others)),
+                (false, true) => vectorised!(self.descend_plane::<false, EDGES, true>(z, &mut earliest, &mut others)),
+                (false, false) => vectorised!(self.descend_plane::<false, EDGES, false>(z, &mut earliest, &mut others)),
             }
             self.link_plane::<EDGES>(z, &mut earliest, &mut others);
             self.cover()?;
@@ -251,7 +283,7 @@ impl<L: Level> Basins<L> {
     }
 
     #[inline(always)]
-    fn descend_plane<const CORNERS: bool, const EDGES: bool>(
+    fn descend_plane<const CORNERS: bool, const EDGES: bool, const STEPS: bool>(
         &self,
         z: usize,
         earliest: &mut [u32],
@@ -259,14 +291,17 @@ impl<L: Level> Basins<L> {
     ) {
         let ([_, height, width], offsets) = (self.shape, self.offsets());
         let (first, len) = (width + 1, ((height - 2) * width - 2).next_multiple_of(LANES));
-        let lines = offsets
-            .map(|offset| self.levels[(z * height * width + first).wrapping_add_signed(offset)..][..len].as_chunks().0);
+        let starts = offsets.map(|offset| (z * height * width + first).wrapping_add_signed(offset));
+        let lines = starts.map(|start| self.levels[start..][..len].as_chunks().0);
+        let steps = starts.map(|start| if STEPS { self.steps[start..][..len].as_chunks().0 } else { &[] });
         let outputs =
             earliest[first..][..len].as_chunks_mut().0.iter_mut().zip(others[first..][..len].as_chunks_mut().0);
         for (chunk, (earliest, others)) in outputs.enumerate() {
-            (*earliest, *others) = descend::<L, CORNERS, EDGES>(
+            (*earliest, *others) = descend::<L, CORNERS, EDGES, STEPS>(
                 #[inline(always)]
                 |number| &lines[number][chunk],
+                #[inline(always)]
+                |number| &steps[number][chunk],
             );
         }
     }
@@ -323,14 +358,18 @@ impl<L: Level> Basins<L> {
         /// Saddles between two looks at the memory.
         const BATCH: usize = 1 << 10;
         let (offsets, first_node) = (self.offsets(), self.levels.len() as u32 + 1);
-        let mut ends: Vec<(L, u32, u32)> = Vec::new();
+        let mut ends: Vec<((L, u8), u32, u32)> = Vec::new();
         self.passes.clear();
         for first in (0..self.saddles.len()).step_by(BATCH) {
             for &Saddle { slot, neighbours } in self.saddles[first..].iter().take(BATCH) {
                 let (level, own) = (self.levels[slot as usize], self.next[slot as usize] - first_node);
                 ends.clear();
                 for other in numbers(neighbours).map(|number| slot.wrapping_add_signed(offsets[number] as i32)) {
-                    let end = (self.levels[other as usize], other, self.next[other as usize] - first_node);
+                    let end = (
+                        (self.levels[other as usize], self.steps_at(other)),
+                        other,
+                        self.next[other as usize] - first_node,
+                    );
                     match ends.iter_mut().find(|known| known.2 == end.2) {
                         Some(known) => *known = end.min(*known),
                         None if end.2 != own => ends.push(end),
@@ -340,13 +379,14 @@ impl<L: Level> Basins<L> {
                 ends.sort_unstable();
                 self.passes.extend(ends.iter().map(|&(_, other, node)| Pass {
                     level,
+                    steps: self.steps.get(slot as usize).copied().unwrap_or(0),
                     slots: [slot, other],
                     nodes: [own, node],
                 }));
             }
             self.cover()?;
         }
-        self.passes.sort_by_key(|pass| pass.level);
+        self.passes.sort_by_key(|pass| (pass.level, pass.steps));
         Ok(())
     }
 }

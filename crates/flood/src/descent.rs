@@ -47,25 +47,34 @@ fn dilated<const CORNERS: bool>(bits: u32) -> u32 {
 }
 
 /// For each voxel of some consecutive ones, the number of the earliest among itself and its neighbours. With `EDGES`,
-/// also the bits of the other neighbours that it may have an edge of the tree to. `around(i)` has their levels at `i`.
+/// also the bits of the other neighbours that it may have an edge of the tree to. `around(i)` has their levels at `i`, and
+/// with `STEPS`, `steps(i)` has what decides between equal levels.
 #[inline(always)]
-pub fn descend<'a, L: Level, const CORNERS: bool, const EDGES: bool>(
+pub fn descend<'a, L: Level, const CORNERS: bool, const EDGES: bool, const STEPS: bool>(
     around: impl Fn(usize) -> &'a [L; LANES],
+    steps: impl Fn(usize) -> &'a [u8; LANES],
 ) -> ([u32; LANES], [u32; LANES]) {
     let own = *around(CENTRE);
+    let wide = #[inline(always)]
+    |number: usize| if STEPS { std::array::from_fn(|i| u32::from(steps(number)[i])) } else { [0; LANES] };
+    let (own_steps, mut fewest) = (wide(CENTRE), [0; LANES]);
     let (mut least, mut earliest, mut earlier) = ([L::truncate(u64::MAX); LANES], [CENTRE as u32; LANES], [0; LANES]);
     // Written out, so that each number is a constant.
     macro_rules! each_number {
         ($($number:literal)*) => {$({
             let (levels, is_candidate) = (around($number), (neighbours(CORNERS) | 1 << CENTRE) >> $number & 1 == 1);
+            let steps = wide($number);
             for i in 0..LANES {
                 // A tie goes to the smaller position, which has the smaller number.
                 if is_candidate {
-                    earliest[i] = if levels[i] < least[i] { $number } else { earliest[i] };
+                    let is_first = (levels[i] < least[i]) | (levels[i] == least[i]) & (steps[i] < fewest[i]);
+                    earliest[i] = if is_first { $number } else { earliest[i] };
+                    fewest[i] = if is_first { steps[i] } else { fewest[i] };
                     least[i] = least[i].min(levels[i]);
                 }
                 if EDGES {
-                    let is_earlier = if $number < CENTRE { levels[i] <= own[i] } else { levels[i] < own[i] };
+                    let wins_tie = if $number < CENTRE { steps[i] <= own_steps[i] } else { steps[i] < own_steps[i] };
+                    let is_earlier = (levels[i] < own[i]) | (levels[i] == own[i]) & wins_tie;
                     earlier[i] |= u32::from(is_earlier) << $number;
                 }
             }

@@ -172,7 +172,7 @@ impl Forest {
     /// A node's anchor. What the goal does not need is 0, so that it takes no space on disk.
     pub fn anchor(&mut self, node: u32) -> Anchor {
         let (end, has_labels) = (self.follow(node) as usize, self.goal == Goal::Labels);
-        let position = if has_labels { self.graph.nodes[end].position } else { 0 };
+        let position = if has_labels { self.graph.nodes[end].position() } else { 0 };
         Anchor {
             target: if self.graph.marks[end] & SEED != 0 { 2 * position + 1 } else { 2 * u64::from(self.numbers[end]) },
             level: if has_labels { 0 } else { self.levels[node as usize] },

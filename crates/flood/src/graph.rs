@@ -1,15 +1,31 @@
 //! What a box leaves over.
 
+use crate::Goal;
 use voxtile_base::{Halt, Lease, Room, grow_to};
-use voxtile_matrix::{Seams, Size};
+use voxtile_matrix::{Key, Seams, Size};
 
 /// A voxel. One is less than another if it comes first in the flood's order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-#[allow(missing_docs)]
 pub struct Voxel {
+    /// Its level.
     pub level: u64,
-    pub position: u64,
+    /// Its order within that level. For labels, this is its steps on a plateau, above the bits of its position.
+    pub(crate) rank: u64,
 }
+
+impl Voxel {
+    /// Its position, in a flood for labels.
+    pub fn position(self) -> u64 {
+        self.rank & ((1 << Key::POSITION_BITS) - 1)
+    }
+
+    /// What the nodes of a graph are sorted by.
+    pub(crate) fn place(self, goal: Goal) -> u64 {
+        if goal == Goal::Labels { self.position() } else { self.rank }
+    }
+}
+
+const _: () = assert!(Key::POSITION_BITS + u8::BITS <= u64::BITS);
 
 /// An edge between two voxels, and the nodes that stand for its ends.
 #[derive(Clone, Copy, Debug, Default)]

@@ -27,12 +27,13 @@ pub fn join(
     both.reserve_nodes(count)?;
     lease.cover(count * size_of::<u32>())?;
     let mut numbers = sides.each_ref().map(|side| Vec::with_capacity(side.nodes.len()));
-    while let Some(&node) = (0..2).filter_map(|i| sides[i].nodes.get(numbers[i].len())).min_by_key(|node| node.position)
+    while let Some(&node) =
+        (0..2).filter_map(|i| sides[i].nodes.get(numbers[i].len())).min_by_key(|node| node.place(goal))
     {
         // A node on the seam is in both sides, and counts once.
         let mut marks = 0;
         for ((side, numbers), faces) in sides.iter().zip(&mut numbers).zip(gluing.shared_faces()) {
-            if side.nodes.get(numbers.len()).is_some_and(|own| own.position == node.position) {
+            if side.nodes.get(numbers.len()).is_some_and(|own| own.rank == node.rank) {
                 marks |= side.marks[numbers.len()] & !faces.0;
                 numbers.push(both.nodes.len() as u32);
             }

@@ -7,6 +7,7 @@
 //!
 //! | step | module |
 //! |---|---|
+//! | the order of voxels of one level | `plateau` |
 //! | a box of voxels to the graph of its basins | `descent`, `basins` |
 //! | a graph to anchors, and to the smaller graph that depends on other boxes | `forest` |
 //! | two neighbours' graphs to one | `join` |
@@ -19,12 +20,14 @@ mod descent;
 mod forest;
 mod graph;
 mod join;
+mod plateau;
 mod spill;
 
 pub use basins::Basins;
 pub use forest::{Anchor, Seeds};
 pub use graph::{Graph, Voxel};
 pub use join::{join, join_bytes};
+pub use plateau::{Plateaus, Surroundings, Terrain};
 pub use spill::{read_anchors, write_anchors};
 
 /// What a flood is for.

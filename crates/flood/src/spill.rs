@@ -46,32 +46,31 @@ pub fn read_anchors(count: usize, input: &mut impl Read) -> Result<Vec<Anchor>, 
 impl Graph {
     /// Writes the graph. Its size is not stored.
     pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let step = |last: &mut u64, next: u64| Some(next - std::mem::replace(last, next));
-        let steps = self.nodes.iter().map(|node| node.position).scan(0, step);
+        let step = |last: &mut u64, next: u64| Some(next.wrapping_sub(std::mem::replace(last, next)));
+        let steps = self.nodes.iter().map(|node| node.rank).scan(0, step);
         let nodes = steps.zip(&self.nodes).zip(&self.marks);
         write_runs(nodes.map(|((step, node), &marks)| [step, node.level, marks.into()]), out)?;
         let steps = self.edges.iter().map(|edge| edge.later.level).scan(0, step);
         let numbers = |(step, Edge { later, earlier, nodes, anchors }): (u64, &Edge)| {
             let [a, b, c, d] = [nodes[0], nodes[1], anchors[0], anchors[1]].map(u64::from);
-            [step, later.position, earlier.level, earlier.position, a, b, c, d]
+            [step, later.rank, earlier.level, earlier.rank, a, b, c, d]
         };
         write_runs(steps.zip(&self.edges).map(numbers), out)
     }
 
     /// Reads a graph that is known to have this size.
     pub fn read(input: &mut impl Read, size: Size, room: &Room) -> Result<Self, Halt> {
-        let (mut graph, mut position, mut level) = (Self::empty(room), 0, 0);
+        let (mut graph, mut rank, mut level) = (Self::empty(room), 0u64, 0);
         graph.reserve_nodes(size.rows)?;
         graph.reserve_edges(size.columns)?;
         read_runs(size.rows, input, |[step, level, marks]| {
-            position += step;
-            graph.nodes.push(Voxel { level, position });
+            rank = rank.wrapping_add(step);
+            graph.nodes.push(Voxel { level, rank });
             graph.marks.push(marks as u8);
         })?;
-        read_runs(size.columns, input, |[step, position, earlier_level, earlier_position, a, b, c, d]| {
+        read_runs(size.columns, input, |[step, rank, earlier_level, earlier_rank, a, b, c, d]| {
             level += step;
-            let (later, earlier) =
-                (Voxel { level, position }, Voxel { level: earlier_level, position: earlier_position });
+            let (later, earlier) = (Voxel { level, rank }, Voxel { level: earlier_level, rank: earlier_rank });
             graph.edges.push(Edge { later, earlier, nodes: [a as u32, b as u32], anchors: [c as u32, d as u32] });
         })?;
         Ok(graph)

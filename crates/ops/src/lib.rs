@@ -13,7 +13,7 @@ pub use {pairs::*, simplify::*, stages::*, volumes::*};
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context as _, Control, Destination, Error, Resources, Result, Sink, folder_of};
+use voxtile_base::{Context as _, Control, Destination, Error, Resources, Result, Sink, folder_of, stand_in};
 
 /// What a command may use, and how it is watched.
 #[derive(Clone, Copy)]
@@ -29,7 +29,8 @@ pub struct Context<'a> {
 impl Context<'_> {
     /// The folder for scratch files: the user's, or else that of the file `beside`, or else the system's.
     fn scratch(&self, beside: Option<&Path>) -> PathBuf {
-        self.work_dir.or(beside.map(folder_of)).map_or_else(std::env::temp_dir, Path::to_owned)
+        let beside = beside.map(stand_in);
+        self.work_dir.or(beside.as_deref().map(folder_of)).map_or_else(std::env::temp_dir, Path::to_owned)
     }
 }
 

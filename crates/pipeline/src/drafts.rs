@@ -11,17 +11,19 @@ use crate::work::journal::Journal;
 use crate::work::names::{Name, Writer};
 use crate::work::outputs::{self, Attempt, Record};
 use crate::work::{Goods, List, Shelf, Work};
+use serde_json::Value;
 use std::fs;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 use voxtile_base::capacity::workers_that_fit;
+use voxtile_base::options::{Given, Group};
 use voxtile_base::{
-    Array, Context, Destination, Dtype, Halt, Resources, Result, Shape, Sink, folder_of, sync_folder,
-    temporary_folder_beside,
+    Array, Context, Destination, Dtype, Halt, Lineage, Place, Resources, Result, Shape, Sink, folder_of, stand_in,
+    sync_folder, temporary_folder_beside,
 };
 use voxtile_diagram::{Column, TableSink, TableWriter};
-use voxtile_export::{Draft, Output, Place};
+use voxtile_export::{Draft, Output};
 use voxtile_volume::Voxels;
 
 /// The folder of a draft.
@@ -39,7 +41,7 @@ impl DraftFolder {
             let folder = temporary_folder_beside(output)?;
             return Ok(Self { path: folder.path().to_owned(), is_lasting: false, _temporary: Some(folder) });
         };
-        let (path, _) = outputs::begin(&work.home, work.folder.seed, output, recipe)?;
+        let (path, _) = outputs::begin(&work.home, work.folder.seed, &stand_in(output), recipe)?;
         fs::create_dir(&path).writing(output)?;
         Ok(Self { path, is_lasting: true, _temporary: None })
     }
@@ -88,23 +90,33 @@ pub struct VolumeOutput<'a> {
 
 impl<'a> VolumeOutput<'a> {
     pub fn new(sink: Sink<'a, Array>, form: VolumeForm) -> Self {
-        let recipe = format!("{} {}", form.variant, matches!(sink, Sink::File { imagej: true, .. }));
+        let recipe = format!(
+            "{} {:?}",
+            form.variant,
+            if let Sink::File { stack, .. } = sink { stack.given() } else { Given::new() }
+        );
         Self { path: sink.path(), form, recipe, sink: Some(sink), output: None, folder: DraftFolder::default() }
     }
 
     pub fn check(&mut self, earlier: Option<Earlier>, inputs: &[PathBuf]) -> Result<()> {
         let sink = self.sink.take().expect("an output is checked once");
         if !is_delivered(earlier, self.path, &self.recipe)? {
-            let VolumeForm { shape, dtype, ref place, comes_in_slices, .. } = self.form;
-            self.output =
-                Some(Output::check_name(sink, shape, dtype, inputs)?.at(place.clone()).in_slices(comes_in_slices));
+            let VolumeForm { shape, dtype, place, comes_in_slices, .. } = self.form;
+            self.output = Some(
+                Output::check_name(sink, shape, dtype, inputs)?
+                    .of(&Lineage { place, history: Vec::new() })
+                    .in_slices(comes_in_slices),
+            );
         }
         Ok(())
     }
 
-    /// The most parts that can share the writing.
-    pub fn granules(&self) -> usize {
-        self.output.as_ref().map_or(1, |output| output.grid().all().len() / output.granule())
+    /// For each level of its pyramid, the most parts that can share the writing. Each level is a step.
+    pub fn granules(&self) -> Vec<usize> {
+        let of = |output: &Output| {
+            (0..output.levels()).map(|level| output.grid(level).all().len() / output.granule(level)).collect()
+        };
+        self.output.as_ref().map_or(vec![1], of)
     }
 
     /// A worker's memory, besides that for making the voxels.
@@ -113,13 +125,16 @@ impl<'a> VolumeOutput<'a> {
     }
 
     /// Finds the draft, or makes it. Unless this process `is_part`, it is the only one, and removes all other drafts.
-    pub fn begin(&mut self, work: Option<&Work>, is_part: bool) -> Result<()> {
+    /// The `history` must be as long as it can become.
+    pub fn begin(&mut self, work: Option<&Work>, is_part: bool, history: &[Value]) -> Result<()> {
+        self.output.iter_mut().for_each(|output| output.set_history(history));
         let lasting = work.filter(|work| !work.is_temporary);
         let attempts = lasting.map(|work| Attempt::all(&work.home, work.folder.seed)).transpose()?.unwrap_or_default();
         let Some((output, path)) = self.output.as_ref().and_then(|output| Some((output, output.path()?))) else {
             return Ok(());
         };
-        let (program, beside) = (env!("CARGO_PKG_VERSION"), folder_of(path));
+        let (program, stand_in) = (env!("CARGO_PKG_VERSION"), stand_in(path));
+        let beside = folder_of(&stand_in);
         let recipe = format!("{program} {:?} {} {}", path.file_name(), self.recipe, output.recipe());
         let usable = |attempt: &Attempt| {
             attempt.moved_to(beside).filter(|folder| attempt.has_recipe(&recipe) && output.is_begun_in(folder))
@@ -140,52 +155,71 @@ impl<'a> VolumeOutput<'a> {
         Ok(())
     }
 
-    /// Has `work` write the cells that are missing, of a `shard` or else of all. `source` is a checksum of what they
-    /// are made from, unless they come with their contents. Returns the draft if it is now complete.
+    /// Has `work` write the missing cells of the first level, and makes the other levels from that. A `part` ends with its
+    /// shard of its level. `source` is a checksum of what the cells are made from, unless they come with their contents.
+    /// Returns the draft if it now has all its voxels.
     pub fn write(
         &self,
         site: &Site,
         source: u32,
-        shard: Option<Shard>,
+        part: Option<(usize, Shard)>,
         work: impl FnOnce(&mut CellWriter) -> Result<(), Halt>,
     ) -> Result<Option<Draft>, Halt> {
         let Some(output) = &self.output else { return Ok(None) };
-        let mut draft = output.open(&self.folder.path)?;
-        let granules = shard.unwrap_or(Shard::WHOLE).of(self.granules());
-        let cells = granules.start * output.granule()..granules.end * output.granule();
+        let shard = |level: usize| part.filter(|part| part.0 == level).map(|part| part.1);
+        let draft = self.write_level(site, source, (output, 0), shard(0), work)?;
+        for level in 1..part.map_or(output.levels(), |part| part.0 + 1) {
+            self.write_level(site, source, (output, level), shard(level), |writer| {
+                let voxels = output.coarser(&self.folder.path, level).expect("the level is not the first");
+                writer.begin();
+                Ok(writer.write(writer.missing, &voxels, None, site.resources)?)
+            })?;
+        }
+        Ok(part.is_none().then_some(draft))
+    }
+
+    fn write_level(
+        &self,
+        site: &Site,
+        source: u32,
+        (output, level): (&Output, usize),
+        shard: Option<Shard>,
+        work: impl FnOnce(&mut CellWriter) -> Result<(), Halt>,
+    ) -> Result<Draft, Halt> {
+        let mut draft = output.open(&self.folder.path, level)?;
+        let granules = shard.unwrap_or(Shard::WHOLE).of(self.granules()[level]);
+        let cells = granules.start * output.granule(level)..granules.end * output.granule(level);
         if shard.is_some() {
             draft.confine_to(cells.clone());
         }
         let temporary = Shelf::temporary(site.scratch);
         let shelf = if self.folder.is_lasting { &site.shelf } else { &temporary };
-        let name = self.folder.path.file_name().unwrap_or_default().to_string_lossy();
+        let name = format!("{}/{level}", self.folder.path.file_name().unwrap_or_default().display());
+        let stage = if level == 0 { "write" } else { "pyramid" };
         let is_there = |items: Range<usize>| items.start < cells.end && cells.start < items.end && draft.holds(items);
         let list = &shelf.list_of(&name, &format!("{source:08x}"), |entry| is_there(entry.items()));
         if let Some((work, watch)) = site.work.filter(|_| shelf.has_others(list)) {
             return Err(watch.differs(work).into());
         }
-        let missing = &site.missing("write", list, cells);
-        site.pass("write", list, Some(Vec::extend), Some(&|cells| draft.sync(cells)), |pass| {
-            work(&mut CellWriter { missing, list, output, draft: &draft, site, pass })
+        let missing = &site.missing(stage, list, cells);
+        site.pass(stage, list, Some(Vec::extend), Some(&|cells| draft.sync(cells)), |pass| {
+            work(&mut CellWriter { stage, missing, list, output, draft: &draft, site, pass })
         })?;
-        if shard.is_some() {
-            return Ok(None);
-        }
         let mut fragment = Vec::new();
-        for entry in list.entries() {
+        for entry in list.entries().iter().filter(|_| !site.is_part) {
             for (frame, offset) in entry.note()?.into_iter().enumerate() {
                 entry.read_all(frame, &mut fragment).and_then(|()| draft.patch(offset, &fragment))?;
             }
         }
-        draft.complete()?;
-        site.check_input()?;
-        Ok(Some(draft))
+        Ok(draft)
     }
 
-    /// Gives a complete draft the output's name.
-    pub fn deliver(&mut self, site: &Site, draft: Option<Draft>) -> Result<()> {
+    /// Completes a draft that has all its voxels, with the `history` if that has changed, and gives it the output's name.
+    pub fn deliver(&mut self, site: &Site, draft: Option<Draft>, history: Option<&[Value]>) -> Result<()> {
         let (Some(output), Some(draft)) = (&mut self.output, draft) else { return Ok(()) };
         let folder = &self.folder.path;
+        output.complete((&draft, folder), history, site.resources, site.control)?;
+        site.check_input()?;
         match self.path {
             Some(path) => deliver(site, &output.within(folder), path, &self.recipe, || output.adopt(draft, folder))?,
             None => output.adopt(draft, folder)?,
@@ -197,6 +231,7 @@ impl<'a> VolumeOutput<'a> {
 
 /// Writes cells of a draft.
 pub struct CellWriter<'w, 'p> {
+    stage: &'static str,
     /// The cells that are to be written, in order.
     pub missing: &'w [usize],
     /// Those that have been.
@@ -210,7 +245,7 @@ pub struct CellWriter<'w, 'p> {
 impl CellWriter<'_, '_> {
     /// Starts to show the progress.
     pub fn begin(&self) {
-        self.site.control.begin("write", self.missing.len() as u64);
+        self.site.control.begin(self.stage, self.missing.len() as u64);
     }
 
     pub fn write(
@@ -224,7 +259,7 @@ impl CellWriter<'_, '_> {
         let threads =
             workers_that_fit(resources, self.output.worker_bytes() + voxels.working_bytes(), "write a volume")?;
         self.pass.fill(cells, threads, content, |buffer: &mut Vec<u8>, cell| {
-            let (note, fragments): (_, Vec<_>) = draft.write(voxels, cell, buffer)?.into_iter().unzip();
+            let (note, fragments): (_, Vec<_>) = draft.write(voxels, cell, buffer, control)?.into_iter().unzip();
             control.advance(1);
             Ok(Goods { frames: fragments.iter().map(|bytes| list.store(bytes)).collect::<Result<_>>()?, note })
         })
@@ -267,6 +302,7 @@ impl<'a> TableOutput<'a> {
         &mut self,
         site: &Site,
         columns: Vec<Column>,
+        lineage: Lineage,
         rows: impl FnOnce(&mut TableWriter) -> Result<()>,
     ) -> Result<()> {
         let draft;
@@ -281,7 +317,7 @@ impl<'a> TableOutput<'a> {
             (None, Some(Sink::Buffer(rows))) => Sink::Buffer(&mut **rows),
             (None, Some(Sink::File { path, .. })) => Sink::file(path, false),
         };
-        let mut writer = TableWriter::create(sink, columns, &[])?;
+        let mut writer = TableWriter::create(sink, columns, &[])?.of(lineage);
         rows(&mut writer).and_then(|()| writer.finish())
     }
 

@@ -175,7 +175,7 @@ fn blocks(
         return Ok(());
     }
     tasks.prepare(&blocks, budget, control)?;
-    let rounds = schedule::rounds(tree, watch.input, blocks.clone());
+    let rounds = schedule::rounds(&work.layout, watch.input, blocks.clone());
     let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };
     let slab = schedule::slab_blocks(tree, budget.resources.threads);
     for (number, round) in rounds.into_iter().enumerate() {

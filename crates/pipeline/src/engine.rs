@@ -20,7 +20,7 @@ use crate::work::{Cost, Folder, Product, Steps, Work, names, temporary_folder};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::SHARDS;
-use voxtile_base::{Control, Error, ErrorKind, Halt, Resources, Result, Room, folder_of};
+use voxtile_base::{Control, Error, ErrorKind, Halt, Resources, Result, Room, folder_of, stand_in};
 
 /// A work directory that holds work for the job, and the stamp under which it would record the input as that is now.
 #[derive(Clone, Copy)]
@@ -41,8 +41,8 @@ pub struct Part {
 
 /// What the engine must know of a job. Its [`Delivery`] is all that comes after the tree, or one part of that.
 pub trait JobKind: Delivery {
-    /// The job, with the tree that it would have in a new work directory.
-    fn job(&self) -> &Job;
+    /// The job, with the tree that it would have in a new work directory. It may take a default from a `stored` job.
+    fn job(&self, stored: Option<&Job>) -> Job;
 
     fn layout(&self, job: &Job) -> Result<Layout>;
 
@@ -90,8 +90,7 @@ pub struct Hooks<'a> {
 
 /// The work directory of an output for which none is given.
 pub fn default_work_dir(output: &Path) -> PathBuf {
-    // A store's name may end in a slash.
-    output.components().as_path().with_added_extension("voxtile-work")
+    stand_in(output).with_added_extension("voxtile-work")
 }
 
 /// A job, and what it may use.
@@ -127,7 +126,8 @@ impl Engine<'_> {
         let lasting = self.work_dir.map(Path::to_owned).or(kind.path().map(default_work_dir));
         let lasting = lasting.filter(|_| input.origin.is_some());
         let (stamp, folder) = (Stamp::of(input)?, lasting.as_deref().map(Folder::find).transpose()?.flatten());
-        let layout = kind.layout(&adopt_tree(kind.job().clone(), self.tile, input, folder.as_ref())?)?;
+        let job = kind.job(folder.as_ref().map(|folder| &folder.job));
+        let layout = kind.layout(&adopt_tree(job, self.tile, input, folder.as_ref())?)?;
         let own = folder.as_ref().filter(|folder| resumes && folder.check(&layout.job).is_ok());
         let earlier = own.map(|folder| Ok::<_, Error>(Earlier { folder, stamp: folder.stamp_for(input, stamp)? }));
         let budget = kind.check(&layout, earlier.transpose()?, self.resources)?;
@@ -136,7 +136,12 @@ impl Engine<'_> {
 
     /// The folder for temporary files.
     fn scratch(&self) -> PathBuf {
-        self.work_dir.or(self.kind.0.path().map(folder_of)).map_or_else(std::env::temp_dir, Path::to_owned)
+        self.work_dir.map(Path::to_owned).or(self.beside()).unwrap_or_else(std::env::temp_dir)
+    }
+
+    /// The folder of the main output's drafts.
+    fn beside(&self) -> Option<PathBuf> {
+        self.kind.0.path().map(|path| folder_of(&stand_in(path)).to_owned())
     }
 
     /// The steps of the tree, unless the job has no nodes.
@@ -149,8 +154,7 @@ impl Engine<'_> {
         [of_tree.unwrap_or_default(), self.kind.0.steps(layout, shards), vec![1]].concat()
     }
 
-    fn open(&self, path: &Path, layout: Layout, mut share: Share, hooks: &mut Hooks) -> Result<Work> {
-        let folder = Folder::for_job(path, &layout.job)?;
+    fn open(&self, folder: Folder, layout: Layout, mut share: Share, hooks: &mut Hooks) -> Result<Work> {
         hooks.opened.iter_mut().for_each(|opened| opened());
         share.nodes.retain(|_| self.kind.0.tasks().is_some());
         Work::open(folder, layout, share, self.resources.threads, None)
@@ -188,7 +192,8 @@ impl Engine<'_> {
         let temporary = lasting.is_none().then(|| temporary_folder(scratch)).transpose()?;
         let path = lasting.as_deref().or(temporary.as_ref().map(|folder| folder.path())).expect("one of the two");
         let share = Share::whole(&layout.tree);
-        let mut work = self.open(path, layout, share, &mut hooks)?;
+        let folder = if is_step { Folder::for_job(path, &layout.job) } else { Folder::for_new_job(path, &layout.job) };
+        let mut work = self.open(folder?, layout, share, &mut hooks)?;
         work.is_temporary = lasting.is_none();
         if !is_step && Steps::find(&work.folder)?.is_some_and(|steps| steps.is_delivered) {
             names::remove(&path.join(names::STEPS))?;
@@ -206,7 +211,7 @@ impl Engine<'_> {
                 && !decoded::has_copy(&work)
         };
         if outcome.as_ref().err().is_none_or(is_useless) {
-            let beside = self.kind.0.path().map_or(Path::new("."), folder_of);
+            let beside = &self.beside().unwrap_or(".".into());
             work.close(|folder, threads| {
                 discard_partials(&folder.path, folder.seed, beside)?;
                 if is_step {
@@ -226,7 +231,8 @@ impl Engine<'_> {
         }
         let Checked { layout, budget, lasting, .. } = self.check(true)?;
         let (parts, share) = (self.parts(&layout, shards), Share::whole(&layout.tree));
-        let work = self.open(&lasting.expect("steps have files"), layout, share, &mut Hooks::default())?;
+        let folder = Folder::for_new_job(&lasting.expect("steps have files"), &layout.job)?;
+        let work = self.open(folder, layout, share, &mut Hooks::default())?;
         if budget.is_some() {
             self.kind.0.begin(&work, None)?;
         }
@@ -251,7 +257,7 @@ impl Engine<'_> {
         let own_step = step.checked_sub(tree_steps.as_ref().map_or(0, |steps| steps.parts().len()));
         let share = tree_steps.and_then(|steps| steps.share(step, index));
         let share = share.unwrap_or_else(|| Share::after_tree(&layout.tree, shard));
-        let mut work = self.open(&path, layout, share, &mut hooks)?;
+        let mut work = self.open(Folder::for_job(&path, &layout.job)?, layout, share, &mut hooks)?;
         let outcome = match (own_step, self.kind.0.tasks()) {
             (None, Some(tasks)) => do_nodes(&mut work, tasks, (self.input, stamp), step == 0, &budget, self.control),
             (own, _) => {

@@ -51,7 +51,8 @@ impl Origin {
         [volume, mask]: Arrays<'a>,
         control: &Control,
     ) -> Result<(Volume<'a>, Option<Volume<'a>>)> {
-        let volume = volume.map_or_else(|| Volume::open_until(&self.path, &self.read, control), Ok)?;
+        let volume = volume.map(|array| array.with_voxel_size(&self.path, self.read.voxel_size));
+        let volume = volume.unwrap_or_else(|| Volume::open_until(&self.path, &self.read, control))?;
         let open_mask = || self.mask.as_deref().map(|path| volume.open_mask_until(path, control));
         let mask = mask.map(Ok).or_else(open_mask).transpose()?;
         Ok((volume, mask))

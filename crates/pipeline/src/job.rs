@@ -5,8 +5,11 @@ use crate::levels::Levels;
 use crate::tree::{MOST_BLOCKS, Tree};
 use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
-use voxtile_base::options::{Conversion, DIMS, Given, Group, MASK, METHOD, Tiling};
-use voxtile_base::{Construction, Dtype, Error, Filtration, Message, Method, Nan, Region, Result, Shape, message};
+use voxtile_base::options::{Conversion, Cropping, DIMS, Given, Group, MASK, METHOD, PLATEAU, Tiling};
+use voxtile_base::{
+    Construction, Dtype, Error, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape, message,
+};
+use voxtile_flood::Plateaus;
 use voxtile_matrix::Size;
 use voxtile_transform::Smoothing;
 
@@ -60,12 +63,18 @@ pub struct Job {
     /// The flood that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flooding: Option<Flooding>,
+    /// The most steps that a segmentation counts on a plateau. Version 0.2 counted none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub plateau: Option<u8>,
     /// The steps of the conversion that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conversion: Option<Given>,
     /// The guesses and doubts in reading the input's headers.
     #[serde(default)]
     pub warnings: Vec<String>,
+    /// The input's place and history.
+    #[serde(default, skip_serializing_if = "Lineage::is_empty")]
+    pub lineage: Lineage,
 }
 
 impl Job {
@@ -86,8 +95,10 @@ impl Job {
             masked: input.mask.is_some(),
             most_blocks: MOST_BLOCKS,
             flooding: None,
+            plateau: None,
             conversion: None,
             warnings: input.warnings(),
+            lineage: Lineage { place: info.place, history: info.history.clone() },
         })
     }
 
@@ -118,6 +129,11 @@ impl Job {
         if self.flooding != stored.flooding {
             return Some(message!("other {DIMS}"));
         }
+        if let [now, then] = [self, stored].map(|job| job.plateau.unwrap_or(0))
+            && now != then
+        {
+            return Some(message!("other options ({PLATEAU} was {then}, and is now {now})"));
+        }
         if self.masked != stored.masked {
             return Some(message!("another {MASK}"));
         }
@@ -138,6 +154,25 @@ impl Job {
         }
         let (then, now) = (stored.most_blocks, self.most_blocks);
         (then != now).then(|| message!("another tree (it had at most {then} blocks, and now has at most {now})"))
+    }
+
+    /// The job as an entry of a history, with the names that its input had when it `began`.
+    pub(crate) fn making(&self, began: &Origin) -> Making {
+        let making = Making::new(self.command(), &began.path).with(&self.origin.read);
+        let mut making = match &self.conversion {
+            Some(steps) => {
+                let steps = Conversion::parse(steps).unwrap_or_default();
+                making.with(&Cropping { crop: self.filtration.crop }).with(&steps)
+            }
+            None => making.with(&self.filtration),
+        };
+        // Only there do tiles decide which voxels are named.
+        if self.method != Method::default() {
+            making = making.with(&self.request().tiling);
+        }
+        let mask = || began.mask.as_deref().map(Making::name_of).filter(|name| !name.is_null()).unwrap_or(true.into());
+        making.options.extend(self.masked.then(|| (MASK.keyword(), mask())));
+        making
     }
 
     /// The options that make this job.
@@ -190,9 +225,20 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// How the job orders the voxels of a plateau, unless that is by position alone.
+    pub fn plateaus(&self) -> Option<Plateaus> {
+        let has_corners = self.job.filtration.construction == Construction::T;
+        self.job.plateau.filter(|&most| most > 0).map(|most| Plateaus { most, has_corners, top: self.levels.top })
+    }
+
+    /// How far beyond its own voxels a block may read.
+    pub fn halo(&self) -> usize {
+        self.job.plateau.unwrap_or(0).into()
+    }
+
     /// Boxes of the volume that hold all that the blocks with these `nodes` read, before smoothing.
     pub fn regions(&self, nodes: &[usize]) -> Vec<Region> {
-        let mut regions = self.tree.regions(nodes);
+        let mut regions = self.tree.grid.domain().reach(&self.tree.regions(nodes), self.halo());
         // Denoising copies the voxels outside a cylinder.
         if self.tree.grid.disc.is_some() && self.job.command() == "denoise" {
             regions.extend(nodes.iter().map(|&node| self.tree.voxels(node)));

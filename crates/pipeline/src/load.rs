@@ -6,7 +6,11 @@ use crate::levels::Value;
 use crate::source::Source;
 use crate::strip::StripBuffer;
 use voxtile_base::options::NAN;
-use voxtile_base::{Halt, Lease, Nan, Region, Result, Room, Shape, Unwrapped, refill, set_len, with_dtype};
+use voxtile_base::{
+    Control, Halt, Lease, Nan, Region, Result, Room, Shape, Unwrapped, refill, set_len, vectorised, with_dtype,
+};
+use voxtile_flood::{Plateaus, Surroundings, Terrain};
+use voxtile_tile::Level;
 
 /// Tiles along each axis that are read at once. A block's checksum depends on it, so it is part of the format.
 pub const READ_EDGE: usize = 2;
@@ -18,6 +22,22 @@ pub fn read_bytes(layout: &Layout, shape: Shape) -> usize {
     let mask = if job.masked { size_of::<f64>() } else { 0 };
     let flags = if job.masked || layout.tree.grid.disc.is_some() { size_of::<bool>() } else { 0 };
     voxels * (job.dtype.size() + mask + flags) + layout.smoothing.memory(shape)
+}
+
+/// Voxels around a box that are read at once.
+const SLAB_VOXELS: usize = 1 << 18;
+
+/// The memory that counting the steps on the plateaus of such a box takes.
+pub fn plateau_bytes(layout: &Layout, shape: Shape) -> usize {
+    let (grid, Some(_)) = (&layout.tree.grid, layout.plateaus()) else { return 0 };
+    let widest = |axis: usize| if grid.wraps[axis] { usize::MAX } else { grid.region.shape()[axis] };
+    let around @ [depth, height, width] = std::array::from_fn(|axis| widest(axis).min(shape[axis] + 2 * layout.halo()));
+    let slab = [depth.min(SLAB_VOXELS.div_ceil(height * width)), height, width];
+    let search = with_dtype!(layout.job.dtype, T => {
+        Plateaus::working_bytes::<<T as Value>::Level>(around) + height * width * size_of::<<T as Value>::Level>()
+    });
+    // Voxels from beyond a face that wraps pass through a buffer.
+    shape.iter().product::<usize>() + 2 * read_bytes(layout, slab) + search
 }
 
 /// Takes a block's box of tiles and its strip's voxels, and gives its *content*: the checksum of its voxels.
@@ -44,10 +64,14 @@ pub struct Loader<'a, T> {
     pub values: Vec<T>,
     /// Whether the mask and the cylinder let each voxel enter. May be empty if all do.
     pub present: Vec<bool>,
-    /// Whether the mask has had a zero in this block.
+    /// Each voxel's steps on its plateau, or nothing if the job does not count those.
+    pub steps: Vec<u8>,
+    /// Whether the mask has had a zero in this block, and whether +∞ has entered a superlevel sweep.
     mask_has_zero: bool,
+    starts_at_infinity: bool,
     content: crc32fast::Hasher,
     lease: Lease,
+    control: Control,
 }
 
 impl<'a, T: Value> Loader<'a, T> {
@@ -60,24 +84,29 @@ impl<'a, T: Value> Loader<'a, T> {
             loaded,
             values,
             present,
+            steps: Vec::new(),
             mask_has_zero: false,
+            starts_at_infinity: false,
             content: Default::default(),
             lease: room.lease(),
+            control: room.control().clone(),
         }
     }
 
     pub fn begin_block(&mut self) {
         (self.loaded, self.mask_has_zero, self.content) = (Region::whole([0; 3]), false, Default::default());
+        self.starts_at_infinity = false;
     }
 
-    /// The checksum of the smoothed values and the mask's flags that have been read for this block.
+    /// The checksum of the smoothed values, the mask's flags and the steps that have been read for this block.
     pub fn content(&self) -> u32 {
         self.content.clone().finalize()
     }
 
     /// The doubts that reading this block has raised.
     pub fn doubts(&self) -> Doubts {
-        Doubts::new(self.source.findings(), self.source.mask.is_some() && !self.mask_has_zero)
+        let doubts = Doubts::new(self.source.findings(), self.source.mask.is_some() && !self.mask_has_zero);
+        Doubts { starts_at_infinity: self.starts_at_infinity, ..doubts }
     }
 
     /// The box to read for `tiles`, unless they cannot be read at once, are loaded already, or need no voxel.
@@ -99,7 +128,32 @@ impl<'a, T: Value> Loader<'a, T> {
     /// Reads a box of the volume.
     pub fn load(&mut self, voxels: Region) -> Result<(), Halt> {
         self.loaded = Region::whole([0; 3]);
-        self.lease.cover(read_bytes(self.layout, voxels.shape()))?;
+        self.lease.cover(read_bytes(self.layout, voxels.shape()) + plateau_bytes(self.layout, voxels.shape()))?;
+        self.read(voxels)?;
+        if let Some(plateaus) = self.layout.plateaus() {
+            let unlimited = Room::new(u64::MAX, 0, std::path::Path::new(""), &self.control);
+            let loader = Self::new(self.layout, self.source, &unlimited);
+            plateaus
+                .count(&mut Around { loader, inner: voxels, whole: voxels, levels: Vec::new() }, &mut self.steps)?;
+        }
+        if self.layout.job.filtration.superlevel && T::INFINITIES.is_some() {
+            let is_infinite = |value: &T| (*value).into() == f64::INFINITY;
+            self.starts_at_infinity |= self.values.iter().fold(false, |any, value| any | is_infinite(value))
+                && self
+                    .values
+                    .iter()
+                    .enumerate()
+                    .any(|(i, value)| is_infinite(value) && self.present.get(i) != Some(&false));
+        }
+        self.content.update(bytemuck::cast_slice(&self.values));
+        self.content.update(bytemuck::cast_slice(&self.present));
+        self.content.update(&self.steps);
+        self.loaded = voxels;
+        Ok(())
+    }
+
+    /// Sets `values` and `present`.
+    fn read(&mut self, voxels: Region) -> Result<()> {
         set_len(&mut self.values, voxels.voxels());
         let (grid, whole) = (&self.layout.tree.grid, Unwrapped::from(voxels));
         let (domain, volume) = (grid.domain(), &self.source.volume);
@@ -123,9 +177,6 @@ impl<'a, T: Value> Loader<'a, T> {
         if self.layout.job.filtration.nan == Nan::Error {
             self.refuse_nan(&voxels)?;
         }
-        self.content.update(bytemuck::cast_slice(&self.values));
-        self.content.update(bytemuck::cast_slice(&self.present));
-        self.loaded = voxels;
         Ok(())
     }
 
@@ -145,5 +196,56 @@ impl<'a, T: Value> Loader<'a, T> {
             NAN.set_to("mask")
         );
         Err(self.source.refuse(cause))
+    }
+}
+
+/// Reads the voxels around a box, a slab at a time.
+struct Around<'a, T: Value> {
+    loader: Loader<'a, T>,
+    inner: Region,
+    /// The box with its halo. It may reach beyond the end of an axis that wraps, but not before its start.
+    whole: Region,
+    levels: Vec<T::Level>,
+}
+
+impl<T: Value> Terrain<T::Level> for Around<'_, T> {
+    fn surround(&mut self, halo: usize) -> Surroundings {
+        let domain = self.loader.layout.tree.grid.domain();
+        let (around, Region { start: first, end: last }) = (domain.around(&self.inner, [halo; 3]), domain.region);
+        let wrapped =
+            |axis: usize| (around.start[axis] - first[axis] as isize).rem_euclid((last[axis] - first[axis]) as isize);
+        let moved =
+            |start: [usize; 3], shape: Shape| Region { start, end: [0, 1, 2].map(|axis| start[axis] + shape[axis]) };
+        self.whole = moved([0, 1, 2].map(|axis| first[axis] + wrapped(axis) as usize), around.shape);
+        self.loader.loaded = Region::whole([0; 3]);
+        let is_open = |axis: usize| {
+            [self.whole.start[axis] > first[axis], self.whole.end[axis] < last[axis]]
+                .map(|goes_on| goes_on || domain.wraps[axis])
+        };
+        let inner = moved(around.offset_of(self.inner.start), self.inner.shape());
+        Surroundings { shape: around.shape, inner, is_open: [0, 1, 2].map(is_open) }
+    }
+
+    fn slice(&mut self, z: usize) -> Result<&[T::Level], Halt> {
+        let (loader, z, area) =
+            (&mut self.loader, self.whole.start[0] + z, self.whole.voxels() / self.whole.shape()[0]);
+        if z >= loader.loaded.end[0] {
+            let mut slab = self.whole;
+            (slab.start[0], slab.end[0]) = (z, slab.end[0].min(z + SLAB_VOXELS.div_ceil(area)));
+            loader.control.check().and_then(|()| loader.read(slab))?;
+            loader.loaded = slab;
+        }
+        let (levels, first) = (loader.layout.levels, (z - loader.loaded.start[0]) * area);
+        let [least, most] = levels.entering.unwrap_or([0, levels.top]).map(T::Level::truncate);
+        let absent = T::Level::truncate(levels.absent);
+        set_len(&mut self.levels, area);
+        vectorised!(for (out, &value) in self.levels.iter_mut().zip(&loader.values[first..]) {
+            let level = levels.level(value);
+            *out = if (least <= level) & (level <= most) { level } else { absent };
+        });
+        for (out, &present) in self.levels.iter_mut().zip(loader.present.get(first..).unwrap_or_default()) {
+            *out = if present { *out } else { absent };
+        }
+        Ok(&self.levels)
     }
 }

@@ -60,7 +60,7 @@ pub fn plan_tree(
     let decoding = if decoded_share > 0.0 { clock.elapsed().as_secs_f64() / decoded_share } else { 0.0 };
     let plan =
         estimate(layout, &take_sample(tasks, layout, &source, sample, budget, (scratch, control))?, form, budget);
-    let rounds = rounds(&layout.tree, input, blocks);
+    let rounds = rounds(layout, input, blocks);
     let largest_round = rounds.iter().map(|round| input.decoded_bytes(&layout.regions(round))).max();
     let scratch_bytes = plan.scratch_bytes + largest_round.unwrap_or(0);
     Ok(Plan { seconds: plan.seconds + decoding, scratch_bytes, ..plan })

@@ -28,7 +28,7 @@ pub fn recheck(work: &Work, watch: &Watch, budget: &Budget, control: &Control) -
     }
     tracing::info!("the input has other times or another name, so its {} finished blocks are read again", blocks.len());
     control.begin("comparing", blocks.len() as u64);
-    let mut rounds = rounds(tree, input, blocks);
+    let mut rounds = rounds(&work.layout, input, blocks);
     if let [round] = &rounds[..]
         && input.decoded_bytes(&tree.regions(round)) == 0
     {

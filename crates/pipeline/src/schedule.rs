@@ -159,14 +159,15 @@ pub fn peak_spill_area(tree: &Tree, blocks: &[usize], threads: usize) -> usize {
 
 /// Sorts `blocks` into the file's order, so that blocks that share pages follow each other, and cuts them into
 /// rounds. Only one round's voxels are decoded at a time, which bounds the scratch and what an interruption loses.
-pub fn rounds(tree: &Tree, input: Input, blocks: Vec<usize>) -> Vec<Vec<usize>> {
-    rounds_along(input.volume.info().axis_order, tree, input, blocks)
+pub fn rounds(layout: &Layout, input: Input, blocks: Vec<usize>) -> Vec<Vec<usize>> {
+    rounds_along(input.volume.info().axis_order, layout, input, blocks)
 }
 
 /// Likewise, in the order of these `axes`.
-pub fn rounds_along(axes: [usize; 3], tree: &Tree, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usize>> {
+pub fn rounds_along(axes: [usize; 3], layout: &Layout, input: Input, mut blocks: Vec<usize>) -> Vec<Vec<usize>> {
+    let tree = &layout.tree;
     blocks.sort_by_cached_key(|&node| axes.map(|axis| tree.voxels(node).start[axis]));
-    cut_into_rounds(&blocks, input, |node| tree.voxels(node).start[axes[0]], |blocks| tree.regions(blocks))
+    cut_into_rounds(&blocks, input, |node| tree.voxels(node).start[axes[0]], |blocks| layout.regions(blocks))
 }
 
 /// Cuts any `items` into rounds of whole layers. `regions` gives what some of them read.

@@ -8,7 +8,7 @@ use pyo3::types::{PyDict, PyString};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::kinds::Kind;
-use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, Stack, textures};
+use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, textures};
 use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
 use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
 use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Order, Overlays};
@@ -69,9 +69,7 @@ impl Call {
     /// The file that `keyword` names, or else the `buffer`.
     fn sink<'a, B: ?Sized>(&'a self, keyword: &str, buffer: &'a mut B) -> Result<Sink<'a, B>> {
         Ok(match self.path(keyword) {
-            Some(path) => {
-                Sink::File { path, force: self.parse::<Replacing>()?.force, imagej: self.parse::<Stack>()?.imagej }
-            }
+            Some(path) => Sink::File { path, force: self.parse::<Replacing>()?.force, stack: self.parse()? },
             None => Sink::Buffer(buffer),
         })
     }
@@ -200,7 +198,14 @@ impl Call {
             "convert" => ops::convert(input, &self.parse()?, &self.parse()?, self.sink("output", array)?, context)?,
             "segment" => {
                 let table = self.options.contains_key("table").then(|| self.sink("table", table as &mut dyn Rows));
-                ops::segment(input, &self.request()?, self.sink("output", array)?, table.transpose()?, context)?;
+                ops::segment(
+                    input,
+                    &self.request()?,
+                    &self.parse()?,
+                    self.sink("output", array)?,
+                    table.transpose()?,
+                    context,
+                )?;
             }
             "denoise" => ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?,
             "shapes" => ops::shapes(

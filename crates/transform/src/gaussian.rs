@@ -35,7 +35,13 @@ pub struct Blurred<'a> {
 
 impl<'a> Blurred<'a> {
     /// Blurs with the standard deviations `sigmas`, in voxels.
-    pub fn new(sharp: Box<dyn Voxels + 'a>, outside: Option<&'a dyn Voxels>, sigmas: [f64; 3], wraps: [bool; 3], control: &Control) -> Self {
+    pub fn new(
+        sharp: Box<dyn Voxels + 'a>,
+        outside: Option<&'a dyn Voxels>,
+        sigmas: [f64; 3],
+        wraps: [bool; 3],
+        control: &Control,
+    ) -> Self {
         let shape = sharp.shape();
         let (domain, part) =
             (Domain { region: Region::whole(shape), wraps }, [0, 1, 2].map(|a| shape[a].min(LARGEST_PART[a])));
@@ -65,7 +71,8 @@ impl<'a> Blurred<'a> {
         let [z, y, x]: Shape = array::from_fn(|a| (self.part[a] + 2 * self.radii()[a]).min(self.domain.region.end[a]));
         // The voxels from beyond a face that wraps pass through a buffer, and are at most half of all.
         let flags = self.outside.map_or(self.sharp.dtype().is_float().into(), |outside| 1 + outside.dtype().size());
-        let values = z * y * x * (self.sharp.dtype().size() + flags) * if self.domain.wraps.contains(&true) { 3 } else { 2 } / 2;
+        let values =
+            z * y * x * (self.sharp.dtype().size() + flags) * if self.domain.wraps.contains(&true) { 3 } else { 2 } / 2;
         values + (Region::whole(self.part).voxels() + 3 * y * x) * size_of::<f32>()
     }
 
@@ -106,7 +113,8 @@ impl<'a> Blurred<'a> {
 
         let radii = self.radii();
         let source = |z: usize, i: usize| {
-            let [z, y, x] = [(0, z), (1, i / out_width), (2, i % out_width)].map(|(axis, at)| indexes[axis][at + radii[axis]]);
+            let [z, y, x] =
+                [(0, z), (1, i / out_width), (2, i % out_width)].map(|(axis, at)| indexes[axis][at + radii[axis]]);
             (z * height + y) * width + x
         };
         for (z, out) in out.chunks_exact_mut(area).enumerate() {
@@ -115,7 +123,10 @@ impl<'a> Blurred<'a> {
                 row.iter_mut().zip(&values[first..]).for_each(|(out, &value)| *out = value.into() as f32);
             }
         }
-        values.iter_mut().zip(&counts).for_each(|(value, &counts)| *value = if counts == 1 { *value } else { T::default() });
+        values
+            .iter_mut()
+            .zip(&counts)
+            .for_each(|(value, &counts)| *value = if counts == 1 { *value } else { T::default() });
         let (mut totals, mut shares) = (vec![0.0; area], vec![0.0; area]);
         for (z, out) in out.chunks_exact_mut(area).enumerate() {
             self.blur_plane(values, (around.shape, &indexes), z, sums, &mut totals)?;
@@ -132,13 +143,15 @@ impl<'a> Blurred<'a> {
     /// For each of the `values` of a box, 1 if it is finite and counts and otherwise 0, unless all are 1.
     fn counts<T: Copy + Into<f64>>(&self, around: &Unwrapped, values: &[T]) -> Result<Option<Vec<u8>>> {
         let is_finite = |&value: &T| value.into().is_finite();
-        let are_finite = !self.sharp.dtype().is_float() || vectorised!(values.iter().fold(true, |all, value| all & is_finite(value)));
+        let are_finite = !self.sharp.dtype().is_float()
+            || vectorised!(values.iter().fold(true, |all, value| all & is_finite(value)));
         if are_finite && self.outside.is_none() {
             return Ok(None);
         }
         let mut counts = vec![1; values.len()];
         if let Some(outside) = self.outside {
-            let read = |region: &Region, out: &mut [u8]| each_zero(outside, region, out, |out, is_zero| *out = is_zero.into());
+            let read =
+                |region: &Region, out: &mut [u8]| each_zero(outside, region, out, |out, is_zero| *out = is_zero.into());
             self.domain.gather(around, &mut counts, read)?;
         }
         if !are_finite {

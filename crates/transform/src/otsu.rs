@@ -144,12 +144,15 @@ impl Bins {
                 (seen > tail).then_some(value)
             })
         };
-        let Some((low, high)) = after_tail(&mut histogram.iter()).zip(after_tail(&mut histogram.iter().rev())) else { return };
+        let Some((low, high)) = after_tail(&mut histogram.iter()).zip(after_tail(&mut histogram.iter().rev())) else {
+            return;
+        };
         let (least, most) = (histogram[0].0, histogram[histogram.len() - 1].0);
         let margin = self.edges.as_ref().map_or(0.0, |(_, step)| step / 2.0);
         let is_doubtful = self.edges.is_some() || histogram.len() > 2 && !(low..high).contains(&threshold);
         if is_doubtful && high - low < CROWDED * (most - least) {
-            let [low, high, least, most] = [low - margin, high + margin, least - margin, most + margin].map(|value| value as f32);
+            let [low, high, least, most] =
+                [low - margin, high + margin, least - margin, most + margin].map(|value| value as f32);
             warn!(
                 "99 % of the voxels lie from {low} to {high}, but the others from {least} to {most}, so Otsu's threshold \
                  {threshold} may only reflect those outliers; leave them out with {MASK}, or give {SIGNED_DISTANCE} a number"

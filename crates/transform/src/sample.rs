@@ -48,7 +48,12 @@ impl Voxels for Outside<'_> {
 }
 
 /// Calls `take` with each of `items`, and with whether its voxel of `region` is 0.
-pub(crate) fn each_zero<T>(voxels: &dyn Voxels, region: &Region, items: &mut [T], take: impl Fn(&mut T, bool)) -> Result<()> {
+pub(crate) fn each_zero<T>(
+    voxels: &dyn Voxels,
+    region: &Region,
+    items: &mut [T],
+    take: impl Fn(&mut T, bool),
+) -> Result<()> {
     with_dtype!(voxels.dtype(), V => {
         let mut values = vec![V::default(); region.voxels()];
         voxels.read(region, bytemuck::cast_slice_mut(&mut values))?;

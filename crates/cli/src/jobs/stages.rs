@@ -6,7 +6,7 @@ use super::stage::{Invocation, StageArgs};
 use crate::flags::{Flags, ResourceArgs, StackArgs, VolumeArgs};
 use clap::Arg;
 use std::path::PathBuf;
-use voxtile_base::options::{Conversion, Cropping, DIMS, METHOD, MIN_PERSISTENCE, TILE};
+use voxtile_base::options::{Conversion, Cropping, DIMS, Group, METHOD, MIN_PERSISTENCE, Segmenting, TILE};
 use voxtile_base::{Control, ExactPath, Result};
 use voxtile_ops::Command;
 
@@ -51,7 +51,7 @@ pub struct Convert {
     crop: Flags<Cropping>,
     #[command(flatten)]
     steps: Flags<Conversion>,
-    /// Voxels where this volume is 0 belong to neither side of the threshold, and get the distance inf.
+    /// Voxels where this volume is 0 do not count for the blur and the threshold, and get the distance inf.
     #[arg(long, value_name = "VOLUME")]
     mask: Option<PathBuf>,
     #[command(flatten)]
@@ -89,8 +89,8 @@ fn least_persistence(flag: Arg, help: &'static str) -> Arg {
 }
 
 impl FloodArgs {
-    fn run(&self, command: Command, table: Option<PathBuf>, control: &Control) -> Result<()> {
-        let mut invocation = self.job.stage(command, &self.output.file).with(&*self.output.stack);
+    fn run(&self, command: Command, own: &impl Group, table: Option<PathBuf>, control: &Control) -> Result<()> {
+        let mut invocation = self.job.stage(command, &self.output.file).with(&*self.output.stack).with(own);
         // A flood needs this flag even where it has the value that `run` has without it.
         invocation
             .words
@@ -118,12 +118,14 @@ pub struct Segment {
     #[arg(long, value_name = "FILE")]
     table: Option<PathBuf>,
     #[command(flatten)]
+    options: Flags<Segmenting>,
+    #[command(flatten)]
     pub flood: FloodArgs,
 }
 
 impl Segment {
     pub fn run(self, control: &Control) -> Result<()> {
-        self.flood.run(Command::Segment, self.table, control)
+        self.flood.run(Command::Segment, &*self.options, self.table, control)
     }
 }
 
@@ -146,6 +148,6 @@ pub struct Denoise {
 
 impl Denoise {
     pub fn run(self, control: &Control) -> Result<()> {
-        self.flood.run(Command::Denoise, None, control)
+        self.flood.run(Command::Denoise, &Segmenting::default(), None, control)
     }
 }

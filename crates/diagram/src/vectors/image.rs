@@ -1,7 +1,7 @@
 //! Persistence images: the sum of a weighted Gaussian for each pair, sampled on a grid of birth and persistence.
 
 use super::axis::Axis;
-use super::{DIMS, Samples, ranges, tally_finite};
+use super::{Coverage, DIMS, Samples, ranges, tally_finite};
 use crate::{PairFile, Pass};
 use voxtile_base::{Control, Resources, Result, Weight};
 
@@ -49,7 +49,8 @@ impl Image {
     /// The images by dimension, persistence and birth.
     pub fn of(&self, file: &PairFile, resources: Resources, control: &Control) -> Result<Vec<f64>> {
         let is_few = file.most_pairs().saturating_mul(self.resolution.pow(2) as u64) <= FEW_TERMS;
-        let (images, is_close) = self.sum(file, is_few, resources, control)?;
+        let (images, is_close, coverage) = self.sum(file, is_few, resources, control)?;
+        coverage.warn_if_poor();
         if is_close || is_few { Ok(images) } else { Ok(self.sum(file, true, resources, control)?.0) }
     }
 
@@ -60,7 +61,7 @@ impl Image {
         is_exact: bool,
         resources: Resources,
         control: &Control,
-    ) -> Result<(Vec<f64>, bool)> {
+    ) -> Result<(Vec<f64>, bool, Coverage)> {
         let [births, lives] =
             self.range.map(|range| Axis::new(Samples::new(range, self.resolution), self.bandwidth, is_exact));
         let (width, cut_error) = (births.nodes(), births.cut_error() + lives.cut_error());
@@ -69,14 +70,17 @@ impl Image {
         let (threads, _) = file.admit(resources, 2 * finishing, bytes(width * lives.nodes()))?;
         let new = || {
             let sums = [(); DIMS].map(|()| Sums { nodes: vec![0.0; width * lives.nodes()], error: 0.0 });
-            (sums, [vec![0.0; width], vec![0.0; lives.nodes()]])
+            (sums, [vec![0.0; width], vec![0.0; lives.nodes()]], Coverage::default())
         };
-        let (sums, _) = tally_finite(
+        let [[first, last], [_, longest]] = self.range;
+        let (sums, _, coverage) = tally_finite(
             file,
             Pass { stage: "image", threads, locations: false, control },
             new,
-            |(sums, [across, down]), dim, birth, death| {
+            |(sums, [across, down], coverage), dim, birth, death| {
                 let (sums, life) = (&mut sums[dim], death - birth);
+                // Leaving out short lives is how noise is cut off.
+                coverage.add((first <= birth) & (birth <= last) & (life <= longest));
                 let weight = if self.weight == Weight::One { 1.0 } else { life };
                 sums.error += weight * cut_error;
                 // The usual case gets loops of fixed length.
@@ -91,7 +95,8 @@ impl Image {
                 }
                 sums.error += weight * (births.far_error(birth) + lives.far_error(life));
             },
-            |(all, _), (some, _)| {
+            |(all, _, coverage), (some, _, more)| {
+                coverage.merge(more);
                 for (all, some) in all.iter_mut().zip(some) {
                     add_scaled(&mut all.nodes, &some.nodes, 1.0);
                     all.error += some.error;
@@ -105,7 +110,7 @@ impl Image {
             let area = std::f64::consts::TAU * self.bandwidth * self.bandwidth;
             images.extend(image.iter().map(|sum| sum.max(0.0) / area));
         }
-        Ok((images, is_close))
+        Ok((images, is_close, coverage))
     }
 }
 

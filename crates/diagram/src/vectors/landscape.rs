@@ -1,6 +1,6 @@
 //! Persistence landscapes: at each sample, the highest of the *tents* that stand on the pairs' lives.
 
-use super::{DIMS, Samples, ranges, tally_finite};
+use super::{Coverage, DIMS, Samples, ranges, tally_finite};
 use crate::{PairFile, Pass};
 use voxtile_base::{Control, Resources, Result};
 
@@ -27,11 +27,12 @@ impl Landscape {
         let (samples, len) = (Samples::new(range, resolution), DIMS * resolution * count);
         let (bytes, per_step) = ((len * size_of::<f64>()) as u64, 1.0 / samples.step);
         let (threads, _) = file.admit(resources, bytes, 3 * bytes)?;
-        let (heights, _) = tally_finite(
+        let (heights, _, coverage) = tally_finite(
             file,
             Pass { stage: "landscape", threads, locations: false, control },
-            || (vec![0f64; len], vec![0.0; DIMS * (resolution + 1)]),
-            move |(heights, floors), dim, birth, death| {
+            || (vec![0f64; len], vec![0.0; DIMS * (resolution + 1)], Coverage::default()),
+            move |(heights, floors, coverage), dim, birth, death| {
+                coverage.add((birth <= range[1]) & (range[0] <= death));
                 let peak = (birth / 2.0 + death / 2.0 - samples.first) * per_step;
                 let after_peak = ((peak + 1.0) as u32 as usize).min(resolution);
                 // Nearly all tents are lower than the last landscape on both sides of their peak.
@@ -50,12 +51,14 @@ impl Landscape {
                 (0..after_peak).rev().take_while(&mut is_among_highest).for_each(drop);
                 (after_peak..resolution).take_while(&mut is_among_highest).for_each(drop);
             },
-            |(all, _), (some, _)| {
+            |(all, _, coverage), (some, _, more)| {
+                coverage.merge(more);
                 for (all, some) in all.chunks_mut(count).zip(some.chunks(count)) {
                     some.iter().take_while(|&&height| insert(all, height)).for_each(drop);
                 }
             },
         )?;
+        coverage.warn_if_poor();
         let entry = |i: usize| (i / (count * resolution), i / resolution % count, i % resolution);
         let height = |(dim, rank, sample)| heights[(dim * resolution + sample) * count + rank];
         Ok((0..len).map(|i| std::f64::consts::SQRT_2 * height(entry(i))).collect())

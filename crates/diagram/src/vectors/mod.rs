@@ -10,6 +10,7 @@ pub use landscape::Landscape;
 pub use map::Map;
 
 use crate::{Pair, PairFile, Pass};
+use voxtile_base::options::RANGE;
 use voxtile_base::{Error, Result};
 
 /// The dimensions that a vector has.
@@ -60,6 +61,35 @@ fn ranges(file: &PairFile, pass: Pass, measures: impl Fn(f64, f64) -> [f64; 2] +
         |all, some| all.iter_mut().zip(some).for_each(|(all, some)| widen(all, some)),
     )?;
     Ok(ranges.map(|range| if range[0] <= range[1] { range } else { [0.0, 1.0] }))
+}
+
+/// How many pairs there are, and how many of them a vector's range has.
+#[derive(Clone, Copy, Default)]
+struct Coverage {
+    pairs: u64,
+    within: u64,
+}
+
+impl Coverage {
+    #[inline(always)]
+    fn add(&mut self, is_within: bool) {
+        self.merge(Self { pairs: 1, within: is_within.into() });
+    }
+
+    #[inline(always)]
+    fn merge(&mut self, other: Self) {
+        (self.pairs, self.within) = (self.pairs + other.pairs, self.within + other.within);
+    }
+
+    fn warn_if_poor(self) {
+        if self.within * 10 < self.pairs {
+            let [within, pairs] = [self.within, self.pairs].map(crate::grouped);
+            voxtile_base::warn!(
+                "the range has only {within} of {pairs} finite pairs; for a superlevel result it is of the negated values, \
+                 and without {RANGE} it has them all"
+            );
+        }
+    }
 }
 
 /// Evenly spaced values, with both ends of their range among them.

@@ -46,7 +46,8 @@ impl Chunking {
             chunk[longest] = chunk[longest].next_power_of_two() / 2;
         }
         let doubled = |cell: &Shape| {
-            let shortest = (0..3).rev().filter(|&axis| has_shards && cell[axis] < shape[axis]).min_by_key(|&axis| cell[axis])?;
+            let shortest =
+                (0..3).rev().filter(|&axis| has_shards && cell[axis] < shape[axis]).min_by_key(|&axis| cell[axis])?;
             Some(from_fn(|axis| cell[axis] << usize::from(axis == shortest)))
         };
         let larger = |first: Shape, most: usize| {
@@ -101,7 +102,9 @@ impl Chunks {
         let path = self.path(files.index(cell));
         // Not `create_dir_all`, which would bring back a draft that another process has delivered.
         for folder in Vec::from_iter(path.ancestors().skip(1).take_while(|up| *up != self.files)).into_iter().rev() {
-            fs::create_dir(folder).or_else(|cause| if folder.is_dir() { Ok(()) } else { Err(cause) }).writing(&self.name)?;
+            fs::create_dir(folder)
+                .or_else(|cause| if folder.is_dir() { Ok(()) } else { Err(cause) })
+                .writing(&self.name)?;
         }
         let mut compressor = zstd::bulk::Compressor::new(ZSTD_LEVEL).writing(&self.name)?;
         compressor.include_checksum(true).writing(&self.name)?;
@@ -141,7 +144,8 @@ impl Chunks {
             let file = File::open(&path)?;
             let mut entry = [0, file.metadata()?.len()];
             if self.chunking.has_shards {
-                let after = (in_file.iter().product::<usize>() - self.chunking.entry(at)) * ENTRY_BYTES + size_of::<u32>();
+                let after =
+                    (in_file.iter().product::<usize>() - self.chunking.entry(at)) * ENTRY_BYTES + size_of::<u32>();
                 let offset = entry[1].saturating_sub(after as u64);
                 file.read_exact_at(bytemuck::cast_slice_mut(&mut entry), offset)?;
             }

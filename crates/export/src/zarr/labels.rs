@@ -22,7 +22,8 @@ fn attributes(folder: &Path, is_old: bool) -> Result<Option<Value>> {
     let path = &folder.join(if is_old { ".zattrs" } else { "zarr.json" });
     let read = || {
         let json = serde_json::from_slice::<Value>(&fs::read(path).reading(path)?).ok();
-        let attributes = json.map(|json| if is_old { json } else { json.get("attributes").cloned().unwrap_or(json!({})) });
+        let attributes =
+            json.map(|json| if is_old { json } else { json.get("attributes").cloned().unwrap_or(json!({})) });
         attributes.filter(Value::is_object).ok_or_else(|| Error::in_file(path, "does not describe a group; mend it"))
     };
     path.exists().then(read).transpose()
@@ -66,7 +67,8 @@ impl Image {
             _ if labels.voxel_size == self.place.voxel_size => Place { unit: self.place.unit, ..labels },
             _ => self.place.holding(&labels),
         };
-        let [image, own] = [self.place, place].map(|place| Place { origin: Some(place.point([0.0; 3])), direction: None, ..place });
+        let [image, own] =
+            [self.place, place].map(|place| Place { origin: Some(place.point([0.0; 3])), direction: None, ..place });
         if let Some(how) = image.mismatch(&own, shape).filter(|_| shape == self.shape) {
             tracing::warn!("the volume of labels will not lie over {}: {how}", self.path.display());
         }

@@ -65,8 +65,7 @@ impl Style {
         let bytes = json!({"name": "bytes", "configuration": {"endian": "little"}});
         let mut codecs = json!([bytes, {"name": "zstd", "configuration": {"level": ZSTD_LEVEL, "checksum": true}}]);
         if has_shards {
-            let sharding =
-                json!({"chunk_shape": chunk, "codecs": codecs, "index_codecs": [bytes, {"name": "crc32c"}], "index_location": "end"});
+            let sharding = json!({"chunk_shape": chunk, "codecs": codecs, "index_codecs": [bytes, {"name": "crc32c"}], "index_location": "end"});
             codecs = json!([{"name": "sharding_indexed", "configuration": sharding}]);
         }
         let mut array = json!({
@@ -100,10 +99,12 @@ impl Style {
     ) -> io::Result<()> {
         let dataset = |(level, place): (usize, Place)| {
             let scale = json!({"type": "scale", "scale": self.per_axis(1.0, place.voxel_size.unwrap_or([1.0; 3]))});
-            let shift = place.origin.map(|origin| json!({"type": "translation", "translation": self.per_axis(0.0, origin)}));
+            let shift =
+                place.origin.map(|origin| json!({"type": "translation", "translation": self.per_axis(0.0, origin)}));
             json!({"path": level.to_string(), "coordinateTransformations": Vec::from_iter([scale].into_iter().chain(shift))})
         };
-        let mut pyramid = json!({"axes": self.axes(&contents.place), "datasets": places.enumerate().map(dataset).collect::<Value>()});
+        let mut pyramid =
+            json!({"axes": self.axes(&contents.place), "datasets": places.enumerate().map(dataset).collect::<Value>()});
         let mut label = json!({"source": {"image": "../../"}});
         if self.is_old {
             (pyramid["version"], label["version"]) = ("0.4".into(), "0.4".into());

@@ -34,7 +34,13 @@ impl Store {
         lower_name(path).ends_with(".zarr") || image_of_labels(path).is_some()
     }
 
-    pub fn check(path: &Path, force: bool, levels: Option<usize>, contents: &Contents, inputs: &[PathBuf]) -> Result<Self> {
+    pub fn check(
+        path: &Path,
+        force: bool,
+        levels: Option<usize>,
+        contents: &Contents,
+        inputs: &[PathBuf],
+    ) -> Result<Self> {
         let image = image_of_labels(path).map(|image| Image::open(image, contents)).transpose()?;
         if let Ok(existing) = path.canonicalize() {
             // An image that is the input holds its labels, but is not read from them.
@@ -145,5 +151,8 @@ impl Store {
 }
 
 pub fn no_pyramid(path: &Path) -> voxtile_base::Error {
-    voxtile_base::Error::in_file(path, format_args!("holds no pyramid; end the name in .ome.zarr, or leave out {PYRAMID}"))
+    voxtile_base::Error::in_file(
+        path,
+        format_args!("holds no pyramid; end the name in .ome.zarr, or leave out {PYRAMID}"),
+    )
 }

@@ -34,7 +34,14 @@ pub struct Halved {
 
 impl Halved {
     /// Sets the coarse voxels of `region` that come from a `part` of the chunk `values`. `cast` makes a mean a value.
-    fn halve<T: Copy + Into<f64>>(&self, values: &[T], part: &Region, region: &Region, out: &mut [T], cast: fn(f64) -> T) {
+    fn halve<T: Copy + Into<f64>>(
+        &self,
+        values: &[T],
+        part: &Region,
+        region: &Region,
+        out: &mut [T],
+        cast: fn(f64) -> T,
+    ) {
         let (chunk, [_, height, width]) = (self.finer.chunking.chunk, region.shape());
         let row = |z: usize, y: usize| {
             &values[(z % chunk[0] * chunk[1] + y % chunk[1]) * chunk[2] + part.start[2] % chunk[2]..][..part.shape()[2]]
@@ -43,7 +50,9 @@ impl Halved {
         for (_, rows) in cells(*part, [2, 2, usize::MAX / 2]) {
             let [z, y, x] = from_fn(|axis| rows.start[axis] / 2 - region.start[axis]);
             let out = &mut out[(z * height + y) * width + x..][..sums.len()];
-            out.iter_mut().zip(row(rows.start[0], rows.start[1]).iter().step_by(2)).for_each(|(out, &first)| *out = first);
+            out.iter_mut()
+                .zip(row(rows.start[0], rows.start[1]).iter().step_by(2))
+                .for_each(|(out, &first)| *out = first);
             if self.is_sampled {
                 continue;
             }
@@ -79,8 +88,12 @@ impl Voxels for Halved {
     #[allow(clippy::unnecessary_cast)] // One of the types is `f64`.
     fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
         let (chunk, fine) = (self.finer.chunking.chunk, self.finer.chunking.files.shape);
-        let source = Region { start: region.start.map(|at| 2 * at), end: from_fn(|axis| fine[axis].min(2 * region.end[axis])) };
-        assert!((0..3).all(|axis| chunk[axis] % 2 == 0 || chunk[axis] == fine[axis]), "no two voxels of a mean lie in two chunks");
+        let source =
+            Region { start: region.start.map(|at| 2 * at), end: from_fn(|axis| fine[axis].min(2 * region.end[axis])) };
+        assert!(
+            (0..3).all(|axis| chunk[axis] % 2 == 0 || chunk[axis] == fine[axis]),
+            "no two voxels of a mean lie in two chunks"
+        );
         with_dtype!(self.dtype(), T => {
             let cast: fn(f64) -> T = if self.dtype().is_float() { |mean| mean as T } else { |mean| mean.round_ties_even() as T };
             let mut values = vec![T::default(); Region::whole(chunk).voxels()];

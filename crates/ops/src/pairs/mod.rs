@@ -12,9 +12,9 @@ pub use vectorize::{image, landscape, map};
 pub use verify::{Verified, verify};
 
 use crate::{Context, PictureSink, write_picture};
-use std::path::PathBuf;
-use voxtile_base::options::{Conditions, DIMS, Plotting};
-use voxtile_base::{Dims, Filtration, Result, Sink, warn};
+use std::path::{Path, PathBuf};
+use voxtile_base::options::{Conditions, DIMS, MIN_PERSISTENCE, Plotting};
+use voxtile_base::{Dims, Filtration, Lineage, Making, Result, Sink, warn};
 use voxtile_diagram::{Form, PairFile, PairSink, Selection, TableSink, draw, grouped};
 use voxtile_pipeline::Input;
 use voxtile_shapes::Target;
@@ -54,7 +54,14 @@ pub fn shapes(input: Input, pairs: &PairFile, given: &Filtration, sink: TableSin
     let filtration = &recorded::filtration(input, pairs, &of_run)?;
     let scratch = &context.scratch(sink.path());
     let region = filtration.domain(volume.info().shape)?.region;
-    let target = Target::check(sink, volume.info(), region, &[input.files(), files(pairs).into()].concat())?;
+    let mut making = Making::new("shapes", input.origin.map_or(Path::new(""), |origin| &origin.path)).with(filtration);
+    making.options.extend([
+        ("pairs".into(), Making::name_of(pairs.path())),
+        (DIMS.keyword(), dims.to_string().into()),
+        (MIN_PERSISTENCE.keyword(), min_persistence.into()),
+    ]);
+    let lineage = Lineage { place: volume.info().place, history: volume.info().history.clone() }.then(making);
+    let target = Target::check(sink, lineage, region, &[input.files(), files(pairs).into()].concat())?;
     let selection = voxtile_shapes::Selection { volume, mask, filtration, pairs, dims, min_persistence, scratch };
     selection.write(target, context.resources, context.control)
 }

@@ -62,6 +62,8 @@ impl Serialize for Summarised {
             })
         };
         let dims: Value = self.dims.iter().map(dim).collect();
-        json!({ "pairs": self.pairs(), "dims": dims, "run": self.provenance.description, "subset": self.provenance.subset }).serialize(to)
+        let Provenance { description, subset, lineage } = &self.provenance;
+        let (place, history) = (lineage.place, &lineage.history);
+        json!({ "pairs": self.pairs(), "dims": dims, "run": description, "subset": subset, "place": place, "history": history }).serialize(to)
     }
 }

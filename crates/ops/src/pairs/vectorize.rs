@@ -6,9 +6,11 @@ use std::io::Write;
 use voxtile_base::boxes::cells;
 use voxtile_base::capacity::check_space;
 use voxtile_base::options::{EXTENTS, ImageOptions, LandscapeOptions, MapOptions};
-use voxtile_base::{Array, Context as _, Destination, Dims, Dtype, Element, Error, Region, Result, Shape, Sink, npy};
+use voxtile_base::{
+    Array, Context as _, Destination, Dims, Dtype, Element, Error, Making, Place, Region, Result, Shape, Sink, npy,
+};
 use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, shortest};
-use voxtile_export::{Output, Place};
+use voxtile_export::Output;
 use voxtile_volume::{Scratch, Voxels};
 
 /// The dimensions that an image or a landscape has.
@@ -68,7 +70,7 @@ pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &
     if options.dims.is_some_and(|dims| dims.has(VECTOR_DIMS)) {
         tracing::warn!("a map counts only dimensions 0 to 2, so dimension 3 adds nothing to it");
     }
-    let is_summed = matches!(sink, Sink::File { path, imagej, .. } if imagej || Form::of(path).ok() != Some(Form::Npy));
+    let is_summed = matches!(sink, Sink::File { path, stack, .. } if stack != Default::default() || Form::of(path).ok() != Some(Form::Npy));
     let map = Map { volume, edge: options.edge as u32, dims: options.dims.unwrap_or(Dims::ALL), is_summed };
     let shape @ [z, y, x] = map.shape();
     if !is_summed {
@@ -78,10 +80,12 @@ pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &
     }
     // The centre of the first box, which in a flat image is flat too.
     let edge = options.edge as f64;
-    let first = volume.map(|extent| (edge.min(extent as f64) - 1.0) / 2.0 / edge);
+    let first = volume.map(|extent| (edge.min(extent as f64) - 1.0) / 2.0);
     let scratch = context.scratch(sink.path());
-    let place = Place { voxel_size: Some([edge; 3]), unit: None, first };
-    let mut output = Output::check(sink, shape, Dtype::U32, &files(pairs))?.at(place);
+    let mut lineage = pairs.provenance().lineage.then(Making::new("vectorize map", pairs.path()).with(options));
+    lineage.place =
+        lineage.place.holding(&Place { voxel_size: Some([edge; 3]), origin: Some(first), ..Place::default() });
+    let mut output = Output::check(sink, shape, Dtype::U32, &files(pairs))?.of(&lineage);
     let counts = Counts { scratch: Scratch::new(&scratch, 0)?, shape };
     let writing = output.worker_bytes() + counts.working_bytes();
     map.count(pairs, writing, resources, control, |some| some.chunks(1 << 16).try_for_each(|some| counts.push(some)))?;

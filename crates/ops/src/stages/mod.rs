@@ -9,7 +9,7 @@ pub use report::Report;
 
 use crate::Context;
 use std::path::{Path, PathBuf};
-use voxtile_base::options::{Conversion, Cropping};
+use voxtile_base::options::{Conversion, Cropping, Segmenting};
 use voxtile_base::{Array, Error, Result, Sink};
 use voxtile_diagram::{Form, PairSink, TableSink};
 use voxtile_pipeline::{self as pipeline, Engine, Hooks, Input, Kind, Plan, Request, Summary};
@@ -55,12 +55,13 @@ pub fn convert(input: Input, crop: &Cropping, steps: &Conversion, sink: Sink<Arr
 pub fn segment(
     input: Input,
     request: &Request,
+    options: &Segmenting,
     labels: Sink<Array>,
     table: Option<TableSink>,
     context: &Context,
 ) -> Result<()> {
     check_outside([table.as_ref().and_then(Sink::path), context.work_dir], labels.path())?;
-    let kind = pipeline::segmentation(input, request, labels, table)?;
+    let kind = pipeline::segmentation(input, request, options, labels, table)?;
     context.engine(kind, input, request.tiling.tile).run(Hooks::default()).map(drop)
 }
 

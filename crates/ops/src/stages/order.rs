@@ -4,7 +4,7 @@ use super::{Report, check_outside, trial};
 use crate::Context;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use voxtile_base::options::{Conversion, Cropping, Given, Group, Replacing, SHARDS, Stack, Tiling};
+use voxtile_base::options::{Conversion, Cropping, Given, Group, Replacing, SHARDS, Tiling};
 use voxtile_base::{Error, ExactPath, Filtration, ReadOptions, Result, Sink};
 use voxtile_pipeline::{self as pipeline, Engine, Hooks, Input, Origin, Plan, Request, Steps};
 
@@ -66,8 +66,8 @@ impl Order {
     }
 
     pub(super) fn engine<'a>(&'a self, input: Input<'a>, context: &Context<'a>) -> Result<Engine<'a>> {
-        let (Replacing { force }, Stack { imagej }, output) = (self.parse()?, self.parse()?, &*self.output.0);
-        let volume = Sink::File { path: output, force, imagej };
+        let (Replacing { force }, stack, output) = (self.parse()?, self.parse()?, &*self.output.0);
+        let volume = Sink::File { path: output, force, stack };
         if self.command != Command::Run {
             check_outside([path(&self.table), path(&self.report), context.work_dir], Some(output))?;
         }
@@ -77,9 +77,13 @@ impl Order {
             Command::Convert => {
                 pipeline::conversion(input, self.parse::<Cropping>()?.crop, &self.parse::<Conversion>()?, volume)
             }
-            Command::Segment => {
-                pipeline::segmentation(input, &request, volume, path(&self.table).map(|table| Sink::file(table, force)))
-            }
+            Command::Segment => pipeline::segmentation(
+                input,
+                &request,
+                &self.parse()?,
+                volume,
+                path(&self.table).map(|table| Sink::file(table, force)),
+            ),
             Command::Denoise => pipeline::denoising(input, &request, volume),
         };
         Ok(context.engine(kind?, input, request.tiling.tile))

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::time::Instant;
 use tracing::subscriber::{NoSubscriber, with_default};
 use voxtile_base::options::{Conversion, Cropping, Group, SIGNED_DISTANCE};
-use voxtile_base::{Context as _, ErrorKind, ExactPath, Region, Result};
+use voxtile_base::{Context as _, ErrorKind, ExactPath, Region, Result, image_of_labels};
 use voxtile_pipeline::{Hooks, Input, Plan};
 
 /// About how many voxels are tried.
@@ -16,11 +16,11 @@ const VOXELS: usize = 1 << 25;
 const THINNEST: usize = 32;
 
 /// A box in the middle of `region`: whole slices if those are small enough, or else whole rows.
-fn slab(region: Region, bin: usize) -> Region {
+fn slab(region: Region, bin: [usize; 3]) -> Region {
     let mut slab = region;
     for axis in 0..3 {
         let extent = slab.shape()[axis];
-        let kept = (VOXELS / (slab.voxels() / extent)).max(THINNEST * bin).min(extent);
+        let kept = (VOXELS / (slab.voxels() / extent)).max(THINNEST * bin[axis]).min(extent);
         slab.start[axis] += (extent - kept) / 2;
         slab.end[axis] = slab.start[axis] + kept;
     }
@@ -39,10 +39,15 @@ fn bytes_in(path: &Path) -> u64 {
 pub fn complete(plan: Plan, order: &Order, input: Input, scratch: &Path, context: &Context) -> Result<Plan> {
     let region = Region::cropped(input.volume.info().shape, Cropping::parse(&order.options)?.crop)?;
     let steps = Conversion::parse(&order.options)?;
-    let slab = slab(region, steps.bin.unwrap_or(1));
+    let slab = slab(region, steps.bin.unwrap_or([1; 3]));
     let folder = tempfile::Builder::new().prefix("voxtile-plan-").tempdir_in(scratch).writing(scratch)?;
     let renamed = |path: &ExactPath| {
-        ExactPath(folder.path().join("trial").with_extension(path.0.extension().unwrap_or_default()))
+        let name = if image_of_labels(&path.0).is_some() {
+            "labels.ome.zarr".as_ref()
+        } else {
+            path.0.file_name().unwrap_or_default()
+        };
+        ExactPath(folder.path().join(name))
     };
     let table = order.table.as_ref().filter(|table| table.0 != Path::new("-")).map(renamed);
     let mut trial = Order { output: renamed(&order.output), table, report: None, ..order.clone() };

@@ -35,7 +35,7 @@ pub fn view(
     inputs.extend(pairs.map(|pairs| pairs.path().to_owned()));
     let scratch = &context.scratch(sink.path());
     write_picture(sink, &inputs, |svg| {
-        let voxel_size = info.voxel_size.unwrap_or([1.0; 3]);
+        let voxel_size = info.place.voxel_size.unwrap_or([1.0; 3]);
         let sections = &Sections { region, at, voxel_size, window: options.window, dpi: options.dpi as u32, svg };
         let sampler = Sampler { volume, sections };
         let mut slices = sampler.slices();
@@ -67,10 +67,10 @@ fn meeting_point(options: &Viewing, region: Region, is_crop: bool) -> Result<[us
 fn caption(input: Input, crop: Option<Region>) -> Caption {
     let info = input.volume.info();
     let ReadOptions { dataset, channel, time, .. } = input.origin.map(|origin| origin.read.clone()).unwrap_or_default();
-    let voxel_size = info.voxel_size.map_or("no voxel size".into(), |size| {
+    let voxel_size = info.place.voxel_size.map_or("no voxel size".into(), |size| {
         let rounded = |length: f64| shortest(format!("{length:.5e}").parse().unwrap_or(length), false);
         let size = size.map(rounded).join(" × ");
-        format!("voxel size {size}{}", info.unit.as_ref().map_or(String::new(), |unit| format!(" {unit}")))
+        format!("voxel size {size}{}", info.place.unit.map_or(String::new(), |unit| format!(" {unit}")))
     });
     let [z, y, x] = info.shape;
     let facts = [info.format.into(), format!("{z} × {y} × {x} (z, y, x)"), info.dtype.to_string(), voxel_size];
@@ -91,7 +91,12 @@ fn caption(input: Input, crop: Option<Region>) -> Caption {
 /// The same sections of `volume`, in the coordinates of its `labels`.
 fn sections_of_labels(labels: &Volume, volume: &Volume, sections: &Sections) -> Result<Sections> {
     let Sections { region, at, .. } = *sections;
-    match labels.info().shape {
+    let (shape, place) = (labels.info().shape, volume.info().place);
+    let start = if shape == volume.info().shape { [0; 3] } else { region.start };
+    if let Some(how) = place.resampled(start, [1; 3]).mismatch(&labels.info().place, shape) {
+        tracing::warn!("the volume of labels is laid over the scan by index, but {how}");
+    }
+    match shape {
         shape if shape == volume.info().shape => Ok(*sections),
         shape if shape == region.shape() => {
             let at = [0, 1, 2].map(|axis| at[axis] - region.start[axis]);

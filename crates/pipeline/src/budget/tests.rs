@@ -16,7 +16,9 @@ pub fn layout(extent: usize, tile: usize, most_blocks: usize) -> Layout {
         masked: false,
         most_blocks,
         flooding: None,
+        plateau: None,
         conversion: None,
+        lineage: Default::default(),
         warnings: Vec::new(),
     };
     crate::pairs::layout(&job).unwrap()

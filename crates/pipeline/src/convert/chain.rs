@@ -2,11 +2,11 @@
 
 use crate::input::Input;
 use std::sync::atomic::AtomicBool;
-use voxtile_base::options::{BIN, CYLINDER, Conversion, MASK, PERIODIC, SIGNED_DISTANCE, VOXEL_SIZE};
-use voxtile_base::{Control, Disc, Domain, Dtype, Error, Region, Result, Shape, VoxelSize, message, warn};
-use voxtile_export::Place;
+use voxtile_base::options::kinds::{BLOCK, Kind};
+use voxtile_base::options::{BIN, CYLINDER, Conversion, GAUSSIAN, MASK, PERIODIC, SIGNED_DISTANCE, VOXEL_SIZE};
+use voxtile_base::{Control, Disc, Domain, Dtype, Error, Place, Region, Result, Shape, message, warn};
 use voxtile_transform::{Binned, Blurred, Metric, Outside, Sample, WithinF32};
-use voxtile_volume::{Info, Voxels};
+use voxtile_volume::Voxels;
 
 /// A conversion's options, as they apply to its input.
 pub struct Chain {
@@ -14,33 +14,45 @@ pub struct Chain {
     /// The box of the input that is used.
     pub domain: Domain,
     disc: Option<Disc>,
-    /// The result's extents.
+    /// The voxels in a bin.
+    block: Shape,
+    /// The result's extents, and where it lies.
     pub shape: Shape,
+    pub place: Place,
     pub metric: Metric,
 }
 
 impl Chain {
     pub fn new(input: Input, crop: Option<Region>, steps: &Conversion) -> Result<Self> {
         let (info, of_input) = (input.volume.info(), |cause| Error::in_file(input.name(), cause));
-        let for_distance = [
-            (VOXEL_SIZE, steps.voxel_size.is_some()),
-            (MASK, input.mask.is_some()),
-            (CYLINDER, steps.cylinder.is_some()),
-        ];
-        if let Some((option, _)) =
-            for_distance.iter().find(|(_, is_given)| *is_given && steps.signed_distance.is_none())
-        {
-            return Err(Error::input(format_args!("{option} is for the distance; give {SIGNED_DISTANCE} too")));
+        let restrictions = [(MASK, input.mask.is_some()), (CYLINDER, steps.cylinder.is_some())];
+        let is_used = steps.signed_distance.is_some() || steps.gaussian.is_some();
+        if let Some((option, _)) = restrictions.iter().find(|(_, is_given)| *is_given && !is_used) {
+            let remedy = format_args!("give {SIGNED_DISTANCE} or {GAUSSIAN} too");
+            return Err(Error::input(format_args!("{option} is for the blur and the distance; {remedy}")));
         }
         input.check_mask()?;
         let domain = Domain::new(info.shape, crop, steps.periodic, info.periodic).map_err(of_input)?;
         let Domain { region, wraps } = domain;
         let disc =
             steps.cylinder.map(|cylinder| cylinder.disc_in(info.shape, &region)).transpose().map_err(of_input)?;
-        let shape = Binned::shape_of(region.shape(), steps.bin.unwrap_or(1)).map_err(of_input)?;
-        let metric = Metric { spacing: spacing(steps, info, region.shape()).map_err(of_input)?, wraps };
-        remark_on_axes(steps, &domain);
-        Ok(Self { steps: steps.clone(), domain, disc, shape, metric })
+        let edges = steps.bin.unwrap_or([1; 3]);
+        let (shape, block) =
+            (Binned::shape_of(region.shape(), edges).map_err(of_input)?, Binned::block(region.shape(), edges));
+        let place = info.place.resampled(region.start, block);
+        let metric = Metric { spacing: place.voxel_size.filter(|_| info.is_size_chosen), wraps };
+        let is_misleading = |&[z, y, x]: &[f64; 3]| {
+            let lengths = Vec::from_iter(
+                [z, y, x].into_iter().zip(shape).filter(|axis| info.place.voxel_size.is_some() || axis.1 > 1),
+            );
+            steps.signed_distance.is_some() && !info.is_size_chosen && lengths.iter().any(|axis| axis.0 != lengths[0].0)
+        };
+        if let Some([z, y, x]) = place.voxel_size.filter(is_misleading) {
+            let remedy = VOXEL_SIZE.set_to(if info.place.voxel_size.is_some() { "header" } else { "1" });
+            warn!("distances are counted in voxels, whose size is {z},{y},{x}; {remedy} would use that size");
+        }
+        remark_on_axes(steps, &domain, block);
+        Ok(Self { steps: steps.clone(), domain, disc, block, shape, place, metric })
     }
 
     /// Whether its values are means of the input's.
@@ -52,18 +64,11 @@ impl Chain {
         input.mask.is_some() || self.disc.is_some()
     }
 
-    /// Where the result lies.
-    pub fn place(&self, info: &Info) -> Place {
-        let own =
-            info.voxel_size.map(|size| Binned::size_of(self.domain.region.shape(), self.steps.bin.unwrap_or(1), size));
-        let voxel_size = self.metric.spacing.or(own);
-        Place { voxel_size, unit: info.unit.clone().filter(|_| voxel_size == own), first: [0.0; 3] }
-    }
-
     /// The boxes of the crop that a box of the result is made from.
     pub fn reach(&self, region: &Region) -> impl Iterator<Item = Region> {
-        let sharp = Blurred::reach(self.shape, self.steps.gaussian.unwrap_or(0.0), self.domain.wraps, region);
-        sharp.into_iter().map(|bins| Binned::reach(self.domain.region.shape(), self.steps.bin.unwrap_or(1), &bins))
+        let sharp = Blurred::reach(self.shape, self.steps.gaussian.unwrap_or_default(), self.domain.wraps, region);
+        let scaled = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] * self.block[axis]);
+        sharp.into_iter().map(move |bins| Region { start: scaled(bins.start), end: scaled(bins.end) })
     }
 
     /// Calls `work` with what the chain makes of the crops of a `volume` and its `mask`. The flag is set once the mask
@@ -75,22 +80,22 @@ impl Chain {
         control: &Control,
         work: impl FnOnce(Sample, &AtomicBool) -> T,
     ) -> T {
-        let mut voxels: Box<dyn Voxels> = Box::new(volume);
-        if volume.dtype() == Dtype::F64 && self.is_averaged() {
-            voxels = Box::new(WithinF32 { voxels, name: input.name() });
-        }
-        if let Some(edge) = self.steps.bin {
-            voxels = Box::new(Binned::new(voxels, edge, control));
-        }
-        if let Some(sigma) = self.steps.gaussian {
-            voxels = Box::new(Blurred::new(voxels, sigma, self.domain.wraps, control));
-        }
         let mask_has_zero = &AtomicBool::new(false);
         let outside = self.has_outside(input).then(|| -> Box<dyn Voxels> {
             let outside = Box::new(Outside { region: self.domain.region, mask, disc: self.disc, mask_has_zero });
             // A bin's mean of this is 0 only if all its voxels count.
-            if let Some(edge) = self.steps.bin { Box::new(Binned::new(outside, edge, control)) } else { outside }
+            if let Some(edges) = self.steps.bin { Box::new(Binned::new(outside, edges, control)) } else { outside }
         });
+        let mut voxels: Box<dyn Voxels> = Box::new(volume);
+        if volume.dtype() == Dtype::F64 && self.is_averaged() {
+            voxels = Box::new(WithinF32 { voxels, name: input.name() });
+        }
+        if let Some(edges) = self.steps.bin {
+            voxels = Box::new(Binned::new(voxels, edges, control));
+        }
+        if let Some(sigmas) = self.steps.gaussian {
+            voxels = Box::new(Blurred::new(voxels, outside.as_deref(), sigmas, self.domain.wraps, control));
+        }
         work(Sample { voxels: &*voxels, outside: outside.as_deref() }, mask_has_zero)
     }
 
@@ -120,28 +125,9 @@ impl Voxels for Unread {
     }
 }
 
-/// The extents of the output's voxels for the distance. `used` is the shape of the crop.
-fn spacing(steps: &Conversion, info: &Info, used: Shape) -> Result<Option<[f64; 3]>> {
-    let of_input = match steps.voxel_size {
-        Some(VoxelSize::Given(spacing)) => spacing,
-        Some(VoxelSize::Header) => info.voxel_size.filter(VoxelSize::is_measurable).ok_or_else(|| {
-            Error::input(format_args!("its header has no usable voxel size; give {VOXEL_SIZE} along z, y and x"))
-        })?,
-        None => {
-            let is_misleading = |&[z, y, x]: &[f64; 3]| steps.signed_distance.is_some() && (z != x || y != x);
-            if let Some([z, y, x]) = info.voxel_size.filter(is_misleading) {
-                let remedy = VOXEL_SIZE.set_to("header");
-                warn!("distances are counted in voxels, whose size is {z},{y},{x}; {remedy} would use that size");
-            }
-            return Ok(None);
-        }
-    };
-    Ok(Some(Binned::size_of(used, steps.bin.unwrap_or(1), of_input)))
-}
-
-fn remark_on_axes(steps: &Conversion, domain: &Domain) {
-    let edge = steps.bin.unwrap_or(1);
-    let left_out @ [z, y, x] = domain.region.shape().map(|extent| if extent > 1 { extent % edge } else { 0 });
+fn remark_on_axes(steps: &Conversion, domain: &Domain, block: Shape) {
+    let edge = BLOCK.show(&steps.bin.unwrap_or(block));
+    let left_out @ [z, y, x] = [0, 1, 2].map(|axis| domain.region.shape()[axis] % block[axis]);
     if left_out != [0; 3] {
         let remark =
             message!("{} leaves out the last {z},{y},{x} voxels (z, y, x), which fill no block", BIN.set_to(edge));

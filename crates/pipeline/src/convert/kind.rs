@@ -8,7 +8,7 @@ use crate::budget::Budget;
 use crate::drafts::{VolumeForm, VolumeOutput};
 use crate::drive::Delivery;
 use crate::engine::{Earlier, JobKind, Kind, Part};
-use crate::input::Input;
+use crate::input::{Input, Origin};
 use crate::job::{Footprint, Job, Layout, Request};
 use crate::pass::{PassLog, Site};
 use crate::plan::Plan;
@@ -18,14 +18,15 @@ use crate::task::Tasks;
 use crate::tree::Shard;
 use crate::watch::Watch;
 use crate::work::{Ledger, Shelf, Work};
+use serde_json::Value;
 use std::path::Path;
 use std::time::Instant;
-use voxtile_base::options::{Conversion, Group};
+use voxtile_base::options::{Conversion, Group, SIGNED_DISTANCE, VOXEL_SIZE};
 use voxtile_base::{
     Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Region, Resources, Result, Sink, Threshold,
     message,
 };
-use voxtile_export::{Draft, Place};
+use voxtile_export::Draft;
 use voxtile_transform::otsu::{self, Bins};
 use voxtile_transform::{Columns, Distance};
 use voxtile_volume::Reader;
@@ -37,31 +38,19 @@ pub fn conversion<'a>(
     steps: &Conversion,
     sink: Sink<'a, Array>,
 ) -> Result<Kind<'a>> {
-    let chain = Chain::new(input, crop, steps)?;
-    converter(input, crop, chain.place(input.volume.info()), chain, sink)
-}
-
-/// The job that writes a crop as it is, at its place in the volume.
-pub fn copy<'a>(input: Input<'a>, crop: Option<Region>, sink: Sink<'a, Array>) -> Result<Kind<'a>> {
-    let chain = Chain::new(input, crop, &Conversion::default())?;
-    converter(input, crop, Place::of(input.volume.info(), &chain.domain.region), chain, sink)
-}
-
-fn converter<'a>(
-    input: Input<'a>,
-    crop: Option<Region>,
-    place: Place,
-    chain: Chain,
-    sink: Sink<'a, Array>,
-) -> Result<Kind<'a>> {
-    let (steps, info) = (&chain.steps, input.volume.info());
+    let (chain, info) = (Chain::new(input, crop, steps)?, input.volume.info());
+    if info.is_size_chosen && steps.signed_distance.is_none() && matches!(sink, Sink::Buffer(_)) {
+        return Err(Error::input(format_args!(
+            "an array holds no {VOXEL_SIZE}, so give {SIGNED_DISTANCE} too, or leave it out"
+        )));
+    }
     let filtration = Filtration { crop, periodic: steps.periodic, ..Filtration::default() };
     let job = Job::new(input, &Request { filtration, ..Request::default() })?;
     let job = Job { conversion: Some(steps.given()), most_blocks: 1, ..job };
     let is_distance = steps.signed_distance.is_some();
     let sampled = if chain.is_averaged() { Dtype::F32 } else { info.dtype };
     let dtype = if is_distance { Dtype::F32 } else { sampled };
-    let form = VolumeForm { shape: chain.shape, dtype, place, comes_in_slices: is_distance, variant: "" };
+    let form = VolumeForm { shape: chain.shape, dtype, place: chain.place, comes_in_slices: is_distance, variant: "" };
     let output = VolumeOutput::new(sink, form);
     Ok(Kind::new(Converter {
         input,
@@ -123,7 +112,33 @@ impl Converter<'_> {
 
     /// The shard of this process, if it is a part of this `step`. It needs all of the steps before that one.
     fn shard_of(&self, step: Step) -> Option<Shard> {
-        self.part.filter(|part| self.passes()[part.step] == step).map(|part| part.shard)
+        self.part.filter(|part| self.passes().get(part.step) == Some(&step)).map(|part| part.shard)
+    }
+
+    /// The level and the shard of this process, if it is a part of the writing.
+    fn share_of_writing(&self) -> Option<(usize, Shard)> {
+        self.part.and_then(|part| Some((part.step.checked_sub(self.passes().len() - 1)?, part.shard)))
+    }
+
+    /// The result's history, with the threshold of its distance.
+    fn history(&self, began: &Origin, threshold: f64) -> Vec<Value> {
+        let mut making = self
+            .job
+            .making(began)
+            .with(&Conversion { periodic: self.chain.domain.periodic(), ..Conversion::default() });
+        if self.chain.steps.signed_distance == Some(Threshold::Otsu) {
+            making
+                .options
+                .extend([(SIGNED_DISTANCE.keyword(), threshold.into()), ("threshold_method".into(), "otsu".into())]);
+        }
+        self.job.lineage.then(making).history
+    }
+
+    fn begin_output(&mut self, work: Option<&Work>) -> Result<()> {
+        // No number has more digits.
+        const LONGEST: f64 = -1.0000000000000002e-300;
+        let history = self.history(work.map_or(&self.job.origin, |work| &work.folder.job.origin), LONGEST);
+        self.output.begin(work, self.part.is_some(), &history)
     }
 
     fn has_integers(&self) -> bool {
@@ -195,13 +210,13 @@ impl Converter<'_> {
         }
         let distance = Distance::new(shelved.columns, &shelved, self.chain.metric);
         let write = |writer: &mut crate::drafts::CellWriter| Ok(distance::write(site, distance, writer)?);
-        Ok((Some(threshold), self.output.write(site, shelved.checksum(), self.shard_of(Step::Write), write)?))
+        Ok((Some(threshold), self.output.write(site, shelved.checksum(), self.share_of_writing(), write)?))
     }
 
     /// Writes what the chain makes.
     fn copy(&self, reading: &Reading) -> Result<Option<Draft>, Halt> {
         let site = reading.site;
-        self.output.write(site, 0, self.shard_of(Step::Write), |writer| {
+        self.output.write(site, 0, self.share_of_writing(), |writer| {
             let (grid, missing) = (writer.draft.grid, writer.missing);
             reading.confirm(writer.list, grid, |_| true)?;
             let begin = || site.control.begin("write", missing.len() as u64);
@@ -216,7 +231,9 @@ impl Converter<'_> {
         self.log = site.run(|site| {
             let draft;
             (self.threshold, draft) = self.make(site)?;
-            Ok(self.output.deliver(site, draft)?)
+            let began = site.work.map_or(&self.job.origin, |(work, _)| &work.folder.job.origin);
+            let history = self.threshold.map(|threshold| self.history(began, threshold));
+            Ok(self.output.deliver(site, draft, history.as_deref())?)
         })?;
         Ok(())
     }
@@ -231,8 +248,8 @@ fn unless_hopeless<T>(site: &Site, outcome: Result<T>) -> Result<T> {
 }
 
 impl JobKind for Converter<'_> {
-    fn job(&self) -> &Job {
-        &self.job
+    fn job(&self, _: Option<&Job>) -> Job {
+        self.job.clone()
     }
 
     fn layout(&self, job: &Job) -> Result<Layout> {
@@ -266,7 +283,7 @@ impl JobKind for Converter<'_> {
         resources: Resources,
         control: &Control,
     ) -> Result<Option<Summary>> {
-        self.output.begin(None, false)?;
+        self.begin_output(None)?;
         self.convert(Site::temporary(self.input, scratch, resources, control)).map_err(Halt::into_error)?;
         let mut summary = Summary::new(layout, &Ledger::empty(layout), 0);
         self.add_to(&mut summary);
@@ -276,24 +293,24 @@ impl JobKind for Converter<'_> {
     fn steps(&self, _: &Layout, shards: usize) -> Vec<usize> {
         let columns = self.columns().map(|columns| columns.grid).ok();
         let items = |step: &Step| match step {
-            Step::Range | Step::Histogram => otsu::grid(self.chain.shape).all().len(),
-            Step::Threshold => columns.map_or(1, |grid| grid.all().len()),
-            Step::Runs => columns.map_or(1, |grid| grid.layer()),
+            Step::Range | Step::Histogram => vec![otsu::grid(self.chain.shape).all().len()],
+            Step::Threshold => vec![columns.map_or(1, |grid| grid.all().len())],
+            Step::Runs => vec![columns.map_or(1, |grid| grid.layer())],
             Step::Write => self.output.granules(),
         };
-        self.passes().iter().map(|step| shards.min(items(step))).collect()
+        self.passes().iter().flat_map(items).map(|items| shards.min(items)).collect()
     }
 
     fn begin(&mut self, work: &Work, part: Option<Part>) -> Result<()> {
         self.part = part;
-        self.output.begin(Some(work), part.is_some())
+        self.begin_output(Some(work))
     }
 
     fn plan(&self, _: &Layout, _: &Path, budget: &Budget, _: &Control) -> Result<Plan> {
         let (Resources { threads, memory, taken }, [_, each]) = (budget.resources, self.worker_bytes()?);
         let least_memory_bytes = (taken + each).max(self.budget_for_decoding());
         let output = self.output.output.as_ref().expect("a plan has no earlier work");
-        let (grid, columns) = (output.grid(), self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?);
+        let (grid, columns) = (output.grid(0), self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?);
         let read = columns.map_or(grid, |columns| columns.grid);
         let (cells, regions) = (Vec::from_iter(read.all()), |cells: &[usize]| regions(&self.chain, read, cells));
         let rounds = match self.passes().contains(&Step::Histogram) {
@@ -311,7 +328,7 @@ impl JobKind for Converter<'_> {
             pairs: 0,
             seconds: 0.0,
             threads,
-            blocks: self.output.granules(),
+            blocks: self.output.granules()[0],
             sampled_blocks: 0,
         })
     }

@@ -7,7 +7,7 @@ mod kind;
 mod reading;
 mod threshold;
 
-pub use kind::{conversion, copy, layout};
+pub use kind::{conversion, layout};
 
 use crate::work::{Folder, names};
 use std::os::unix::ffi::OsStrExt;

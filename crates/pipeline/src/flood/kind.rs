@@ -1,4 +1,4 @@
-//! A flood as a job of the engine. After the tree, one step paints the blocks and one writes the volume. A `denoise` that
+//! A flood as a job of the engine. After the tree, one step paints the blocks and one writes each level of the volume. A `denoise` that
 //! both fills and shaves has the steps of a second tree before those.
 
 use super::numbering::Numbering;
@@ -9,7 +9,7 @@ use super::regions;
 use super::resolved::Filled;
 use super::tasks::FloodTasks;
 use crate::budget::Budget;
-use crate::convert::copy;
+use crate::convert::conversion;
 use crate::decoded;
 use crate::drafts::{TableOutput, VolumeForm, VolumeOutput};
 use crate::drive::{Delivery, drive};
@@ -28,24 +28,30 @@ use crate::watch::Watch;
 use crate::work::{Folder, List, Shelf, Work, names};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
-use voxtile_base::options::{DIMS, METHOD};
-use voxtile_base::{Array, Construction, Control, Dims, Dtype, Error, Halt, Method, Resources, Result, Sink};
+use voxtile_base::options::{Conversion, DIMS, METHOD, PLATEAU, Segmenting};
+use voxtile_base::{
+    Array, Construction, Control, Dims, Dtype, Error, Halt, Lineage, Method, Resources, Result, Sink, warn,
+};
 use voxtile_diagram::{TableSink, TableWriter};
-use voxtile_export::Place;
 use voxtile_matrix::COMPONENTS;
+
+/// The steps that are counted on a plateau by default.
+const USUAL_PLATEAU: u8 = 32;
 
 /// The job that labels each voxel with the component that it belongs to, among those that outlast the request's least
 /// persistence. Its summary's pairs are those components.
 pub fn segmentation<'a>(
     input: Input<'a>,
     request: &Request,
+    options: &Segmenting,
     labels: Sink<'a, Array>,
     table: Option<TableSink<'a>>,
 ) -> Result<Kind<'a>> {
     if ![Dims::ALL, Dims([true, false, false, false])].contains(&request.filtration.dims) {
         return Err(Error::input(format_args!("regions are components, which have dimension 0; leave out {DIMS}")));
     }
-    Flooder::new(input, job(input, request, Flooding::Segment)?, false, labels, table).map(Kind::new)
+    let job = Job { plateau: options.plateau.map(|most| most as u8), ..job(input, request, Flooding::Segment)? };
+    Flooder::new(input, job, false, labels, table).map(Kind::new)
 }
 
 /// The job that fills the components that do not outlast the request's least persistence, and then shaves such cavities.
@@ -58,7 +64,7 @@ pub fn denoising<'a>(input: Input<'a>, request: &Request, sink: Sink<'a, Array>)
     let shaves = dims.has(2) && !job.filtration.domain(job.shape)?.region.shape().contains(&1);
     if !dims.has(0) && !shaves {
         tracing::warn!("a flat image has no cavities, so it is written as it is");
-        return copy(Input { mask: None, ..input }, job.filtration.crop, sink);
+        return conversion(Input { mask: None, ..input }, job.filtration.crop, &Conversion::default(), sink);
     }
     Flooder::new(input, job, dims.has(0) && shaves, sink, None).map(Kind::new)
 }
@@ -109,7 +115,8 @@ struct Flooder<'a> {
 #[derive(Clone, Copy)]
 enum Duty {
     Paint(Shard),
-    Write(Shard),
+    /// A shard of a level of the output.
+    Write(usize, Shard),
     All,
 }
 
@@ -123,7 +130,8 @@ impl<'a> Flooder<'a> {
     ) -> Result<Self> {
         let region = job.filtration.domain(job.shape)?.region;
         let dtype = if job.flooding == Some(Flooding::Segment) { Dtype::U32 } else { job.dtype };
-        let (place, variant) = (Place::of(input.volume.info(), &region), if shaves_next { "shaved" } else { "" });
+        let (place, variant) =
+            (job.lineage.place.resampled(region.start, [1; 3]), if shaves_next { "shaved" } else { "" });
         let volume = VolumeOutput::new(
             sink,
             VolumeForm { shape: region.shape(), dtype, place, comes_in_slices: false, variant },
@@ -148,7 +156,23 @@ impl<'a> Flooder<'a> {
     fn duty(&self, layout: &Layout) -> Duty {
         let Some(Part { step, shard, shards }) = self.part else { return Duty::All };
         let before = self.shaving_steps(layout, shards).map_or(0, |steps| steps.parts().len());
-        if step == before { Duty::Paint(shard) } else { Duty::Write(shard) }
+        if step == before { Duty::Paint(shard) } else { Duty::Write(step.saturating_sub(before + 1), shard) }
+    }
+
+    /// The place of the whole input, and the results' history. `first` is the work of the first flood.
+    fn lineage(&self, first: &Work) -> Lineage {
+        let job = &first.layout.job;
+        let mut making = job.making(&first.folder.job.origin);
+        let dims = match job.flooding {
+            _ if self.shaves_next => "0,2",
+            Some(Flooding::Shave) => "2",
+            _ => "0",
+        };
+        making.options.insert(DIMS.keyword(), dims.into());
+        making.options.extend(
+            (job.flooding == Some(Flooding::Segment)).then(|| (PLATEAU.keyword(), job.plateau.unwrap_or(0).into())),
+        );
+        job.lineage.then(making)
     }
 
     /// Floods the result of the `fill` in a work directory within the fill's own.
@@ -214,7 +238,7 @@ impl<'a> Flooder<'a> {
 
             let (mut painted, mut numbering) = (Painted::new(tree, self.dtype), None);
             painted.add(shelved);
-            let shard = if let Duty::Write(shard) = duty { Some(shard) } else { None };
+            let shard = if let Duty::Write(level, shard) = duty { Some((level, shard)) } else { None };
             let draft = self.volume.write(site, content, shard, |writer| {
                 let (grid, mut cells) = (writer.draft.grid, writer.missing);
                 let layers = cells.chunk_by(|&a, &b| grid.index(a)[0] == grid.index(b)[0]);
@@ -246,10 +270,11 @@ impl<'a> Flooder<'a> {
                 let memory = budget.spare() - Numbering::MEMORY - TableWriter::memory(seeds);
                 let rows =
                     |table: &mut TableWriter| regions::write(list, &numbering, &tree.grid, table, memory, control);
-                self.table.write(site, regions::columns(self.job.dtype), rows)?;
+                let lineage = self.lineage(first);
+                self.table.write(site, regions::columns(self.job.dtype), lineage, rows)?;
             }
             if shard.is_none() {
-                self.volume.deliver(site, draft).and_then(|()| self.table.deliver(site))?;
+                self.volume.deliver(site, draft, None).and_then(|()| self.table.deliver(site))?;
             }
             Ok(())
         })?;
@@ -300,8 +325,19 @@ impl Delivery for Flooder<'_> {
 }
 
 impl JobKind for Flooder<'_> {
-    fn job(&self) -> &Job {
-        &self.job
+    fn job(&self, stored: Option<&Job>) -> Job {
+        let mut job = self.job.clone();
+        if job.flooding == Some(Flooding::Segment) && job.plateau.is_none() {
+            // Version 0.2 had no such option, and the command that began its work must resume that.
+            let is_old = stored.is_some_and(|stored| {
+                stored.plateau.is_none() && job.difference(&Job { tile: job.tile, ..stored.clone() }).is_none()
+            });
+            if is_old {
+                warn!("this work is from version 0.2, so its labels are those of {}", PLATEAU.set_to(0));
+            }
+            job.plateau = (!is_old).then_some(USUAL_PLATEAU);
+        }
+        job
     }
 
     fn layout(&self, job: &Job) -> Result<Layout> {
@@ -326,12 +362,17 @@ impl JobKind for Flooder<'_> {
 
     fn steps(&self, layout: &Layout, shards: usize) -> Vec<usize> {
         let shaving = self.shaving_steps(layout, shards).map(|steps| steps.parts()).unwrap_or_default();
-        [shaving, vec![shards.min(layout.tree.blocks()), shards.min(self.volume.granules())]].concat()
+        [shaving, vec![layout.tree.blocks()], self.volume.granules()]
+            .concat()
+            .into_iter()
+            .map(|most| shards.min(most))
+            .collect()
     }
 
     fn begin(&mut self, work: &Work, part: Option<Part>) -> Result<()> {
         self.part = part;
-        self.volume.begin(Some(work), part.is_some())
+        let history = self.lineage(work).history;
+        self.volume.begin(Some(work), part.is_some(), &history)
     }
 
     fn plan(&self, layout: &Layout, scratch: &Path, budget: &Budget, control: &Control) -> Result<Plan> {

@@ -16,7 +16,7 @@ use crate::watch::Watch;
 use crate::work::{Goods, List, Work};
 use bytemuck::cast_slice_mut;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Halt, Region, Resources, Result, Room, Shape, refill, with_dtype};
+use voxtile_base::{Domain, Halt, Region, Resources, Result, Room, Shape, refill, with_dtype};
 use voxtile_flood::{Anchor, Basins};
 
 /// All that a block's result follows from.
@@ -55,7 +55,7 @@ impl<'a> Painter<'a> {
             numbering = has_labels.then(|| Numbering::of(work, budget, site.control)).transpose()?;
         }
         let resources = Resources { taken: site.resources.taken + Numbering::MEMORY, ..site.resources };
-        let mut rounds = rounds_along([0, 1, 2], &work.layout.tree, watch.input, blocks);
+        let mut rounds = rounds_along([0, 1, 2], &work.layout, watch.input, blocks);
         rounds.retain(|round| !round.is_empty());
         let filled = filled.map(|filled| &filled.resolved);
         Ok(Self { site, work, watch, filled, resolved, numbering, measures, resources, rounds })
@@ -135,7 +135,7 @@ impl<'a> Painter<'a> {
                 Part::Piece => {
                     let tile = pieces.load(&tiles)?;
                     let first = used;
-                    used += pieces.basins.find_again(&tile, &pieces.levels)?;
+                    used += pieces.basins.find_again(&tile, &pieces.levels, &pieces.steps)?;
                     Some(Some(first..used).filter(|_| used <= anchors.len()).ok_or_else(|| pieces.changed())?)
                 }
             };
@@ -153,7 +153,7 @@ impl<'a> Painter<'a> {
                             .paint(&mut indexes, &seeds.indexes[basins], BlockSeeds::NONE, |own, index| *own = index);
                     }
                     trim(&mut indexes, voxels.shape(), owned.shape());
-                    seeds.label(&owned, &mut indexes);
+                    seeds.label(&owned, &tree.grid.domain(), &mut indexes);
                     list.store(&indexes)?
                 }
                 None => {
@@ -215,9 +215,9 @@ impl BlockSeeds {
     }
 
     /// Measures the voxels of `region`, and replaces their indexes by labels.
-    fn label(&mut self, region: &Region, indexes: &mut [u32]) {
+    fn label(&mut self, region: &Region, domain: &Domain, indexes: &mut [u32]) {
         if !self.measures.is_empty() {
-            Measure::add_all(&mut self.measures, region, indexes);
+            Measure::add_all(&mut self.measures, region, domain, indexes);
         }
         indexes.iter_mut().for_each(|index| *index = self.labels.get(*index as usize).copied().unwrap_or(0));
     }

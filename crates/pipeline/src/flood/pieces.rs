@@ -3,7 +3,7 @@
 use super::resolved::Resolved;
 use crate::job::{Flooding, Layout};
 use crate::levels::Value;
-use crate::load::{Loader, READ_EDGE, read_bytes};
+use crate::load::{Loader, READ_EDGE, plateau_bytes, read_bytes};
 use crate::source::Source;
 use crate::tiles::fill_levels;
 use voxtile_base::{Construction, Halt, Lease, Region, Room, set_len, with_dtype};
@@ -33,7 +33,11 @@ pub fn fixed_bytes(layout: &Layout) -> usize {
     let levels = with_dtype!(layout.job.dtype, T => {
         floods * Basins::<<T as Value>::Level>::fixed_bytes(piece.shape) + piece.voxels() * size_of::<<T as Value>::Level>()
     });
-    levels + read_bytes(layout, piece.shape)
+    levels + steps_bytes(layout) + read_bytes(layout, piece.shape) + plateau_bytes(layout, piece.shape)
+}
+
+fn steps_bytes(layout: &Layout) -> usize {
+    layout.plateaus().map_or(0, |_| layout.tree.largest(READ_EDGE).voxels())
 }
 
 /// What a box of tiles is.
@@ -59,6 +63,8 @@ pub struct Pieces<'a, T: Value> {
     layout: &'a Layout,
     pub loader: Loader<'a, T>,
     pub levels: Vec<T::Level>,
+    /// Each voxel's steps on its plateau, or nothing if those do not count.
+    pub steps: Vec<u8>,
     pub basins: Basins<T::Level>,
     fill: Option<Fill<'a, T>>,
     lease: Lease,
@@ -82,13 +88,13 @@ impl<'a, T: Value> Pieces<'a, T> {
             used: 0,
         });
         let (loader, basins) = (Loader::new(layout, source, room), Basins::new(flood_of(layout), room));
-        Self { layout, loader, levels: Vec::new(), basins, fill, lease: room.lease() }
+        Self { layout, loader, levels: Vec::new(), steps: Vec::new(), basins, fill, lease: room.lease() }
     }
 
     pub fn begin_block(&mut self, block: usize) -> Result<(), Halt> {
         let levels = self.layout.tree.largest(READ_EDGE).voxels() * size_of::<T::Level>();
         let anchors = self.fill.as_ref().map_or(0, |fill| fill.resolved.count(block) * size_of::<Anchor>());
-        self.lease.cover(levels + anchors)?;
+        self.lease.cover(levels + steps_bytes(self.layout) + anchors)?;
         self.loader.begin_block();
         if let Some(fill) = &mut self.fill {
             fill.anchors = Vec::new();
@@ -107,18 +113,38 @@ impl<'a, T: Value> Pieces<'a, T> {
         self.loader.source.changed().into()
     }
 
-    /// Reads a piece, and sets `levels`.
+    /// Reads a piece, and sets `levels` and `steps`.
     pub fn load(&mut self, tiles: &Region) -> Result<Tile, Halt> {
         let (tree, tile) = (&self.layout.tree, self.layout.tree.tile(tiles));
         self.loader.wanted(tiles).map(|voxels| self.loader.load(voxels)).transpose()?;
         set_len(&mut self.levels, tile.voxels());
         fill_levels(self.layout, &self.loader, &tile, &tree.read_box(tiles), &mut self.levels);
+        if !self.loader.steps.is_empty() {
+            self.fill_steps(&tile);
+        }
         if let Some(Fill { basins, anchors, used, .. }) = &mut self.fill {
-            let count = basins.find_again(&tile, &self.levels)?;
+            let count = basins.find_again(&tile, &self.levels, &[])?;
             let Some(anchors) = anchors.get(*used..*used + count) else { return Err(self.changed()) };
             basins.raise(&mut self.levels, anchors);
             *used += count;
         }
         Ok(tile)
+    }
+
+    /// Puts the loaded steps in the order of a tile's voxels.
+    fn fill_steps(&mut self, tile: &Tile) {
+        let (grid, loaded) = (&self.layout.tree.grid, self.loader.loaded);
+        let at = |axis: usize, plane| {
+            grid.coordinate_in(tile, axis, plane).expect("a flood has no shell") - loaded.start[axis]
+        };
+        let ([_, height, width], [_, rows, columns]) = (loaded.shape(), tile.shape);
+        set_len(&mut self.steps, tile.voxels());
+        for (row, steps) in self.steps.chunks_exact_mut(columns).enumerate() {
+            let first = (at(0, row / rows) * height + at(1, row % rows)) * width + at(2, 0).min(at(2, columns - 1));
+            steps.copy_from_slice(&self.loader.steps[first..][..columns]);
+            if tile.mirrored[2] {
+                steps.reverse();
+            }
+        }
     }
 }

@@ -5,7 +5,8 @@ use crate::vertex_grid::VertexGrid;
 use crate::work::{Goods, List};
 use bytemuck::{Pod, Zeroable};
 use std::array;
-use voxtile_base::{Control, Dtype, Region, Result};
+use std::f64::consts::TAU;
+use voxtile_base::{Control, Domain, Dtype, Region, Result};
 use voxtile_diagram::{Cell, Column, Pair, TableWriter};
 
 /// The table's columns, for a volume with values of this type. Coordinates are the whole volume's, and a region has
@@ -28,6 +29,7 @@ const BATCH: usize = 1 << 12;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct Measure {
+    /// The sums of [`term`]s.
     sums: [u128; 3],
     label: u64,
     voxels: u64,
@@ -46,21 +48,31 @@ impl Measure {
     fn absorb(&mut self, other: &Self) {
         self.voxels += other.voxels;
         for axis in 0..3 {
-            self.sums[axis] += other.sums[axis];
+            self.sums[axis] = self.sums[axis].wrapping_add(other.sums[axis]);
             (self.least[axis], self.most[axis]) =
                 (self.least[axis].min(other.least[axis]), self.most[axis].max(other.most[axis]));
         }
     }
 
     /// Adds each voxel of `region` to the one of `measures` that it has the index of, if there is one.
-    pub fn add_all(measures: &mut [Self], region: &Region, indexes: &[u32]) {
+    pub fn add_all(measures: &mut [Self], region: &Region, domain: &Domain, indexes: &[u32]) {
         let [_, height, width] = region.shape();
+        // For each axis, the sums of the terms before each coordinate.
+        let before: [Vec<u128>; 3] = array::from_fn(|axis| {
+            let terms = (region.start[axis]..region.end[axis]).map(|at| term(domain, axis, at));
+            let add = |sum: &mut u128, term| Some(std::mem::replace(sum, sum.wrapping_add(term)));
+            terms.chain([0]).scan(0, add).collect()
+        });
         for (row, indexes) in indexes.chunks_exact(width).enumerate() {
             let mut first =
                 [region.start[0] + row / height, region.start[1] + row % height, region.start[2]].map(|at| at as u64);
             for run in indexes.chunk_by(|a, b| a == b) {
                 let (voxels, last) = (run.len() as u64, [first[0], first[1], first[2] + run.len() as u64 - 1]);
-                let sums = array::from_fn(|axis| u128::from(voxels) * u128::from(first[axis] + last[axis]) / 2);
+                let sums = array::from_fn(|axis| {
+                    let [from, to] =
+                        [first[axis], last[axis] + 1].map(|at| before[axis][at as usize - region.start[axis]]);
+                    to.wrapping_sub(from).wrapping_mul(if axis == 2 { 1 } else { voxels.into() })
+                });
                 if let Some(measure) = measures.get_mut(run[0] as usize) {
                     measure.absorb(&Self { sums, label: 0, voxels, least: first, most: last });
                 }
@@ -68,6 +80,31 @@ impl Measure {
             }
         }
     }
+}
+
+/// What a voxel at this coordinate adds to a sum. On an axis that wraps, it is the cosine and the sine of its angle, as two
+/// whole numbers with as many bits as a sum over the whole volume has room for.
+fn term(domain: &Domain, axis: usize, at: usize) -> u128 {
+    if !domain.wraps[axis] {
+        return at as u128;
+    }
+    let (sine, cosine) = (TAU * (at - domain.region.start[axis]) as f64 / domain.region.shape()[axis] as f64).sin_cos();
+    let whole = |part: f64| (part * 2f64.powi(61 - domain.region.voxels().ilog2() as i32)).round() as i128;
+    ((whole(cosine) << 64) + whole(sine)) as u128
+}
+
+/// The mean of the coordinates of so many `voxels`, from the `sum` of their terms. On an axis that wraps, it is the circular
+/// mean.
+fn mean(domain: &Domain, axis: usize, sum: u128, voxels: u64) -> f64 {
+    if !domain.wraps[axis] {
+        return sum as f64 / voxels as f64;
+    }
+    let sine = sum as i64;
+    let cosine = (sum as i128 - i128::from(sine)) >> 64;
+    let extent = domain.region.shape()[axis] as f64;
+    // Rounding keeps a region that is centred on the first voxel from landing just before the end.
+    let at = ((sine as f64).atan2(cosine as f64) / TAU * extent * 1e9).round() / 1e9;
+    domain.region.start[axis] as f64 + at.rem_euclid(extent)
 }
 
 /// The least memory for [`write`].
@@ -112,8 +149,8 @@ pub fn write(
             control.check()?;
             let death_at = if seed.death.is_infinite() { Pair::NOWHERE } else { locate(seed.death_position) };
             let pair = Pair::new(0, seed.birth, seed.death, locate(seed.position), death_at).row();
-            let (centroid, [least, most]) =
-                (sums.map(|sum| sum as f64 / voxels as f64), [least, most].map(|at| at.map(|at| at as f64)));
+            let centroid = [0, 1, 2].map(|axis| mean(&grid.domain(), axis, sums[axis], voxels));
+            let [least, most] = [least, most].map(|at| at.map(|at| at as f64));
             table.push(&[&[label as f64][..], &pair, &[voxels as f64], &centroid, &least, &most].concat())?;
         }
         control.advance(seeds.len() as u64);

@@ -31,7 +31,7 @@ impl Seeds for SeedLog<'_> {
     }
 
     fn take(&mut self, birth: Voxel, death: Option<Voxel>) -> Result<()> {
-        let key = |voxel: Voxel| Key::new(voxel.level, voxel.position, 0, 0);
+        let key = |voxel: Voxel| Key::new(voxel.level, voxel.position(), 0, 0);
         match death {
             _ if flood_of(self.layout).goal == Goal::Levels => Ok(()),
             Some(death) => self.pairs.pair(COMPONENTS, key(birth), key(death)),
@@ -90,7 +90,7 @@ fn subtree<T: Value>(
         Part::Outside => Ok(Graph::empty(room)),
         Part::Piece => {
             let tile = pieces.load(tiles)?;
-            let (graph, own) = pieces.basins.flood(&tile, &pieces.levels, seeds, room)?;
+            let (graph, own) = pieces.basins.flood(&tile, &pieces.levels, &pieces.steps, seeds, room)?;
             anchors.1.cover((anchors.0.len() + 2 * own.len()) * size_of::<Anchor>())?;
             anchors.0.reserve_exact(own.len());
             anchors.0.extend(own);

@@ -27,7 +27,7 @@ use std::path::Path;
 use std::time::Instant;
 use voxtile_base::options::THRESHOLD;
 use voxtile_base::{Context, Control, Error, Halt, Result, Stage, Tallies, map_in_order};
-use voxtile_diagram::{Description, Encoder, Form};
+use voxtile_diagram::{Description, Encoder, Form, Provenance};
 
 /// A footer of up to this size is covered by the overhead that every budget allows for.
 const SMALL_FOOTER: u64 = 1 << 20;
@@ -115,8 +115,10 @@ impl<'a> Encoding<'a> {
         let frames: Vec<_> = (0..layout.tree.nodes.len()).flat_map(frames_of).collect();
 
         let description = describe(&layout.job, range.map(|[a, b]| [a.min(b), a.max(b)]));
+        let lineage = layout.job.lineage.then(layout.job.making(&work.folder.job.origin));
+        let provenance = Provenance { description: Some(description), subset: false, lineage };
         let mut encoder =
-            Encoder::new(outlet.form(), &description).sized_by(|most| pieces(&frames, most).count() as u64);
+            Encoder::of_run(outlet.form(), &provenance).sized_by(|most| pieces(&frames, most).count() as u64);
         let (footer, worker) = (footer_bytes(&encoder), encoder_bytes(&encoder));
         if footer + worker > budget.spare() {
             let needed = budget.resources.taken + footer + worker;

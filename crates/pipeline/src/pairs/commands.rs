@@ -48,7 +48,7 @@ pub fn prepare(
 ) -> Result<usize> {
     let layout = layout_for(input, request, work_dir)?;
     Budget::checked(&layout, output::worker_bytes(&layout, Outlet::check(target, &input.files())?.form()), resources)?;
-    let folder = if create { Some(Folder::for_job(work_dir, &layout.job)?) } else { Folder::find(work_dir)? };
+    let folder = if create { Some(Folder::for_new_job(work_dir, &layout.job)?) } else { Folder::find(work_dir)? };
     if let Some(folder) = folder {
         if folder.is_busy() {
             return Err(folder.busy());

@@ -34,8 +34,8 @@ struct Pairs<'a, 's> {
 }
 
 impl JobKind for Pairs<'_, '_> {
-    fn job(&self) -> &Job {
-        &self.job
+    fn job(&self, _: Option<&Job>) -> Job {
+        self.job.clone()
     }
 
     fn layout(&self, job: &Job) -> Result<Layout> {

@@ -17,7 +17,7 @@ use std::ops::Range;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::WORK_DIR;
-use voxtile_base::{Context, Error, Nan, Result, map_in_order, rename_new};
+use voxtile_base::{Context, Error, Making, Nan, Result, map_in_order, rename_new};
 
 /// A work directory that holds a job.
 #[derive(Debug)]
@@ -53,6 +53,19 @@ impl Folder {
     /// The work directory for `job` at `path`, made if need be. Shards may race to make it. One that holds
     /// another job, but no work, is taken over.
     pub fn for_job(path: &Path, job: &Job) -> Result<Self> {
+        Self::for_job_unless(path, job, |_| false)
+    }
+
+    /// Likewise, for the process that begins a job. Shards may read copies of one input, but here another name is another
+    /// job, whose history must not be this one's.
+    pub fn for_new_job(path: &Path, job: &Job) -> Result<Self> {
+        let names = |job: &Job| {
+            [Some(&job.origin.path), job.origin.mask.as_ref()].map(|path| path.map(|path| Making::name_of(path)))
+        };
+        Self::for_job_unless(path, job, |old| names(old) != names(job) || old.lineage != job.lineage)
+    }
+
+    fn for_job_unless(path: &Path, job: &Job, is_other: impl Fn(&Job) -> bool) -> Result<Self> {
         match Self::find(path)? {
             None => {
                 let made_folder = !path.exists();
@@ -63,7 +76,10 @@ impl Folder {
                 }
                 written.writing(path)?;
             }
-            Some(old) if (old.old_stamp.is_some() || job.difference(&old.job).is_some()) && old.is_unused()? => {
+            Some(old)
+                if (old.old_stamp.is_some() || job.difference(&old.job).is_some() || is_other(&old.job))
+                    && old.is_unused()? =>
+            {
                 discard_partials(path, old.seed, Path::new("."))?;
                 write_first_record(path, JOB, 0, &Header::new(job, old.made), true).writing(path)?;
             }

@@ -14,8 +14,9 @@ const VERSION: u64 = 2;
 
 /// The features of the format that this program knows. A change to the meaning of any record or frame adds a name here.
 const FEATURES: [&str; 3] = ["halving-tree", "pairs-in-runs", "spill-1"];
-/// Those that only a flood needs, and only a conversion.
+/// Those that only a flood needs, only one that counts steps on plateaus, and only a conversion.
 const FLOOD_FEATURE: &str = "flood-1";
+const PLATEAU_FEATURE: &str = "plateau-1";
 const CONVERSION_FEATURE: &str = "convert-1";
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -43,7 +44,8 @@ pub fn nan_masked() -> Value {
 impl Header {
     pub fn new(job: &Job, made_folder: bool) -> Self {
         let own = job.flooding.and(Some(FLOOD_FEATURE)).or(job.conversion.as_ref().and(Some(CONVERSION_FEATURE)));
-        let needs = FEATURES.into_iter().chain(own).map(String::from).collect();
+        let needs =
+            FEATURES.into_iter().chain(own).chain(job.plateau.and(Some(PLATEAU_FEATURE))).map(String::from).collect();
         Self { version: VERSION, needs, made_folder, job: job.clone(), old_stamp: None, seed: 0 }
     }
 
@@ -62,7 +64,7 @@ impl Header {
         };
         let mut header: Self = serde_json::from_value(stored.clone())
             .map_err(|cause| too_new(format!("holds a job that this voxtile does not understand ({cause})")))?;
-        let known = [&FEATURES[..], &[FLOOD_FEATURE, CONVERSION_FEATURE]].concat();
+        let known = [&FEATURES[..], &[FLOOD_FEATURE, PLATEAU_FEATURE, CONVERSION_FEATURE]].concat();
         let mut steps = header.job.conversion.clone().unwrap_or_default();
         let unknown = header.needs.iter().find(|feature| !known.contains(&feature.as_str())).cloned();
         let unknown = unknown.or(Conversion::take(&mut steps).err().map(|cause| cause.to_string()));

@@ -49,7 +49,8 @@ pub enum Record {
 
 /// What identifies a file, or a store by its own description.
 pub fn identity(path: &Path) -> std::io::Result<[i64; 4]> {
-    fs::metadata(if path.is_dir() { path.join("zarr.json") } else { path.to_owned() }).map(|file| identity_of(&file))
+    let description = ["zarr.json", ".zattrs"].iter().find_map(|name| path.join(name).metadata().ok());
+    description.map_or_else(|| path.metadata(), Ok).map(|file| identity_of(&file))
 }
 
 pub fn identity_of(file: &fs::Metadata) -> [i64; 4] {

@@ -65,6 +65,7 @@ def persistence(
     channel: int | None = None,
     time: int | None = None,
     axes: str | None = None,
+    voxel_size: float | Sequence[float] | str | None = None,
 ) -> NDArray[np.float64]: ...
 @overload
 def persistence(
@@ -98,5 +99,6 @@ def persistence(
     channel: int | None = None,
     time: int | None = None,
     axes: str | None = None,
+    voxel_size: float | Sequence[float] | str | None = None,
 ) -> None: ...
 def diagrams(pairs: ArrayLike) -> list[NDArray[np.float64]]: ...

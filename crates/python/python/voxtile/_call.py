@@ -20,7 +20,7 @@ from ._options import as_text, path
 from ._overwrite import check_output
 from ._progress import Progress
 
-READING = {option.keyword for option in GROUPS["ReadOptions"]}
+READING = {option.keyword for option in GROUPS["ReadOptions"]} - {"voxel_size"}
 NEEDED = ("volume", "pairs")
 LOGGER = logging.getLogger("voxtile")
 RUNNING: set[Job] = set()

@@ -127,7 +127,7 @@ def _is_own_type(dtype: Any) -> bool:
     return isinstance(dtype, str) and dtype.lower() in VALUE_TYPES
 
 
-TAKE_WORDS = {"Choice", "Size", "Cylinder", "Region", "Periodic"}
+TAKE_WORDS = {"Choice", "Numbers", "Size", "Cylinder", "Region", "Periodic"}
 FORMS: dict[str, Callable[[str, Any], str]] = {
     "Switch": _switch,
     "Choice": lambda name, value: str(value),

@@ -51,6 +51,7 @@ class Reading(TypedDict, total=False):
     channel: int | None
     time: int | None
     axes: str | None
+    voxel_size: float | Sequence[float] | str | None
 
 
 class Cropping(Reading, Resources, total=False):
@@ -66,6 +67,7 @@ class Domain(Cropping, total=False):
 
 class Stack(Writing, total=False):
     imagej: bool | None
+    pyramid: int | None
 
 
 class Steps(TypedDict, total=False):
@@ -74,10 +76,9 @@ class Steps(TypedDict, total=False):
 
 
 class Converting(Domain, Stack, Steps, total=False):
-    bin: int | None
-    gaussian: float | None
+    bin: int | Sequence[int] | None
+    gaussian: float | Sequence[float] | None
     signed_distance: float | Literal["otsu"] | None
-    voxel_size: float | Sequence[float] | Literal["header"] | None
 
 
 class Viewing(Cropping, Writing, total=False):
@@ -114,6 +115,10 @@ class Shaping(Run, Writing, total=False):
 
 class FloodingStack(Flooding, Stack, Steps, total=False):
     pass
+
+
+class Segmenting(FloodingStack, total=False):
+    plateau: int | None
 
 
 class ShapingStack(Shaping, Stack, total=False):

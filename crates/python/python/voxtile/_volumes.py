@@ -48,7 +48,7 @@ def read_volume(volume: Volume, **options: Unpack[_types.Cropping]) -> NDArray[A
 def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_types.Converting]) -> Any:
     """Crop, bin, blur and take the signed distance, in this order, as `voxtile convert` does.
 
-    Returns the array, or None if there is an `output`: a .npy, .raw, .nrrd, .tif, .vti or .zarr volume.
+    Returns the array, or None if there is an `output`: a .npy, .raw, .nrrd, .nii, .tif, .vti or .zarr volume.
 
     >>> convert(np.array([0, 0, 1, 1, 1]), signed_distance=0.5).tolist()
     [-2.0, -1.0, 1.0, 2.0, 3.0]
@@ -63,7 +63,7 @@ def segment(
     *,
     output: Path | None = None,
     table: Path | Literal[False] | None = None,
-    **options: Unpack[_types.FloodingStack],
+    **options: Unpack[_types.Segmenting],
 ) -> Any: ...
 @overload
 def segment(
@@ -72,16 +72,16 @@ def segment(
     *,
     output: Path | None = None,
     table: Literal[True],
-    **options: Unpack[_types.FloodingStack],
+    **options: Unpack[_types.Segmenting],
 ) -> tuple[Any, dict[str, NDArray[Any]]]: ...
-@takes(FLOODS, without="method")
+@takes(f"Segmenting {FLOODS}", without="method")
 def segment(
     volume: Volume,
     min_persistence: float,
     *,
     output: Path | None = None,
     table: Path | bool | None = None,
-    **options: Unpack[_types.FloodingStack],
+    **options: Unpack[_types.Segmenting],
 ) -> Any:
     """Label each voxel with its region, one for each component that outlasts `min_persistence`.
 

@@ -8,10 +8,9 @@ use crate::cells::Cells;
 use crate::loops::Walk;
 use crate::scan::Scan;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Destination, Dtype, Region, Resources, Result};
+use voxtile_base::{Control, Destination, Dtype, Lineage, Region, Resources, Result};
 use voxtile_diagram::{Pair, TableSink, TableWriter};
-use voxtile_export::{Output, Place};
-use voxtile_volume::Info;
+use voxtile_export::Output;
 use voxtile_volume::conventions::lower_name;
 use voxtile_volume::refuse;
 
@@ -45,19 +44,25 @@ pub enum Target<'a> {
 }
 
 impl<'a> Target<'a> {
-    /// Checks that a file can be written, and is none of `inputs`. A label volume would cover this `region` of a `scan`.
-    pub fn check(sink: TableSink<'a>, scan: &Info, region: Region, inputs: &[PathBuf]) -> Result<Self> {
-        let TableSink::File { path, force, imagej } = sink else { return Ok(Self::Table(sink)) };
+    /// Checks that a file can be written, and is none of `inputs`. A label volume would cover this `region` of a scan.
+    pub fn check(
+        sink: TableSink<'a>,
+        Lineage { place, history }: Lineage,
+        region: Region,
+        inputs: &[PathBuf],
+    ) -> Result<Self> {
+        let TableSink::File { path, force, stack } = sink else { return Ok(Self::Table(sink)) };
+        let is_plain = stack == Default::default() && voxtile_base::image_of_labels(path).is_none();
         Ok(match lower_name(path).rsplit_once('.').map_or("", |parts| parts.1) {
-            "csv" if !imagej => TableWriter::check(&sink, inputs).map(|_| Self::Table(sink))?,
-            "vtp" if !imagej => Self::Vtp(Destination::check(path, force, inputs)?),
-            other if !imagej && !Output::EXTENSIONS.contains(&other) => refuse!(
+            "csv" if is_plain => TableWriter::check(&sink, inputs).map(|_| Self::Table(sink))?,
+            "vtp" if is_plain => Self::Vtp(Destination::check(path, force, inputs)?),
+            other if is_plain && !Output::EXTENSIONS.contains(&other) => refuse!(
                 path,
-                "the extension names no form of shapes; use .csv, .vtp, or for labels .npy, .raw, .nrrd, .tif, .vti or .zarr"
+                "the extension names no form of shapes; use .csv, .vtp, or for labels .npy, .raw, .nrrd, .nii, .tif, .vti or .zarr"
             ),
             _ => Self::Volume(
-                Output::check(voxtile_base::Sink::File { path, force, imagej }, region.shape(), Dtype::U32, inputs)?
-                    .at(Place::of(scan, &region)),
+                Output::check(voxtile_base::Sink::File { path, force, stack }, region.shape(), Dtype::U32, inputs)?
+                    .of(&Lineage { place: place.resampled(region.start, [1; 3]), history }),
             ),
         })
     }

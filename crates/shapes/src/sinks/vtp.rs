@@ -63,18 +63,22 @@ impl<'a> Vtp<'a> {
 
     /// Adds a point, given in voxels as z, y and x, and returns its number.
     fn point(&mut self, at: [f64; 3]) -> io::Result<u64> {
-        let size = self.scan.info.voxel_size.unwrap_or([1.0; 3]);
-        [2, 1, 0].into_iter().try_for_each(|axis| self.points.push((at[axis] * size[axis]).to_le_bytes()))?;
+        let point = self.scan.info.place.point(at);
+        point.into_iter().rev().try_for_each(|coordinate| self.points.push(coordinate.to_le_bytes()))?;
         Ok(self.points.len / 3 - 1)
     }
 
     /// Adds the `exposed` faces of a cell that starts at `start`. They are by axis, and then before and after.
     fn add_faces(&mut self, start: [usize; 3], exposed: &[[Bitmap; 2]; 3]) -> io::Result<()> {
-        let mut numbers = FxHashMap::default();
+        let (mut numbers, is_mirrored) = (FxHashMap::default(), self.scan.info.place.is_mirrored());
         for (axis, side) in (0..3).flat_map(|axis| [(axis, 0), (axis, 1)]) {
             for voxel in voxels(&exposed[axis][side]) {
                 // Anticlockwise from outside, once the axes are x, y and z.
-                let turn = if side == 0 { [[0, 0], [1, 0], [1, 1], [0, 1]] } else { [[0, 0], [0, 1], [1, 1], [1, 0]] };
+                let turn = if (side == 0) != is_mirrored {
+                    [[0, 0], [1, 0], [1, 1], [0, 1]]
+                } else {
+                    [[0, 0], [0, 1], [1, 1], [1, 0]]
+                };
                 let mut square = [0; 4];
                 for (number, [a, b]) in square.iter_mut().zip(turn) {
                     let mut corner = voxel;

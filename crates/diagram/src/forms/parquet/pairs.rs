@@ -17,8 +17,15 @@ impl Writer {
             _ => Physical::INT32,
         };
         let fields = COLUMNS.iter().enumerate().map(|(column, &name)| (name.into(), physical(column))).collect();
-        let json = serde_json::to_string(&Stored::new(provenance.clone())).expect("plain data");
-        Self { fields, keys: Some(vec![KeyValue::new(KEY.into(), json)]) }
+        let mut writer = Self { fields, keys: None };
+        writer.record(provenance.clone());
+        writer
+    }
+
+    /// Puts where the rows come from in the file's metadata.
+    pub fn record(&mut self, provenance: Provenance) {
+        let json = serde_json::to_string(&Stored::new(provenance)).expect("plain data");
+        self.keys = Some(vec![KeyValue::new(KEY.into(), json)]);
     }
 
     pub fn push_pairs(&self, group: &mut Group, pairs: &[Pair]) -> Result<()> {
