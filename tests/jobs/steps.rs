@@ -124,7 +124,7 @@ fn steps_are_submitted_as_a_chain_of_arrays_without_options() {
     assert!(!String::from_utf8_lossy(&cluster.0.read("env.42")).contains("SBATCH_"));
     assert_has(cluster.exits(2, "voxtile submit w"), &["already submitted", "scancel 42 43 44 45"]);
     cluster.exits(0, &format!("{} && {}", task(0, 1), task(0, 0)));
-    cluster.exits(1, &format!("ulimit -f 20; {} && {}", task(1, 0), task(2, 0)));
+    cluster.exits(1, &format!("ulimit -f 20; {} && {}", task(1, 0), task(2, 1)));
     cluster.empty_queue();
     let morning = cluster.status("w");
     assert_has(&morning["last_error"]["message"], &["free some disk"]);
