@@ -24,7 +24,8 @@ fn a_buffer_gets_what_the_command_writes() {
     let (volume, options) = (rock.as_volume().unwrap(), Options::new());
     voxtile::convert(&volume, &options, &sandbox.path("v.npy")).unwrap();
     let mut results = [Array::new(), Array::new(), Array::new()];
-    voxtile::convert(&volume, &Options::new().gaussian(1.0).signed_distance(Threshold::Otsu), &mut results[0]).unwrap();
+    voxtile::convert(&volume, &Options::new().gaussian([1.0; 3]).signed_distance(Threshold::Otsu), &mut results[0])
+        .unwrap();
     voxtile::segment(&volume, 90.0, &Options::new().superlevel(true), &mut results[1], None).unwrap();
     voxtile::denoise(&volume, 900.0, &options, &mut results[2]).unwrap();
     let commands = [
@@ -67,7 +68,7 @@ fn an_option_that_would_have_no_effect_is_refused() {
     let (volume, pairs) = (rock.as_volume().unwrap(), Pairs::from_slice(&[]));
     for (outcome, method) in [
         (voxtile::convert(&volume, &Options::new().superlevel(true), &mut Array::new()), "superlevel"),
-        (voxtile::run(&volume, &Options::new().bin(2), &mut Vec::new()), "bin"),
+        (voxtile::run(&volume, &Options::new().bin([2; 3]), &mut Vec::new()), "bin"),
         (voxtile::betti(&pairs, &Options::new().mask(&volume), &mut Table::new()), "mask"),
         (voxtile::vectorize(&pairs, Vector::Image, &Options::new().box_edge(4), &mut Array::new()), "box_edge"),
     ] {

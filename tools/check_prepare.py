@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.testing import assert_array_equal
+import reference
+from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.filters import threshold_otsu
@@ -37,7 +38,8 @@ def check(voxtile: str, folder: Path, values: Array, random: np.random.Generator
     """Takes a random choice of the steps."""
     np.save(folder / "v.npy", values)
     wraps = [bool(wrap) for wrap in random.random(3) < 0.4]
-    flags = ["--periodic", "".join(axis for axis, wrap in zip("zyx", wraps, strict=True) if wrap) or "none"]
+    periodic = "".join(axis for axis, wrap in zip("zyx", wraps, strict=True) if wrap)
+    flags = ["--periodic", periodic or "none"]
 
     def convert(*more: str) -> tuple[Array, str]:
         command = [voxtile, "convert", "v.npy", "-o", "out.npy", "--force", *flags, *more]
@@ -60,10 +62,15 @@ def check(voxtile: str, folder: Path, values: Array, random: np.random.Generator
         values, counts, spacing = binned(values, edge), binned(counts, edge) == 1, [edge * step for step in spacing]
         flags += ["--bin", str(edge)]
     if random.random() < 0.5:
-        sigma = float(random.choice([0.3, 1, 2, 3.7]))
-        values = ndimage.gaussian_filter(values, sigma, output="f4", mode=["wrap" if w else "reflect" for w in wraps])
-        flags += ["--gaussian", str(sigma)]
-    assert_array_equal(convert()[0], values, err_msg=str(flags))
+        sigma = [float(sigma) for sigma in random.choice([0, 0.3, 1, 2, 3.7], 3)]
+        flags += ["--gaussian", ",".join(map(str, sigma))]
+        plain = ndimage.gaussian_filter(values, sigma, output="f4", mode=["wrap" if w else "reflect" for w in wraps])
+        assert_array_equal(convert()[0], plain, err_msg=str(flags))
+        # The reference rounds only once, so the threshold and the distances below are those of our own blur.
+        expected, values = reference.blur(values, sigma, counts, periodic), convert(*more[4:])[0]
+        assert_allclose(values, expected, atol=1e-6 * np.abs(expected).max(), err_msg=str(flags + more))
+    else:
+        assert_array_equal(convert()[0], values, err_msg=str(flags))
 
     threshold, (found, log) = threshold_otsu(values[counts]), convert(*more)
     assert_array_equal(float(re.findall(r"threshold is (\S+)", log)[0]), float(threshold), err_msg=str(flags + more))

@@ -17,6 +17,7 @@ import reference
 from numpy.testing import assert_allclose, assert_array_equal
 from numpy.typing import NDArray
 from readers import all_read, assert_late
+from scipy import ndimage
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
@@ -77,6 +78,20 @@ def check_shapes(values: Array, options: tuple[str, bool, str], flags: str, top:
     return checked
 
 
+def check_plateaus(random: np.random.Generator) -> None:
+    """Few levels of a smooth field have plateaus that are wider than the tiles."""
+    for plateau, dtype in [(32, "u1"), (255, "f4"), (5, "f8"), (0, "i4"), (32, "u2"), (12, "i1")]:
+        field = ndimage.gaussian_filter(random.random(random.permutation([5, 14, 40])), 3, mode="wrap")
+        values = np.digitize(field, np.quantile(field, [0.08, 0.8])).astype(dtype)
+        np.save("v.npy", values)
+        construction, superlevel, periodic = str(random.choice(["t", "v"])), plateau == 12, "yx" * (plateau % 2)
+        flags = f"--construction {construction} {'--superlevel' * superlevel} --periodic {periodic or 'none'}"
+        labels = reference.segment(values, 0, construction, superlevel, periodic, plateau)
+        for tile in range(1, 41):
+            voxtile(f"segment v.npy {flags} --min-persistence 0 --plateau {plateau} --tile {tile} -o labels.npy")
+            assert_array_equal(np.load("labels.npy"), labels, err_msg=f"{flags} {plateau} {tile}")
+
+
 def check_long_table() -> None:
     """Only the last region has a half in its centroid. Without a threshold, only that one never dies."""
     values = np.full((64, 64, 56), 9, "u1")
@@ -129,6 +144,7 @@ def main() -> None:
     os.chdir(folder)
     check_long_table()
     check_long_shapes()
+    check_plateaus(np.random.default_rng(2))
     volumes = [random.integers(0, levels, random.integers(2, 9, 3), dtype="u1") for levels in [2, 9, 17, 99] * 6]
     volumes += [np.load(scan)[20:34, 60:75, 70:86] for scan in scans * 2]
     volumes += [np.load(scan)[10:45, 50:90, 60:104] for scan in scans]

@@ -13,9 +13,26 @@ fn lasting(rows: Vec<Row>, dim: f64, least: f64) -> Vec<Row> {
     rows.into_iter().filter(|row| row[0] == dim && row[2] - row[1] > least).collect()
 }
 
+/// The voxels that enter, by time, by their steps to a lower neighbour up to `most`, and by position.
+fn order(case: &Case, most: usize) -> Vec<usize> {
+    let (times, mut steps) = (&case.times, vec![most; case.times.len()]);
+    for _ in 0..=most.min(times.len()) {
+        let through = |i: usize, j: usize| match times[j] - times[i] {
+            ..0.0 => 0,
+            0.0 => steps[j] + 1,
+            _ => most,
+        };
+        let fewest = |i: usize| case.neighbours(i, true).flatten().map(|j| through(i, j)).fold(most, usize::min);
+        steps = (0..times.len()).map(fewest).collect();
+    }
+    let mut order = case.order();
+    order.sort_by(|&a, &b| (times[a], steps[a]).partial_cmp(&(times[b], steps[b])).unwrap());
+    order
+}
+
 /// Voxels enter in order. Each takes in the parts of its earlier neighbours, earliest first, unless both have a seed.
-fn labels(case: &Case, seeds: &[Row]) -> Vec<u32> {
-    let (order, mut parts) = (case.order(), (0..case.times.len()).collect::<Vec<_>>());
+fn labels(case: &Case, seeds: &[Row], plateau: usize) -> Vec<u32> {
+    let (order, mut parts) = (order(case, plateau), (0..case.times.len()).collect::<Vec<_>>());
     let label = |part: usize| seeds.iter().position(|seed| case.at(&seed[3..]) == part).map_or(0, |i| i as u32 + 1);
     for (rank, &voxel) in order.iter().enumerate() {
         let neighbours: Vec<_> = case.neighbours(voxel, true).flatten().collect();
@@ -30,14 +47,23 @@ fn labels(case: &Case, seeds: &[Row]) -> Vec<u32> {
     parts.into_iter().map(label).collect()
 }
 
+/// Seen from their mean, the voxels pull neither way round, and lie on its side of the circle.
+#[track_caller]
+fn assert_circular_mean(mean: f64, voxels: impl Iterator<Item = usize>, extent: usize) {
+    let angles = voxels.map(|at| (std::f64::consts::TAU * (at as f64 - mean) / extent as f64).sin_cos());
+    let (sine, cosine) = angles.fold((0.0, 0.0), |sums, (sine, cosine)| (sums.0 + sine, sums.1 + cosine));
+    assert!((0.0..extent as f64).contains(&mean) && f64::abs(sine) < 1e-6 && cosine > -1e-6, "{mean} of {extent}");
+}
+
 #[test]
 fn labels_and_their_table_are_those_of_the_definition() {
     let (sandbox, random, mut regions) = (Sandbox::new(), &mut Rng::with_seed(1), 0);
-    for number in 0..160 {
-        let (case, least) = (Case::new(&sandbox, random, number, 9), [0.0, 0.0, 1.0, 5.0][random.usize(..4)]);
+    for number in 0..240 {
+        let (longest, plateau) = (if number < 160 { 9 } else { 45 }, [0, 1, 6, 32, 40][random.usize(..5)]);
+        let (case, least) = (Case::new(&sandbox, random, number, longest), [0.0, 0.0, 1.0, 5.0][random.usize(..4)]);
         let mut seeds = lasting(case.rows(&case.times), 0.0, least);
         seeds.sort_by_key(|seed| case.at(&seed[3..]));
-        let expected = labels(&case, &seeds);
+        let expected = labels(&case, &seeds, plateau);
         let row = |(label, seed): (u32, &Row)| {
             let voxels: Vec<_> = (0..expected.len()).filter(|&i| expected[i] == label).map(|i| case.voxel(i)).collect();
             let along = |axis: usize| voxels.iter().map(move |voxel| voxel[axis] as f64);
@@ -55,13 +81,27 @@ fn labels_and_their_table_are_those_of_the_definition() {
         let rows: Vec<_> = (1..).zip(&seeds).map(row).collect();
         for tile in [1, 2, random.usize(3..10)] {
             let line = format!(
-                "segment {} --min-persistence {least} --tile {tile} -o l.npy --table t.csv --force",
-                case.words
+                "segment {} --min-persistence {least} --tile {tile} -o l.npy --table t.csv --force {}",
+                case.words,
+                if plateau == 32 { String::new() } else { format!("--plateau {plateau}") }
             );
             // Seeds are sorted, and regions summed, in several rounds.
             exits(0, sandbox.command(&line).env("VOXTILE_TEST_SEEDS_AT_ONCE", "3").output().unwrap());
             assert_eq!(read::<u32>(&sandbox, "l.npy"), expected, "{line}");
-            assert_eq!(table(&sandbox, "t.csv", "label,dim,birth,death,birth_z"), rows, "{line}");
+            let mut found = table(&sandbox, "t.csv", "label,dim,birth,death,birth_z");
+            for (found, row) in found.iter_mut().zip(&rows) {
+                // The order on a plateau decides at which of its voxels two regions meet.
+                if plateau > 0 && row[3].is_finite() {
+                    assert_eq!(case.times[case.at(&found[7..])], case.times[case.at(&row[7..])], "{line}");
+                    found[7..10].copy_from_slice(&row[7..10]);
+                }
+                for axis in (0..3).filter(|&axis| case.wraps[axis]) {
+                    let own = (0..expected.len()).filter(|&i| f64::from(expected[i]) == row[0]);
+                    assert_circular_mean(found[11 + axis], own.map(|i| case.voxel(i)[axis]), case.shape[axis]);
+                    found[11 + axis] = row[11 + axis];
+                }
+            }
+            assert_eq!(found, rows, "{line}");
         }
         regions += seeds.len();
     }

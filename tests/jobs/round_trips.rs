@@ -1,7 +1,7 @@
 //! Every option reaches the processes that do a job later: steps, batch scripts and the commands that `status` gives.
 
 use super::cluster::Cluster;
-use voxtile_base::options::{Conversion, Filtration, Group, ReadOptions, Stack, Tiling};
+use voxtile_base::options::{Conversion, Filtration, Group, ReadOptions, Segmenting, Stack, Tiling};
 
 /// Inputs with options, of which each changes the result. Those after a bar are tried with those before it.
 const OF_READING: [&str; 8] = [
@@ -31,17 +31,20 @@ const OF_RUN: [&str; 14] = [
     "v.npy | --mask mask.npy",
 ];
 const OF_CONVERT: [&str; 10] = [
-    "v.npy | --bin 2",
+    "v.npy | --bin 1,2,3",
     "v.npy | --gaussian 1.5",
     "v.npy | --signed-distance otsu",
     "v.npy | --crop 1:,2:20,:9",
     "v.npy | --imagej",
-    "v.npy --signed-distance 30000.5 | --voxel-size 2,1,0.5",
+    "v.npy --signed-distance 30000.5 | --voxel-size 2,1,0.5um",
     "v.npy --signed-distance otsu | --cylinder inscribed",
     "v.npy --signed-distance otsu | --mask mask.npy",
     "v.npy --gaussian 1 | --periodic y",
     "ring.txt --gaussian 1 | --periodic none",
 ];
+
+const OF_SEGMENT: [&str; 2] =
+    ["mask.npy --min-persistence 0 | --plateau 3", "v.npy --min-persistence 900 | --pyramid 2"];
 
 /// Runs the commands that `status` gives for the work in `w`, from another folder.
 const FOLLOW: &str = r#"voxtile status w | sed -n 's/^ *\(voxtile [a-z]* \)/\1/p' | sed 's| w | ../w |; s| w$| ../w|' | (cd bin && bash -e)"#;
@@ -79,32 +82,34 @@ fn assert_round_trips(command: &str, cases: &[&str], ending: &str, ways: &[&dyn 
     let cluster = with_inputs();
     for case in cases {
         let (without, with) = without_and_with(case);
-        cluster.exits(0, &format!("rm -f *.{ending}; voxtile {command} {with} -o want.{ending}"));
-        cluster.exits(0, &format!("voxtile {command} {without} -o other.{ending}; ! cmp want.{ending} other.{ending}"));
+        cluster.exits(0, &format!("rm -rf {{want,other}}.{ending}; voxtile {command} {with} -o want.{ending}"));
+        cluster.exits(
+            0,
+            &format!("voxtile {command} {without} -o other.{ending}; ! diff -rq want.{ending} other.{ending}"),
+        );
         for way in ways {
             let line = way(&format!("{with} -o got.{ending} --work-dir w"));
-            cluster.exits(0, &format!("set -e; {line}; cmp want.{ending} got.{ending}; rm -r got.{ending} w"));
+            cluster.exits(0, &format!("set -e; {line}; diff -r want.{ending} got.{ending}; rm -r got.{ending} w"));
         }
     }
 }
 
 #[test]
 fn each_option_has_a_case() {
-    let rows = [
-        Filtration::ROWS.iter().map(|row| row.option).collect::<Vec<_>>(),
-        Tiling::ROWS.iter().map(|row| row.option).collect(),
+    fn flags<G: Group>() -> Vec<&'static str> {
+        G::ROWS.iter().map(|row| row.option.flag()).collect()
+    }
+    let cases = [&OF_READING[..], &OF_RUN, &OF_CONVERT, &OF_SEGMENT].concat();
+    let groups = [
+        flags::<Filtration>,
+        flags::<Tiling>,
+        flags::<Conversion>,
+        flags::<Segmenting>,
+        flags::<Stack>,
+        flags::<ReadOptions>,
     ];
-    let of_convert = [
-        Conversion::ROWS.iter().map(|row| row.option).collect::<Vec<_>>(),
-        Stack::ROWS.iter().map(|row| row.option).collect(),
-    ];
-    let of_reading = ReadOptions::ROWS.iter().map(|row| row.option).collect();
-    for (options, cases) in
-        [(rows.concat(), &OF_RUN[..]), (of_convert.concat(), &OF_CONVERT), (of_reading, &OF_READING)]
-    {
-        for option in options {
-            assert!(cases.iter().any(|case| case.contains(&format!("| {option}"))), "{option}");
-        }
+    for flag in groups.iter().flat_map(|flags| flags()) {
+        assert!(cases.iter().any(|case| case.contains(&format!("| {flag}"))), "{flag}");
     }
 }
 
@@ -124,7 +129,9 @@ fn options_of_run_reach_steps_scripts_and_the_next_commands() {
 }
 
 #[test]
-fn options_of_convert_reach_its_steps() {
+fn options_of_the_other_stages_reach_their_steps() {
+    let in_steps = |words: &str| format!("voxtile segment {words} --shards 2; {FOLLOW}");
+    assert_round_trips("segment", &OF_SEGMENT, "ome.zarr", &[&in_steps]);
     let in_steps = |words: &str| format!("voxtile convert {words} --shards 2; {FOLLOW}");
     assert_round_trips("convert", &[&OF_READING[..], &OF_CONVERT].concat(), "tif", &[&in_steps]);
 }

@@ -23,10 +23,17 @@ impl Case {
     /// Writes the input, which may be larger than the case and need a crop. Coordinates stay those of the case.
     pub fn new(sandbox: &Sandbox, random: &mut Rng, number: usize, longest: usize) -> Self {
         let wraps = if number.is_multiple_of(2) { [false; 3] } else { axes(number / 2) };
-        let (shape, vertices, superlevel) = (shape(random, wraps, longest), random.bool(), random.bool());
+        let (mut shape, vertices, superlevel) = (shape(random, wraps, longest.min(9)), random.bool(), random.bool());
+        // A longer case is thin, and mostly one plateau.
+        let is_long = longest > 9;
+        if is_long {
+            shape = shape.map(|extent| extent.min(3));
+            shape[random.usize(..3)] = random.usize(10..=longest);
+        }
         let whole = shape.map(|extent| extent + usize::from(number % 5 == 1));
         let levels = [2, 3, 6, 40][random.usize(..4)];
-        let all: Vec<i16> = (0..whole.iter().product()).map(|_| random.i16(0..levels) - 1).collect();
+        let value = |_| if is_long && random.u8(..30) > 0 { levels / 2 - 1 } else { random.i16(0..levels) - 1 };
+        let all: Vec<i16> = (0..whole.iter().product()).map(value).collect();
         let mask: Vec<u8> = all.iter().map(|_| if number % 7 == 3 { random.u8(..8) } else { 1 }).collect();
         sandbox.write("v.npy", array(&whole, &all));
         sandbox.write("mask.npy", array(&whole, &mask));

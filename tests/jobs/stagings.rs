@@ -9,11 +9,12 @@ use std::path::Path;
 use std::process::{Command, Output};
 
 /// Commands without their work directory. Each reads `v.npy` or a copy of it, and writes only into the folder `out`.
-pub const STAGINGS: [&str; 14] = [
+pub const STAGINGS: [&str; 16] = [
     "run v.npy --tile 12 -o out/p.parquet",
     "run v.npy --tile 12 --periodic z,x -o out/p.csv",
     "convert v.npy --gaussian 3 -o out/c.npy",
-    "convert v.npy --gaussian 2 --periodic z,y --crop 3:,:,1: -o out/c.ome.zarr",
+    "convert v.npy --gaussian 2 --periodic z,y --crop 3:,:,1: -o out/c.ome.zarr --pyramid 3",
+    "convert v.npy --gaussian 2,1,0 --mask mask.npy --voxel-size 2,1,1um -o out/c.nii.gz",
     "convert v.zarr --gaussian 2 -o out/c.vti",
     "convert v.npy --gaussian 1.5 --bin 2 -o out/c.tif --imagej",
     "convert v.npy --signed-distance otsu --cylinder inscribed -o out/d.zarr",
@@ -21,6 +22,7 @@ pub const STAGINGS: [&str; 14] = [
     "convert v.npy --signed-distance 30000 --mask mask.npy -o out/d.raw",
     "segment v.npy --tile 12 --min-persistence 900 -o out/l.zarr --table out/t.parquet",
     "segment v.zarr --tile 12 --min-persistence 0 --crop 2:,:,: -o out/l.tif --table out/t.csv",
+    "segment v.npy --tile 12 --min-persistence 900 --epsilon 500 --plateau 9 -o out/l.ome.zarr --pyramid 2",
     "denoise v.npy --tile 12 --min-persistence 3000 -o out/d.npy",
     "denoise v.npy --tile 12 --min-persistence 3000 --dims 2 --periodic y -o out/d.zarr",
     "denoise v.npy --tile 12 --min-persistence 3000 --dims 0 --mask mask.npy -o out/d.nrrd",
@@ -32,6 +34,7 @@ pub const SHAPE: &str = "100,70,90";
 pub fn command(sandbox: &Sandbox, line: &str) -> Command {
     let mut command = sandbox.command(line);
     command.env("VOXTILE_TEST_CELL_VOXELS", "8192").env("VOXTILE_TEST_CHECKPOINT_MS", "1");
+    command.env("VOXTILE_TEST_SHARDS", "60");
     command
 }
 

@@ -144,7 +144,7 @@ fn stored_floods_finish() {
         let sandbox = restored(&format!("v2/{command}"));
         let line = format!("{command} u16.raw --shape 6,7,8 --dtype u16 --min-persistence 3");
         sandbox.says(0, &format!("{line} --work-dir w -o stored.npy"), &["are done already"]);
-        sandbox.ok(&format!("{line} -o new.npy"));
+        sandbox.ok(&format!("{line} -o new.npy {}", if command == "segment" { "--plateau 0" } else { "" }));
         assert!(sandbox.read("stored.npy") == sandbox.read("new.npy"), "{command}");
     }
 }

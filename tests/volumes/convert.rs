@@ -12,7 +12,7 @@ fn every_form_reads_back_with_its_voxel_size() {
         ("a.NPY", false),
         ("a.nrrd", true),
         ("a.tif", true),
-        ("a.zarr", false),
+        ("a.zarr", true),
         ("a.ome.zarr", true),
     ] {
         sandbox.ok(&format!("convert plain.mrc -o {name}"));

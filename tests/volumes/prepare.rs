@@ -84,6 +84,82 @@ fn a_blur_is_the_weighted_sum_of_mirrored_or_wrapped_voxels() {
 }
 
 #[test]
+fn each_axis_has_its_own_bin_and_blur() {
+    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(3));
+    let value = write(&sandbox, "v.npy", [4, 6, 7], |_| 6 * random.u8(..40));
+    let mean =
+        |[z, y, x]: [usize; 3]| voxels([1, 2, 3]).map(|[_, j, i]| value([z, 2 * y + j, 3 * x + i])).sum::<f64>() / 6.0;
+    assert!(voxels([4, 3, 2]).map(mean).eq(values(&sandbox, "v.npy --bin 1,2,3")));
+    sandbox.ok("convert v.npy --gaussian 2,0,0 -o z.npy");
+    assert_eq!(values(&sandbox, "z.npy --gaussian 0,0,0.7"), values(&sandbox, "v.npy --gaussian 2,0,0.7"));
+    let slice = |flags: &str| values(&sandbox, &format!("v.npy --crop 0:1,:,: {flags}"));
+    assert_eq!(values(&sandbox, "v.npy --gaussian 0,1,1")[..42], slice("--gaussian 1"));
+    sandbox.says(
+        0,
+        "convert v.npy --bin 1,2,2 --signed-distance 99 -o d.npy",
+        &["whose size is 1,2,2; --voxel-size 1 would"],
+    );
+}
+
+#[test]
+fn a_blur_takes_only_the_finite_voxels_that_count() {
+    let (sandbox, mut random, shape) = (Sandbox::new(), fastrand::Rng::with_seed(4), [40, 9, 10]);
+    let odd = [f32::NAN, f32::INFINITY, f32::NEG_INFINITY];
+    // The last slices have none of them, and take the plain way.
+    let value = |[z, ..]: [usize; 3]| odd.get(random.usize(..40)).filter(|_| z < 9).copied().unwrap_or(random.f32());
+    let all: Vec<f32> = voxels(shape).map(value).collect();
+    sandbox.write("v.npy", npy("<f4", false, "40, 9, 10", bytemuck::cast_slice(&all)));
+    let mask = write(&sandbox, "mask.npy", shape, |_| random.u8(..5));
+    for (flags, has_mask) in [("", false), ("--mask mask.npy --cylinder 4,4,4", true)] {
+        let value = |[z, y, x]: [usize; 3]| f64::from(all[(z * 9 + y) * 10 + x]);
+        let is_inside = |at @ [_, y, x]: [usize; 3]| mask(at) > 0.0 && (y as f64 - 4.0).hypot(x as f64 - 4.0) <= 4.0;
+        let counts = |at: &[usize; 3]| value(*at).is_finite() && (!has_mask || is_inside(*at));
+        let blurred = |voxel: [usize; 3]| {
+            let terms = voxels([5; 3])
+                .map(|step| (from_fn(|axis| (voxel[axis] + shape[axis] + step[axis] - 2) % shape[axis]), step));
+            let weight = |step: [usize; 3]| (-2.0 * step.iter().map(|&n| (n as f64 - 2.0).powi(2)).sum::<f64>()).exp();
+            let add = |(sum, share): (f64, f64), (at, step)| (sum + weight(step) * value(at), share + weight(step));
+            let (sum, share) = terms.filter(|(at, _)| counts(at)).fold((0.0, 0.0), add);
+            if counts(&voxel) { sum / share } else { value(voxel) }
+        };
+        let found = values(&sandbox, &format!("v.npy --gaussian 0.5 --periodic z,y,x {flags}"));
+        let is_close = |(a, b): (f64, &f64)| a == *b || (a - b).abs() < 1e-6 || a.is_nan() && b.is_nan();
+        assert!(found.len() == all.len() && voxels(shape).map(blurred).zip(&found).all(is_close), "{flags}");
+    }
+}
+
+#[test]
+fn outliers_that_decide_otsus_threshold_get_a_warning() {
+    let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(5));
+    let sound: Vec<u16> = (0..8000).map(|i| 100 + i % 2 * 40 + random.u16(..9)).collect();
+    for (hot, floats_warn, integers_warn) in [(0, false, false), (1500, true, false), (60000, true, true)] {
+        let mut all = sound.clone();
+        all[..2].iter_mut().for_each(|value| *value += hot);
+        sandbox.write("v.npy", npy("<u2", false, "20, 20, 20", bytemuck::cast_slice(&all)));
+        for (flags, warns) in [("--bin 1", floats_warn), ("", integers_warn)] {
+            let output = sandbox
+                .command(&format!("-q convert v.npy {flags} --signed-distance otsu -o d.npy --force"))
+                .output()
+                .unwrap();
+            assert_eq!(String::from_utf8(output.stderr).unwrap().contains("outliers"), warns, "{hot} {flags}");
+        }
+    }
+}
+
+#[test]
+fn the_outside_of_a_distance_is_noticed_in_a_superlevel_sweep() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 9,20,20 -o v.npy");
+    sandbox.ok("convert v.npy --signed-distance otsu --cylinder inscribed -o d.npy");
+    for command in ["run -o p.csv", "segment --min-persistence 1 -o l.npy"] {
+        for (flags, warns) in [("--superlevel", true), ("--superlevel --cylinder inscribed", false), ("", false)] {
+            let output = sandbox.command(&format!("-q {command} d.npy {flags} --force")).output().unwrap();
+            assert_eq!(String::from_utf8(output.stderr).unwrap().contains("are inf"), warns, "{command} {flags}");
+        }
+    }
+}
+
+#[test]
 fn otsu_parts_the_voxels_that_count() {
     let sandbox = Sandbox::new();
     // The corners are far brighter than either phase.
@@ -149,7 +225,11 @@ fn bad_values_are_refused_with_their_cause() {
         ("--gaussian nan", "from 0 to"),
         ("--gaussian 1 --memory 20M", "--memory"),
         ("--signed-distance auto", "'otsu'"),
-        ("--gaussian 1 --cylinder inscribed", "--signed-distance"),
+        ("--bin 2 --cylinder inscribed", "--signed-distance or --gaussian"),
+        ("--bin 1,2", "each of z, y and x"),
+        ("--bin 1,6,1", "--bin 1,6,1 is larger"),
+        ("--voxel-size 1,1,1parsec", "'parsec' is not one of"),
+        ("--pyramid 2", ".ome.zarr"),
         ("--signed-distance 1 --cylinder 2,2,0", "above 0"),
         ("--signed-distance 1 --cylinder 20,2,3", "holds no voxel"),
         ("--signed-distance 1 --mask small.npy", "the volume's shape"),

@@ -40,7 +40,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     #[command(flatten)]
-    Job(jobs::Command),
+    Job(Box<jobs::Command>),
     #[command(flatten)]
     Volume(volumes::Command),
     #[command(flatten)]

@@ -48,7 +48,7 @@ pub enum Command {
         #[command(flatten)]
         scratch: ScratchArgs,
         #[command(flatten)]
-        volume: VolumeArgs,
+        volume: Box<VolumeArgs>,
     },
     /// Write a seeded test volume of any size.
     #[command(after_help = "Examples:

@@ -55,8 +55,7 @@ pub fn descend<'a, L: Level, const CORNERS: bool, const EDGES: bool, const STEPS
     steps: impl Fn(usize) -> &'a [u8; LANES],
 ) -> ([u32; LANES], [u32; LANES]) {
     let own = *around(CENTRE);
-    let wide = #[inline(always)]
-    |number: usize| if STEPS { std::array::from_fn(|i| u32::from(steps(number)[i])) } else { [0; LANES] };
+    let wide = |number: usize| if STEPS { std::array::from_fn(|i| u32::from(steps(number)[i])) } else { [0; LANES] };
     let (own_steps, mut fewest) = (wide(CENTRE), [0; LANES]);
     let (mut least, mut earliest, mut earlier) = ([L::truncate(u64::MAX); LANES], [CENTRE as u32; LANES], [0; LANES]);
     // Written out, so that each number is a constant.

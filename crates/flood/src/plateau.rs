@@ -277,3 +277,102 @@ impl Bits {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use voxtile_base::boxes::cells;
+
+    const TOP: u32 = 9;
+
+    fn voxels(region: Region) -> impl Iterator<Item = [usize; 3]> {
+        cells(region, [1; 3]).map(|(voxel, _)| voxel)
+    }
+
+    struct Plain {
+        shape: Shape,
+        levels: Vec<u32>,
+        inner: Region,
+        around: Region,
+        slice: Vec<u32>,
+        tries: usize,
+    }
+
+    impl Plain {
+        fn index(&self, [z, y, x]: [usize; 3]) -> usize {
+            (z * self.shape[1] + y) * self.shape[2] + x
+        }
+
+        fn grown(&self, Region { start, end }: Region, halo: usize) -> Region {
+            Region {
+                start: start.map(|at| at.saturating_sub(halo)),
+                end: from_fn(|a| self.shape[a].min(end[a] + halo)),
+            }
+        }
+
+        /// Relaxes the steps of all voxels until none changes.
+        fn steps(&self, Plateaus { most, has_corners, .. }: Plateaus) -> Vec<u8> {
+            let neighbours = |voxel: [usize; 3]| {
+                let is_near = |other: &[usize; 3]| has_corners || (0..3).filter(|&a| other[a] != voxel[a]).count() < 2;
+                let near = self.grown(Region { start: voxel, end: voxel.map(|at| at + 1) }, 1);
+                Vec::from_iter(voxels(near).filter(is_near).map(|other| self.index(other)))
+            };
+            let near = Vec::from_iter(voxels(Region::whole(self.shape)).map(neighbours));
+            let mut steps = vec![most; near.len()];
+            loop {
+                let through = |i: usize, j: usize| match self.levels[j] {
+                    level if level < self.levels[i] || self.levels[i] == TOP => 0,
+                    level if level == self.levels[i] => steps[j].saturating_add(1),
+                    _ => most,
+                };
+                let next =
+                    Vec::from_iter((0..near.len()).map(|i| near[i].iter().map(|&j| through(i, j)).fold(most, u8::min)));
+                if next == steps {
+                    return voxels(self.inner).map(|voxel| steps[self.index(voxel)]).collect();
+                }
+                steps = next;
+            }
+        }
+    }
+
+    impl Terrain<u32> for Plain {
+        fn surround(&mut self, halo: usize) -> Surroundings {
+            (self.around, self.tries) = (self.grown(self.inner, halo), self.tries + 1);
+            let Region { start, end } = self.around;
+            let moved = |corner: [usize; 3]| from_fn(|axis| corner[axis] - start[axis]);
+            let inner = Region { start: moved(self.inner.start), end: moved(self.inner.end) };
+            Surroundings {
+                shape: self.around.shape(),
+                inner,
+                is_open: from_fn(|a| [start[a] > 0, end[a] < self.shape[a]]),
+            }
+        }
+
+        fn slice(&mut self, z: usize) -> Result<&[u32], Halt> {
+            let in_slice = voxels(self.around).filter(|voxel| voxel[0] == self.around.start[0] + z);
+            self.slice = in_slice.map(|voxel| self.levels[self.index(voxel)]).collect();
+            Ok(&self.slice)
+        }
+    }
+
+    #[test]
+    fn any_box_has_the_steps_that_it_has_in_the_whole_volume() {
+        let (mut random, mut tries) = (fastrand::Rng::with_seed(1), [0; 4]);
+        for _ in 0..400 {
+            let mut shape = [random.usize(1..5), random.usize(1..12), [9, 63, 64, 65, 140][random.usize(..5)]];
+            random.shuffle(&mut shape);
+            let rarity = [2, 10, 200, 2000][random.usize(..4)];
+            let level = |_| [[1, 2][random.usize(..2)], 5, TOP, 3][random.usize(..rarity).min(3)];
+            let levels = (0..Region::whole(shape).voxels()).map(level).collect();
+            let start = shape.map(|extent| random.usize(..extent));
+            let inner = Region { start, end: from_fn(|axis| random.usize(start[axis] + 1..=shape[axis])) };
+            let mut plain = Plain { shape, levels, inner, around: inner, slice: Vec::new(), tries: 0 };
+            let most = [1, 2, 4, 5, 32, 33, 255][random.usize(..7)];
+            let (plateaus, mut steps) = (Plateaus { most, has_corners: random.bool(), top: TOP.into() }, Vec::new());
+            assert!(plateaus.count(&mut plain, &mut steps).is_ok());
+            assert_eq!(steps, plain.steps(plateaus), "{shape:?} {inner} {plateaus:?}");
+            tries[plain.tries] += 1;
+        }
+        assert!(tries[1..].iter().all(|&count| count > 0), "{tries:?}");
+    }
+}

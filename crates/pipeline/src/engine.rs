@@ -85,8 +85,10 @@ pub struct Hooks<'a> {
     /// Is called once the work directory exists.
     pub opened: Option<&'a mut dyn FnMut()>,
     /// Writes one more output. It comes before the work is removed, so that the same command can try again.
-    pub report: Option<&'a mut dyn FnMut(&Summary) -> Result<()>>,
+    pub report: Option<&'a mut Reporter<'a>>,
 }
+
+type Reporter<'a> = dyn FnMut(&Summary) -> Result<()> + 'a;
 
 /// The work directory of an output for which none is given.
 pub fn default_work_dir(output: &Path) -> PathBuf {

@@ -137,16 +137,12 @@ impl Bins {
         const TAIL: f64 = 0.005;
         const CROWDED: f64 = 1.0 / 16.0;
         let tail = (histogram.iter().map(|bin| bin.1).sum::<u64>() as f64 * TAIL) as u64;
-        let after_tail = |bins: &mut dyn Iterator<Item = &(f64, u64)>| {
-            let mut seen = 0;
-            bins.find_map(|&(value, count)| {
-                seen += count;
-                (seen > tail).then_some(value)
-            })
+        let running = |seen: &mut u64, &(value, count): &(f64, u64)| {
+            *seen += count;
+            Some((*seen > tail).then_some(value))
         };
-        let Some((low, high)) = after_tail(&mut histogram.iter()).zip(after_tail(&mut histogram.iter().rev())) else {
-            return;
-        };
+        let low = histogram.iter().scan(0, running).flatten().next();
+        let Some((low, high)) = low.zip(histogram.iter().rev().scan(0, running).flatten().next()) else { return };
         let (least, most) = (histogram[0].0, histogram[histogram.len() - 1].0);
         let margin = self.edges.as_ref().map_or(0.0, |(_, step)| step / 2.0);
         let is_doubtful = self.edges.is_some() || histogram.len() > 2 && !(low..high).contains(&threshold);

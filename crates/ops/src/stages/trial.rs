@@ -18,9 +18,9 @@ const THINNEST: usize = 32;
 /// A box in the middle of `region`: whole slices if those are small enough, or else whole rows.
 fn slab(region: Region, bin: [usize; 3]) -> Region {
     let mut slab = region;
-    for axis in 0..3 {
+    for (axis, edge) in bin.into_iter().enumerate() {
         let extent = slab.shape()[axis];
-        let kept = (VOXELS / (slab.voxels() / extent)).max(THINNEST * bin[axis]).min(extent);
+        let kept = (VOXELS / (slab.voxels() / extent)).max(THINNEST * edge).min(extent);
         slab.start[axis] += (extent - kept) / 2;
         slab.end[axis] = slab.start[axis] + kept;
     }

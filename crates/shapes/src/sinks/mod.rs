@@ -40,7 +40,7 @@ pub enum Target<'a> {
     /// Lines and surfaces.
     Vtp(Destination),
     /// A label for each voxel.
-    Volume(Output<'a>),
+    Volume(Box<Output<'a>>),
 }
 
 impl<'a> Target<'a> {
@@ -62,7 +62,8 @@ impl<'a> Target<'a> {
             ),
             _ => Self::Volume(
                 Output::check(voxtile_base::Sink::File { path, force, stack }, region.shape(), Dtype::U32, inputs)?
-                    .of(&Lineage { place: place.resampled(region.start, [1; 3]), history }),
+                    .of(&Lineage { place: place.resampled(region.start, [1; 3]), history })
+                    .into(),
             ),
         })
     }
@@ -74,7 +75,7 @@ impl<'a> Target<'a> {
         Ok(match self {
             Self::Table(sink) => Box::new(table::Table::new(sink, scan, has_loops)?),
             Self::Vtp(destination) => Box::new(vtp::Vtp::new(destination, scan, scratch)?),
-            Self::Volume(output) => Box::new(labels::Labels::new(output, scan, scratch)?),
+            Self::Volume(output) => Box::new(labels::Labels::new(*output, scan, scratch)?),
         })
     }
 }

@@ -1,7 +1,7 @@
 //! The options of the commands that make a volume, or a picture of one.
 
 use super::run::{CROP, CYLINDER, PERIODIC};
-use crate::options::kinds::{self, at_least, between, one_of};
+use crate::options::kinds::{self, between, one_of};
 use crate::{Cylinder, Dtype, Periodic, Region, Shape, Texture, Threshold};
 
 crate::options! {

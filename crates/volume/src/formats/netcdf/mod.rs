@@ -215,5 +215,5 @@ impl Array<'_> {
 /// A unit's symbol, also for plurals and British spelling, which UDUNITS allows.
 fn spelled(unit: &str) -> String {
     let singular = unit.replace("metre", "meter").replace("meters", "meter");
-    Unit::named(&singular).map_or(unit, Unit::symbol).to_owned()
+    Unit::named(&singular).map_or(unit, |unit| unit.symbol()).to_owned()
 }

@@ -121,7 +121,7 @@ fn from_coordinates(array: &Array, view: &View, files: &Files) -> Option<VoxelSi
             (Unit::named(&attributes.text("units")?)?, Loader::new(files).load(scale).ok()?.numbers()?);
         let step = (places.last()? - places[0]) / (places.len() - 1) as f64;
         let is_even = places.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= 0.01 * step.abs());
-        (is_even && step.is_normal()).then(|| (as_typed(step), unit.symbol))
+        (is_even && step.is_normal()).then(|| (as_typed(step), unit.symbol()))
     };
     let steps = view.along(None, step);
     let unit = steps[2]?.1;
