@@ -46,7 +46,10 @@ def voxtile(line: str) -> str:
 def write_ome_zarr(name: str, values: Array, version: str) -> None:
     """With a channel before the axes of space."""
     axes = [{"name": "c", "type": "channel"}] + [{"name": a, "type": "space", "unit": "millimeter"} for a in "zyx"]
-    steps = [{"type": "scale", "scale": [1, *SPACING[::-1]]}, {"type": "translation", "translation": [0, *ORIGIN[::-1]]}]
+    steps = [
+        {"type": "scale", "scale": [1, *SPACING[::-1]]},
+        {"type": "translation", "translation": [0, *ORIGIN[::-1]]},
+    ]
     image: Any = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": steps}]}
     store = zarr.open_group(name, mode="w", zarr_format=2 if version == "0.4" else 3)
     store.create_array("0", data=values[None])
@@ -105,7 +108,9 @@ def located(name: str, index: tuple[int, int, int]) -> list[tuple[float, Array]]
     if name.endswith(".tif"):
         with tifffile.TiffFile(name) as file:
             pixels = tifffile.xml2dict(file.ome_metadata or "")["OME"]["Image"]["Pixels"]
-            point = [pixels["Plane"][f"Position{a}"] + pixels[f"PhysicalSize{a}"] * index["ZYX".index(a)] for a in "XYZ"]
+            point = [
+                pixels["Plane"][f"Position{a}"] + pixels[f"PhysicalSize{a}"] * index["ZYX".index(a)] for a in "XYZ"
+            ]
             return [(file.asarray()[index], np.array(point))]
     image = sitk.ReadImage(name)
     found = [(image[index[::-1]], np.array(image.TransformIndexToPhysicalPoint(index[::-1])))]
@@ -138,7 +143,9 @@ def check_surface(scan: Any) -> None:
     points = vtk_to_numpy(reader.GetOutput().GetPoints().GetData())
     indexes = np.array([scan.TransformPhysicalPointToContinuousIndex(point.tolist()) for point in points])
     assert_allclose([indexes.min(0), indexes.max(0)], [[-0.5] * 3, np.array(SHAPE[::-1]) - 0.5], atol=1e-6)
-    a, b, c, _ = points[vtk_to_numpy(reader.GetOutput().GetPolys().GetConnectivityArray())].reshape(-1, 4, 3).swapaxes(0, 1)
+    a, b, c, _ = (
+        points[vtk_to_numpy(reader.GetOutput().GetPolys().GetConnectivityArray())].reshape(-1, 4, 3).swapaxes(0, 1)
+    )
     assert (np.sum(np.cross(b - a, c - b) * (a - points.mean(0)), axis=1) > 0).all()
 
 
@@ -162,7 +169,9 @@ def main() -> None:
         scan.SetSpacing(SPACING)
         scan.SetOrigin(ORIGIN)
         scan.SetDirection(direction.ravel().tolist())
-        count += sum(check_volumes(scan, source, name == "straight") for source in write_inputs(scan, name == "straight"))
+        count += sum(
+            check_volumes(scan, source, name == "straight") for source in write_inputs(scan, name == "straight")
+        )
         check_surface(scan)
     check_labels("in4.ome.zarr")
     check_labels("in5.ome.zarr")
