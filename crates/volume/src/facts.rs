@@ -34,6 +34,8 @@ pub enum Fact {
     DisplayPalette { description: Description, is_grey: bool },
     /// A slice of an OME-TIFF is not the page of the same number in the file that has the XML.
     PlaneElsewhere(Description),
+    /// A slice of an OME-TIFF is in another file, which the XML names by its UUID alone.
+    FileFoundByUuid,
     /// ImageJ's calibration clips at zero, or scales signed values.
     ClippedOrSignedCalibration,
     /// A TIFF page's rows and columns are not the volume's y and x.

@@ -39,6 +39,7 @@ fn any_misread(Remarks { facts, .. }: &Remarks) -> bool {
         // It overlooked these.
         Fact::OtherSign | Fact::ColonsMatter | Fact::ClippedOrSignedCalibration | Fact::SlicesAcrossPages => true,
         Fact::PaddedWithOnes | Fact::UnfilteredEdges | Fact::ImarisPadding | Fact::UnnamedOmeSet => true,
+        Fact::FileFoundByUuid => true,
         // Here it took the other file, layout or series.
         Fact::ImageBesideNii | Fact::PlainImageBeside | Fact::OtherLayoutFits | Fact::BesideProjections => true,
     })

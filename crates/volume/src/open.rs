@@ -5,7 +5,7 @@ use crate::remarks::{OF_MASK, Remarks};
 use crate::{ReadOptions, Volume, formats, stop};
 use std::path::Path;
 use voxtile_base::options::AXES;
-use voxtile_base::{Control, Dtype, Message, Result, message};
+use voxtile_base::{Control, Dtype, Message, Place, Result, message};
 
 impl Volume<'static> {
     /// Reads the headers of a file, a folder or a pattern of slices.
@@ -52,12 +52,25 @@ impl Volume<'_> {
             mask.info.remarks.warn(format_args!(
                 "its axes are not reordered like the volume's; if they should be, that takes {AXES}"
             ));
+        } else if let Some(warning) = self.misplacement(&mask) {
+            mask.info.remarks.warn(warning);
         }
         let Remarks { notes, warnings, .. } = &mut mask.info.remarks;
         notes.iter_mut().for_each(|note| note.insert_str(0, OF_MASK));
         warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", advised(warning)));
         mask.is_mask = true;
         Ok(mask)
+    }
+
+    /// The warning for a `second` volume of this one's shape, if its header puts it elsewhere.
+    pub fn misplacement(&self, second: &Volume) -> Option<String> {
+        let mismatch = |place: &Place| place.mismatch(&second.info.place, self.info.shape);
+        // The second may share the voxel size that the user has overruled.
+        let how = mismatch(&self.info.place).filter(|_| self.overruled.is_none_or(|own| mismatch(&own).is_some()))?;
+        Some(format!(
+            "{how}; its voxels are matched by index all the same, so unless a header is wrong, \
+             resample it onto the volume's grid, for instance with 3D Slicer or SimpleITK"
+        ))
     }
 
     /// As [`Self::open_mask`], until `control` asks for a stop.

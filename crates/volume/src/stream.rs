@@ -97,6 +97,7 @@ impl Stream {
             Notation::Runs(length) => {
                 return Ok(Box::new(Runs { code: BufReader::new(input.take(length)), left: 0, value: None }));
             }
+            Notation::AimRuns(runs) => return Ok(Box::new(runs.expand(BufReader::new(input)).map_err(broken)?)),
             Notation::Decimal(skip) => (u64::MAX, skip, self.stored),
             Notation::Section(length) | Notation::Fractions(length) => (length, 0, self.stored),
             Notation::Hexadecimal => (u64::MAX, 0, Stored::Plain(Dtype::U8)),

@@ -1,5 +1,6 @@
 //! Values that are written as text, and files in which text and arrays alternate.
 
+use crate::codec::AimRuns;
 use crate::encoding::Stored;
 use crate::{disk, stop};
 use std::borrow::Cow;
@@ -25,6 +26,7 @@ pub enum Notation {
     Fractions(u64),
     /// Avizo's run-length code, in a section of this many bytes.
     Runs(u64),
+    AimRuns(AimRuns),
 }
 
 /// Splits text into words at white space and commas, and skips `#` comments.

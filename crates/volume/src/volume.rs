@@ -13,7 +13,7 @@ use serde_json::Value;
 use std::path::{Path, PathBuf};
 use std::sync::{Once, OnceLock};
 use voxtile_base::options::VOXEL_SIZE;
-use voxtile_base::{Control, Dtype, Error, Periodic, Region, Resources, Result, Shape, Unit, VoxelSize};
+use voxtile_base::{Control, Dtype, Error, Periodic, Region, Resources, Result, Shape, VoxelSize};
 
 /// What the headers say about a volume.
 #[derive(Clone, Debug)]
@@ -54,6 +54,10 @@ pub struct Volume<'a> {
     pub(crate) is_mask: bool,
     /// The reordering that has been applied, from the source's axes to the volume's.
     pub(crate) applied: Permutation,
+    /// Whether the header has a space of its own, apart from the volume's axes.
+    is_oriented: bool,
+    /// The header's place, if the user has overruled its voxel size.
+    pub(crate) overruled: Option<voxtile_base::Place>,
 }
 
 impl<'a> Volume<'a> {
@@ -86,25 +90,17 @@ impl<'a> Volume<'a> {
         Ok(Self::new(name, view, Encoding::new(Stored::Plain(dtype), false), values))
     }
 
-    pub(crate) fn new(format: &'static str, view: View, encoding: Encoding, source: impl Source + 'a) -> Self {
+    pub(crate) fn new(format: &'static str, mut view: View, encoding: Encoding, source: impl Source + 'a) -> Self {
         let shape = view.shape();
-        // Every length must be finite and not zero, but axes of extent 1 need none.
-        let sizes = view.voxel_size.map(|size| size.map(f64::abs).filter(|size| size.is_normal()));
-        let [z, y, x] = [0, 1, 2].map(|axis| sizes[axis].or(sizes[2].filter(|_| shape[axis] == 1)));
-        let voxel_size = z.zip(y).zip(x).map(|((z, y), x)| [z, y, x]);
         let mut info = Info {
             format,
             shape,
             dtype: encoding.dtype(),
             files: Vec::new(),
             axis_order: [0, 1, 2],
-            place: voxtile_base::Place {
-                voxel_size,
-                unit: voxel_size.and(view.unit.as_deref()).and_then(Unit::named),
-                ..Default::default()
-            },
+            place: view.placement.place(shape, &mut view.remarks),
             is_size_chosen: false,
-            history: Vec::new(),
+            history: view.history,
             periodic: Periodic::default(),
             remarks: view.remarks,
         };
@@ -123,6 +119,8 @@ impl<'a> Volume<'a> {
             found,
             is_mask: false,
             applied: Permutation::IDENTITY,
+            is_oriented: view.placement.is_oriented(),
+            overruled: None,
         }
     }
 
@@ -131,7 +129,14 @@ impl<'a> Volume<'a> {
         if let Some(order) = self.order.take() {
             let info = &mut self.info;
             info.shape = order.apply(info.shape);
-            info.place.voxel_size = info.place.voxel_size.map(|size| order.apply(size));
+            let place = &mut info.place;
+            place.voxel_size = place.voxel_size.map(|size| order.apply(size));
+            place.direction = place.direction.map(|rows| rows.map(|row| order.apply(row)));
+            if !self.is_oriented {
+                // The axes of space are the volume's own, and are renamed with them.
+                place.origin = place.origin.map(|origin| order.apply(origin));
+                place.direction = place.direction.map(|rows| order.apply(rows));
+            }
             info.periodic = Periodic(order.apply(info.periodic.0));
             info.axis_order = info.axis_order.map(|axis| order.inverse().0[axis]);
             self.applied = order;
@@ -150,6 +155,7 @@ impl<'a> Volume<'a> {
             }
             Some(VoxelSize::Given(size, None)) if place.voxel_size == Some(size) => {}
             Some(VoxelSize::Given(size, unit)) => {
+                self.overruled = Some(*place);
                 // Without a voxel size, an origin is counted in voxels.
                 let scaled = |origin: [f64; 3]| std::array::from_fn(|axis| origin[axis] * size[axis]);
                 let is_in_voxels = place.unit.is_none() && place.voxel_size.is_none_or(|own| own == [1.0; 3]);

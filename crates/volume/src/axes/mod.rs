@@ -6,9 +6,11 @@ pub use roles::{MOST_COLOURS, Role};
 
 use crate::facts::{Choice, Labels};
 use crate::permutation::Permutation;
+use crate::placement::Placement;
 use crate::remarks::Remarks;
 use crate::strided::Place;
 use crate::{Fact, ReadOptions};
+use serde_json::Value;
 use std::path::Path;
 use voxtile_base::options::{AXES, CHANNEL, TIME};
 use voxtile_base::{Result, Shape};
@@ -31,9 +33,9 @@ pub struct View {
     pub order: Option<Permutation>,
     /// Whether a spatial axis is one that the file labels as channels or frames.
     pub guessed_slices: bool,
-    /// The steps along the spatial axes and their unit, as the header has them.
-    pub voxel_size: [Option<f64>; 3],
-    pub unit: Option<String>,
+    pub placement: Placement,
+    /// The commands that have made the file, if it records them.
+    pub history: Vec<Value>,
     pub remarks: Remarks,
 }
 

@@ -1,5 +1,6 @@
 //! The compressions and filters of chunks and streams. Each decoder is given a limit on the size of its output.
 
+mod aim;
 mod blosc;
 mod fax;
 mod packing;
@@ -10,6 +11,7 @@ use crate::encoding::swap_bytes;
 use byteorder::{LE, ReadBytesExt};
 use std::io::{self, Read};
 
+pub use aim::AimRuns;
 pub use fax::Fax;
 pub use packing::Packing;
 pub use shuffle::bytes as unshuffle;

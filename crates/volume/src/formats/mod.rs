@@ -1,5 +1,6 @@
 //! Opens a volume of any format. Each format has a module, and `recognise` chooses among them.
 
+mod aim;
 mod avizo;
 mod bmp;
 mod choice;

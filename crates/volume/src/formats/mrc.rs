@@ -4,11 +4,13 @@ use super::dense::{Dense, Surplus};
 use super::header::{Binary, as_typed, by_content, first_bytes};
 use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
+use crate::placement::{Placement, Vector, dot, moved};
 use crate::stream::Data;
 use crate::{ReadOptions, Remarks, Volume};
 use std::path::Path;
 use voxtile_base::Result;
 use voxtile_base::options::{AXES, DTYPE, OFFSET, SHAPE};
+use voxtile_base::place::STRAIGHT;
 
 const HEADER: usize = 1024;
 const IMOD_STAMP: i64 = 1_146_047_817;
@@ -66,11 +68,11 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     }
     axes.extend((colours > 1).then_some((Role::Channel, colours, None)));
     let mut view = View::new(path, &axes.iter().map(|axis| (axis.0, axis.1 as u64)).collect::<Vec<_>>(), options)?;
-    view.remarks.merge(remarks);
-    let size = |cell: usize| as_typed(header.float(10 + cell) / header.word(7 + cell) as f64);
     // DeltaVision's cell is in other units, which depend on the kind of microscope.
-    view.voxel_size = view.along(None, |axis| axes[axis].2.filter(|_| !is_priism).map(size));
-    view.unit = Some("Å".into());
+    if !is_priism {
+        view.placement = header.placement(&view, &axes.iter().map(|axis| axis.2).collect::<Vec<_>>(), &mut remarks);
+    }
+    view.remarks.merge(remarks);
 
     let (encoding, data) = (Encoding::new(stored, big_endian), Data { skip: HEADER as u64 + extended as u64, ..file });
     Dense { format: "mrc", view, encoding, fortran: false, surplus: Surplus::Noted }.open(path, data)
@@ -138,6 +140,41 @@ impl Header<'_> {
             (mode, _) => refuse!(path, "MRC mode {mode} is not supported; {REMEDY}"),
         };
         Ok((Stored::of(kind, size).expect("a listed type"), colours))
+    }
+
+    /// Of a volume in an array whose axes run `along` these axes of the cell.
+    fn placement(&self, view: &View, along: &[Option<usize>], remarks: &mut Remarks) -> Placement {
+        let size = |cell: usize| as_typed(self.float(10 + cell) / self.word(7 + cell) as f64);
+        let edges = self.cell_edges();
+        // Columns, rows and sections each have the index of their first.
+        let starts = along.iter().flatten().zip([7, 6, 5].map(|n| self.word(n) as f64));
+        let starts = starts.filter(|&(&cell, _)| size(cell).is_normal());
+        let by_index = starts.fold([0.0; 3], |point, (&cell, start)| moved(point, edges[3 - cell], start * size(cell)));
+        // Before the stamp was introduced, these words held other things.
+        let is_stamped = self.0.bytes[208..].starts_with(b"MAP");
+        let stated =
+            Some([52, 51, 50].map(|n| as_typed(self.float(n)))).filter(|&origin| is_stamped && origin != [0.0; 3]);
+        let is_off = |origin: Vector| (0..3).any(|axis| (origin[axis] - by_index[axis]).abs() > size(3 - axis) / 2.0);
+        if by_index != [0.0; 3] && stated.is_some_and(is_off) {
+            remarks.warn("the header's first indexes put the map elsewhere than its origin, which is used");
+        }
+        let is_straight = edges == STRAIGHT && along.iter().flatten().is_sorted_by(|a, b| a > b);
+        Placement::in_space(view, stated.or(Some(by_index)), Some("Å"), |axis| {
+            (along[axis].map(size), along[axis].filter(|_| !is_straight).map(|cell| edges[3 - cell]))
+        })
+    }
+
+    /// The directions of the cell's Z, Y and X. A crystal's need not be at right angles.
+    fn cell_edges(&self) -> [Vector; 3] {
+        let angles = [14, 15, 16].map(|n| self.float(n));
+        let [alpha, beta, gamma] = angles.map(f64::to_radians);
+        let in_plane = [0.0, (alpha.cos() - beta.cos() * gamma.cos()) / gamma.sin(), beta.cos()];
+        let rise = (1.0 - dot(in_plane, in_plane)).sqrt();
+        // Many writers leave the angles at 0.
+        if angles == [90.0; 3] || !rise.is_normal() || angles.iter().any(|angle| !(1.0..179.0).contains(angle)) {
+            return STRAIGHT;
+        }
+        [[rise, in_plane[1], in_plane[2]], [0.0, gamma.sin(), gamma.cos()], STRAIGHT[2]]
     }
 
     /// The axes of the cell, from 1 for X, that sections, rows and columns run along.

@@ -4,7 +4,9 @@ use super::paths::extension;
 use super::planes::{Plane, stack};
 use crate::axes::View;
 use crate::permutation::Permutation;
+use crate::placement::Placement;
 use crate::{Remarks, Volume};
+use serde_json::Value;
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 
@@ -18,8 +20,8 @@ pub struct Pictures {
     pub order: Option<Permutation>,
     /// Whether the planes are labelled as channels or frames.
     pub guessed_slices: bool,
-    pub voxel_size: [Option<f64>; 3],
-    pub unit: Option<String>,
+    pub placement: Placement,
+    pub history: Vec<Value>,
     /// Another file that says what the planes are.
     pub companion: Option<PathBuf>,
 }
@@ -27,8 +29,9 @@ pub struct Pictures {
 impl Pictures {
     /// `header` is the file that the pictures were read through.
     pub fn into_volume(self, header: &Path) -> Result<Volume<'static>> {
-        let Self { order, voxel_size, unit, remarks, .. } = self;
-        let mut volume = stack(self.format, self.planes, View { order, voxel_size, unit, remarks, ..View::default() })?;
+        let Self { order, placement, history, remarks, .. } = self;
+        let mut volume =
+            stack(self.format, self.planes, View { order, placement, history, remarks, ..View::default() })?;
         for file in [header.to_owned()].into_iter().chain(self.companion) {
             if !volume.info.files.contains(&file) {
                 volume.info.files.push(file);

@@ -89,7 +89,7 @@ pub fn check_alike(planes: &[Plane]) -> Result<()> {
     Ok(())
 }
 
-/// The volume of one or more planes. Of `chosen`, only the order, the voxel size and the remarks count.
+/// The volume of one or more planes. Of `chosen`, only what is not about the array counts.
 pub fn stack(format: &'static str, planes: Vec<Plane>, chosen: View) -> Result<Volume<'static>> {
     check_alike(&planes)?;
     let first = &planes[0];

@@ -3,8 +3,8 @@
 use super::header::head;
 use super::paths::{extension, lower_name};
 use super::{
-    avizo, dicom, dipha, hdf5, jpeg2000, metaimage, mrc, name_layout, netcdf, nifti, npy, nrrd, perseus, picture_file,
-    pictures, png, raw, scanco, tiff, unsupported, vol, vtk, zarr,
+    aim, avizo, dicom, dipha, hdf5, jpeg2000, metaimage, mrc, name_layout, netcdf, nifti, npy, nrrd, perseus,
+    picture_file, pictures, png, raw, scanco, tiff, unsupported, vol, vtk, zarr,
 };
 use crate::codec::Packing;
 use crate::{ReadOptions, Volume};
@@ -31,6 +31,9 @@ pub fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
     };
     // A sidecar that names such a file takes precedence, since the user wrote it to say what to read.
     let unless_described = |open: Open| if raw::has_sidecar(path, options) { Ok(None) } else { seekable(open) };
+    if ["zip", "ozx"].contains(&extension(path).as_str()) {
+        return seekable(zarr::open_zipped);
+    }
     unsupported::refuse_by_extension(path)?;
     match extension(path).as_str() {
         "npy" => return Ok(Some(npy::open)),
@@ -66,6 +69,9 @@ pub fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
         () if netcdf::has_magic(&start) => unless_described(netcdf::open),
         () if avizo::has_magic(&start) => unless_described(avizo::open),
         () if scanco::has_magic(&start) => unless_described(scanco::open),
+        () if aim::has_magic(&start) => unless_described(aim::open),
+        () if hdf5::is_bigdataviewer_xml(&start) => seekable(hdf5::open_bigdataviewer_xml),
+        () if at(0, unsupported::ZIP_MAGIC) && extension(path) == "zarr" => seekable(zarr::open_zipped),
         () if tiff::has_magic(&start) || at(0, png::MAGIC) || jpeg2000::has_magic(&start) => {
             seekable(picture_file::open)
         }

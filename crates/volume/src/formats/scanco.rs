@@ -5,8 +5,9 @@ use super::header::{Binary, head};
 use super::paths::extension;
 use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
+use crate::placement::Placement;
 use crate::stream::Data;
-use crate::{ReadOptions, Volume, disk};
+use crate::{ReadOptions, Remarks, Volume, disk};
 use std::path::Path;
 use voxtile_base::{Dtype, Result};
 
@@ -24,16 +25,13 @@ const FURTHER_BLOCKS: usize = 508;
 const SHORT: i64 = 3;
 const RADIOGRAPH: i64 = 9;
 
-/// AIM files are recognised too, to be refused by name. Version 2 starts with the sizes of its two headers.
 pub fn has_magic(start: &[u8]) -> bool {
-    [MAGIC, b"AIMDATA_V030", &[20, 0, 0, 0, 140, 0, 0, 0]].iter().any(|magic| start.starts_with(magic))
+    start.starts_with(MAGIC)
 }
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let bytes = &head(path, BLOCK as usize)?;
-    if !bytes.starts_with(MAGIC) {
-        refuse!(path, "Scanco AIM is not supported; give the scan's ISQ file, or convert it with ITK's IOScanco");
-    } else if bytes.len() < BLOCK as usize {
+    if bytes.len() < BLOCK as usize {
         damaged!(path, "ends within the Scanco header");
     }
     let field = |at: usize| Binary { bytes, big_endian: false }.signed(at, 4);
@@ -53,18 +51,21 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         damaged!(path, "the Scanco header has a negative size");
     }
     let mut view = View::new(path, &voxels.map(|count| (Role::Space, count as u64)), options)?;
-    if let scaling @ 2.. = field(MU_SCALING) {
-        view.remarks.warn(format_args!(
-            "mu_scaling and any calibration are not applied; values are read as stored, \
-             which is {scaling} × the attenuation in 1/cm"
-        ));
-    }
-    view.voxel_size = view.along(None, |axis| Some(sizes[axis]));
-    view.unit = Some("mm".into());
+    warn_of_scaling(field(MU_SCALING), &mut view.remarks);
+    view.placement = Placement::sized(view.along(None, |axis| Some(sizes[axis])), Some("mm"));
     let start = (1 + field(FURTHER_BLOCKS) as u64) * BLOCK;
     // The file is padded to a whole block.
     let padded = (start + 2 * view.values() as u64).next_multiple_of(BLOCK);
     let surplus = if disk::size_at(path)? > padded { Surplus::Noted } else { Surplus::Expected };
     let encoding = Encoding::new(Stored::Plain(Dtype::I16), false);
     Dense { format: "scanco", view, encoding, fortran: false, surplus }.open(path, Data::plain(path, start))
+}
+
+pub fn warn_of_scaling(mu_scaling: i64, remarks: &mut Remarks) {
+    if mu_scaling > 1 {
+        remarks.warn(format_args!(
+            "mu_scaling and any calibration are not applied; values are read as stored, \
+             which is {mu_scaling} × the attenuation in 1/cm"
+        ));
+    }
 }

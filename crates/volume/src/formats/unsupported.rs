@@ -1,11 +1,11 @@
 //! Recognises unsupported formats, so that the error can name the format and a way to convert it.
 
 use super::header::head;
-use super::paths::extension;
+use super::paths::{extension, file_name};
 use std::fmt::{self, Display};
 use std::path::Path;
-use voxtile_base::Result;
 use voxtile_base::options::{DTYPE, OFFSET, SHAPE};
+use voxtile_base::{Error, Result, decode_text, folder_of};
 
 struct Format {
     name: &'static str,
@@ -14,6 +14,8 @@ struct Format {
     /// What its files may start with.
     starts: &'static [&'static [u8]],
 }
+
+pub const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 
 const TO_TIFF: &str = "convert it to TIFF or PNG, for instance with ImageMagick's mogrify";
 const BIO_FORMATS: &str = "convert it to OME-TIFF with Bio-Formats' bfconvert";
@@ -26,6 +28,13 @@ impl Display for AsRaw {
         write!(f, "convert it with fabio-convert, or give {SHAPE}, {DTYPE} and the header's length as {OFFSET}")
     }
 }
+
+const ARCHIVE: Format = Format {
+    name: "an archive",
+    remedy: &"unpack it and give what it holds",
+    extensions: &["zip", "npz", "tar", "tgz", "7z"],
+    starts: &[ZIP_MAGIC],
+};
 
 /// Files with these extensions are refused even if flags or their names give a layout.
 const NEVER_RAW: [Format; 4] = [
@@ -42,15 +51,10 @@ const NEVER_RAW: [Format; 4] = [
         extensions: &["czi", "nd2", "lif", "lsm", "oib", "txm", "txrm", "dm3", "dm4"],
         starts: &[b"ZISRAWFILE"],
     },
-    Format {
-        name: "an archive",
-        remedy: &"unpack it and give what it holds",
-        extensions: &["zip", "npz", "tar", "tgz", "7z"],
-        starts: &[b"PK\x03\x04"],
-    },
+    ARCHIVE,
 ];
 
-const OTHERS: [Format; 5] = [
+const OTHERS: [Format; 6] = [
     Format {
         name: "HDF4",
         remedy: &"convert it with h4toh5",
@@ -70,17 +74,33 @@ const OTHERS: [Format; 5] = [
         starts: &[b"{\nHeaderID", b"{\r\nHeaderID", b"{\nEDF_", b"\n{\r\nEDF_", b"{\r\nEDF_"],
     },
     Format {
-        name: "Scanco AIM",
-        remedy: &"convert it to NRRD with ITK",
+        name: "Scanco AIM of a version other than 020 or 030",
+        remedy: &"read it into Scanco's IPL and write it again",
         extensions: &["aim"],
-        starts: &[b"AIMDATA_V030"],
+        starts: &[],
+    },
+    Format {
+        name: "this kind of XML",
+        remedy: &"give the data that it describes",
+        extensions: &["xml"],
+        starts: &[b"<?xml"],
     },
     Format { name: "FITS", remedy: &BIO_FORMATS, extensions: &["fits"], starts: &[b"SIMPLE  ="] },
 ];
 
+impl Format {
+    fn refusal(&self, path: &Path) -> Error {
+        Error::in_file(path, format_args!("{} is not supported; {}", self.name, self.remedy))
+    }
+}
+
 fn refuse_any<'a>(path: &Path, mut formats: impl Iterator<Item = &'a Format>) -> Result<()> {
-    let Some(Format { name, remedy, .. }) = formats.next() else { return Ok(()) };
-    refuse!(path, "{name} is not supported; {remedy}")
+    formats.next().map_or(Ok(()), |format| Err(format.refusal(path)))
+}
+
+/// The refusal of an archive that holds no store.
+pub fn archive(path: &Path) -> Error {
+    ARCHIVE.refusal(path)
 }
 
 /// Refuses a file whose extension rules out that it is raw.
@@ -90,6 +110,7 @@ pub fn refuse_by_extension(path: &Path) -> Result<()> {
 
 /// Refuses a file that could not be read otherwise, if its first bytes or its extension tell what it is.
 pub fn refuse_by_content(path: &Path) -> Result<()> {
+    refuse_precomputed(path)?;
     let (start, formats) = (head(path, 16).unwrap_or_default(), || NEVER_RAW.iter().chain(&OTHERS));
     refuse_any(path, formats().filter(|format| format.starts.iter().any(|magic| start.starts_with(magic))))?;
     refuse_any(path, formats().filter(|format| format.extensions.contains(&extension(path).as_str())))
@@ -99,6 +120,21 @@ pub fn refuse_by_content(path: &Path) -> Result<()> {
 pub fn refuse_store(folder: &Path) -> Result<()> {
     if folder.join("attributes.json").is_file() || extension(folder) == "n5" {
         refuse!(folder, "N5 is not supported; convert it to Zarr or HDF5, for instance with Fiji's N5 exporter");
+    }
+    Ok(())
+}
+
+/// Refuses a volume in Neuroglancer's precomputed format, and its description, scales and chunks.
+pub fn refuse_precomputed(path: &Path) -> Result<()> {
+    // `part` is the name in `folder` that leads to the path.
+    let describes = |folder: &Path, part: Option<&Path>| {
+        let info = decode_text(&head(&folder.join("info"), 1 << 20).unwrap_or_default());
+        let is_listed = |name: String| name == "info" || info.contains(&format!("{name:?}"));
+        info.contains("\"scales\"") && info.contains("\"chunk_sizes\"") && part.map(file_name).is_none_or(is_listed)
+    };
+    let real = path.canonicalize().unwrap_or(path.to_owned());
+    if describes(&real, None) || real.ancestors().take(2).any(|part| describes(folder_of(part), Some(part))) {
+        refuse!(path, "Neuroglancer's precomputed format is not supported; copy the volume to Zarr with TensorStore");
     }
     Ok(())
 }

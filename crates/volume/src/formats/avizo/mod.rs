@@ -8,6 +8,7 @@ use super::header::{as_typed, head};
 use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
+use crate::placement::{Placement, from_xyz, length, moved};
 use crate::remarks::some_of;
 use crate::stream::{Data, Notation};
 use crate::text::Scanner;
@@ -44,8 +45,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     axes.extend((field.components != 1).then_some((Role::Channel, field.components)));
     let mut view = View::new(path, &axes, options)?;
     view.remarks.note(format!("the field {:?}", field.name));
-    view.voxel_size = voxel_size(&header, extents, &mut view);
-    view.unit = header.parameter("Units/Coordinates").or(header.parameter("Units")).map(str::to_owned);
+    view.placement = placement(&header, extents, &mut view);
 
     let section = section(path, &header, field, binary)?;
     let (mut data, length) = (Data::plain(path, section.start), section.end - section.start);
@@ -122,18 +122,29 @@ fn section(path: &Path, header: &Header, wanted: &Field, binary: bool) -> Result
 }
 
 /// The bounding box goes from the centre of the first voxel to that of the last.
-fn voxel_size(header: &Header, extents: &[u64], view: &mut View) -> [Option<f64>; 3] {
-    if header.parameter("TransformationMatrix").is_some() {
-        view.remarks.note("axes are as stored: the TransformationMatrix is not applied");
-    }
+fn placement(header: &Header, extents: &[u64], view: &mut View) -> Placement {
     if let Some(kind) = header.parameter("CoordType").filter(|kind| !kind.eq_ignore_ascii_case("uniform")) {
         view.remarks.warn(format_args!("the lattice has {kind:.40?} coordinates, but is read as a regular grid"));
-        return [None; 3];
+        return Placement::default();
     }
-    let words = header.parameter("BoundingBox").unwrap_or_default().split_whitespace();
-    let ends: Vec<f64> = words.map_while(|word| word.parse().ok()).collect();
-    view.along(None, |axis| {
-        let axis = (extents.len() - 1).checked_sub(axis)?;
-        Some(as_typed((ends.get(2 * axis + 1)? - ends[2 * axis]) / (extents[axis] - 1) as f64))
+    let numbers = |text: &str| text.split_whitespace().map_while(|word| word.parse().ok()).collect::<Vec<f64>>();
+    let ends = numbers(header.parameter("BoundingBox").unwrap_or_default());
+    let corner: Vec<f64> = ends.iter().step_by(2).take(3).copied().collect();
+    // Its rows are where x, y, z and the origin go.
+    let matrix = header.parameter("TransformationMatrix").map(numbers);
+    let rows = matrix.as_ref().filter(|all| all.len() == 16).map(|all| [0, 4, 8, 12].map(|at| from_xyz(&all[at..])));
+    let rows = rows.filter(|rows| rows[..3].iter().all(|&row| (length(row) - 1.0).abs() < 1e-3));
+    if matrix.is_some() && rows.is_none() {
+        view.remarks.warn("the TransformationMatrix does more than turn and move the lattice, and is not applied");
+    }
+    let origin = (!corner.is_empty()).then(|| match rows {
+        Some(rows) => corner.iter().zip(rows).fold(rows[3], |point, (&times, row)| moved(point, row, times)),
+        None => from_xyz(&corner),
+    });
+    let unit = header.parameter("Units/Coordinates").or(header.parameter("Units"));
+    Placement::in_space(view, origin, unit, |axis| {
+        let Some(axis) = (extents.len() - 1).checked_sub(axis) else { return (None, None) };
+        let step = ends.get(2 * axis + 1).map(|last| as_typed((last - ends[2 * axis]) / (extents[axis] - 1) as f64));
+        (step, rows.map(|rows| rows[axis]))
     })
 }

@@ -129,7 +129,10 @@ impl Dense {
             if self.bytes() > length.saturating_mul(64) {
                 damaged!(&data.path, "{length} bytes of runs cannot hold {} values", self.view.values());
             }
-        } else if data.packing.is_none() && has < self.view.values() as u64 {
+        } else if data.packing.is_none()
+            && !matches!(data.notation, Notation::AimRuns(_))
+            && has < self.view.values() as u64
+        {
             damaged!(&data.path, "{has} bytes of text cannot hold {} values", self.view.values());
         }
         if self.surplus == Surplus::Noted && data.packing == Some(Packing::Deflate) && has >= 4 {

@@ -1,5 +1,8 @@
 //! Walks a file's elements as far as its pixels (DICOM PS3.5, section 7, and PS3.10). Only the attributes in `tags`
 //! are kept and the pixels are only located, so a file costs about one read.
+//!
+//! The `dicom-parser` crate is not used. By its documentation it skips a value by reading it into a sink, so opening a
+//! series would read all its compressed pixels, where this seeks past them. It was not measured against this walker.
 
 use super::dataset::{Dataset, Value};
 use super::input::{Input, broken};
@@ -34,6 +37,12 @@ pub fn has_magic(start: &[u8]) -> bool {
     // A file without a preamble starts with an element of group 2 or 8, and soon names its class or syntax.
     let names_the_standard = || start.windows(STANDARD.len()).any(|text| text == STANDARD.as_bytes());
     has_preamble(start) || matches!(start, [2 | 8, 0, ..0x20, 0, ..] | [0, 8, 0, ..0x20, ..]) && names_the_standard()
+}
+
+/// Whether a file is a disc's index of other files, whatever its name.
+pub fn is_index(start: &[u8]) -> bool {
+    const INDEX_CLASS: &[u8] = b"1.2.840.10008.1.3.10";
+    has_preamble(start) && start.windows(INDEX_CLASS.len()).any(|text| text == INDEX_CLASS)
 }
 
 fn has_preamble(start: &[u8]) -> bool {

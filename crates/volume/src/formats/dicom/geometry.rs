@@ -1,9 +1,12 @@
 //! Puts frames in order by their positions, and checks that they make an even grid.
 
-use super::frame::{Frame, REPEATS};
+use super::frame::{Frame, remedy};
+use super::passes;
 use super::tags::*;
 use crate::Remarks;
+use crate::placement::{self, Placement, Vector, cross, dot, from_xyz};
 use std::array;
+use std::iter::zip;
 use std::path::Path;
 use voxtile_base::options::AXES;
 use voxtile_base::{Result, message};
@@ -19,31 +22,36 @@ const SAME: f64 = 1e-3;
 /// Slices that are closer than this, in mm, are at one position.
 const COINCIDENT: f64 = 1e-7;
 
-type Vector = [f64; 3];
-
-fn dot(a: Vector, b: Vector) -> f64 {
-    (0..3).map(|axis| a[axis] * b[axis]).sum()
-}
-
 /// The unit normal of a slice. `None` if its row and column directions are far from perpendicular unit vectors.
 fn normal([a, b, c, d, e, f]: [f64; 6]) -> Option<Vector> {
-    let cross = [b * f - c * e, c * d - a * f, a * e - b * d];
+    let cross = cross([a, b, c], [d, e, f]);
     let length = dot(cross, cross).sqrt();
     (0.9..1.1).contains(&length).then(|| cross.map(|part| part / length))
 }
 
 /// The position moved by `distance` along the slice's normal.
 pub fn moved(position: Option<Vector>, orientation: Option<[f64; 6]>, distance: Option<f64>) -> Option<Vector> {
-    let (position, normal, distance) = (position?, normal(orientation?)?, distance?);
-    Some(array::from_fn(|axis| position[axis] + distance * normal[axis]))
+    Some(placement::moved(position?, normal(orientation?)?, distance?))
 }
 
-/// Refuses frames that cannot be slices of one volume.
-pub fn check_alike(frames: &[Frame]) -> Result<()> {
+/// Of slices that rise along their normal from the `first`, if that `is_placed`.
+pub fn placement(first: &Frame, step: Option<f64>, is_placed: bool) -> Placement {
+    let steps = [step, first.spacing.map(|[y, _]| y), first.spacing.map(|[_, x]| x)];
+    let mut placement = Placement::sized(steps.map(|step| step.map(f64::abs)), Some("mm"));
+    if is_placed {
+        placement.origin = from_xyz(&position(first)).map(Some);
+        if let Some((both, normal)) = first.orientation.zip(first.orientation.and_then(normal)) {
+            placement.directions = [&normal[..], &both[3..], &both[..3]].map(|direction| Some(from_xyz(direction)));
+        }
+    }
+    placement
+}
+
+/// What each of two frames has, if that keeps them from being slices of one volume.
+pub fn difference(frame: &Frame, first: &Frame) -> Option<[String; 2]> {
     fn close<const N: usize>(a: Option<[f64; N]>, b: Option<[f64; N]>, scale: impl Fn(f64) -> f64) -> bool {
         a.zip(b).map_or(a == b, |(a, b)| (0..N).all(|index| (a[index] - b[index]).abs() <= SAME * scale(a[index])))
     }
-    let first = &frames[0];
     let kind = |frame: &Frame| {
         let layout = &frame.source.layout;
         (layout.shape, layout.encoding.stored, layout.colours.clone(), frame.channels())
@@ -52,26 +60,32 @@ pub fn check_alike(frames: &[Frame]) -> Result<()> {
         let ([height, width], stored, colours, _) = kind(frame);
         format!("{height} rows of {width} {} in {colours}", stored.dtype())
     };
-    for frame in frames {
-        let spell = |of: fn(&Frame) -> Option<&[f64]>, tag: Tag| {
-            [frame, first].map(|frame| of(frame).map_or(format!("no {tag}"), |numbers| format!("{tag} {numbers:?}")))
-        };
-        let [odd, usual] = if kind(frame) != kind(first) {
-            [frame, first].map(describe)
-        } else if !close(frame.orientation, first.orientation, |_| 1.0) {
-            spell(|frame| Some(frame.orientation.as_ref()?), ORIENTATION)
-        } else if !close(frame.spacing, first.spacing, f64::abs) {
-            spell(|frame| Some(frame.spacing.as_ref()?), PIXEL_SPACING)
-        } else if frame.position.is_some() != first.position.is_some() {
-            spell(|frame| Some(frame.position.as_ref()?), POSITION)
-        } else {
-            continue;
-        };
+    let spell = |of: fn(&Frame) -> Option<&[f64]>, tag: Tag| {
+        [frame, first].map(|frame| of(frame).map_or(format!("no {tag}"), |numbers| format!("{tag} {numbers:?}")))
+    };
+    Some(if kind(frame) != kind(first) {
+        [frame, first].map(describe)
+    } else if !close(frame.orientation, first.orientation, |_| 1.0) {
+        spell(|frame| Some(frame.orientation.as_ref()?), ORIENTATION)
+    } else if !close(frame.spacing, first.spacing, f64::abs) {
+        spell(|frame| Some(frame.spacing.as_ref()?), PIXEL_SPACING)
+    } else if frame.position.is_some() != first.position.is_some() {
+        spell(|frame| Some(frame.position.as_ref()?), POSITION)
+    } else {
+        return None;
+    })
+}
+
+/// Refuses frames that cannot be slices of one volume.
+pub fn check_alike(frames: &[Frame]) -> Result<()> {
+    let first = &frames[0];
+    if let Some((frame, [odd, usual])) = frames.iter().find_map(|frame| Some((frame, difference(frame, first)?))) {
         refuse!(
             &frame.source.path,
-            "{} has {odd}, but {} has {usual}; keep only the slices of one volume, or use a quoted pattern",
+            "{} has {odd}, but {} has {usual}; {}",
             frame.name(),
-            first.name()
+            first.name(),
+            remedy(frames, "keep only the slices of one volume, or use a quoted pattern")
         );
     }
     Ok(())
@@ -95,8 +109,23 @@ impl Stack {
         if frames[0].orientation.is_none() && frames.len() > 1 {
             remarks.warn(format_args!("the slices have no {ORIENTATION}, and are taken to lie across the z axis"));
         }
-        frames.sort_by(|a, b| dot(position(a), normal).total_cmp(&dot(position(b), normal)));
+        let height = |frame: &Frame| dot(position(frame), normal);
+        frames.sort_by(|a, b| height(a).total_cmp(&height(b)));
+        // Rounding may put neighbours at one position, and then their numbers give their order.
+        let sign = if frames[0].instance > frames[frames.len() - 1].instance { -1.0 } else { 1.0 };
+        let number = |frame: &Frame| sign * frame.instance.unwrap_or(0.0);
+        frames.sort_by(|a, b| height(a).total_cmp(&height(b)).then(number(a).total_cmp(&number(b))));
         Ok(Self { normal, frames })
+    }
+
+    fn heights(&self) -> Vec<f64> {
+        self.frames.iter().map(|frame| self.height(frame)).collect()
+    }
+
+    /// The [`rounding`] of the positions' x, y and z, and of their heights.
+    fn rounding(&self) -> (Vector, f64) {
+        let each = [0, 1, 2].map(|axis| rounding(self.frames.iter().map(|frame| position(frame)[axis])));
+        (each, dot(each, self.normal.map(f64::abs)))
     }
 
     fn height(&self, frame: &Frame) -> f64 {
@@ -106,32 +135,21 @@ impl Stack {
     /// Splits a series that visits each position several times into one stack for each visit, if the headers tell the
     /// visits apart. Otherwise returns the one stack.
     pub fn into_passes(self, remarks: &mut Remarks) -> Vec<Self> {
-        let places = || self.frames.chunk_by(|a, b| self.height(b) - self.height(a) < COINCIDENT);
-        let labels = |place: &[Frame], repeat: usize| {
-            let mut labels: Vec<f64> = place.iter().map(|frame| frame.repeats[repeat]).collect::<Option<_>>()?;
-            labels.sort_by(f64::total_cmp);
-            (labels.len() > 1 && labels.is_sorted_by(|a, b| a < b)).then_some(labels)
-        };
-        let tells_apart = |repeat| {
-            let first = labels(places().next()?, repeat)?;
-            places().all(|place| labels(place, repeat).as_ref() == Some(&first)).then_some((repeat, first))
-        };
-        let Some((repeat, labels)) = (0..REPEATS.len()).find_map(tells_apart) else { return vec![self] };
-        remarks.note(format!("time points are the volumes of the series in order of {}", REPEATS[repeat]));
-        let mut passes: Vec<_> = labels.iter().map(|_| Self { normal: self.normal, frames: Vec::new() }).collect();
-        for frame in self.frames {
-            passes[labels.partition_point(|&label| Some(label) < frame.repeats[repeat])].frames.push(frame);
-        }
+        let places: Vec<_> = self.frames.chunk_by(|a, b| self.height(b) - self.height(a) < COINCIDENT).collect();
+        let is_one = places.len() == self.frames.len()
+            || rounded_step(&self.frames, &self.heights(), self.rounding().1).is_some();
+        let Some(numbers) = (!is_one).then(|| passes::number(&places, remarks)).flatten() else { return vec![self] };
+        let mut passes: Vec<_> = places[0].iter().map(|_| Self { normal: self.normal, frames: Vec::new() }).collect();
+        zip(self.frames, numbers).for_each(|(frame, number)| passes[number].frames.push(frame));
         passes
     }
 
     /// The distance between slices, which must be even.
     pub fn step(&self, input: &Path, remarks: &mut Remarks) -> Result<Option<f64>> {
         let [first, .., last] = &self.frames[..] else { return Ok(None) };
-        let heights: Vec<f64> = self.frames.iter().map(|frame| self.height(frame)).collect();
-        let rounding = |axis: usize| rounding(self.frames.iter().map(|frame| position(frame)[axis]));
-        let rounding = [0, 1, 2].map(rounding);
-        let step = even_step(input, &self.frames, &heights, dot(rounding, self.normal.map(f64::abs)), remarks)?;
+        let heights = self.heights();
+        let (rounding, along_normal) = self.rounding();
+        let step = even_step(input, &self.frames, &heights, along_normal, remarks)?;
 
         // How far a slice is moved within its plane, against the first.
         let shift = |frame: &Frame| -> Vector {
@@ -145,7 +163,8 @@ impl Stack {
             let off: Vector = array::from_fn(|axis| shift(frame)[axis] - whole[axis] * index as f64 / count);
             if dot(off, off).sqrt() > slack {
                 let name = frame.name();
-                refuse!(input, "{name} is out of line with the other slices; keep only the slices of one volume");
+                let remedy = remedy(&self.frames, "keep only the slices of one volume");
+                refuse!(input, "{name} is out of line with the other slices; {remedy}");
             }
         }
         if dot(whole, whole).sqrt() > slack + SAME * step * count {
@@ -177,8 +196,47 @@ pub fn rounding(coordinates: impl Iterator<Item = f64> + Clone) -> f64 {
     10f64.powi(finest.max(largest - most_digits).min(-1))
 }
 
+/// The step of slices whose `heights` are too coarsely rounded to show by themselves that none is missing. The stated
+/// step or the slices' numbers must then vouch for that.
+fn rounded_step(frames: &[Frame], heights: &[f64], rounding: f64) -> Option<f64> {
+    let spread = |step: f64| {
+        let errors = || heights.iter().enumerate().map(|(index, height)| height - index as f64 * step);
+        errors().fold(f64::MIN, f64::max) - errors().fold(f64::MAX, f64::min)
+    };
+    let rise = |pair: &[Frame]| Some(pair[1].instance? - pair[0].instance?);
+    let rises: Vec<f64> = frames.windows(2).map(|pair| rise(pair).unwrap_or(0.0)).collect();
+    let rise_by = |by: f64| rises.iter().all(|&rise| rise == by);
+    let is_counted = rise_by(1.0) || rise_by(-1.0);
+    let mean = (heights[heights.len() - 1] - heights[0]) / rises.len() as f64;
+    if mean < COINCIDENT || rounding == 0.0 {
+        return None;
+    }
+    let stated = frames[0].stated_step.or(frames[0].thickness).map(f64::abs).filter(|&stated| stated > 0.0);
+    match stated {
+        // Such a step leaves nothing to round.
+        Some(stated) if (stated / rounding - (stated / rounding).round()).abs() < 1e-6 && stated < 1.001 * mean => None,
+        Some(stated) if spread(stated) <= 1.001 * rounding => {
+            (is_counted || rise_by(0.0) && rounding < 0.75 * stated).then_some(stated)
+        }
+        // The ends, which give the mean, are rounded too.
+        _ => (is_counted && rounding < 0.75 * mean && spread(mean) <= 1.5 * rounding).then(|| tidy(mean)),
+    }
+}
+
 /// The mean step between two or more `frames` at rising `heights`. They may be off an even grid by their `rounding`.
 pub fn even_step(input: &Path, frames: &[Frame], heights: &[f64], rounding: f64, remarks: &mut Remarks) -> Result<f64> {
+    plain_step(input, frames, heights, rounding, remarks).or_else(|refusal| {
+        let step = rounded_step(frames, heights, rounding).ok_or(refusal)?;
+        let [rounding, shown] = [rounding, step].map(|length| length as f32);
+        remarks.warn(format_args!(
+            "the positions are uneven, which is taken for rounding to {rounding} mm of an even step of {shown} mm"
+        ));
+        Ok(step)
+    })
+}
+
+/// As [`even_step`], by the heights alone.
+fn plain_step(input: &Path, frames: &[Frame], heights: &[f64], rounding: f64, remarks: &mut Remarks) -> Result<f64> {
     let steps: Vec<f64> = heights.windows(2).map(|pair| pair[1] - pair[0]).collect();
     let between = |index: usize| format!("{} and {}", frames[index].name(), frames[index + 1].name());
     if let Some(index) = steps.iter().position(|&step| step < COINCIDENT) {
@@ -187,7 +245,7 @@ pub fn even_step(input: &Path, frames: &[Frame], heights: &[f64], rounding: f64,
                 "so are all the others; if they really are slices, give {} to order them by number",
                 AXES.set_to("zyx")
             ),
-            false => message!("remove any duplicate, or choose one volume with a quoted pattern"),
+            false => message!("{}", remedy(frames, "remove any duplicate, or choose one volume with a quoted pattern")),
         };
         refuse!(input, "{} are at the same position; {remedy}", between(index));
     }
@@ -203,9 +261,11 @@ pub fn even_step(input: &Path, frames: &[Frame], heights: &[f64], rounding: f64,
         let pair = between(steps.iter().position(|&step| step == odd).unwrap_or(0));
         let cause = format!("{pair} are {} mm apart, and others {} mm", tidy(odd) as f32, tidy(usual) as f32);
         if odd > 1.5 * usual && (odd / usual - (odd / usual).round()).abs() < 0.1 {
-            refuse!(input, "a gap in the series: {cause}; restore the missing slices, or keep those on one side of it");
+            let remedy = remedy(frames, "restore the missing slices, or keep those on one side of it");
+            refuse!(input, "a gap in the series: {cause}; {remedy}");
         }
-        refuse!(input, "uneven spacing: {cause}; resample the series, or keep an evenly spaced part of it");
+        let remedy = remedy(frames, "resample the series, or keep an evenly spaced part of it");
+        refuse!(input, "uneven spacing: {cause}; {remedy}");
     }
     if most - least > 0.1 * mean {
         let [least, most] = [least, most].map(|step| tidy(step) as f32);

@@ -2,7 +2,7 @@
 
 use super::dataset::{Dataset, Groups};
 use super::file::{File, Pixels};
-use super::frame::{Frame, REPEATS, Source};
+use super::frame::{Frame, REPEATS, Repeat, Source};
 use super::input::Cursors;
 use super::layout::Layout;
 use super::tags::*;
@@ -57,11 +57,11 @@ pub fn frames(
     if let Some(slices) = top.word(SLICES).filter(|&slices| slices > 0 && usize::from(slices) < count) {
         refuse!(path, "its {count} frames are several volumes of {slices} slices; convert it to NIfTI with dcm2niix");
     }
-    values::warn_of_padding(top, &layout, remarks);
+    let padding = values::padding(top, &layout);
     if top.hint(TILT).is_some_and(|degrees| degrees.abs() > 0.1) {
         remarks.warn(super::geometry::TILTED);
     }
-    let source = Arc::new(Source { path: path.into(), layout, frames: count, cursors: Cursors::default() });
+    let source = Arc::new(Source { path: path.into(), layout, frames: count, cursors: Cursors::default(), padding });
     let mut frames = Vec::new();
     for (index, bytes) in ranges.into_iter().enumerate() {
         let groups = Groups { top, own: own_groups.get(index), shared: top.items(SHARED_GROUPS).first() };
@@ -103,8 +103,24 @@ pub fn frames(
             thickness: measures.hint(SLICE_THICKNESS),
             location: top.hint(LOCATION),
             instance: top.hint(INSTANCE),
-            repeats: REPEATS.map(|tag| groups.of(FRAME_CONTENT).hint(tag).or(top.hint(tag))),
+            repeats: REPEATS.each_ref().map(|repeat| label(groups, repeat)),
+            dimensions: groups
+                .group(FRAME_CONTENT)
+                .and_then(|own| own.list(path, DIMENSION_INDEXES).ok())
+                .unwrap_or_default(),
         });
     }
     Ok(frames)
+}
+
+/// A frame's value of a [`Repeat`]. The parts of a complex image are numbered.
+fn label(groups: Groups, &Repeat { tag, group, .. }: &Repeat) -> Option<f64> {
+    const PARTS: [[&str; 2]; 4] = [["MAGNITUDE", "M"], ["PHASE", "P"], ["REAL", "R"], ["IMAGINARY", "I"]];
+    if tag.number != COMPONENT.number {
+        return groups.of(group).hint(tag).or(groups.top.hint(tag));
+    }
+    let stated = groups.of(group).text(tag);
+    // A classic image has the part among its types.
+    let by_type = || PARTS.iter().position(|names| has_type(groups.top, names));
+    PARTS.iter().position(|names| names[0] == stated).or_else(by_type).map(|number| number as f64)
 }

@@ -11,6 +11,7 @@ mod image;
 mod input;
 mod jpeg;
 mod layout;
+mod passes;
 mod pixels;
 mod series;
 mod syntax;
@@ -18,7 +19,7 @@ mod tags;
 mod unplaced;
 mod values;
 
-pub use file::has_magic;
+pub use file::{has_magic, is_index};
 
 use super::planes;
 use crate::axes::{Role, View};
@@ -39,7 +40,7 @@ pub fn open_series(input: &Path, files: Vec<PathBuf>, options: &ReadOptions) -> 
     let (mut frames, mut remarks) = series::choose(input, &files, options.dataset.as_deref())?;
     geometry::check_alike(&frames)?;
     let first = &frames[0];
-    let ([height, width], channels, spacing) = (first.source.layout.shape, first.channels(), first.spacing);
+    let ([height, width], channels) = (first.source.layout.shape, first.channels());
     // Some programs give every slice the same position. Naming a z axis says that they are slices even so.
     let names_slices =
         options.axes.as_ref().is_some_and(|axes| axes.contains(['z', 'Z']) && !axes.contains(['t', 'T']));
@@ -55,6 +56,7 @@ pub fn open_series(input: &Path, files: Vec<PathBuf>, options: &ReadOptions) -> 
         (vec![frames], step)
     };
     let depth = volumes[0].len();
+    let passes = volumes.len();
     let (frames, channel, view) = choose(input, volumes, [height, width, channels], options)?;
     let step = step.filter(|_| view.shape()[0] == depth).or(frames[0].stated_step).or(frames[0].thickness);
     if let [first, .., last] = &frames[..] {
@@ -63,9 +65,15 @@ pub fn open_series(input: &Path, files: Vec<PathBuf>, options: &ReadOptions) -> 
         remarks.note("this is one slice; give its folder to read the series");
     }
     remarks.merge(view.remarks);
+    // The options may have stacked the passes at one position.
+    let is_across_passes = passes > 1 && frames.len() > 1 && frames[0].position == frames[frames.len() - 1].position;
+    if !is_across_passes {
+        passes::warn_of_mixture(&frames, &mut remarks);
+    }
+    values::warn_of_padding(&frames, channel, &mut remarks);
+    let placement = geometry::placement(&frames[0], step, is_placed && !is_across_passes);
     let planes = pixels::planes(frames, channel, &mut remarks);
-    let voxel_size = [step, spacing.map(|[y, _]| y), spacing.map(|[_, x]| x)];
-    planes::stack("dicom", planes, View { voxel_size, unit: Some("mm".into()), remarks, ..view })
+    planes::stack("dicom", planes, View { placement, remarks, ..view })
 }
 
 /// The frames and the channel that `options` choose among `volumes` of equal depth.

@@ -2,8 +2,8 @@
 
 use super::file::File;
 use super::frame::Frame;
-use super::image;
 use super::tags::*;
+use super::{geometry, image};
 use crate::Remarks;
 use crate::formats::paths::{entries, file_name, lower_name};
 use crate::formats::planes::check_count;
@@ -46,6 +46,9 @@ impl Series<'_> {
 pub fn choose(input: &Path, files: &[PathBuf], wanted: Option<&str>) -> Result<(Vec<Frame>, Remarks)> {
     check_namesakes(input, files)?;
     let (mut all, others) = gather(input, files)?;
+    if wanted.is_none_or(|wanted| all.iter().all(|series| series.uid != wanted)) {
+        all = join_single_slices(all, wanted.is_none());
+    }
     let list =
         |keep: &dyn Fn(&Series) -> bool| some_of(all.iter().filter(|one| keep(one)).map(|one| one.describe(&all)));
     let is_candidate = |series: &Series| wanted.is_none_or(|wanted| series.is_named(wanted));
@@ -94,6 +97,45 @@ pub fn choose(input: &Path, files: &[PathBuf], wanted: Option<&str>) -> Result<(
         remarks.note(format!("DICOM series {}", description.escape_debug()));
     }
     Ok((frames, remarks))
+}
+
+/// Some exporters and anonymisers give every slice a series of its own. Joins those that have one number. If they
+/// `may_be_numbered` apart as well, joins three or more that are all that there is.
+fn join_single_slices(all: Vec<Series>, may_be_numbered: bool) -> Vec<Series> {
+    let numbers: BTreeSet<&str> = all.iter().filter(|one| !one.is_projection).map(|one| &*one.number).collect();
+    let is_single =
+        |one: &Series| matches!(&one.frames[..], [frame] if frame.position.is_some()) && one.files.len() == 1;
+    let slices = || all.iter().filter(|one| !one.is_projection);
+    let are_numbered =
+        may_be_numbered && numbers.len() > 2 && numbers.len() == slices().count() && slices().all(is_single);
+    let mut groups = BTreeMap::<_, Vec<Series>>::new();
+    for one in all {
+        let number = one.number.parse::<i64>().ok().filter(|_| !are_numbered);
+        groups.entry((number, one.is_projection, one.description.clone())).or_default().push(one);
+    }
+    let mut all = Vec::new();
+    for mut group in groups.into_values() {
+        let is_stack = || {
+            let frames = || group.iter().map(|one| &one.frames[0]);
+            let places: BTreeSet<_> =
+                frames().map(|frame| frame.position.map(|point| point.map(f64::to_bits))).collect();
+            places.len() > 1 && frames().all(|frame| geometry::difference(frame, &group[0].frames[0]).is_none())
+        };
+        if !group[0].is_projection && group.iter().all(is_single) && is_stack() {
+            // A UID that chooses them all, where the first's would choose that alone.
+            group[0].uid.push('+');
+            for other in group.split_off(1) {
+                group[0].files.extend(other.files);
+                group[0].frames.extend(other.frames);
+                group[0].remarks.merge(other.remarks);
+            }
+            group[0]
+                .remarks
+                .warn(format_args!("each slice has a {SERIES_UID} of its own, but they are read as one series"));
+        }
+        all.extend(group);
+    }
+    all
 }
 
 /// Refuses a file that is named like the DICOM `files` but is not among them. A slice without an extension that has

@@ -52,10 +52,19 @@ tags! {
     CLASS 0x0008_0016 Text SOPClassUID
     MODALITY 0x0008_0060 Text Modality
     SERIES_DESCRIPTION 0x0008_103e Text SeriesDescription
+    COMPONENT 0x0008_9208 Text ComplexImageComponent
     SLICE_THICKNESS 0x0018_0050 Text SliceThickness
+    ECHO_TIME 0x0018_0081 Text EchoTime
+    INVERSION_TIME 0x0018_0082 Text InversionTime
     ECHO 0x0018_0086 Text EchoNumbers
     SLICE_SPACING 0x0018_0088 Text SpacingBetweenSlices
+    TRIGGER_TIME 0x0018_1060 Text TriggerTime
     TILT 0x0018_1120 Text GantryDetectorTilt
+    FRAME_ECHO_TIME 0x0018_9082 Doubles EffectiveEchoTime
+    B_VALUE 0x0018_9087 Doubles DiffusionBValue
+    ECHO_GROUP 0x0018_9114 Items MREchoSequence
+    DIFFUSION 0x0018_9117 Items MRDiffusionSequence
+    FRAME_TYPE 0x0018_9226 Items MRImageFrameTypeSequence
     SERIES_UID 0x0020_000e Text SeriesInstanceUID
     SERIES_NUMBER 0x0020_0011 Text SeriesNumber
     ACQUISITION 0x0020_0012 Text AcquisitionNumber
@@ -68,6 +77,7 @@ tags! {
     PLANE_POSITION 0x0020_9113 Items PlanePositionSequence
     PLANE_ORIENTATION 0x0020_9116 Items PlaneOrientationSequence
     FRAME_TIME_POINT 0x0020_9128 Longs TemporalPositionIndex
+    DIMENSION_INDEXES 0x0020_9157 Longs DimensionIndexValues
     SAMPLES 0x0028_0002 Words SamplesPerPixel
     PHOTOMETRIC 0x0028_0004 Text PhotometricInterpretation
     PLANAR 0x0028_0006 Words PlanarConfiguration

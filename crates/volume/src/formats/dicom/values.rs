@@ -1,6 +1,7 @@
 //! What stored samples stand for: a linear scale, a table of values, or a palette (DICOM PS3.3, C.11.1 and C.7.6.3).
 
 use super::dataset::{Dataset, Groups};
+use super::frame::Frame;
 use super::layout::Layout;
 use super::tags::*;
 use crate::Remarks;
@@ -97,12 +98,28 @@ pub fn scale(path: &Path, frame: Groups, remarks: &mut Remarks) -> Result<[f64; 
     Ok(scale)
 }
 
-pub fn warn_of_padding(attributes: &Dataset, layout: &Layout, remarks: &mut Remarks) {
-    let value = match attributes.word(PADDING) {
-        Some(word) if layout.is_signed => format!("the stored value {}", word as i16),
-        Some(word) => format!("the stored value {word}"),
-        None if attributes.has(FLOAT_PADDING) || attributes.has(DOUBLE_PADDING) => "one value".into(),
-        None => return,
+pub fn padding(attributes: &Dataset, layout: &Layout) -> Option<f64> {
+    match attributes.word(PADDING) {
+        Some(word) if layout.is_signed => Some((word as i16).into()),
+        Some(word) => Some(word.into()),
+        None => (attributes.has(FLOAT_PADDING) || attributes.has(DOUBLE_PADDING)).then_some(f64::NAN),
+    }
+}
+
+/// Names the padding as it is read, since that is the value that a user can look for.
+pub fn warn_of_padding(frames: &[Frame], channel: usize, remarks: &mut Remarks) {
+    let as_read = |frame: &Frame| {
+        let stored = frame.source.padding?;
+        let looked_up = frame.tables.get(channel).map(|table| table.look_up(stored).into());
+        Some((stored, looked_up.unwrap_or(stored * frame.scale[0] + frame.scale[1])))
+    };
+    let mut all = frames.iter().filter_map(as_read);
+    let Some((stored, first)) = all.next() else { return };
+    let value = match all.fold([first; 2], |[least, most], (_, read)| [least.min(read), most.max(read)]) {
+        _ if stored.is_nan() => "one value".into(),
+        [least, most] if least < most => format!("a value from {least} to {most}, depending on the slice,"),
+        _ if first == stored => format!("the value {first}"),
+        _ => format!("the value {first}, stored as {stored},"),
     };
     remarks.warn(format_args!(
         "{value} marks pixels outside the scanned field ({PADDING}), and any such pixels count as data; \

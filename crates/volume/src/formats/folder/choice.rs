@@ -1,9 +1,9 @@
 //! Which of a folder's files are the volume, and which are previews, projections or other things.
 
-use super::scanner::{Projections, Reconstruction, below};
-use super::series::{Kind, Series};
+use super::scanner::{Projections, Reconstruction, at_any_depth, below};
+use super::series::{Kind, Series, is_disc_index};
 use super::words::{has_word, names_slices};
-use crate::formats::paths::{entries, extension, file_name, lower_name};
+use crate::formats::paths::{entries, extension, file_name};
 use crate::formats::{unsupported, zarr};
 use crate::remarks::some_of;
 use crate::{Fact, ReadOptions, Remarks};
@@ -51,9 +51,17 @@ fn may_name_a_sample(series: &Series) -> bool {
 /// The series among `paths` that is the volume. `input` is their folder, or the pattern that they match.
 pub fn choose(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, remarks: &mut Remarks) -> Result<Series> {
     let mut all = Series::gather(paths.iter().cloned());
-    // Skip the index of a DICOM disc.
-    all.retain(|series| series.len() > 1 || lower_name(series.first()) != "dicomdir");
     let is_folder = input.is_dir();
+    // The files at the top of a disc are its viewer's, unless they are DICOM.
+    if is_folder && paths.iter().any(|path| is_disc_index(path)) && all.iter().all(|series| series.kind != Kind::Dicom)
+    {
+        let mut images = at_any_depth(&paths);
+        images.retain(Reconstruction::is_evident);
+        if !images.is_empty() && all.iter().all(|series| series.kind == Kind::Other || series.len() == 1) {
+            let images = some_of(images.iter().map(Reconstruction::name));
+            refuse!(input, "is a DICOM disc; give one of its series, which may be {images}");
+        }
+    }
     let inner = || if is_folder { below(&paths) } else { Vec::new() };
     let is_readable = |series: &Series| series.kind != Kind::Other || options.ignores_headers();
     // A pattern is the user's own choice, whatever the names say.
@@ -86,7 +94,7 @@ pub fn choose(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, remarks:
         }
     });
     let Some(best) = best.or_else(|| all.iter().position(|series| !is_readable(series) && series.len() > 1)) else {
-        return refuse_folder(input, &paths, &all, &inner());
+        return refuse_folder(input, &paths, &all, &if is_folder { at_any_depth(&paths) } else { Vec::new() });
     };
     let of_pictures = |series: &Series| (series.kind == Kind::Picture).then(|| extension(series.first()));
     remarks.report(Fact::Series { extensions: all.iter().map(of_pictures).collect(), chosen: best });

@@ -2,6 +2,7 @@
 
 mod choice;
 mod headerless;
+mod logs;
 mod scanner;
 mod series;
 mod slices;
@@ -9,7 +10,7 @@ mod words;
 
 use super::paths::{entries, file_name, lower_name};
 use super::tiff::FileSet;
-use super::{dicom, picture_file, vol};
+use super::{dicom, picture_file, unsupported, vol};
 use crate::remarks::some_of;
 use crate::{Fact, ReadOptions, Remarks, Volume};
 use scanner::{Projections, Reconstruction};
@@ -19,6 +20,7 @@ use voxtile_base::{Result, folder_of};
 
 /// Opens a folder. `bare` is the fallback layout for headerless slices, where no flag or name gives one.
 pub fn open(folder: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
+    unsupported::refuse_precomputed(folder)?;
     let paths = entries(folder)?;
     if let Some(member) = ome_set(folder, &paths)? {
         let mut volume = picture_file::open(member, options)?;
@@ -95,6 +97,7 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, bare: &R
         Kind::Other => headerless::open(input, series, options, bare),
     }?;
     volume.info.remarks.merge(remarks);
+    logs::apply(&mut volume.info, input.is_dir());
     Ok(volume)
 }
 

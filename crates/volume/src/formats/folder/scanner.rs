@@ -6,7 +6,7 @@ use crate::formats::header::Lines;
 use crate::formats::paths::{entries, extension, file_name, lower_name};
 use crate::formats::vol;
 use crate::{ReadOptions, Volume};
-use std::collections::{HashMap, HashSet};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
 
 /// The most lines that are read of a scanner's log. No real one is longer.
@@ -103,7 +103,7 @@ fn is_numbered_tiff(path: &Path, prefix: &str) -> bool {
 }
 
 /// The values of an INI file by `[section]key`, all in lower case; none if it is something else.
-fn settings(path: &Path) -> HashMap<String, String> {
+pub fn settings(path: &Path) -> HashMap<String, String> {
     let (mut values, mut section) = (HashMap::new(), String::new());
     let Ok(mut lines) = Lines::open(path) else { return values };
     for line in std::iter::from_fn(|| lines.line().ok().flatten()).take(MOST_LINES).map(|line| line.to_lowercase()) {
@@ -163,10 +163,7 @@ pub fn reconstructions(folder: &Path, paths: Vec<PathBuf>) -> Vec<Reconstruction
 /// The `.vol` files among `paths`, and the reconstructions in the folders among them.
 pub fn below(paths: &[PathBuf]) -> Vec<Reconstruction> {
     let mut found = headers(paths);
-    // Nikon keeps the projections for a trial slice in a folder of their own.
-    let is_folder =
-        |path: &&PathBuf| !lower_name(path).starts_with(".") && lower_name(path) != "centreslice" && path.is_dir();
-    for folder in paths.iter().filter(is_folder).take(MOST_FOLDERS) {
+    for folder in subfolders(paths).take(MOST_FOLDERS) {
         let mut inner = entries(folder).unwrap_or_default();
         let projections = Projections::in_folder(&inner);
         inner.retain(|path| !projections.include(path));
@@ -174,6 +171,26 @@ pub fn below(paths: &[PathBuf]) -> Vec<Reconstruction> {
         found.extend(series_in(folder, inner));
     }
     found
+}
+
+/// As [`below`], and if that finds nothing, from the folders further down. Discs have one for each patient and study.
+pub fn at_any_depth(paths: &[PathBuf]) -> Vec<Reconstruction> {
+    let mut found = below(paths);
+    let mut left: VecDeque<PathBuf> = subfolders(paths).filter(|_| found.is_empty()).cloned().collect();
+    for _ in 0..MOST_FOLDERS {
+        let Some(folder) = left.pop_front() else { break };
+        let inner = entries(&folder).unwrap_or_default();
+        match below(&inner) {
+            none if none.is_empty() => left.extend(subfolders(&inner).cloned()),
+            some => found.extend(some),
+        }
+    }
+    found
+}
+
+fn subfolders(paths: &[PathBuf]) -> impl Iterator<Item = &PathBuf> {
+    // Nikon keeps the projections for a trial slice in a folder of their own.
+    paths.iter().filter(|path| !lower_name(path).starts_with(".") && lower_name(path) != "centreslice" && path.is_dir())
 }
 
 fn series_in(folder: &Path, paths: Vec<PathBuf>) -> Option<Reconstruction> {

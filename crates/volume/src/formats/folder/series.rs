@@ -47,16 +47,24 @@ pub fn is_picture(path: &Path) -> bool {
     is_slice(path) && Packing::of_name(path).is_none() && is_visible_file(path)
 }
 
+pub fn is_disc_index(path: &Path) -> bool {
+    lower_name(path) == "dicomdir"
+}
+
 fn kind(path: &Path) -> Option<Kind> {
     match extension(path).as_str() {
         _ if is_picture(path) => Some(Kind::Picture),
         other if COMPANIONS.split(' ').any(|known| known == other) || !is_visible_file(path) => None,
         // A work directory's own files.
         _ if file_name(path).starts_with("voxtile") => None,
+        _ if is_disc_index(path) => None,
         _ if Packing::of_name(path).is_some() => Some(Kind::Other),
         "dcm" | "dicom" | "ima" => Some(Kind::Dicom),
-        _ if head(path, 544).is_ok_and(|start| dicom::has_magic(&start)) => Some(Kind::Dicom),
-        _ => Some(Kind::Other),
+        _ => match head(path, 544).unwrap_or_default() {
+            start if dicom::is_index(&start) => None,
+            start if dicom::has_magic(&start) => Some(Kind::Dicom),
+            _ => Some(Kind::Other),
+        },
     }
 }
 

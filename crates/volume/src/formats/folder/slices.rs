@@ -58,7 +58,8 @@ pub fn open(input: &Path, series: Series, options: &ReadOptions) -> Result<Volum
         (false, None) => remarks.note(format!("{count} slices, {range}")),
     }
     all.remarks.merge(remarks);
-    Pictures { order: None, ..all }.into_volume(first)
+    // The first file's history is not that of the series.
+    Pictures { order: None, history: Vec::new(), ..all }.into_volume(first)
 }
 
 /// One file of a series. If the user `is_confirming` that all are along z, its channels or frames may be slices.

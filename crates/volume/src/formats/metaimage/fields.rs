@@ -20,6 +20,10 @@ const OPTIONAL: [(&str, &str); 8] = [
 /// The other fields that hold numbers.
 const NUMERIC: [&str; 4] = ["NDims", "DimSize", "ElementSpacing", "ElementSize"];
 
+/// The names of the origin, and of the directions. Of several, MetaIO takes the first here.
+pub const ORIGIN: [&str; 3] = ["Origin", "Offset", "Position"];
+pub const DIRECTIONS: [&str; 3] = ["TransformMatrix", "Rotation", "Orientation"];
+
 /// Parts of names that suggest a field which changes the values, and the value with which it would not.
 const SUGGESTIVE: [(&str, &str); 5] = [
     ("byteorder", "false"),
@@ -89,7 +93,8 @@ impl<'a> Header<'a> {
         }
         let Some((name, value)) = split else { return Ok(false) };
         let (key, value) = (Fields::key(name), value.trim_start_matches(['=', ':', ' ', '\t']));
-        let is_plain = optional(name).is_some() || NUMERIC.iter().any(|field| Fields::key(field) == key);
+        let is_plain = optional(name).is_some()
+            || NUMERIC.iter().chain(&ORIGIN).chain(&DIRECTIONS).any(|field| Fields::key(field) == key);
         let value = if is_plain { without_remark(value) } else { value.to_owned() };
         let (name, changes) = (name.trim(), |neutral: &str| !means(&without_remark(&value), neutral));
         if let Some((field, neutral)) = optional(name) {

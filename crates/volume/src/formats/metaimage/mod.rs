@@ -10,9 +10,10 @@ use super::header::{
 use crate::axes::{Role, View};
 use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
+use crate::placement::{Placement, from_xyz};
 use crate::stream::{Data, Notation};
 use crate::{Fact, ReadOptions, Remarks, Volume};
-use fields::{Header, flag};
+use fields::{DIRECTIONS, Header, ORIGIN, flag};
 use std::path::{Path, PathBuf};
 use voxtile_base::Result;
 
@@ -38,9 +39,31 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
         Vec::new()
     });
     let rank: usize = fields.number("NDims")?.unwrap_or(0);
-    dense.view.voxel_size = dense.view.along(None, |axis| spacing.get(rank.checked_sub(axis + 1)?).copied());
-    dense.view.unit = fields.text("DistanceUnits")?.map(str::to_owned);
+    let origin = numbers(fields, ORIGIN, rank, &mut dense.view.remarks).map(|origin| from_xyz(&origin));
+    let directions = numbers(fields, DIRECTIONS, rank * rank, &mut dense.view.remarks);
+    dense.view.placement = Placement::in_space(&dense.view, origin, fields.text("DistanceUnits")?, |axis| {
+        let Some(index) = rank.checked_sub(axis + 1) else { return (None, None) };
+        let direction = directions.as_ref().filter(|_| index < 3).map(|all| from_xyz(&all[index * rank..][..rank]));
+        (spacing.get(index).copied(), direction)
+    });
     dense.open_parts(path, parts)
+}
+
+/// The `count` numbers of a field that has several `names`.
+fn numbers(fields: &Fields, names: [&str; 3], count: usize, remarks: &mut Remarks) -> Option<Vec<f64>> {
+    let mut found: Option<(&str, Vec<f64>)> = None;
+    for name in names {
+        match (fields.numbers::<f64>(name), &found) {
+            (Ok(numbers), _) if numbers.is_empty() => {}
+            (Ok(numbers), None) if numbers.len() == count => found = Some((name, numbers)),
+            (Ok(numbers), Some((_, used))) if numbers == *used => {}
+            (_, Some((used, _))) => remarks.warn(format_args!("'{name}' contradicts '{used}', which is used")),
+            (_, None) => {
+                remarks.warn(format_args!("'{name}' is not used, since it is not one list of {count} numbers"))
+            }
+        }
+    }
+    found.map(|(_, numbers)| numbers)
 }
 
 /// The array that these `fields` of the header describe, and its parts.

@@ -7,6 +7,7 @@ use super::header::as_typed;
 use crate::axes::View;
 use crate::encoding::{Encoding, Stored};
 use crate::map::Bytes;
+use crate::placement::{Placement, known_unit};
 use crate::remarks::Remarks;
 use crate::strided::Place;
 use crate::{ReadOptions, Volume, disk};
@@ -14,7 +15,6 @@ use header::{Attributes, Header, Variable, number};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use voxtile_base::Unit;
 use voxtile_base::options::DTYPE;
 use voxtile_base::{Dtype, Result};
 
@@ -49,7 +49,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     }
     let stored = array.signed(stored, options, &mut view.remarks)?;
     array.remark(&mut view.remarks)?;
-    (view.voxel_size, view.unit) = array.voxel_size(&mut view)?;
+    view.placement = array.placement(&mut view)?;
     // An axis of one record may have any stride, since it is never followed.
     let strides: Vec<usize> = header.strides(variable, true).into_iter().map(|bytes| bytes.min(has) as usize).collect();
     let last =
@@ -162,15 +162,15 @@ impl Array<'_> {
         }
     }
 
-    /// The voxel's extents and their unit, from ANU's attributes or from the coordinates of each axis.
-    fn voxel_size(&self, view: &mut View) -> Result<([Option<f64>; 3], Option<String>)> {
+    /// From ANU's attributes, or from the coordinates of each axis.
+    fn placement(&self, view: &mut View) -> Result<Placement> {
         if let (&[x, y, z], 3) = (&self.numbers("voxel_size_xyz")[..], view.extents.len()) {
             let unit = self.holder("voxel_unit").text("voxel_unit");
-            return Ok((view.along(None, |axis| Some([z, y, x][axis])), unit.map(|unit| spelled(&unit))));
+            return Ok(Placement::sized(view.along(None, |axis| Some([z, y, x][axis])), unit.as_deref()));
         }
-        let (mut sizes, mut units) = ([None; 3], Vec::new());
-        for (size, axis) in sizes.iter_mut().zip(view.space) {
-            let Some(axis) = axis.filter(|&axis| view.extents[axis] > 1) else { continue };
+        let mut placement = Placement::default();
+        for (own, axis) in view.space.into_iter().enumerate() {
+            let Some(axis) = axis else { continue };
             let dimension = self.variable.axes[axis];
             let name = &self.header.dimensions[dimension].name;
             let Some(along) =
@@ -179,25 +179,22 @@ impl Array<'_> {
                 continue;
             };
             let places = self.coordinates(along)?;
-            let [first, .., last] = places[..] else { continue };
-            let step = (last - first) / (places.len() - 1) as f64;
+            let (Some(&first), Some(&last)) = (places.first(), places.last()) else { continue };
+            let step = (last - first) / (places.len() - 1).max(1) as f64;
             let slack = 0.01 * step.abs() + f64::from(f32::EPSILON) * first.abs().max(last.abs());
-            if places.iter().enumerate().all(|(index, place)| (first + index as f64 * step - place).abs() <= slack) {
-                let scale = along.attributes.numbers("scale_factor").first().copied().unwrap_or(1.0);
-                *size = Some(as_typed(step * scale));
-                units.push(along.attributes.text("units").map(|unit| spelled(&unit)));
-            } else {
+            let unit = along.attributes.text("units");
+            if !places.iter().enumerate().all(|(index, place)| (first + index as f64 * step - place).abs() <= slack) {
                 view.remarks
                     .warn(format_args!("the coordinates along {name:?} are uneven, but are read as a regular grid"));
+            } else if unit.is_none() || known_unit(unit.as_deref()).is_some() {
+                let number = |name, absent| along.attributes.numbers(name).first().copied().unwrap_or(absent);
+                let scale = number("scale_factor", 1.0);
+                placement.steps[own] = Some(as_typed(step * scale));
+                placement.origin[own] = Some(first * scale + number("add_offset", 0.0));
+                placement.units[own] = unit;
             }
         }
-        units.dedup();
-        match units.pop() {
-            Some(unit) if units.is_empty() && unit.as_deref().is_none_or(|unit| Unit::named(unit).is_some()) => {
-                Ok((sizes, unit))
-            }
-            _ => Ok(([None; 3], None)),
-        }
+        Ok(placement)
     }
 
     /// The values of a variable of one axis; none if they are text, too many or cut off.
@@ -210,10 +207,4 @@ impl Array<'_> {
         let read = |index| disk::read_at(self.file, self.path, variable.start + index * stride, stored.size() as u64);
         (0..count).map(|index| Ok(number(stored, &read(index)?))).collect()
     }
-}
-
-/// A unit's symbol, also for plurals and British spelling, which UDUNITS allows.
-fn spelled(unit: &str) -> String {
-    let singular = unit.replace("metre", "meter").replace("meters", "meter");
-    Unit::named(&singular).map_or(unit, |unit| unit.symbol()).to_owned()
 }

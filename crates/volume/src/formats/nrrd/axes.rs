@@ -1,12 +1,12 @@
-//! What a NRRD header says about each axis: what it runs over, and how long its steps are.
+//! What a NRRD header says about each axis: what it runs over, and where in space.
 
 use crate::axes::{Role, View};
 use crate::facts::Labels;
 use crate::formats::header::Fields;
+use crate::placement::{Placement, Vector, converted, from_xyz, length};
 use crate::{ReadOptions, Remarks};
 use std::path::Path;
 use voxtile_base::Result;
-use voxtile_base::Unit;
 
 /// A kind that contains one of these words marks an axis over the components of one value.
 const COMPONENT_KINDS: [&str; 11] =
@@ -17,8 +17,8 @@ enum Direction {
     Unstated,
     /// The axis is not in space.
     None,
-    /// The length of a step in space.
-    Step(f64),
+    /// A step in the header's space.
+    Step(Vector),
 }
 
 struct Axis {
@@ -27,6 +27,8 @@ struct Axis {
     label: String,
     direction: Direction,
     spacing: Option<f64>,
+    /// The position of its first sample, by `axis mins`.
+    start: Option<f64>,
     unit: String,
 }
 
@@ -55,20 +57,60 @@ pub fn view(path: &Path, fields: &Fields, options: &ReadOptions) -> Result<View>
         _ => axis.kind.clone(),
     };
     view.report_labels(Labels::Nrrd(axes.iter().map(kind).collect()), options);
-    view.remarks.merge(remarks);
-
-    let steps = view.along(None, |axis| match axes[axis].direction {
-        Direction::Step(length) => Some(length),
-        _ => axes[axis].spacing.filter(|_| names[axis] != "time"),
-    });
-    let units: Vec<String> = match fields.text("space units")? {
-        Some(units) => strings(units).into_iter().take(3).collect(),
-        None => view.space.into_iter().flatten().map(|axis| axes[axis].unit.clone()).collect(),
+    let space_units = strings(fields.text("space units")?.unwrap_or_default());
+    view.placement = if axes.iter().any(|axis| matches!(axis.direction, Direction::Step(_))) {
+        in_space(&view, fields, &axes, &space_units, &mut remarks)
+    } else {
+        let unit = |axis: usize| match space_units.get(2 - axis) {
+            Some(unit) => Some(unit.clone()),
+            None => Some(axes[view.space[axis]?].unit.clone()),
+        };
+        Placement {
+            steps: view.along(None, |axis| axes[axis].spacing.filter(|_| names[axis] != "time")),
+            units: [0, 1, 2].map(unit),
+            origin: view.along(None, |axis| axes[axis].start),
+            ..Placement::default()
+        }
     };
-    let mut symbols = units.iter().filter(|unit| !unit.is_empty()).map(|unit| Unit::named(unit).map(Unit::symbol));
-    let first = symbols.next().flatten();
-    let have_one_unit = symbols.all(|other| other == first);
-    Ok(if have_one_unit { View { voxel_size: steps, unit: first.map(str::to_owned), ..view } } else { view })
+    view.remarks.merge(remarks);
+    Ok(view)
+}
+
+/// The placement by `space directions`, whose components have these `units`, x first.
+fn in_space(view: &View, fields: &Fields, axes: &[Axis], units: &[String], remarks: &mut Remarks) -> Placement {
+    let space = fields.text("space").ok().flatten().unwrap_or_default().to_lowercase();
+    let signs = match space.replace([' ', '_'], "-").trim_end_matches("-time") {
+        "right-anterior-superior" | "ras" | "rast" => [1.0, -1.0, -1.0],
+        "left-anterior-superior" | "las" | "last" => [1.0, -1.0, 1.0],
+        _ => [1.0; 3],
+    };
+    // The format forbids `units` beside directions, but some writers use it.
+    let of_axes = view.space.iter().rev().flatten().map(|&axis| &axes[axis].unit);
+    let units: Vec<&str> = units.iter().chain(of_axes.filter(|_| units.is_empty())).map(String::as_str).collect();
+    let unit = units.first().copied();
+    let in_lps = |vector: Vector| {
+        let component = |row: usize| match vector[row] {
+            0.0 => Some(0.0),
+            own => converted(signs[row] * own, units.get(2 - row).copied().or(unit), unit),
+        };
+        Some([component(0)?, component(1)?, component(2)?])
+    };
+    let stated = fields.text("space origin").ok().flatten();
+    let origin = stated.and_then(|text| directions(text, |_| true));
+    let origin = match origin.as_deref() {
+        Some(&[Direction::Step(origin)]) => in_lps(origin),
+        Some([Direction::None]) => None,
+        _ => {
+            stated.inspect(|text| {
+                remarks.warn(format_args!("'space origin' is not used, since {text:.80?} is no point"))
+            });
+            None
+        }
+    };
+    Placement::in_space(view, origin, unit, |axis| match axes[axis].direction {
+        Direction::Step(step) => (in_lps(step).map(length), in_lps(step)),
+        _ => (axes[axis].spacing.filter(|_| axes[axis].name() != "time"), None),
+    })
 }
 
 impl Axis {
@@ -102,6 +144,13 @@ fn read(fields: &Fields, rank: usize, remarks: &mut Remarks) -> Result<Vec<Axis>
     let spacings = per_axis(fields, "spacings", rank, remarks, |_| fields.numbers::<f64>("spacings").ok())?;
     let labels = per_axis(fields, "labels", rank, remarks, |text| Some(strings(text)))?;
     let units = per_axis(fields, "units", rank, remarks, |text| Some(strings(text)))?;
+    let least: Vec<f64> = fields.numbers("axis mins").unwrap_or_default();
+    let centres = ["centers", "centerings"].into_iter().find_map(|name| fields.text(name).ok()?).unwrap_or_default();
+    let start = |index: usize| {
+        // As in ITK, a sample is the centre of a cell unless it is said to be a node.
+        let cells = if centres.split_whitespace().nth(index) == Some("node") { 0.0 } else { 0.5 };
+        Some(least.get(index)? + cells * spacings.get(index)?).filter(|start: &f64| !start.is_nan())
+    };
     let axis = |index: usize| {
         let kind = kinds.get(index).filter(|kind| **kind != "???").unwrap_or(&"").to_lowercase();
         let kind = if kind == "none" { String::new() } else { kind };
@@ -115,6 +164,7 @@ fn read(fields: &Fields, rank: usize, remarks: &mut Remarks) -> Result<Vec<Axis>
             label: labels.get(index).map(|label| label.trim().to_lowercase()).unwrap_or_default(),
             direction: directions.get(index).copied().unwrap_or(Direction::Unstated),
             spacing: spacings.get(index).copied(),
+            start: start(index),
             unit: units.get(index).cloned().unwrap_or_default(),
         }
     };
@@ -145,8 +195,8 @@ fn directions(field: &str, sound: impl Fn(usize) -> bool) -> Option<Vec<Directio
             return Some(Direction::None);
         }
         let parts: Vec<f64> = vector.split(',').map(|part| part.trim().parse().ok()).collect::<Option<_>>()?;
-        let length = parts.iter().map(|part| part * part).sum::<f64>().sqrt();
-        sound(parts.len()).then_some(if length.is_nan() { Direction::None } else { Direction::Step(length) })
+        let is_unknown = parts.iter().any(|part| part.is_nan());
+        sound(parts.len()).then_some(if is_unknown { Direction::None } else { Direction::Step(from_xyz(&parts)) })
     };
     field.replace("none", "()").split('(').skip(1).map(direction).collect()
 }

@@ -10,7 +10,8 @@ use crate::codec::Packing;
 use crate::encoding::{Encoding, Stored};
 use crate::remarks::some_of;
 use crate::stream::{Data, Notation};
-use crate::{ReadOptions, Remarks, Volume};
+use crate::{ReadOptions, Remarks, Volume, history};
+use serde_json::Value;
 use std::collections::HashSet;
 use std::path::Path;
 use voxtile_base::Result;
@@ -29,6 +30,7 @@ struct Header<'a> {
     listed: Option<Vec<String>>,
     /// Bytes up to the end of the empty line.
     length: u64,
+    history: Vec<Value>,
     remarks: Remarks,
 }
 
@@ -41,12 +43,16 @@ fn read_header(path: &Path) -> Result<Header<'_>> {
         None => refuse!(path, "does not start with NRRD000; check that it is a NRRD file, and whole"),
     }
     let (mut fields, mut listed, mut keys, mut unknown) = (Fields::new(path), None, HashSet::new(), Vec::new());
+    let mut history = Vec::new();
     let is_field = |key: &str| PLACING_FIELDS.into_iter().chain(OTHER_FIELDS.split(' ')).any(|field| field == key);
     while let Some(line) = lines.line()?.filter(|line| !line.is_empty()) {
         match line.split_once(':') {
             // Teem would start a new field there, and pynrrd would not.
             _ if line.contains('\r') => refuse!(path, "{MIXED_LINE_ENDS}"),
             _ if line.starts_with('#') => {}
+            Some(("voxtile_history", value)) if value.starts_with('=') => {
+                history = history::parse(&unescaped(&value[1..]), &mut remarks);
+            }
             Some((key, value)) if value.starts_with('=') => drop(keys.insert(Fields::key(key))),
             Some((name, value)) if is_field(&Fields::key(name)) => fields.insert(name, value),
             Some((_, value)) if value.contains(":=") => {}
@@ -81,11 +87,16 @@ fn read_header(path: &Path) -> Result<Header<'_>> {
         }
     }
     remarks.warn_of_scaling(|name| keys.contains(name));
-    Ok(Header { fields, listed, length, remarks })
+    Ok(Header { fields, listed, length, history, remarks })
+}
+
+/// The value of a key, in which a backslash is doubled and a line end is `\n`.
+fn unescaped(value: &str) -> String {
+    value.split(r"\\").map(|part| part.replace(r"\n", "\n")).collect::<Vec<_>>().join(r"\")
 }
 
 pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    let Header { fields, listed, length, mut remarks } = read_header(path)?;
+    let Header { fields, listed, length, history, mut remarks } = read_header(path)?;
     let Some(stored) = stored(fields.required("type")?) else { return fields.bad("type") };
     let (packing, notation) = match fields.required("encoding")?.to_lowercase().as_str() {
         "raw" => (None, Notation::Binary),
@@ -108,6 +119,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
 
     let mut view = axes::view(path, &fields, options)?;
     view.remarks.merge(remarks);
+    view.history = history;
     let encoding = Encoding::new(stored, big_endian);
     let mut dense = Dense { format: "nrrd", view, encoding, fortran: false, surplus: Surplus::Refused };
     let attached = Data { packing, notation, ..Data::plain(path, length) };

@@ -1,4 +1,4 @@
-//! ImageJ's description of a stack: its axes, its calibration and its voxel size.
+//! ImageJ's description of a stack: its axes, its calibration and its place.
 
 use super::palette::Palettes;
 use super::resolution;
@@ -9,6 +9,7 @@ use crate::encoding::Stored;
 use crate::facts::{Description, Fact};
 use crate::formats::header::Fields;
 use crate::formats::pictures::Pictures;
+use crate::placement::Placement;
 use voxtile_base::{Dtype, Result};
 
 /// ImageJ's numbers for calibration functions.
@@ -58,11 +59,17 @@ pub fn open(stack: &Stack, description: &str, alone: bool) -> Result<Pictures> {
     let palettes = Palettes::Display(if is_scifio { Description::Scifio } else { Description::ImageJ });
     let mut pictures = stack.pictures("imagej-tiff", Axes::of(stack.first, axes)?, palettes)?;
     calibrate(&fields, &mut pictures)?;
-    let other_units = [fields.text("yunit")?, fields.text("zunit")?];
-    if let Some(unit) = fields.text("unit")?.filter(|unit| other_units.iter().flatten().all(|other| other == unit)) {
-        let depth = fields.number("spacing").unwrap_or_default().or(Some(1.0).filter(|_| !alone));
-        (pictures.voxel_size, pictures.unit) = (resolution(stack.first, depth), Some(unit.to_owned()));
+    let number = |name| fields.number::<f64>(name).unwrap_or_default();
+    let placement = &mut pictures.placement;
+    if let Some(unit) = fields.text("unit")? {
+        let units =
+            [fields.text("zunit")?, fields.text("yunit")?, None].map(|own| Some(own.unwrap_or(unit).to_owned()));
+        let steps = resolution(stack.first, number("spacing").or(Some(1.0).filter(|_| !alone)));
+        *placement = Placement { steps, units, ..Placement::default() };
     }
+    // These are the indexes at which the coordinates are 0.
+    let zero = ["zorigin", "yorigin", "xorigin"].map(number);
+    placement.origin = [0, 1, 2].map(|axis| Some(-zero[axis]? * placement.steps[axis].unwrap_or(1.0)));
     Ok(pictures)
 }
 

@@ -20,6 +20,7 @@ use super::header::as_typed;
 use super::pictures::Pictures;
 use crate::axes::Role;
 use crate::facts::Description;
+use crate::placement::Placement;
 use crate::{ReadOptions, Remarks};
 use directory::{Directory, Tiff};
 use palette::Palettes;
@@ -60,7 +61,7 @@ pub fn open(path: &Path, options: &ReadOptions, slice: bool) -> Result<Pictures>
         let palettes = if is_ome { Palettes::Display(Description::IgnoredOme) } else { Palettes::Values };
         let mut pictures = stack.pictures("tiff", axes, palettes)?;
         if first.number(tag::RESOLUTION_UNIT, 2)? == 3 {
-            (pictures.voxel_size, pictures.unit) = (resolution(&first, None), Some("cm".into()));
+            pictures.placement = Placement::sized(resolution(&first, None), Some("cm"));
         }
         // tifffile marks every array of booleans as white-is-zero, and reads it back as stored.
         let is_boolean = shaped.is_some() && first.number(tag::BITS, 1)? == 1;

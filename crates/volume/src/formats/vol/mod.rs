@@ -1,21 +1,23 @@
 //! A scanner's headerless `.vol`, laid out by a `.vgi` (VGStudio), a `.pcr` (GE) or a `.vol.info` (ESRF) beside it.
+//! pymicro writes the last kind as a `.raw.info`.
 
 mod sections;
 mod vgi;
 
 use super::dense::{Dense, Surplus};
-use super::header::{Fields, data_file};
+use super::header::{Fields, data_file, head};
 use super::name_layout;
 use super::paths::{entries, extension, in_any_case, lower_name, same_file};
 use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
+use crate::placement::Placement;
 use crate::remarks::Remarks;
 use crate::stream::Data;
 use crate::{Fact, ReadOptions, Volume, disk};
 use sections::{Section, lengths};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{DTYPE, SHAPE};
-use voxtile_base::{Dtype, Result, folder_of};
+use voxtile_base::{Dtype, Result, decode_text, folder_of};
 
 /// How values lie in a data file. Headers of the same file must agree on it.
 #[derive(PartialEq)]
@@ -36,8 +38,11 @@ struct Layout {
 
 pub fn is_header(path: &Path) -> bool {
     let name = lower_name(path);
+    // Other programs name their notes like this too.
+    let is_raw_info =
+        || name.ends_with(".raw.info") && head(path, 4096).is_ok_and(|start| decode_text(&start).contains("NUM_X"));
     // macOS leaves a `._` file of attributes beside each file on a foreign disk.
-    !name.starts_with("._") && [".vgi", ".pcr", ".vol.info"].iter().any(|end| name.ends_with(end))
+    !name.starts_with("._") && ([".vgi", ".pcr", ".vol.info"].iter().any(|end| name.ends_with(end)) || is_raw_info())
 }
 
 /// Opens a data file through a header beside it. `None` if there is none, or if it only confirms the layout that is
@@ -110,8 +115,7 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     view.remarks.note(format!("the layout is from {}", path.display()));
     view.remarks.merge(remarks);
     let (sizes, unit) = voxel_size.unzip();
-    view.voxel_size = view.along(None, |axis| Some(sizes?[axis]));
-    view.unit = unit.flatten();
+    view.placement = Placement::sized(view.along(None, |axis| Some(sizes?[axis])), unit.flatten().as_deref());
     let dense = Dense { format: "vol", view, encoding: array.encoding, fortran: false, surplus: Surplus::Refused };
     let mut volume = dense.open_parts(path, files.iter().map(|file| Data::plain(file, array.skip)).collect())?;
     // The list is the same whichever of the files was given.
@@ -281,7 +285,7 @@ impl<'a> Header<'a> {
             }
             (Some(named), _) => named?,
             (None, Some(own)) => own,
-            (None, None) => refuse!(self.path, "has no .vol file of its own name beside it; put the data there"),
+            (None, None) => refuse!(self.path, "has no data file of its own name beside it; put the data there"),
         };
         Ok(vec![file])
     }

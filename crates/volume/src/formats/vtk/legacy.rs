@@ -1,6 +1,6 @@
 //! The legacy format: keywords, each followed by its numbers or by an array in text or big-endian binary.
 
-use super::{Array, Image, MOST_ARRAYS, RESAMPLE, Site, points_of};
+use super::{Array, Image, MOST_ARRAYS, RESAMPLE, Site};
 use crate::encoding::{Encoding, Stored};
 use crate::formats::dense::{Dense, Surplus};
 use crate::stream::{Data, Notation};
@@ -42,8 +42,7 @@ impl<'a> Parser<'a> {
             }
             _ => refuse!(path, "its third line is not ASCII or BINARY before DATASET; check the header and line ends"),
         }
-        let image = Image { points: [0; 3], spacing: None, direction: None, arrays: Vec::new() };
-        Ok(Self { input, binary: form == "BINARY", section: None, image })
+        Ok(Self { input, binary: form == "BINARY", section: None, image: Image::new() })
     }
 
     fn image(mut self) -> Result<Image<Data>> {
@@ -52,10 +51,13 @@ impl<'a> Parser<'a> {
             match (self.input.word()?.to_uppercase().as_str(), self.section) {
                 ("", _) => break,
                 ("DIMENSIONS", None) => self.image.points = self.numbers()?,
-                ("EXTENT", None) => self.image.points = points_of(self.numbers()?),
+                ("EXTENT", None) => {
+                    let extent = self.numbers()?;
+                    self.image.set_extent(extent);
+                }
                 ("SPACING" | "ASPECT_RATIO", None) => self.image.spacing = Some(self.numbers()?),
                 ("DIRECTION", None) => self.image.direction = Some(self.numbers()?),
-                ("ORIGIN", None) => _ = self.numbers::<f64, 3>()?,
+                ("ORIGIN", None) => self.image.origin = Some(self.numbers()?),
                 ("POINT_DATA", _) => self.begin(Site::Points)?,
                 ("CELL_DATA", _) => self.begin(Site::Cells)?,
                 ("FIELD", _) => self.field()?,

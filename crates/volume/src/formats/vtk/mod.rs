@@ -10,9 +10,10 @@ use super::choice::choose;
 use super::header::head;
 use crate::axes::{Role, View};
 use crate::encoding::Stored;
-use crate::remarks::Remarks;
+use crate::placement::{Placement, from_xyz, moved};
 use crate::{ReadOptions, Volume};
 use std::path::Path;
+use voxtile_base::place::STRAIGHT;
 use voxtile_base::{Result, without_utf8_mark};
 
 /// The array in which VTK marks values as hidden, or as copies of another piece's.
@@ -72,12 +73,24 @@ struct Array<D> {
 /// An image as either format describes it. Axes are x, y, z, as in the file.
 struct Image<D> {
     points: [u64; 3],
+    /// The indexes of the first point. The origin is where they would be 0.
+    first: [i32; 3],
+    origin: Option<[f64; 3]>,
     spacing: Option<[f64; 3]>,
     direction: Option<[f64; 9]>,
     arrays: Vec<Array<D>>,
 }
 
 impl<D> Image<D> {
+    fn new() -> Self {
+        Self { points: [0; 3], first: [0; 3], origin: None, spacing: None, direction: None, arrays: Vec::new() }
+    }
+
+    fn set_extent(&mut self, extent: [i32; 6]) {
+        self.points = points_of(extent);
+        self.first = [extent[0], extent[2], extent[4]];
+    }
+
     /// The array that `options` choose, its type, and the volume in it.
     fn choose(&self, path: &Path, options: &ReadOptions) -> Result<(&Array<D>, Stored, View)> {
         let named = |array| {
@@ -97,18 +110,29 @@ impl<D> Image<D> {
         let mut view = View::new(path, &[z, y, x].into_iter().chain(components).collect::<Vec<_>>(), options)?;
         let site = if array.site == Site::Points { "point" } else { "cell" };
         view.remarks.note(format!("the {site} array {name:?} of {kind}"));
-        view.voxel_size = view.along(None, |axis| Some(self.spacing?[2usize.checked_sub(axis)?]));
-        self.remark(&mut view.remarks);
+        view.placement = self.placement(&view, array.site);
+        if self.arrays.iter().any(|array| array.name == GHOSTS) {
+            view.remarks.warn(format_args!("values that the array {GHOSTS} marks as hidden are read like any other"));
+        }
         Ok((array, *stored, view))
     }
 
-    fn remark(&self, remarks: &mut Remarks) {
-        if self.direction.is_some_and(|matrix| matrix != [1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0]) {
-            remarks.note("axes are as stored: the image's Direction is not applied");
-        }
-        if self.arrays.iter().any(|array| array.name == GHOSTS) {
-            remarks.warn(format_args!("values that the array {GHOSTS} marks as hidden are read like any other"));
-        }
+    fn placement(&self, view: &View, site: Site) -> Placement {
+        let direction = |axis: usize| match self.direction {
+            Some(rows) => from_xyz(&[rows[axis], rows[3 + axis], rows[6 + axis]]),
+            None => STRAIGHT[2 - axis],
+        };
+        let to_first = |point, axis: usize| {
+            let half = if site == Site::Cells && self.points[axis] > 1 { 0.5 } else { 0.0 };
+            let step = self.spacing.map_or(1.0, |spacing| spacing[axis]);
+            moved(point, direction(axis), (f64::from(self.first[axis]) + half) * step)
+        };
+        let origin = self.origin.or((self.first != [0; 3]).then_some([0.0; 3]));
+        let origin = origin.map(|origin| (0..3).fold(from_xyz(&origin), to_first));
+        Placement::in_space(view, origin, None, |axis| match 2usize.checked_sub(axis) {
+            Some(axis) => (self.spacing.map(|spacing| spacing[axis]), Some(direction(axis))),
+            None => (None, None),
+        })
     }
 }
 

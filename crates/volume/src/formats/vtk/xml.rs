@@ -97,7 +97,7 @@ impl Document {
                 tag => refuse!(path, "is XML of <{:.40}>, not of <VTKFile>; check its extension", tag.name),
             }
         };
-        let image = Image { points: [0; 3], spacing: None, direction: None, arrays: Vec::new() };
+        let image = Image::new();
         let (framing, numbers) = (framing(path, &root)?, HashMap::new());
         let mut document =
             Self { framing, whole: [0; 6], image, numbers, in_piece: HashSet::new(), parts: 0, appended: None };
@@ -115,7 +115,8 @@ impl Document {
                     document.whole = tag.required("WholeExtent")?;
                     let image = &mut document.image;
                     (image.spacing, image.direction) = (tag.numbers("Spacing"), tag.numbers("Direction"));
-                    image.points = points_of(document.whole);
+                    image.origin = tag.numbers("Origin");
+                    image.set_extent(document.whole);
                 }
                 (_, [], "ImageData") => refuse!(path, "has several <ImageData>; save each image in a file of its own"),
                 (_, [_], "Piece") => document.in_piece.clear(),

@@ -2,18 +2,20 @@
 
 use super::metadata::Metadata;
 use super::shard::{Layout, Shard, Span};
+use super::store::Store;
 use crate::axes::View;
 use crate::chunks::{Block, ChunkLayout, Chunks, LARGEST_CHUNK};
+use crate::formats::paths::file_name;
 use crate::{codec, damage};
-use std::fs;
 use std::iter::zip;
 use std::path::{Path, PathBuf};
 use voxtile_base::boxes::cells;
-use voxtile_base::{Context, Result, Shape};
+use voxtile_base::{Result, Shape};
 
 const MOST_IN_A_SHARD: u64 = 1 << 22;
 
 pub struct Array {
+    store: Box<dyn Store>,
     folder: PathBuf,
     metadata: Metadata,
     chunk_layout: ChunkLayout,
@@ -27,7 +29,7 @@ pub struct Array {
 type Opened = (Vec<u64>, Option<Shard>);
 
 impl Array {
-    pub fn new(folder: &Path, mut metadata: Metadata, view: &mut View) -> Result<Self> {
+    pub fn new(store: Box<dyn Store>, folder: &Path, mut metadata: Metadata, view: &mut View) -> Result<Self> {
         let (pipeline, size) = (&mut metadata.pipeline, metadata.encoding.stored.size());
         let chunk_layout = ChunkLayout::new(folder, view, &pipeline.chunk, &pipeline.order, size)?;
         let outermost = pipeline.shardings.first().map_or(&pipeline.chunk, |sharding| &sharding.extents);
@@ -52,7 +54,7 @@ impl Array {
         }
         // Chunks looked for under the wrong keys would all read as the fill value.
         let stated = (metadata.prefixed, metadata.separator);
-        match key_style(folder, view.extents.len(), stated)? {
+        match key_style(&*store, folder, view.extents.len(), stated)? {
             None => view.remarks.warn(
                 "the array has no chunks at all, so every voxel has the fill value; unless it is empty, copy it again",
             ),
@@ -66,7 +68,7 @@ impl Array {
             }
             Some(_) => {}
         }
-        Ok(Self { folder: folder.to_owned(), metadata, chunk_layout, layouts, unit })
+        Ok(Self { store, folder: folder.to_owned(), metadata, chunk_layout, layouts, unit })
     }
 
     fn path(&self, chunk: &[u64]) -> PathBuf {
@@ -78,10 +80,7 @@ impl Array {
     /// What holds `chunk` inside `depth` shards: at 0 the file, and at last the chunk itself. `None` if it is missing.
     fn find(&self, path: &Path, chunk: &[u64], depth: usize, opened: &mut [Option<Opened>]) -> Result<Option<Span>> {
         let Some(layout) = depth.checked_sub(1).map(|outer| &self.layouts[outer]) else {
-            // A dangling link is an error: it is a chunk that was not fetched, not one that was never written.
-            let is_missing =
-                fs::symlink_metadata(path).is_err_and(|cause| cause.kind() == std::io::ErrorKind::NotFound);
-            return if is_missing { Ok(None) } else { Span::of_file(path).map(Some) };
+            return Ok(self.store.open(path)?.map(Span::whole));
         };
         let index: Vec<u64> = zip(chunk, &layout.chunks).map(|(index, count)| index / count).collect();
         if opened[depth - 1].as_ref().is_none_or(|last| last.0 != index) {
@@ -109,15 +108,14 @@ fn key(prefixed: bool, separator: char, numbers: impl Iterator<Item = u64>) -> S
 
 /// Whether the keys on disk start with `c`, and their separator. It is the `stated` style if any key has that, and
 /// `None` if there are no keys.
-fn key_style(folder: &Path, rank: usize, stated: (bool, char)) -> Result<Option<(bool, char)>> {
+fn key_style(store: &dyn Store, folder: &Path, rank: usize, stated: (bool, char)) -> Result<Option<(bool, char)>> {
     let mut found = None;
-    for entry in fs::read_dir(folder).reading(folder)? {
-        crate::stop::check()?;
-        let name = entry.reading(folder)?.file_name().to_string_lossy().into_owned();
+    for key in store.list(folder)? {
+        let name = file_name(&key?);
         let mut parts = name.split('.').peekable();
         let prefixed = parts.next_if_eq(&"c").is_some();
         match parts.map(|part| part.parse::<u64>().ok()).collect::<Option<Vec<_>>>().map(|numbers| numbers.len()) {
-            Some(count) if count + usize::from(prefixed) == 1 && folder.join(&name).is_dir() => {
+            Some(count) if count + usize::from(prefixed) == 1 && store.is_folder(&folder.join(&name)) => {
                 found = Some((prefixed, '/'));
             }
             Some(count) if count == rank => found = Some((prefixed, '.')),

@@ -1,18 +1,21 @@
-//! What an array's attributes, and those of its pyramid, say about its axes and values.
+//! What an array's attributes, and those of its pyramid, say about its axes, values, place and history.
 
 use super::json::list;
-use super::store::{Level, Node};
+use super::transforms;
+use super::tree::{Level, Node};
 use crate::axes::{Role, View};
 use crate::encoding::{Encoding, Stored};
 use crate::facts::Labels;
+use crate::placement::Placement;
 use crate::remarks::neutral_scaling;
-use crate::{Fact, ReadOptions, Remarks};
+use crate::{Fact, ReadOptions, Remarks, history};
 use base64::prelude::{BASE64_STANDARD, Engine};
+use serde::Deserialize;
 use serde_json::Value;
 use std::iter::zip;
 use std::path::Path;
-use voxtile_base::Result;
 use voxtile_base::options::AXES;
+use voxtile_base::{Place, Result, Unit};
 
 /// The axes of OME-Zarr before version 0.3, which does not list them.
 const FIXED_AXES: [&str; 5] = ["t", "c", "z", "y", "x"];
@@ -29,7 +32,7 @@ fn name(axis: &Value) -> &str {
 
 /// The volume that `options` choose in an array of this `shape`.
 pub fn view(root: &Path, shape: &[u64], node: &Node, level: Option<&Level>, options: &ReadOptions) -> Result<View> {
-    let ome = level.map_or(&[][..], |level| list(&level.pyramid["axes"]));
+    let ome = level.map_or(&[][..], transforms::axes);
     let (mut names, mut remarks) = (vec![""; shape.len()], Remarks::default());
     for labels in [ome].into_iter().chain(node.dimension_names()).filter(|labels| !labels.is_empty()) {
         let labels: Vec<&str> = labels.iter().map(name).collect();
@@ -60,21 +63,40 @@ pub fn view(root: &Path, shape: &[u64], node: &Node, level: Option<&Level>, opti
         names = FIXED_AXES.into();
     }
     let mut view = View::named(root, shape, &names, options)?;
-    let pyramid = level.filter(|level| level.is_listed_plainly).map(|_| ome.to_vec());
+    let pyramid = level.filter(|level| level.is_listed_plainly).map(|level| list(&level.pyramid["axes"]).to_vec());
     view.report_labels(Labels::Zarr { pyramid, array: node.dimension_names().concat() }, options);
+    if let Some(level) = level {
+        let is_spatial = |axis: usize| matches!(Role::named(names[axis]), Role::Space | Role::Unknown);
+        view.placement = transforms::placement(level, &view, is_spatial, &mut remarks);
+    }
+    let own = &level.map_or(&node.attributes, |level| &level.group_attributes)["voxtile"];
+    if own["version"] == 1 {
+        if !own["history"].is_null() {
+            view.history = history::parse(&own["history"].to_string(), &mut remarks);
+        }
+        if level.is_none() && !own["place"].is_null() {
+            view.placement = own_placement(&own["place"], &view).unwrap_or_else(|| {
+                remarks.warn("the place in the attribute \"voxtile\" is not valid for this array, and is ignored");
+                Placement::default()
+            });
+        }
+    } else if !own.is_null() {
+        remarks.warn("the attribute \"voxtile\" is not of version 1, so its place and history are ignored");
+    }
     view.remarks.merge(remarks);
+    Ok(view)
+}
 
-    let scale = |holder: &Value, axis: usize| {
-        let factors = list(&holder["coordinateTransformations"]).iter().map(|step| list(&step["scale"]));
-        factors.filter(|all| all.len() == shape.len()).filter_map(|all| all[axis].as_f64()).reduce(|a, b| a * b)
-    };
-    let steps = view.along(None, |axis| {
-        let level = level.filter(|_| matches!(Role::named(names[axis]), Role::Space | Role::Unknown))?;
-        Some(scale(&level.entry, axis)? * scale(&level.pyramid, axis).unwrap_or(1.0))
-    });
-    let [z_unit, y_unit, unit] = view.along(None, |axis| ome.get(axis)?["unit"].as_str());
-    let have_one_unit = [z_unit, y_unit].iter().all(|other| other.is_none() || *other == unit);
-    Ok(if have_one_unit { View { voxel_size: steps, unit: unit.map(str::to_owned), ..view } } else { view })
+/// From the [`Place`] that voxtile writes beside a bare array.
+fn own_placement(place: &Value, view: &View) -> Option<Placement> {
+    let place = Place::deserialize(place).ok().filter(|_| view.extents.len() == 3)?;
+    let Place { voxel_size, unit, origin, direction } = place;
+    if !voxel_size.iter().flatten().all(|&size| size.is_normal() && size > 0.0) {
+        return None;
+    }
+    Some(Placement::in_space(view, origin, unit.map(Unit::symbol), |axis| {
+        (voxel_size.map(|size| size[axis]), direction.map(|rows| rows.map(|row| row[axis])))
+    }))
 }
 
 /// Applies netCDF's convention for the sign, as xarray does, and tells whether that changed the `encoding`.

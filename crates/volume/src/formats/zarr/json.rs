@@ -1,7 +1,8 @@
 //! Reads the JSON of a store, and the fields in it.
 
+use super::store::Store;
 use crate::damage;
-use crate::formats::header::{LONGEST_HEADER, head};
+use crate::formats::header::LONGEST_HEADER;
 use serde_json::Value;
 use std::path::Path;
 use voxtile_base::{Error, Result, decode_text};
@@ -9,15 +10,12 @@ use voxtile_base::{Error, Result, decode_text};
 pub const REMEDY: &str = "copy the array with zarr-python's default codecs";
 
 /// The JSON in a file, or null if there is no such file.
-pub fn json(path: &Path) -> Result<Value> {
-    if !path.is_file() {
-        return Ok(Value::Null);
-    }
-    let bytes = head(path, LONGEST_HEADER + 1)?;
-    if bytes.len() > LONGEST_HEADER {
+pub fn json(store: &dyn Store, path: &Path) -> Result<Value> {
+    let Some(object) = store.has(path).then(|| store.open(path)).transpose()?.flatten() else { return Ok(Value::Null) };
+    if object.size() > LONGEST_HEADER as u64 {
         refuse!(path, "is beyond the limit of 16 MiB; remove large attributes, or give the folder of one array");
     }
-    let text = with_quoted_specials(&decode_text(&bytes));
+    let text = with_quoted_specials(&decode_text(&object.read(0, object.size())?));
     serde_json::from_str(&text).map_err(|cause| damage(path, format_args!("bad JSON: {cause}")))
 }
 

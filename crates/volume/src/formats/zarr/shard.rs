@@ -1,10 +1,10 @@
 //! A shard: several chunks, or smaller shards, and an index that says where each is.
 
 use super::codecs::Sharding;
+use super::store::Object;
 use crate::codec::{self, Codec};
+use crate::damage;
 use crate::formats::header::Binary;
-use crate::{damage, disk};
-use std::fs::File;
 use std::iter::zip;
 use std::path::Path;
 use std::rc::Rc;
@@ -12,23 +12,17 @@ use voxtile_base::Result;
 
 const INDEX_ENTRY: u64 = 16;
 
-/// Stored bytes: a part of a file, or of a shard that had to be decoded whole.
+/// Stored bytes: a part of an object, or of a shard that had to be decoded whole.
 #[derive(Clone)]
 pub struct Span {
-    holder: Rc<Holder>,
+    holder: Rc<dyn Object>,
     offset: u64,
     length: u64,
 }
 
-enum Holder {
-    File(File),
-    Memory(Vec<u8>),
-}
-
 impl Span {
-    pub fn of_file(path: &Path) -> Result<Self> {
-        let file = disk::open(path)?;
-        Ok(Self { length: disk::size(&file, path)?, offset: 0, holder: Rc::new(Holder::File(file)) })
+    pub fn whole(object: Box<dyn Object>) -> Self {
+        Self { length: object.size(), offset: 0, holder: object.into() }
     }
 
     fn part(&self, path: &Path, offset: u64, length: u64) -> Result<Self> {
@@ -43,10 +37,7 @@ impl Span {
         if self.length > limit as u64 {
             damaged!(path, "{} bytes are too many for {what} of this array", self.length);
         }
-        let stored = match &*self.holder {
-            Holder::File(file) => disk::read_at(file, path, self.offset, self.length)?,
-            Holder::Memory(bytes) => bytes[self.offset as usize..][..self.length as usize].to_vec(),
-        };
+        let stored = self.holder.read(self.offset, self.length)?;
         let decoded = codecs.iter().rev().try_fold(stored, |bytes, codec| codec.decode(bytes, limit));
         decoded.map_err(|cause| damage(path, format_args!("cannot decode {what}: {cause}")))
     }
@@ -99,7 +90,7 @@ impl Layout {
     pub fn open(&self, path: &Path, mut body: Span) -> Result<Shard> {
         if self.is_whole() {
             let bytes = body.decode(path, &self.sharding.codecs, self.limit as usize, "a shard")?;
-            body = Span { offset: 0, length: bytes.len() as u64, holder: Rc::new(Holder::Memory(bytes)) };
+            body = Span::whole(Box::new(bytes));
         }
         let offset = if self.sharding.index_first { 0 } else { body.length.saturating_sub(self.index_bytes) };
         let checksum = self.sharding.index_checksum.then_some(Codec::Crc32c);

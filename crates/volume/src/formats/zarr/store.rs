@@ -1,174 +1,88 @@
-//! The tree of a store: its groups, its arrays, and OME-Zarr's pyramids.
+//! Where a store's bytes are. The rest of the reader sees only keys and ranges.
 
-use super::json::{json, list};
-use crate::Remarks;
-use crate::formats::paths::entries;
-use serde_json::Value;
-use std::collections::HashSet;
+use crate::{disk, stop};
+use std::fs::{self, File};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
-use voxtile_base::options::DATASET;
 use voxtile_base::{Context, Result};
 
-/// The files that make a folder an array or a group.
-pub const METADATA: [&str; 4] = ["zarr.json", ".zarray", ".zgroup", ".zattrs"];
+/// A tree of objects. A key is the store's own path and the names below it, so that a message can show it.
+pub trait Store: Send + Sync {
+    fn has(&self, key: &Path) -> bool;
 
-/// Whether `folder` holds the metadata of a Zarr array or group.
-pub fn is_store(folder: &Path) -> bool {
-    METADATA.iter().any(|name| folder.join(name).is_file())
+    /// `None` if it was never written.
+    fn open(&self, key: &Path) -> Result<Option<Box<dyn Object>>>;
+
+    /// The keys right below `folder`, in any order. There may be millions, so they are not collected.
+    fn list<'a>(&'a self, folder: &'a Path) -> Result<Box<dyn Iterator<Item = Result<PathBuf>> + 'a>>;
+
+    fn is_folder(&self, key: &Path) -> bool;
+
+    /// The absolute key of a folder, with links followed.
+    fn resolve(&self, folder: &Path) -> Result<PathBuf>;
 }
 
-/// An array or a group.
-pub struct Node {
-    /// An array's metadata and its file.
-    pub array: Option<(Value, PathBuf)>,
-    pub attributes: Value,
+/// The bytes under one key.
+pub trait Object {
+    fn size(&self) -> u64;
+
+    /// A range within the size.
+    fn read(&self, offset: u64, length: u64) -> Result<Vec<u8>>;
 }
 
-impl Node {
-    pub fn read(folder: &Path) -> Result<Self> {
-        let (new, old) = (folder.join("zarr.json"), folder.join(".zarray"));
-        if new.is_file() {
-            let node = json(&new)?;
-            let attributes = node["attributes"].clone();
-            return Ok(Self { array: (node["node_type"] != "group").then_some((node, new)), attributes });
+impl Object for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        Ok(self[offset as usize..][..length as usize].to_vec())
+    }
+}
+
+/// The file system.
+pub struct Folders;
+
+struct OpenFile {
+    file: File,
+    path: PathBuf,
+    size: u64,
+}
+
+impl Store for Folders {
+    fn has(&self, key: &Path) -> bool {
+        key.is_file()
+    }
+
+    fn open(&self, key: &Path) -> Result<Option<Box<dyn Object>>> {
+        // A dangling link is an error: it is a chunk that was not fetched, not one that was never written.
+        if fs::symlink_metadata(key).is_err_and(|cause| cause.kind() == ErrorKind::NotFound) {
+            return Ok(None);
         }
-        let array = if old.is_file() { Some((json(&old)?, old)) } else { None };
-        Ok(Self { array, attributes: json(&folder.join(".zattrs"))? })
+        let file = disk::open(key)?;
+        Ok(Some(Box::new(OpenFile { size: disk::size(&file, key)?, path: key.to_owned(), file })))
     }
 
-    /// OME-Zarr's pyramids in this group.
-    fn pyramids(&self) -> &[Value] {
-        let lists = [&self.attributes["ome"]["multiscales"], &self.attributes["multiscales"]];
-        lists.into_iter().find_map(Value::as_array).map_or(&[], Vec::as_slice)
+    fn list<'a>(&'a self, folder: &'a Path) -> Result<Box<dyn Iterator<Item = Result<PathBuf>> + 'a>> {
+        let entries = fs::read_dir(folder).reading(folder)?;
+        Ok(Box::new(entries.map(move |entry| stop::check().and(Ok(entry.reading(folder)?.path())))))
     }
 
-    /// The array's lists of names for its axes: that of version 3, and xarray's.
-    pub fn dimension_names(&self) -> [&[Value]; 2] {
-        let own = self.array.as_ref().map_or(&[][..], |array| list(&array.0["dimension_names"]));
-        [own, list(&self.attributes["_ARRAY_DIMENSIONS"])]
+    fn is_folder(&self, key: &Path) -> bool {
+        key.is_dir()
     }
 
-    /// Whether the array in `folder` is one of xarray's coordinates: a single number, or named after its only axis.
-    fn is_coordinate(&self, folder: &Path) -> bool {
-        let is_scalar = self.array.as_ref().is_some_and(|array| list(&array.0["shape"]).is_empty());
-        let is_own = |name: &Value| name.as_str().is_some_and(|name| folder.ends_with(name));
-        is_scalar || self.dimension_names().iter().any(|names| matches!(names, [name] if is_own(name)))
-    }
-
-    fn values(&self) -> Option<f64> {
-        list(&self.array.as_ref()?.0["shape"]).iter().map(Value::as_f64).product()
+    fn resolve(&self, folder: &Path) -> Result<PathBuf> {
+        folder.canonicalize().reading(folder)
     }
 }
 
-/// The folder of a pyramid's level. Some writers give its name as a number.
-fn level_folder(group: &Path, level: &Value) -> Option<PathBuf> {
-    match &level["path"] {
-        Value::String(path) => Some(group.join(path.trim_matches('/'))),
-        Value::Number(number) => Some(group.join(number.to_string())),
-        _ => None,
-    }
-}
-
-/// The arrays under `folder`: of a pyramid only the first level, and coordinates only if there is nothing else.
-pub fn arrays(folder: &Path) -> Result<Vec<PathBuf>> {
-    let (mut found, mut coordinates) = (Vec::new(), Vec::new());
-    let (mut seen, mut left) = (HashSet::new(), vec![folder.to_owned()]);
-    while let Some(folder) = left.pop() {
-        if !is_store(&folder) || !seen.insert(folder.canonicalize().reading(&folder)?) {
-            continue;
-        }
-        let node = Node::read(&folder)?;
-        if node.array.is_some() {
-            if node.is_coordinate(&folder) { &mut coordinates } else { &mut found }.push(folder);
-        } else if node.pyramids().is_empty() {
-            left.extend(entries(&folder)?.into_iter().rev());
-        } else {
-            found.extend(node.pyramids().iter().filter_map(|pyramid| level_folder(&folder, &pyramid["datasets"][0])));
-            found.dedup();
-        }
-    }
-    Ok(if found.is_empty() { coordinates } else { found })
-}
-
-/// Whether `folder`, or one in it, has N5's metadata.
-pub fn holds_n5(folder: &Path) -> bool {
-    entries(folder)
-        .unwrap_or_default()
-        .iter()
-        .map(PathBuf::as_path)
-        .chain([folder])
-        .any(|folder| folder.join("attributes.json").is_file())
-}
-
-/// An array's place in a pyramid.
-pub struct Level {
-    group: PathBuf,
-    pub group_attributes: Value,
-    pub pyramid: Value,
-    /// The array's entry in the pyramid's list.
-    pub entry: Value,
-    /// Whether that entry has the path as text, and no link or plain folder is on the way to the array.
-    pub is_listed_plainly: bool,
-}
-
-impl Level {
-    pub fn of(folder: &Path) -> Result<Option<Self>> {
-        let given = std::path::absolute(folder).reading(folder)?;
-        for group in given.ancestors().skip(1).take_while(|group| is_store(group)) {
-            if let Some(level) = Self::within(group, Node::read(group)?, &given) {
-                return Ok(Some(Self { is_listed_plainly: level.entry["path"].is_string(), ..level }));
-            }
-        }
-        let real = folder.canonicalize().reading(folder)?;
-        let mut groups = real.ancestors().skip(1).filter(|group| is_store(group));
-        Ok(groups.find_map(|group| Self::within(group, Node::read(group).ok()?, &real)))
+impl Object for OpenFile {
+    fn size(&self) -> u64 {
+        self.size
     }
 
-    fn within(group: &Path, node: Node, folder: &Path) -> Option<Self> {
-        let is_it = |entry: &&Value| level_folder(group, entry).is_some_and(|level| level == folder);
-        let find = |pyramid: &Value| Some((pyramid.clone(), list(&pyramid["datasets"]).iter().find(is_it)?.clone()));
-        let (pyramid, entry) = node.pyramids().iter().find_map(find)?;
-        Some(Self {
-            group: group.to_owned(),
-            group_attributes: node.attributes,
-            pyramid,
-            entry,
-            is_listed_plainly: false,
-        })
-    }
-
-    /// The first level is taken for the finest, as the standard demands. Warns if it is not.
-    pub fn check_order(&self, own: &Node, remarks: &mut Remarks) {
-        let is_larger = |folder: &PathBuf| Node::read(folder).is_ok_and(|node| node.values() > own.values());
-        let mut folders = list(&self.pyramid["datasets"]).iter().filter_map(|entry| level_folder(&self.group, entry));
-        if let Some(larger) = folders.find(is_larger) {
-            let name = larger.file_name().unwrap_or_default().display();
-            remarks.warn(format_args!(
-                "the pyramid's first level is read, but level {name} is larger; choose with {DATASET}"
-            ));
-        }
-    }
-}
-
-/// Warns if another copy of the metadata, which zarr-python might use instead, competes with the `fields` in the
-/// array's own `file`.
-pub fn check_copies(folder: &Path, fields: &Value, file: &Path, remarks: &mut Remarks) {
-    let is_new = file.ends_with("zarr.json");
-    if is_new && folder.join(".zarray").is_file() {
-        remarks.warn("the array has both a zarr.json and a .zarray; the second is ignored");
-    }
-    let Ok(folder) = folder.canonicalize() else { return };
-    for group in folder.ancestors().skip(1).take_while(|group| is_store(group)) {
-        let all = json(&group.join(if is_new { "zarr.json" } else { ".zmetadata" })).unwrap_or_default();
-        let key = folder.strip_prefix(group).unwrap_or(&folder).to_string_lossy();
-        let copy = match is_new {
-            true => &all["consolidated_metadata"]["metadata"][&*key],
-            false => &all["metadata"][format!("{key}/.zarray")],
-        };
-        let differs = |name: &&str| copy.is_object() && copy[name] != fields[name];
-        if let Some(name) = ["shape", "dtype", "data_type", "chunks", "order"].into_iter().find(differs) {
-            remarks
-                .warn(format_args!("the consolidated metadata has another {name} than the array's own, which is used"));
-        }
+    fn read(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        disk::read_at(&self.file, &self.path, offset, length)
     }
 }

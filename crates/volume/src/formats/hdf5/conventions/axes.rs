@@ -1,6 +1,6 @@
 //! The names of a dataset's axes, and the spacing along them.
 
-use super::{Array, VoxelSize};
+use super::Array;
 use crate::ReadOptions;
 use crate::axes::{Role, View};
 use crate::facts::Labels;
@@ -8,11 +8,11 @@ use crate::formats::hdf5::nexus;
 use crate::formats::hdf5::structure::{Attributes, Files, Object};
 use crate::formats::hdf5::values::Loader;
 use crate::formats::header::as_typed;
+use crate::placement::{Placement, known_unit};
 use hdf5_reader::messages::link::LinkTarget;
 use serde_json::Value;
 use std::iter::successors;
 use voxtile_base::Result;
-use voxtile_base::Unit;
 use voxtile_base::options::AXES;
 
 impl Array {
@@ -92,23 +92,23 @@ fn listed_axes(attributes: &Attributes) -> Option<Vec<String>> {
     })
 }
 
-pub fn voxel_size(array: &Array, view: &View, files: &Files) -> Option<VoxelSize> {
+pub fn placement(array: &Array, view: &View, files: &Files) -> Option<Placement> {
     element_size(array, view).or_else(|| from_coordinates(array, view, files))
 }
 
 /// The convention of Fiji's and ilastik's files: a size for each spatial axis, or for each axis.
-fn element_size(array: &Array, view: &View) -> Option<VoxelSize> {
+fn element_size(array: &Array, view: &View) -> Option<Placement> {
     let sizes = match array.attributes.numbers("element_size_um")?[..] {
         [z, y, x] => [z, y, x].map(Some),
         ref all if all.len() == view.extents.len() => view.along(None, |axis| Some(all[axis])),
         [y, x] => [None, Some(y), Some(x)],
         _ => return None,
     };
-    Some((sizes, "µm".into()))
+    Some(Placement::sized(sizes, Some("µm")))
 }
 
-/// The even steps of netCDF's or NeXus's coordinates, if they have one unit of length.
-fn from_coordinates(array: &Array, view: &View, files: &Files) -> Option<VoxelSize> {
+/// From netCDF's or NeXus's coordinates, if they are even and have units of length.
+fn from_coordinates(array: &Array, view: &View, files: &Files) -> Option<Placement> {
     let in_nexus = || {
         let names = array.nexus_axes().or_else(|| listed_axes(&array.attributes))?;
         Some(names.iter().map(|name| array.groups.first()?.get(name, files)).collect())
@@ -117,13 +117,17 @@ fn from_coordinates(array: &Array, view: &View, files: &Files) -> Option<VoxelSi
     let step = |axis: usize| {
         let scale = scales[axis].as_ref().filter(|scale| scale.is_dataset())?;
         let attributes = Some(scale.attributes()).filter(|attributes| !attributes.has("scale_factor"))?;
-        let (unit, places) =
-            (Unit::named(&attributes.text("units")?)?, Loader::new(files).load(scale).ok()?.numbers()?);
-        let step = (places.last()? - places[0]) / (places.len() - 1) as f64;
+        let unit = known_unit(attributes.text("units").as_deref())?;
+        let places = Loader::new(files).load(scale).ok()?.numbers()?;
+        let step = (places.last()? - places[0]) / (places.len() - 1).max(1) as f64;
         let is_even = places.windows(2).all(|pair| (pair[1] - pair[0] - step).abs() <= 0.01 * step.abs());
-        (is_even && step.is_normal()).then(|| (as_typed(step), unit.symbol()))
+        is_even.then(|| (as_typed(step), places[0] + attributes.number("add_offset").unwrap_or(0.0), unit))
     };
-    let steps = view.along(None, step);
-    let unit = steps[2]?.1;
-    Some((steps.map(|step| step.filter(|step| step.1 == unit).map(|step| step.0)), unit.into()))
+    let axes = view.along(None, step);
+    Some(Placement {
+        steps: axes.map(|axis| axis.map(|(step, ..)| step)),
+        origin: axes.map(|axis| axis.map(|(_, first, _)| first)),
+        units: axes.map(|axis| axis.map(|(.., unit)| unit.to_string())),
+        ..Placement::default()
+    })
 }

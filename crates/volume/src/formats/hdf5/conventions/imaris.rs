@@ -1,8 +1,9 @@
 //! Imaris, which pads each array to whole chunks and keeps numbers as text.
 
-use super::{Array, VoxelSize};
+use super::Array;
 use crate::formats::hdf5::structure::{Attributes, Files};
 use crate::formats::header::as_typed;
+use crate::placement::Placement;
 use crate::{Fact, Remarks};
 use voxtile_base::Result;
 
@@ -40,13 +41,14 @@ pub fn true_shape(array: &Array, remarks: &mut Remarks) -> Result<Option<Vec<u64
 }
 
 /// The image's box is the same at every resolution.
-pub fn voxel_size(array: &Array, files: &Files) -> Option<VoxelSize> {
+pub fn placement(array: &Array, files: &Files) -> Option<Placement> {
     channel(array)?;
     let image = array.found.object.get("/DataSetInfo/Image", files)?.attributes();
-    // The box's corners are numbered from x.
-    let size = |axis: usize| {
-        let [least, most] = ["ExtMin", "ExtMax"].map(|corner| image.number(&format!("{corner}{}", 2 - axis)));
-        Some(as_typed((most? - least?) / array.dataset.space.shape[axis] as f64))
-    };
-    Some(([0, 1, 2].map(size), image.text("Unit").unwrap_or("µm".into())))
+    // The box's corners are numbered from x, and are those of its outer voxels.
+    let corner = |name: &str, axis: usize| image.number(&format!("{name}{}", 2 - axis));
+    let extent = |axis: usize| array.dataset.space.shape[axis] as f64;
+    let steps =
+        [0, 1, 2].map(|axis| Some(as_typed((corner("ExtMax", axis)? - corner("ExtMin", axis)?) / extent(axis))));
+    let origin = [0, 1, 2].map(|axis| Some(corner("ExtMin", axis)? + steps[axis]? / 2.0));
+    Some(Placement { origin, ..Placement::sized(steps, image.text("Unit").as_deref().or(Some("µm"))) })
 }

@@ -1,7 +1,7 @@
 //! What the formats built on HDF5 add to it: the meaning of axes and values, and which arrays belong together.
 
 mod axes;
-mod bigdataviewer;
+pub mod bigdataviewer;
 mod imaris;
 pub mod series;
 mod values;
@@ -12,11 +12,10 @@ use super::values::{Dataset, Loader, Mapping, Mosaic, Selection};
 use crate::ReadOptions;
 use crate::axes::View;
 use crate::encoding::Encoding;
+use crate::placement::Placement;
+use std::path::Path;
 use std::sync::Arc;
 use voxtile_base::Result;
-
-/// A voxel's extents along z, y and x, and their unit.
-pub type VoxelSize = ([Option<f64>; 3], String);
 
 /// A dataset, with the conventions of the program that wrote it applied.
 pub struct Array {
@@ -50,10 +49,10 @@ impl Array {
         self.found.name.rsplit('/').next().unwrap_or_default()
     }
 
-    /// The size of the voxels of a volume in it.
-    pub fn voxel_size(&self, view: &View, root: &Object, files: &Files) -> Option<VoxelSize> {
-        imaris::voxel_size(self, files)
-            .or_else(|| bigdataviewer::voxel_size(self, root, files))
-            .or_else(|| axes::voxel_size(self, view, files))
+    /// Where a volume in it lies. `xml` is where BigDataViewer's description would be.
+    pub fn placement(&self, view: &mut View, root: &Object, xml: &Path, files: &Files) -> Option<Placement> {
+        imaris::placement(self, files)
+            .or_else(|| bigdataviewer::placement(self, root, xml, files, &mut view.remarks))
+            .or_else(|| axes::placement(self, view, files))
     }
 }

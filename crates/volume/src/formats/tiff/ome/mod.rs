@@ -12,16 +12,17 @@ use crate::axes::Role;
 use crate::encoding::c_name;
 use crate::facts::Description;
 use crate::formats::header::{LONGEST_HEADER, data_file, head};
-use crate::formats::paths::{extension, lower_name};
+use crate::formats::paths::{entries, extension, file_name, lower_name};
 use crate::formats::pictures::{Pictures, is_slice};
+use crate::placement::{Placement, converted};
 use crate::remarks::some_of;
-use crate::{Fact, ReadOptions, Remarks, Volume, damage};
-use std::collections::HashSet;
+use crate::{Fact, ReadOptions, Remarks, Volume, damage, history};
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use voxtile_base::options::{DATASET, DTYPE};
-use voxtile_base::{Dtype, Result, decode_text};
-use xml::{Document, Image, Run, parse};
+use voxtile_base::{Dtype, Result, decode_text, folder_of};
+use xml::{Attributes, Document, Image, Run, parse};
 
 /// The XML of a `.companion.ome` or of a TIFF file.
 fn xml_of(path: &Path) -> Result<String> {
@@ -38,11 +39,40 @@ pub fn open_companion(path: &Path, options: &ReadOptions) -> Result<Volume<'stat
 
 /// The document that `xml` is or points to, and in the latter case its file.
 fn document(path: &Path, xml: &str) -> Result<(Document, Option<PathBuf>)> {
-    let read = |path: &Path, xml: &str| parse(xml).map_err(|cause| damage(path, format_args!("bad OME-XML: {cause}")));
+    let read = |path: &Path, xml: &str| {
+        let mut document = parse(xml).map_err(|cause| damage(path, format_args!("bad OME-XML: {cause}")))?;
+        find_files(path, &mut document).map(|()| document)
+    };
     let own = read(path, xml)?;
     let Some(name) = &own.companion else { return Ok((own, None)) };
     let holder = data_file(path, name)?;
     Ok((read(&holder, &xml_of(&holder)?)?, Some(holder)))
+}
+
+/// Looks beside `path` for the files that its `document` names by their UUIDs alone.
+fn find_files(path: &Path, document: &mut Document) -> Result<()> {
+    let runs = || document.images.iter().flat_map(|image| &image.runs);
+    let wanted: HashSet<String> = runs().filter(|run| document.lacks_file(run)).map(|run| run.uuid.clone()).collect();
+    if wanted.is_empty() {
+        return Ok(());
+    }
+    let mut names = HashMap::new();
+    for file in entries(folder_of(path))?.into_iter().filter(|file| is_slice(file)) {
+        if let Some(uuid) = xml_of(&file).ok().as_deref().and_then(xml::uuid).filter(|uuid| wanted.contains(uuid))
+            && let Some(twin) = names.insert(uuid, file_name(&file))
+        {
+            refuse!(&file, "has the same UUID as {twin}, by which their OME set names a file; move one away");
+        }
+    }
+    // Some programs give a file a new UUID, or none, and leave the old one on all its planes.
+    if names.is_empty() && wanted.len() == 1 && is_slice(path) && runs().all(|run| document.lacks_file(run)) {
+        document.uuid = wanted.into_iter().next();
+    }
+    for run in document.images.iter_mut().flat_map(|image| &mut image.runs).filter(|run| run.file.is_none()) {
+        run.file = names.get(&run.uuid).cloned();
+        run.was_searched = run.file.is_some();
+    }
+    Ok(())
 }
 
 /// The files of the OME set that a TIFF file belongs to.
@@ -96,6 +126,10 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
         let Some(&(start, count, run)) = runs[..runs.partition_point(|run| run.0 <= number)].last() else {
             damaged!(path, "plane {number} of its OME-XML is in no page");
         };
+        if document.lacks_file(run) {
+            refuse!(path, "slice {position} is in the file with the UUID {:.60}; put that beside it", run.uuid);
+        }
+        remarks.report_if(run.was_searched, Fact::FileFoundByUuid);
         let file = document.other_file(run).map_or_else(|| Ok(path.to_owned()), |name| data_file(path, name))?;
         let (_, tiff, chain) = match &mut open {
             Some(open) if open.0 == file => open,
@@ -128,12 +162,36 @@ pub fn open(path: &Path, xml: &str, options: &ReadOptions) -> Result<Pictures> {
     if let Some((kind, extent @ 2..)) = document.folded(image, 'Z') {
         remarks.note(format!("the {extent} values of {kind:.40?} that are folded into z count as channels"));
     }
+    let history = document.history.as_ref().map(|json| history::parse(json, &mut remarks)).unwrap_or_default();
     pictures.remarks.merge(remarks);
-    let unit = |axis| image.pixels.get(&format!("PhysicalSize{axis}Unit")).unwrap_or("µm");
-    let length =
-        |axis| image.pixels.get(&format!("PhysicalSize{axis}")).filter(|_| unit(axis) == unit('X'))?.parse().ok();
-    let (voxel_size, unit) = (['Z', 'Y', 'X'].map(length), Some(unit('X').to_owned()));
-    Ok(Pictures { format: "ome-tiff", voxel_size, unit, companion: holder, ..pictures })
+    Ok(Pictures { format: "ome-tiff", placement: placement(image), history, companion: holder, ..pictures })
+}
+
+/// Sizes are in µm unless they have a unit, but positions then have none.
+fn placement(image: &Image) -> Placement {
+    const LETTERS: [char; 3] = ['Z', 'Y', 'X'];
+    fn length<'a>(element: &'a Attributes, name: &str, axis: usize) -> Option<(f64, Option<&'a str>)> {
+        let name = format!("{name}{}", LETTERS[axis]);
+        Some((element.get(&name)?.trim().parse().ok()?, element.get(&format!("{name}Unit"))))
+    }
+    let sizes = [0, 1, 2].map(|axis| length(&image.pixels, "PhysicalSize", axis));
+    let units = sizes.map(|size| size.or(sizes[2]).map(|(_, unit)| unit.unwrap_or("µm")));
+    // The inner `None` is for a position that cannot be given in the size's unit.
+    let position = |slice: usize, axis: usize| {
+        let (position, unit) = length(image.planes[slice].as_ref()?, "Position", axis)?;
+        Some(converted(position, unit, units[axis]))
+    };
+    let origin = [0, 1, 2].map(|axis| position(0, axis));
+    let mut steps = sizes.map(|size| size.map(|(step, _)| step));
+    if origin[0].flatten().zip(position(1, 0).flatten()).is_some_and(|(first, second)| second < first) {
+        steps[0] = steps[0].map(|step| -step.abs());
+    }
+    Placement {
+        steps,
+        units: units.map(|unit| unit.map(str::to_owned)),
+        origin: if origin.contains(&Some(None)) { [None; 3] } else { origin.map(Option::flatten) },
+        ..Placement::default()
+    }
 }
 
 /// The image's axes, and the letters and extents of Z, C and T, slowest first.

@@ -1,7 +1,8 @@
-//! The parts of OME-XML that say where a volume's planes are.
+//! The parts of OME-XML that say where a volume's planes are, in files and in space.
 
 use crate::damage;
 use quick_xml::XmlVersion;
+use quick_xml::escape::unescape;
 use quick_xml::events::Event;
 use std::path::Path;
 use voxtile_base::Result;
@@ -34,6 +35,8 @@ pub struct Run {
     pub attributes: Attributes,
     pub file: Option<String>,
     pub uuid: String,
+    /// Whether the file was found by its UUID.
+    pub was_searched: bool,
 }
 
 #[derive(Default)]
@@ -43,6 +46,8 @@ pub struct Image {
     /// The first `Channel` element.
     pub channel: Option<Attributes>,
     pub runs: Vec<Run>,
+    /// The first `Plane` elements of the first two slices.
+    pub planes: [Option<Attributes>; 2],
     /// The IDs of its annotations.
     annotations: Vec<String>,
 }
@@ -61,6 +66,8 @@ pub struct Document {
     /// The file that holds the real XML.
     pub companion: Option<String>,
     pub images: Vec<Image>,
+    /// The JSON in voxtile's annotation.
+    pub history: Option<String>,
     modulos: Vec<Modulo>,
 }
 
@@ -79,11 +86,29 @@ impl Document {
     pub fn other_file<'a>(&self, run: &'a Run) -> Option<&'a str> {
         run.file.as_deref().filter(|_| self.uuid.as_ref() != Some(&run.uuid))
     }
+
+    /// Whether a run has only a UUID for its file, and that is not the document's own.
+    pub fn lacks_file(&self, run: &Run) -> bool {
+        run.file.is_none() && !run.uuid.is_empty() && self.uuid.as_ref() != Some(&run.uuid)
+    }
+}
+
+/// The UUID of a document, without reading the rest of it.
+pub fn uuid(xml: &str) -> Option<String> {
+    let mut reader = quick_xml::Reader::from_str(xml);
+    loop {
+        match reader.read_event().ok()? {
+            Event::Start(root) | Event::Empty(root) => return Some(root.try_get_attribute("UUID").ok()??.value.into()),
+            Event::Eof => return None,
+            _ => {}
+        }
+    }
 }
 
 pub fn parse(xml: &str) -> quick_xml::Result<Document> {
     let (mut reader, mut document, mut in_uuid) = (quick_xml::Reader::from_str(xml), Document::default(), false);
     let mut annotation = String::new();
+    let mut is_ours = false;
     loop {
         let event = reader.read_event()?;
         let run = document.images.last_mut().and_then(|image| image.runs.last_mut());
@@ -115,6 +140,18 @@ pub fn parse(xml: &str) -> quick_xml::Result<Document> {
             ("TiffData", Some(image)) => image.runs.push(Run { attributes, ..Run::default() }),
             ("UUID", Some(image)) => image.runs.last_mut().into_iter().for_each(|run| run.file = get("FileName")),
             ("AnnotationRef", Some(image)) => image.annotations.extend(get("ID")),
+            ("Plane", Some(image)) => {
+                let slice = get("TheZ").map_or(Some(0), |z| z.trim().parse::<usize>().ok());
+                if let Some(plane) = slice.and_then(|z| image.planes.get_mut(z)) {
+                    plane.get_or_insert(attributes);
+                }
+            }
+            ("MapAnnotation", _) => is_ours = attributes.get("Namespace") == Some("voxtile"),
+            ("M", _) if is_ours && attributes.get("K") == Some("history") && matches!(event, Event::Start(_)) => {
+                let span = reader.read_to_end(element.name())?;
+                let text = xml.get(span.start as usize..span.end as usize).unwrap_or_default();
+                document.history = Some(unescape(text).unwrap_or_default().into_owned());
+            }
             ("XMLAnnotation", _) => annotation = get("ID").unwrap_or_default(),
             ("ModuloAlongZ" | "ModuloAlongC" | "ModuloAlongT", _) => {
                 let (annotation, along) = (annotation.clone(), name.chars().last().unwrap_or_default());

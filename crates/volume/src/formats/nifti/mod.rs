@@ -1,7 +1,9 @@
 //! NIfTI-1 and NIfTI-2, in one file or as `.hdr` and `.img`.
 
+mod forms;
+
 use super::dense::{Dense, Surplus};
-use super::header::{Binary, as_typed, by_content, first_bytes, from_the_end, warn_if_much_is_skipped};
+use super::header::{Binary, by_content, first_bytes, from_the_end, warn_if_much_is_skipped};
 use super::paths::{extension, in_any_case};
 use crate::axes::{Role, View};
 use crate::codec::Packing;
@@ -24,11 +26,31 @@ struct Version {
     pixdim: (usize, usize),
     slope: usize,
     units: (usize, usize),
+    /// Of `qform_code`. `sform_code` follows it, and then the numbers of both forms.
+    forms: (usize, usize),
 }
 
 const VERSIONS: [Version; 2] = [
-    Version { length: 348, magic: 344, datatype: 70, dim: (40, 2), pixdim: (76, 4), slope: 112, units: (123, 1) },
-    Version { length: 540, magic: 4, datatype: 12, dim: (16, 8), pixdim: (104, 8), slope: 176, units: (500, 4) },
+    Version {
+        length: 348,
+        magic: 344,
+        datatype: 70,
+        dim: (40, 2),
+        pixdim: (76, 4),
+        slope: 112,
+        units: (123, 1),
+        forms: (252, 2),
+    },
+    Version {
+        length: 540,
+        magic: 4,
+        datatype: 12,
+        dim: (16, 8),
+        pixdim: (104, 8),
+        slope: 176,
+        units: (500, 4),
+        forms: (344, 4),
+    },
 ];
 
 const LONGEST: usize = 540;
@@ -70,13 +92,8 @@ pub fn open(given: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let (encoding, colours) = header.encoding(&mut remarks)?;
     let axes = header.axes(colours, &mut remarks)?;
     let mut view = View::new(path, &axes, options)?;
+    view.placement = header.placement(&view, axes.len() - usize::from(colours > 1), &mut remarks);
     view.remarks.merge(remarks);
-
-    let (version, rank) = (header.version, axes.len() - usize::from(colours > 1));
-    let pixdim = |index: usize| header.fields.float(version.pixdim.0 + index * version.pixdim.1, version.pixdim.1);
-    view.voxel_size = view.along(None, |axis| (axes[axis].0 == Role::Space).then(|| as_typed(pixdim(rank - axis))));
-    let unit = ["", "m", "mm", "µm"].get(header.fields.unsigned(version.units.0, version.units.1) as usize & 7);
-    view.unit = unit.map(|&unit| unit.to_owned());
     let mut dense = Dense { format: "nifti", view, encoding, fortran: false, surplus: Surplus::Noted };
     let data = header.data(given, dense.bytes(), &mut dense.view.remarks)?;
     dense.open(path, data)
