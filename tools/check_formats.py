@@ -3,6 +3,7 @@
 import argparse
 import csv
 import json
+import locale
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -155,8 +156,11 @@ def main() -> int:
     if not arguments.shared:
         print("skipped: public files, DIPHA's own diagrams and the distance in a real scan, which need --shared")
     passed = failed = 0
+    encoding = locale.setlocale(locale.LC_CTYPE)
     for name, check in checks(arguments.shared):
         if arguments.only in name:
+            # Some libraries leave the process in the C locale, in which Python cannot decode µm.
+            locale.setlocale(locale.LC_CTYPE, encoding)
             with tempfile.TemporaryDirectory() as folder:
                 try:
                     check(Checks(arguments.voxtile.resolve(), Path(folder)))

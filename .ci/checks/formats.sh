@@ -5,4 +5,6 @@ pip install -q numpy scipy tifffile imagecodecs h5py hdf5plugin zarr nibabel pyn
     netCDF4 pydicom pyjpegls pylibjpeg pylibjpeg-libjpeg pylibjpeg-openjpeg
 TMPDIR=$SCRATCH python tools/check_formats.py "$VOXTILE" ${SHARED:+--shared "$SHARED"}
 [[ -n $SHARED ]] || { echo "skipped: the collection of unusual files"; exit; }
-TMPDIR=$SCRATCH python "$SHARED/tools/check_files.py" "$VOXTILE" "$SHARED/files"
+for collection in files more-files; do
+    TMPDIR=$SCRATCH python "$SHARED/tools/check_files.py" "$VOXTILE" "$SHARED/$collection"
+done

@@ -1,5 +1,6 @@
 //! DICOM and JPEG 2000. The fixtures cover the encodings; these tests cover what headers mean.
 
+use super::placement::{lies, place};
 use super::{fixtures, info, pattern, values};
 use crate::sandbox::Sandbox;
 use serde_json::json;
@@ -11,6 +12,8 @@ const IMAGE_TYPE: u32 = 0x0008_0008;
 const CLASS: u32 = 0x0008_0016;
 const MODALITY: u32 = 0x0008_0060;
 const THICKNESS: u32 = 0x0018_0050;
+const ECHO_TIME: u32 = 0x0018_0081;
+const ECHO: u32 = 0x0018_0086;
 const SERIES_UID: u32 = 0x0020_000e;
 const SERIES_NUMBER: u32 = 0x0020_0011;
 const INSTANCE: u32 = 0x0020_0013;
@@ -33,6 +36,7 @@ const SLOPE: u32 = 0x0028_1053;
 const LOSSY: u32 = 0x0028_2110;
 const FRAME_OFFSETS: u32 = 0x3004_000c;
 const DOSE_SCALING: u32 = 0x3004_000e;
+const FRAME_GROUPS: u32 = 0x5200_9230;
 const PIXELS: u32 = 0x7fe0_0010;
 
 /// The attributes of a file with implicit types.
@@ -247,6 +251,117 @@ fn passes_through_the_same_positions_are_time_points() {
 }
 
 #[test]
+fn passes_are_told_apart_by_any_attribute_or_else_by_their_numbers() {
+    let passes = |mark: fn(Image, u16, u16) -> Image| {
+        scan([(0, 1), (1, 0), (0, 0), (1, 1)].map(|(z, pass)| mark(slice(z, 10 * pass + z), z, pass)))
+    };
+    for (sandbox, word) in [
+        (passes(|image, _, pass| image.text(ECHO_TIME, 2.5 + f64::from(pass))), ""),
+        (passes(|image, _, pass| image.text(IMAGE_TYPE, ["ORIGINAL\\M", "ORIGINAL\\P"][usize::from(pass)])), ""),
+        (passes(|image, z, pass| image.text(INSTANCE, 2 * pass + z)), "InstanceNumber"),
+        (passes(|image, z, pass| image.text(INSTANCE, 2 * z + pass)), "InstanceNumber"),
+    ] {
+        sandbox.says(2, "info scan", &["2 time points"]);
+        assert_eq!(firsts(&sandbox, "scan --time 1"), [10.0, 11.0]);
+        super::headers::warns(&sandbox, "scan --time 1", word);
+    }
+    passes(|image, z, _| image.text(INSTANCE, z)).says(2, "info scan", &["duplicate"]);
+}
+
+#[test]
+fn the_volumes_of_an_enhanced_image_follow_its_dimensions() {
+    let element = |tag: u32, value: &[u8]| {
+        [&tag.rotate_left(16).to_le_bytes(), &(value.len() as u32).to_le_bytes(), value].concat()
+    };
+    let item = |elements: &[u8]| element(0xfffe_e000, elements);
+    let enhanced = |frames: &[[u8; 2]]| {
+        let groups = |&[z, volume]: &[u8; 2]| {
+            let content = element(0x0020_9111, &item(&element(0x0020_9157, &[z, 0, 0, 0, volume, 0, 0, 0])));
+            let position = element(0x0020_9113, &item(&element(POSITION, format!("0\\0\\{z} ").as_bytes())));
+            item(&[content, position].concat())
+        };
+        let pixels: Vec<u16> = frames.iter().flat_map(|&[z, volume]| [(10 * volume + z).into(); 2]).collect();
+        let mut image = slice(0, 0).text(FRAMES, frames.len()).words(PIXELS, &pixels);
+        image.0.insert(FRAME_GROUPS, frames.iter().flat_map(groups).collect());
+        scan([image])
+    };
+    let frames = [[1, 2], [2, 1], [1, 1], [2, 2]];
+    assert_eq!(firsts(&enhanced(&frames), "scan --time 1"), [21.0, 22.0]);
+    enhanced(&frames[..3]).says(2, "info scan", &["same position", "split the file"]);
+}
+
+#[test]
+fn slices_of_several_echoes_get_a_warning() {
+    for (tag, labels, is_mixed) in
+        [(ECHO, [1.0, 2.0, 1.0], true), (ECHO_TIME, [2.3, 9.2, 9.2], true), (ECHO_TIME, [9.2, 9.2, 9.21], false)]
+    {
+        let sandbox = scan(at("0 1 2").zip(labels).map(|(image, label)| image.text(tag, label)));
+        assert_eq!(warnings(&sandbox, "scan").contains("mixture of echoes"), is_mixed);
+    }
+}
+
+#[test]
+fn coarsely_rounded_positions_need_the_step_or_the_numbers_to_vouch_for_them() {
+    let rounded = |step: f64, z: u16| slice(format!("{:.2}", -step * f64::from(z)), z);
+    let reversed: Vec<f64> = (0..20).rev().map(f64::from).collect();
+    for (step, is_stated, is_numbered) in [(0.018, true, false), (0.018, false, true), (0.007, true, true)] {
+        let image = |z| {
+            let image = if is_stated { rounded(step, z).text(THICKNESS, step) } else { rounded(step, z) };
+            if is_numbered { image.text(INSTANCE, z) } else { image }
+        };
+        let sandbox = scan((0..20).map(image));
+        assert_eq!(firsts(&sandbox, "scan"), reversed);
+        assert!(warnings(&sandbox, "scan").contains("rounding"));
+        assert!((place(&sandbox, "scan").voxel_size.unwrap()[0] / step - 1.0).abs() < 0.01);
+        for lost in [1, 9, 18] {
+            refused((0..20).filter(|&z| z != lost).map(image), &[]);
+        }
+    }
+    refused(at("0 0.1 0.2 0.4").zip(1..).map(|(image, n)| image.text(INSTANCE, n).text(THICKNESS, 0.1)), &["gap"]);
+}
+
+#[test]
+fn slices_that_each_have_a_series_of_their_own_are_joined() {
+    let own = |z: u16| slice(z, z).text(SERIES_UID, format!("1.2.{z}"));
+    for sandbox in [scan((0..3).map(own)), scan((0..3).map(|z| own(z).text(SERIES_NUMBER, z)))] {
+        assert_eq!(firsts(&sandbox, "scan"), [0.0, 1.0, 2.0]);
+        assert!(warnings(&sandbox, "scan").contains("SeriesInstanceUID of its own"));
+        assert_eq!(firsts(&sandbox, "scan --dataset 1.2.1"), [1.0]);
+    }
+    let beside = scan((0..3).map(|z| own(z).without(SERIES_NUMBER)).chain(at("5 6")));
+    beside.says(2, "info scan", &["1.2.0+ (3 files)"]);
+    assert_eq!(firsts(&beside, "scan --dataset 1.2.0+"), [0.0, 1.0, 2.0]);
+    refused([0, 1, 3].map(own), &["gap"]);
+    refused([own(0), own(1).text(SPACING, "1\\1")], &["several DICOM series"]);
+}
+
+#[test]
+fn a_disc_is_refused_with_its_series_and_not_its_indexes() {
+    let sandbox = Sandbox::new();
+    fs::create_dir_all(sandbox.path("disc/A/B/C")).unwrap();
+    let index = Image(BTreeMap::new()).text(SYNTAX, "1.2.840.10008.1.2").text(CLASS, "1.2.840.10008.1.3.10").bytes();
+    for name in ["DICOMDIR", "A/DIRFILE", "A/B/C/DIRFILE"] {
+        sandbox.write(&format!("disc/{name}"), &index);
+    }
+    for z in 0..2 {
+        sandbox.write(&format!("disc/A/B/C/I{z}"), slice(z, z).bytes());
+        sandbox.write(&format!("disc/viewer{z}.dll"), "MZ");
+    }
+    for input in ["disc", "disc/A"] {
+        sandbox.says(2, &format!("info {input}"), &["may be disc/A/B/C/I*"]);
+    }
+    assert_eq!(firsts(&sandbox, "disc/A/B/C/I*"), [0.0, 1.0]);
+}
+
+#[test]
+fn a_series_starts_at_its_lowest_slice() {
+    let sandbox = scan(at("4 6 5").map(|image| image.text(ORIENTATION, "0\\1\\0\\1\\0\\0")));
+    lies(place(&sandbox, "scan"), Some([6.0, 0.0, 0.0]), Some([[-1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, 1.0, 0.0]]));
+    let unplaced = scan(at("0 1").map(|image| image.without(POSITION).text(THICKNESS, 1)));
+    lies(place(&unplaced, "scan"), None, None);
+}
+
+#[test]
 fn bits_signs_and_scales_are_applied() {
     let read = |image: Image| firsts(&scan([image]), "scan/0.dcm")[0];
     assert_eq!(read(slice(0, 0xf805).bits(12, 11)), 2053.0);
@@ -293,6 +408,7 @@ fn what_is_not_applied_gets_a_warning_or_is_refused() {
     for (image, word) in [
         (slice(0, 5).text(PHOTOMETRIC, "MONOCHROME1"), "not inverted"),
         (slice(0, 5).words(SIGNED, &[1]).words(PADDING, &[-2000i16 as u16]), "-2000"),
+        (slice(0, 3).words(PADDING, &[7]).scaled(2.0, -1.0), "the value 13, stored as 7"),
         (slice(0, 5).text(LOSSY, "01"), "with loss"),
     ] {
         let sandbox = scan([image]);

@@ -49,7 +49,7 @@ fn binary(length: usize, fields: &[(usize, Vec<u8>)], data: &[u8]) -> Vec<u8> {
 }
 
 /// NIfTI-1 of bytes, with steps of 1, 2, 3 and so on along its axes, which `dim` lists with x first.
-fn nifti(dim: &[i16], changes: &[(usize, &[u8])], data: &[u8]) -> Vec<u8> {
+pub(super) fn nifti(dim: &[i16], changes: &[(usize, &[u8])], data: &[u8]) -> Vec<u8> {
     let mut fields = vec![
         (0, 348i32.to_le_bytes().into()),
         (40, [dim.len() as i16].iter().chain(dim).flat_map(|extent| extent.to_le_bytes()).collect()),
@@ -63,20 +63,20 @@ fn nifti(dim: &[i16], changes: &[(usize, &[u8])], data: &[u8]) -> Vec<u8> {
 }
 
 /// MRC2014 of signed bytes, with steps of 1, 2 and 3 along X, Y and Z. Words count from 1.
-fn mrc([x, y, z]: [u32; 3], changes: &[(usize, u32)], data: &[u8]) -> Vec<u8> {
+pub(super) fn mrc([x, y, z]: [u32; 3], changes: &[(usize, u32)], data: &[u8]) -> Vec<u8> {
     let [one, two, three] = [1., 2., 3.].map(f32::to_bits);
     let words = [(1, x), (2, y), (3, z), (8, 1), (9, 1), (10, 1), (11, one), (12, two), (13, three), (28, 20140)];
     let fields = words.iter().chain(changes).map(|(word, bits)| (4 * (word - 1), bits.to_le_bytes().into()));
     binary(1024, &fields.collect::<Vec<_>>(), data)
 }
 
-fn byte_nrrd(sizes: &str, more: &str, data: &[u8]) -> Vec<u8> {
+pub(super) fn byte_nrrd(sizes: &str, more: &str, data: &[u8]) -> Vec<u8> {
     let rank = sizes.split(' ').count();
     [format!("NRRD0005\ntype: uchar\nencoding: raw\ndimension: {rank}\nsizes: {sizes}\n{more}\n\n").as_bytes(), data]
         .concat()
 }
 
-fn byte_mha(sizes: &str, more: &str, data: &[u8]) -> Vec<u8> {
+pub(super) fn byte_mha(sizes: &str, more: &str, data: &[u8]) -> Vec<u8> {
     let fields = format!("NDims = {}\nDimSize = {sizes}\nElementType = MET_UCHAR", sizes.split(' ').count());
     [format!("{fields}\n{more}\nElementDataFile = LOCAL\n").as_bytes(), data].concat()
 }
@@ -112,9 +112,11 @@ fn headers_read_alike_however_an_editor_saved_them() {
 }
 
 #[test]
-fn a_voxel_size_in_mixed_units_is_not_used() {
+fn mixed_units_are_converted_and_a_missing_one_is_not_made_up() {
     let sandbox = Sandbox::new();
-    for (unit, size) in [("mm", json!([3.0, 2.0, 1.0])), ("um", json!(null))] {
+    for (unit, size) in
+        [("mm", json!([3.0, 2.0, 1.0])), ("um", json!([0.003, 2.0, 1.0])), ("", json!(null)), ("s", json!(null))]
+    {
         sandbox.write("a.nrrd", nhdr(&format!("units: \"mm\" \"mm\" \"{unit}\"\nencoding: text\n\n1 2 3 4")));
         assert_eq!(info(&sandbox, "a.nrrd")["voxel_size"], size);
     }

@@ -282,7 +282,7 @@ fn only_scanco_reconstructions_are_read() {
         ("a.isq", with(64, 0), "radiograph"),
         ("a.isq", with(16, 6), "data type 6"),
         ("a.isq", with(508, 2), "truncated"),
-        ("a.aim", b"AIMDATA_V030   \0".to_vec(), "AIM is not supported"),
+        ("a.aim", b"AIMDATA_V030   \0".to_vec(), "AIM header is not whole"),
     ] {
         sandbox.write(name, bytes);
         sandbox.says(2, &format!("info {name}"), &[word]);

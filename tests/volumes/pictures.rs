@@ -197,3 +197,26 @@ fn tifffiles_labels_and_booleans_get_a_warning_only_if_in_doubt() {
     sandbox.write("a.tif", [bits, vec![0x80, 0]].concat());
     assert_eq!((values(&sandbox, "a.tif"), warnings(&sandbox, "a.tif")), (vec![1.0, 0.0], "".into()));
 }
+
+#[test]
+fn ome_files_that_are_named_by_uuid_alone_are_looked_for() {
+    let sandbox = Sandbox::new();
+    let pixels = r#"DimensionOrder="XYZCT" SizeX="1" SizeY="1" SizeZ="2" SizeC="1" SizeT="1""#;
+    let file = |own: &str, uuids: [&str; 2], first: u8, count: usize| {
+        let run =
+            |z: usize| format!(r#"<TiffData FirstZ="{z}" IFD="{}"><UUID>{}</UUID></TiffData>"#, z % count, uuids[z]);
+        let xml = format!(r#"<OME UUID="{own}"><Image><Pixels {pixels}>{}{}</Pixels></Image></OME>"#, run(0), run(1));
+        pages(first, &[xml.as_str(), ""][..count])
+    };
+    sandbox.write("b.ome.tif", file("one", ["one", "two"], 1, 1));
+    sandbox.says(2, "info b.ome.tif", &["slice 1", "UUID two"]);
+    sandbox.write("a.ome.tif", file("two", ["one", "two"], 2, 1));
+    for input in ["a.ome.tif", "b.ome.tif", "."] {
+        assert_eq!(values(&sandbox, input), [1.0, 2.0], "{input}");
+    }
+    assert!(super::headers::is_corrected(&sandbox, "a.ome.tif", None));
+    sandbox.write("copy.ome.tif", sandbox.read("a.ome.tif"));
+    sandbox.says(2, "info b.ome.tif", &["same UUID"]);
+    sandbox.write("rewritten.ome.tif", file("new", ["old", "old"], 5, 2));
+    assert_eq!(values(&sandbox, "rewritten.ome.tif"), [5.0, 6.0]);
+}

@@ -20,7 +20,7 @@ fn write_json(sandbox: &Sandbox, name: &str, value: Value) {
 }
 
 /// A version 3 array of bytes in one file, with `more` fields, or other ones.
-fn array_3(sandbox: &Sandbox, name: &str, shape: &[usize], more: Value, file: &[u8]) {
+pub(super) fn array_3(sandbox: &Sandbox, name: &str, shape: &[usize], more: Value, file: &[u8]) {
     let mut fields = json!({
         "zarr_format": 3, "node_type": "array", "shape": shape, "data_type": "uint8", "fill_value": 99,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": shape}}, "codecs": ["bytes"],
@@ -31,7 +31,7 @@ fn array_3(sandbox: &Sandbox, name: &str, shape: &[usize], more: Value, file: &[
     sandbox.write(&format!("{name}/c{}", ".0".repeat(shape.len())), file);
 }
 
-fn group_3(sandbox: &Sandbox, name: &str, attributes: Value) {
+pub(super) fn group_3(sandbox: &Sandbox, name: &str, attributes: Value) {
     let fields = json!({"zarr_format": 3, "node_type": "group", "attributes": attributes});
     write_json(sandbox, &format!("{name}/zarr.json"), fields);
 }
@@ -246,4 +246,50 @@ fn what_xarray_takes_for_missing_is_a_warning_unless_it_is_nan() {
     array_3(&sandbox, "old/x", &[2], json!({"dimension_names": ["x"]}), &[1, 2]);
     array_3(&sandbox, "old/when", &[], json!({}), &[1]);
     warns(&sandbox, "old", "voxels of 9");
+}
+
+/// A zip file of these entries, each stored, or if it `is_deflated` in one plain block.
+fn zip(entries: &[(String, Vec<u8>)], is_deflated: bool) -> Vec<u8> {
+    let words = |all: &[usize]| -> Vec<u8> { all.iter().flat_map(|&word| (word as u16).to_le_bytes()).collect() };
+    let (mut body, mut directory) = (Vec::new(), Vec::new());
+    for (name, bytes) in entries {
+        let block = [vec![1], words(&[bytes.len(), !bytes.len()])].concat();
+        let stored = [if is_deflated { &block[..] } else { &[] }, bytes].concat();
+        let crc = crc32fast::hash(bytes) as usize;
+        let method = 8 * usize::from(is_deflated);
+        let fields = words(&[20, 0, method, 0, 33, crc, crc >> 16, stored.len(), 0, bytes.len(), 0, name.len(), 0]);
+        directory.extend(
+            [b"PK\x01\x02\x14\0", &fields[..], &words(&[0, 0, 0, 0, 0, body.len(), 0]), name.as_bytes()].concat(),
+        );
+        body.extend([b"PK\x03\x04", &fields[..], name.as_bytes(), &stored].concat());
+    }
+    let end = words(&[0, 0, entries.len(), entries.len(), directory.len(), 0, body.len(), 0, 0]);
+    [&body, &directory, &b"PK\x05\x06"[..], &end].concat()
+}
+
+#[test]
+fn a_store_is_read_in_a_zip_file_and_other_archives_are_refused() {
+    let sandbox = fixtures();
+    let entries = |prefix: &str| {
+        ["zarr.json", "c/0/0/0"].map(|key| (format!("{prefix}{key}"), sandbox.read(&format!("v3-shards.zarr/{key}"))))
+    };
+    for (prefix, is_deflated) in [("", false), ("", true), ("scans/a.zarr/", true), ("a.zarr\\", false)] {
+        sandbox.write("a.zip", zip(&entries(prefix), is_deflated));
+        assert_eq!(values(&sandbox, "a.zip"), pattern(), "{prefix}");
+        warns(&sandbox, "a.zip", "");
+    }
+    // zarr-python adds an entry again when it is written again.
+    sandbox.write("a.zip", zip(&[&[("zarr.json".into(), b"{}".into())][..], &entries("")].concat(), false));
+    assert_eq!(values(&sandbox, "a.zip"), pattern());
+    edit(&sandbox, "a.zip", "uint16", "uint32");
+    sandbox.says(2, "info a.zip", &["a.zip/zarr.json", "checksum"]);
+    let whole = zip(&entries(""), false);
+    for (bytes, word) in [
+        (whole[..whole.len() - 30].to_vec(), "truncated"),
+        (zip(&[entries("a/"), entries("b/")].concat(), false), "several Zarr stores"),
+        (zip(&[("slices/1.tif".into(), vec![0])], false), "unpack it"),
+    ] {
+        sandbox.write("a.zip", bytes);
+        sandbox.says(2, "info a.zip", &[word]);
+    }
 }

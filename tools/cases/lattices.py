@@ -109,6 +109,27 @@ def avizo(form: str, code: str = "", channels: bool = False, second: bool = Fals
     return write
 
 
+def aim(in_runs: bool) -> Writer:
+    """Version 030 of shorts, or version 020 of bytes in runs."""
+
+    def write(path: Path, a: Array) -> None:
+        word, triples = "<i4" if in_runs else "<i8", np.zeros((8, 3), "i8")
+        triples[1] = a.shape[::-1]
+        if in_runs:
+            bits = (np.array(VOXEL[::-1], "f4") * 4).view("u4")
+            triples[7] = bits >> 16 | bits << 16
+            pairs = np.stack([a.ravel(), np.ones(a.size, a.dtype)], 1).tobytes()
+            data, start = np.array(4 + len(pairs), word).tobytes() + pairs, [0, 0, 0, 0, 0, 0x80002]
+        else:
+            triples[7] = np.multiply(VOXEL[::-1], 1e6)
+            data, start = a.tobytes(), [0, 0, 0, 0x20002]
+        description = np.array(start, "<i4").tobytes() + triples.astype(word).tobytes() + bytes(20 if in_runs else 16)
+        lengths = np.array([5 * np.dtype(word).itemsize, len(description), 2, len(data), 0], word).tobytes()
+        path.write_bytes((b"" if in_runs else b"AIMDATA_V030   \0") + lengths + description + b"!\n" + data)
+
+    return write
+
+
 def isq(path: Path, a: Array) -> None:
     header = np.zeros(256, "<i4")
     header[4], header[22], header[127] = 3, 4096, 1
@@ -172,6 +193,8 @@ CASES = [
     case("avizo-zip.am", avizo("BINARY-LITTLE-ENDIAN", "HxZip", channels=True), "u2 f4", CHANNEL),
     case("avizo-runs.am", avizo("BINARY-LITTLE-ENDIAN", "HxByteRLE", second=True), "u2 u1", "--dataset Data"),
     case("scanco.ISQ", isq, "i2"),
+    case("scanco-030.AIM", aim(in_runs=False), "i2"),
+    case("scanco-runs.AIM", aim(in_runs=True), "i1", fixture=False),
     case("vol-nikon.vol", vgi(), ALL),
     case("vol-zeiss.vgi", vgi(skip=64, extension=".uint16_scv")),
     case("vol-raw.raw", vgi(extension=".raw"), fixture=False),

@@ -1,5 +1,6 @@
 """Zarr 2 and 3, and OME-Zarr."""
 
+import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -77,7 +78,28 @@ TURN = codecs.TransposeCodec(order=(1, 2, 0))
 TURNED = codecs.ShardingCodec(chunk_shape=(4, 2, 1), codecs=[TURN, codecs.BytesCodec(endian="big")])
 NESTED_SHARDS = codecs.ShardingCodec(chunk_shape=(4, 4, 4), codecs=[TURN, TURNED], index_location="start")
 
+
+def in_zip_store(path: Path, a: Array) -> None:
+    with zarr.storage.ZipStore(path, mode="w") as store:
+        zarr.create_array(store, data=a, chunks=chunk_of(a))
+
+
+def deflated(write: Writer) -> Writer:
+    """The store's folder in a zip file, as a file manager packs it."""
+
+    def pack(path: Path, a: Array) -> None:
+        folder = path.with_suffix("")
+        write(folder, a)
+        shutil.make_archive(str(folder), "zip", folder.parent, folder.name)
+        shutil.rmtree(folder)
+
+    return pack
+
+
 CASES = [
+    Case("stored.zarr.zip", in_zip_store, fixture=True),
+    Case("shards.zarr.zip", deflated(zarr_array(sharded="end")), fixture=True),
+    Case("pyramid.ome.zarr.zip", deflated(ome_zarr(2)), "u2", BOTH, True),
     Case("v3.zarr", zarr_array(), ALL + " ? f2 i8"),
     Case("v3-shards.zarr", zarr_array(sharded="end"), fixture=True),
     Case("v3-index-first.zarr", zarr_array(sharded="start", compressors=[codecs.GzipCodec(), codecs.Crc32cCodec()])),
