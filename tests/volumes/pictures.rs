@@ -214,7 +214,8 @@ fn ome_files_that_are_named_by_uuid_alone_are_looked_for() {
     for input in ["a.ome.tif", "b.ome.tif", "."] {
         assert_eq!(values(&sandbox, input), [1.0, 2.0], "{input}");
     }
-    assert!(super::headers::is_corrected(&sandbox, "a.ome.tif", None));
+    let found = super::placement::opened(&sandbox, "a.ome.tif", Default::default());
+    assert!(found.was_misread() && found.was_misread_by_0_2());
     sandbox.write("copy.ome.tif", sandbox.read("a.ome.tif"));
     sandbox.says(2, "info b.ome.tif", &["same UUID"]);
     sandbox.write("rewritten.ome.tif", file("new", ["old", "old"], 5, 2));

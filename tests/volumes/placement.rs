@@ -17,7 +17,7 @@ const TURNED: Matrix = [[1.0, 0.0, 0.0], [0.0, 0.0, 1.0], [0.0, -1.0, 0.0]];
 const RAS: Matrix = [[1.0, 0.0, 0.0], [0.0, -1.0, 0.0], [0.0, 0.0, -1.0]];
 
 #[track_caller]
-fn opened(sandbox: &Sandbox, name: &str, options: ReadOptions) -> Info {
+pub fn opened(sandbox: &Sandbox, name: &str, options: ReadOptions) -> Info {
     Volume::open(&sandbox.path(name), &options).unwrap().info().clone()
 }
 
@@ -82,6 +82,10 @@ fn axes_keep_each_voxel_where_it_is_or_rename_a_space_that_is_only_the_arrays() 
     );
     let slice = opened(&sandbox, "a.nrrd", ReadOptions { time: Some(1), ..with_axes("tyx") }).place;
     lies(slice, Some([9.0, 5.0, 4.0]), Some(TURNED));
+    let in_time = "space directions: (1,0,0,0) (0,1,0,0) (0,0,1,0) (0,0,0,9)\nspace origin: (4,5,6,7)";
+    sandbox.write("a.nrrd", byte_nrrd("2 2 2 2", in_time, &[1; 16]));
+    let later = opened(&sandbox, "a.nrrd", ReadOptions { time: Some(1), ..ReadOptions::default() }).place;
+    lies(later, Some([6.0, 5.0, 4.0]), Some(STRAIGHT));
 
     sandbox.write("a.nrrd", byte_nrrd("2 2 2", "spacings: -1 2 3\naxis mins: 4 5 6\ncenters: node node cell", &[1; 8]));
     lies(place(&sandbox, "a.nrrd"), Some([7.5, 5.0, 4.0]), Some([STRAIGHT[0], STRAIGHT[1], [0.0, 0.0, -1.0]]));
@@ -294,7 +298,10 @@ fn ome_zarr_0_6_has_its_axes_in_coordinate_systems() {
     lies(place(&sandbox, "a.zarr"), Some([6.0, 5.0, 4.0]), None);
     write("xyz", Value::Null);
     warns(&sandbox, "a.zarr", "labels its axes x, y, z");
+    assert!(!opened(&sandbox, "a.zarr", ReadOptions::default()).was_misread_by_0_2());
     write("cyx", Value::Null);
+    let first = opened(&sandbox, "a.zarr", ReadOptions { channel: Some(0), ..ReadOptions::default() });
+    assert!(first.was_misread() && first.was_misread_by_0_2());
     sandbox.says(2, "info a.zarr", &["2 channels"]);
     assert_eq!(super::values(&sandbox, "a.zarr --channel 1"), [4.0, 5.0, 6.0, 7.0]);
 }

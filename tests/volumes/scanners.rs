@@ -2,7 +2,7 @@
 
 use super::headers::warns;
 use super::pictures::page;
-use super::placement::{lies, place};
+use super::placement::{lies, opened, place};
 use super::{info, values};
 use crate::sandbox::Sandbox;
 use serde_json::json;
@@ -61,7 +61,10 @@ fn a_raw_info_lays_out_its_file_only_if_it_is_pyhsts() {
     sandbox.write("b_2x1x1_uint8.raw.info", "scanned on Monday\n");
     for name in ["a.raw", "a.raw.info", "b_2x1x1_uint8.raw"] {
         assert_eq!(values(&sandbox, name), [1.0, 2.0]);
+        assert!(!opened(&sandbox, name, Default::default()).was_misread_by_0_2());
     }
+    sandbox.write("b_2x1x1_uint8.raw.info", sandbox.read("a.raw.info"));
+    assert!(opened(&sandbox, "b_2x1x1_uint8.raw", Default::default()).was_misread_by_0_2());
 }
 
 #[test]

@@ -8,6 +8,8 @@ use serde_json::Value;
 pub enum Fact {
     /// The format labels axes, and this volume is chosen from the array.
     Labelled(Labels, Box<Choice>),
+    /// OME-Zarr names the axes in a coordinate system.
+    CoordinateSystem,
     /// Time and channel are both guessed, and the channel is the last axis.
     ChannelGuessedLast,
     /// An attribute gives the integers the other sign, and `--dtype` does not undo that.

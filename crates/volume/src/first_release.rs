@@ -1,8 +1,9 @@
-//! Which inputs version 0.1 misread, so that work which it began on them cannot be resumed. The answer does not matter
-//! for an input that it refused.
+//! Which inputs versions 0.1 and 0.2 misread, so that work which they began on them cannot be resumed. The answer does
+//! not matter for an input that they refused. Below, "it" is version 0.1.
 
 use crate::axes::{Role, View};
 use crate::facts::{Choice, Description, Fact, Labels};
+use crate::formats::paths::lower_name;
 use crate::{Info, Remarks};
 use serde_json::Value;
 use std::path::Path;
@@ -15,6 +16,22 @@ impl Info {
     pub fn was_misread(&self) -> bool {
         // It read no netCDF.
         self.format != "netcdf" && any_misread(&self.remarks)
+    }
+
+    /// Likewise for version 0.2.
+    pub fn was_misread_by_0_2(&self) -> bool {
+        let facts = &self.remarks.facts;
+        let is_unnamed = |name: &Value| Role::named(name.as_str().unwrap_or_default()) == Role::Unknown;
+        facts.iter().any(|fact| match fact {
+            // Version 0.2 overlooked coordinate systems, and without the array's own names chose as 0.1 did.
+            Fact::Labelled(labels @ Labels::Zarr { array, .. }, choice) => {
+                facts.contains(&Fact::CoordinateSystem)
+                    && array.iter().all(is_unnamed)
+                    && chose_otherwise(labels, choice)
+            }
+            Fact::OtherLayoutFits => self.files.iter().any(|file| lower_name(file).ends_with(".raw.info")),
+            _ => *fact == Fact::FileFoundByUuid,
+        })
     }
 }
 
@@ -40,6 +57,8 @@ fn any_misread(Remarks { facts, .. }: &Remarks) -> bool {
         Fact::OtherSign | Fact::ColonsMatter | Fact::ClippedOrSignedCalibration | Fact::SlicesAcrossPages => true,
         Fact::PaddedWithOnes | Fact::UnfilteredEdges | Fact::ImarisPadding | Fact::UnnamedOmeSet => true,
         Fact::FileFoundByUuid => true,
+        // Its labels tell.
+        Fact::CoordinateSystem => false,
         // Here it took the other file, layout or series.
         Fact::ImageBesideNii | Fact::PlainImageBeside | Fact::OtherLayoutFits | Fact::BesideProjections => true,
     })

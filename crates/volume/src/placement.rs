@@ -44,7 +44,7 @@ impl Placement {
     ) -> Self {
         // The options may have chosen one slice along an axis of space.
         let to_slice = |point: Vector, (axis, &index): (usize, &usize)| match of_axis(axis) {
-            (step, Some(direction)) if index > 0 => {
+            (step, Some(direction)) if index > 0 && length(direction).is_normal() => {
                 moved(point, normalised(direction), step.unwrap_or(1.0) * index as f64)
             }
             _ => point,

@@ -66,6 +66,7 @@ pub fn view(root: &Path, shape: &[u64], node: &Node, level: Option<&Level>, opti
     let pyramid = level.filter(|level| level.is_listed_plainly).map(|level| list(&level.pyramid["axes"]).to_vec());
     view.report_labels(Labels::Zarr { pyramid, array: node.dimension_names().concat() }, options);
     if let Some(level) = level {
+        remarks.report_if(transforms::own_system(level).is_some(), Fact::CoordinateSystem);
         let is_spatial = |axis: usize| matches!(Role::named(names[axis]), Role::Space | Role::Unknown);
         view.placement = transforms::placement(level, &view, is_spatial, &mut remarks);
     }
