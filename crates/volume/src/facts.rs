@@ -8,6 +8,8 @@ use serde_json::Value;
 pub enum Fact {
     /// The format labels axes, and this volume is chosen from the array.
     Labelled(Labels, Box<Choice>),
+    /// OME-Zarr names the axes in a coordinate system.
+    CoordinateSystem,
     /// Time and channel are both guessed, and the channel is the last axis.
     ChannelGuessedLast,
     /// An attribute gives the integers the other sign, and `--dtype` does not undo that.
@@ -34,6 +36,8 @@ pub enum Fact {
     DisplayPalette { description: Description, is_grey: bool },
     /// A slice of an OME-TIFF is not the page of the same number in the file that has the XML.
     PlaneElsewhere(Description),
+    /// A slice of an OME-TIFF is in another file, which the XML names by its UUID alone.
+    FileFoundByUuid,
     /// ImageJ's calibration clips at zero, or scales signed values.
     ClippedOrSignedCalibration,
     /// A TIFF page's rows and columns are not the volume's y and x.
