@@ -112,7 +112,7 @@ def located(name: str, index: tuple[int, int, int]) -> list[tuple[float, Array]]
                 pixels["Plane"][f"Position{a}"] + pixels[f"PhysicalSize{a}"] * index["ZYX".index(a)] for a in "XYZ"
             ]
             return [(file.asarray()[index], np.array(point))]
-    image = sitk.ReadImage(name)
+    image: Any = sitk.ReadImage(name)
     found = [(image[index[::-1]], np.array(image.TransformIndexToPhysicalPoint(index[::-1])))]
     if ".nii" in name:
         nifti: Any = nibabel.load(name)
@@ -165,7 +165,7 @@ def main() -> None:
     os.chdir(sys.argv[2])
     count = 0
     for name, direction in DIRECTIONS.items():
-        scan = sitk.GetImageFromArray(np.tensordot(WEIGHTS, np.indices(SHAPE), 1).astype("f4"))
+        scan: Any = sitk.GetImageFromArray(np.tensordot(WEIGHTS, np.indices(SHAPE), 1).astype("f4"))
         scan.SetSpacing(SPACING)
         scan.SetOrigin(ORIGIN)
         scan.SetDirection(direction.ravel().tolist())

@@ -247,9 +247,9 @@ fn a_vti_lies_over_its_scan() {
         ("segment v.nrrd --min-persistence 1 --crop 1:,4:,3:", "1.5 4 2"),
         ("denoise v.nrrd --min-persistence 1 --crop 1:,4:,3:", "1.5 4 2"),
         ("shapes v.nrrd p.parquet", "1.5 4 2"),
-        ("vectorize map p.parquet --box 4", "1.5 1.5 1.5"),
-        ("vectorize map p.parquet --box 32", "2.5 2.5 2.5"),
-        ("convert v.nrrd --crop 1:,4:,3:", "0 0 0"),
+        ("vectorize map p.parquet --box 4", "0.75 1.5 3"),
+        ("vectorize map p.parquet --box 32", "1.25 2.5 5"),
+        ("convert v.nrrd --crop 1:,4:,3:", "1.5 4 2"),
     ] {
         sandbox.ok(&format!("{line} -o o.vti --force"));
         assert!(String::from_utf8_lossy(&sandbox.read("o.vti")).contains(&format!("Origin=\"{origin}\"")), "{line}");

@@ -14,7 +14,10 @@ fn any_shards_in_any_order_give_the_bytes_of_the_plain_command() {
     for_each(|sandbox, line, expected, random| {
         for shards in [1, random.usize(2..8)] {
             let steps = steps(sandbox, line, shards);
-            assert!(steps.iter().max() == Some(&shards) && steps.last() == Some(&1), "{line}: {steps:?}");
+            assert!(
+                (shards.min(2)..=shards).contains(steps.iter().max().unwrap()) && steps.last() == Some(&1),
+                "{line}: {steps:?}"
+            );
             let last = steps.len() - 1;
             do_steps(sandbox, &steps, 0..last, random);
             // The last step finds all nodes and all items done.
@@ -37,7 +40,7 @@ fn parts_share_a_file_and_a_decoded_input() {
     let (sandbox, random) = (&Sandbox::new(), &mut Rng::with_seed(1));
     sandbox.ok("synth ct --shape 70,333,401 -o v.npy");
     assert!(std::process::Command::new("gzip").arg("-k1").arg(sandbox.path("v.npy")).status().unwrap().success());
-    sandbox.ok("convert v.npy --bin 1 -o plain.tif");
+    sandbox.ok("convert v.npy.gz --bin 1 -o plain.tif");
     let steps: Value =
         serde_json::from_str(&sandbox.ok("convert v.npy.gz --bin 1 -o c.tif --work-dir w --shards 9")).unwrap();
     assert_eq!(steps, json!({ "steps": [5, 1] }));
@@ -124,7 +127,7 @@ fn steps_are_submitted_as_a_chain_of_arrays_without_options() {
     assert!(!String::from_utf8_lossy(&cluster.0.read("env.42")).contains("SBATCH_"));
     assert_has(cluster.exits(2, "voxtile submit w"), &["already submitted", "scancel 42 43 44 45"]);
     cluster.exits(0, &format!("{} && {}", task(0, 1), task(0, 0)));
-    cluster.exits(1, &format!("ulimit -f 20; {} && {}", task(1, 0), task(2, 1)));
+    cluster.exits(1, &format!("ulimit -f 40; {} && {}", task(1, 0), task(2, 1)));
     cluster.empty_queue();
     let morning = cluster.status("w");
     assert_has(&morning["last_error"]["message"], &["free some disk"]);

@@ -132,7 +132,7 @@ fn a_blur_takes_only_the_finite_voxels_that_count() {
 fn outliers_that_decide_otsus_threshold_get_a_warning() {
     let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(5));
     let sound: Vec<u16> = (0..8000).map(|i| 100 + i % 2 * 40 + random.u16(..9)).collect();
-    for (hot, floats_warn, integers_warn) in [(0, false, false), (1500, true, false), (60000, true, true)] {
+    for (hot, floats_warn, integers_warn) in [(0, false, false), (1000, true, false), (60000, true, true)] {
         let mut all = sound.clone();
         all[..2].iter_mut().for_each(|value| *value += hot);
         sandbox.write("v.npy", npy("<u2", false, "20, 20, 20", bytemuck::cast_slice(&all)));

@@ -113,7 +113,7 @@ impl Domain {
     pub fn around(&self, region: &Region, halo: [usize; 3]) -> Unwrapped {
         let within = |axis: usize, room: usize| if self.wraps[axis] { halo[axis] } else { halo[axis].min(room) };
         let before: [usize; 3] = array::from_fn(|axis| within(axis, region.start[axis] - self.region.start[axis]));
-        let after = |axis: usize| within(axis, self.region.end[axis] - region.end[axis]);
+        let after = |axis: usize| within(axis, self.region.end[axis].saturating_sub(region.end[axis]));
         Unwrapped {
             start: array::from_fn(|axis| region.start[axis] as isize - before[axis] as isize),
             shape: array::from_fn(|axis| before[axis] + region.shape()[axis] + after(axis)),

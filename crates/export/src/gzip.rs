@@ -2,7 +2,7 @@
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -14,7 +14,7 @@ const PIECE: u64 = 1 << 20;
 pub const WORKER_BYTES: u64 = 4 * PIECE;
 
 /// Errors have the output's `name`.
-pub fn compress(plain: &File, to: &Path, name: &Path, threads: usize, control: &Control) -> Result<()> {
+pub fn compress(plain: &File, to: &Path, name: &Path, threads: usize, control: &Control) -> Result<Metadata> {
     let length = plain.metadata().writing(name)?.len();
     // Another process may be writing the same bytes, so the file is not emptied.
     let mut packed = OpenOptions::new().create(true).truncate(false).write(true).open(to).writing(name)?;
@@ -32,5 +32,5 @@ pub fn compress(plain: &File, to: &Path, name: &Path, threads: usize, control: &
         |piece, start| control.check().and_then(|()| member(piece, start).writing(name)),
         |bytes| packed.write_all(&bytes).writing(name).inspect(|()| control.advance(1)),
     )?;
-    packed.sync_data().writing(name)
+    packed.sync_data().and_then(|()| packed.metadata()).writing(name)
 }

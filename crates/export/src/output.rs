@@ -5,7 +5,7 @@ use crate::draft::{Body, Draft};
 use crate::flat::{FileLayout, FlatFile, Header};
 use crate::{gzip, zarr};
 use serde_json::Value;
-use std::fs::{File, OpenOptions};
+use std::fs::{File, Metadata, OpenOptions};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -175,7 +175,7 @@ impl<'a> Output<'a> {
     }
 
     /// The name of its complete draft in a folder.
-    pub fn within(&self, folder: &Path) -> PathBuf {
+    fn within(&self, folder: &Path) -> PathBuf {
         folder.join(self.path().and_then(Path::file_name).unwrap_or_default())
     }
 
@@ -232,27 +232,32 @@ impl<'a> Output<'a> {
     }
 
     /// Adds the headers to the draft in `folder`, once all cells are written, and waits for the disk. A `history` replaces
-    /// the one that was set, and must not be longer.
+    /// the one that was set, and must not be longer. Returns the state of the file that identifies the draft.
     pub fn complete(
         &self,
         (draft, folder): (&Draft, &Path),
         history: Option<&[Value]>,
         resources: Resources,
         control: &Control,
-    ) -> Result<()> {
+    ) -> Result<Option<Metadata>> {
         let (mut contents, room) = (self.contents.clone(), self.contents.history.len());
         if let Some(history) = history.map(as_ascii) {
             contents.history = history.clone() + &" ".repeat(room - history.len());
         }
         match (&self.form, &draft.body) {
-            (Form::Zarr(store), _) => store.complete(&self.within(folder), &contents),
+            (Form::Zarr(store), _) => store.complete(&self.within(folder), &contents).map(Some),
             (Form::File(Header::GzippedNifti, _), Body::File(file)) => {
                 file.complete(&contents).writing(&file.name)?;
                 let threads = workers_that_fit(resources, gzip::WORKER_BYTES, "compress a volume")?;
-                gzip::compress(&file.file, &self.within(folder), &file.name, threads, control)
+                gzip::compress(&file.file, &self.within(folder), &file.name, threads, control).map(Some)
             }
-            (_, Body::File(file)) => file.complete(&contents).and_then(|()| file.file.sync_data()).writing(&file.name),
-            _ => Ok(()),
+            (_, Body::File(flat @ FlatFile { file, name, .. })) => flat
+                .complete(&contents)
+                .and_then(|()| file.sync_data())
+                .and_then(|()| file.metadata())
+                .map(Some)
+                .writing(name),
+            _ => Ok(None),
         }
     }
 

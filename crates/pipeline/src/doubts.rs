@@ -4,7 +4,7 @@
 use serde::{Deserialize, Serialize};
 use voxtile_volume::{Findings, MASK_WITHOUT_ZERO};
 
-const STARTS_AT_INFINITY: &str = "some voxels are inf, and so come first in this superlevel sweep; if they lie outside the \
+pub const STARTS_AT_INFINITY: &str = "some voxels are inf, and so come first in this superlevel sweep; if they lie outside the \
     cylinder or the mask of a signed distance, give that here too, or they count as the phase above its threshold";
 
 /// What reading one block has shown.

@@ -12,7 +12,7 @@ use crate::work::names::{Name, Writer};
 use crate::work::outputs::{self, Attempt, Record};
 use crate::work::{Goods, List, Shelf, Work};
 use serde_json::Value;
-use std::fs;
+use std::fs::{self, Metadata};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
@@ -54,12 +54,16 @@ fn is_delivered(earlier: Option<Earlier>, path: Option<&Path>, recipe: &str) -> 
 }
 
 /// Has `adopt` rename a complete `draft` to the `output`, and sees to it that a later process knows it for its own.
-fn deliver(site: &Site, draft: &Path, output: &Path, recipe: &str, adopt: impl FnOnce() -> Result<()>) -> Result<()> {
+/// That holds even if another process has renamed the draft meanwhile, and this one has then written the same bytes to it.
+fn deliver(
+    site: &Site,
+    draft: &Metadata,
+    output: &Path,
+    recipe: &str,
+    adopt: impl FnOnce() -> Result<()>,
+) -> Result<()> {
     if let Some((work, watch)) = site.work.filter(|(work, _)| !work.is_temporary) {
-        let whole = Record::Whole {
-            identity: outputs::identity(draft).writing(output)?,
-            of: Some((recipe.into(), watch.stamp)),
-        };
+        let whole = Record::Whole { identity: outputs::identity_of(draft), of: Some((recipe.into(), watch.stamp)) };
         Journal::new(Name::Output(Writer::new()).path(&work.home), work.folder.seed).append(&whole)?;
     }
     // The work is removed next, so the new name must be on the disk first.
@@ -218,10 +222,10 @@ impl<'a> VolumeOutput<'a> {
     pub fn deliver(&mut self, site: &Site, draft: Option<Draft>, history: Option<&[Value]>) -> Result<()> {
         let (Some(output), Some(draft)) = (&mut self.output, draft) else { return Ok(()) };
         let folder = &self.folder.path;
-        output.complete((&draft, folder), history, site.resources, site.control)?;
+        let file = output.complete((&draft, folder), history, site.resources, site.control)?;
         site.check_input()?;
-        match self.path {
-            Some(path) => deliver(site, &output.within(folder), path, &self.recipe, || output.adopt(draft, folder))?,
+        match self.path.zip(file) {
+            Some((path, file)) => deliver(site, &file, path, &self.recipe, || output.adopt(draft, folder))?,
             None => output.adopt(draft, folder)?,
         }
         self.output = None;
@@ -324,7 +328,9 @@ impl<'a> TableOutput<'a> {
     pub fn deliver(&mut self, site: &Site) -> Result<()> {
         if let Some(destination) = &self.destination {
             let draft = &self.draft(destination);
-            deliver(site, draft, destination.path(), Self::RECIPE, || destination.adopt(draft))?;
+            deliver(site, &draft.metadata().writing(destination.path())?, destination.path(), Self::RECIPE, || {
+                destination.adopt(draft)
+            })?;
         }
         (self.sink, self.destination) = (None, None);
         Ok(())

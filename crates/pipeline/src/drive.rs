@@ -2,6 +2,7 @@
 //! changed.
 
 use crate::budget::Budget;
+use crate::doubts::STARTS_AT_INFINITY;
 use crate::input::Input;
 use crate::recheck::recheck;
 use crate::source::Source;
@@ -114,7 +115,9 @@ pub fn drive(
     }
     let mut summary = Summary::new(&work.layout, &work.ledger, resumed);
     // A process that has read voxels has printed the warnings already, except the one that needs all blocks.
-    let is_news = |warning: &&String| !reads && !reads_again || *warning == MASK_WITHOUT_ZERO;
+    let is_news = |warning: &&String| {
+        !reads && !reads_again || [MASK_WITHOUT_ZERO, STARTS_AT_INFINITY].contains(&warning.as_str())
+    };
     summary.warnings.iter().filter(is_news).for_each(|warning| tracing::warn!("{warning}"));
     delivery.inspect(|delivery| delivery.add_to(&mut summary));
     Ok(summary)

@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 use std::collections::BTreeSet;
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions};
 use std::io::{self, Write};
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
@@ -133,7 +133,7 @@ impl Chunks {
             let index: &[u8] = bytemuck::cast_slice(&index);
             file.add(&[index, &crc32c::crc32c(index).to_le_bytes()].concat()).writing(&self.name)?;
         }
-        file.finish().writing(&self.name)
+        file.finish().map(drop).writing(&self.name)
     }
 
     /// Reads a chunk back. A damaged file is removed, so that the next process writes it again.
@@ -188,10 +188,10 @@ impl Overwriting {
         Ok([self.length - bytes.len() as u64, bytes.len() as u64])
     }
 
-    pub fn finish(self) -> io::Result<()> {
+    pub fn finish(self) -> io::Result<Metadata> {
         if self.file.metadata()?.len() > self.length {
             self.file.set_len(self.length)?;
         }
-        self.file.sync_data()
+        self.file.sync_data().and_then(|()| self.file.metadata())
     }
 }

@@ -3,6 +3,7 @@
 use super::chunks::{Chunking, Chunks, Overwriting, ZSTD_LEVEL};
 use crate::contents::Contents;
 use serde_json::{Value, json};
+use std::fs::Metadata;
 use std::io;
 use std::path::Path;
 use voxtile_base::{Element, Place};
@@ -45,7 +46,7 @@ impl Style {
         [&self.leading, &axes[self.is_flat.into()..]].concat()
     }
 
-    pub fn describe_array(&self, level: &Chunks, contents: &Contents) -> io::Result<()> {
+    pub fn describe_array(&self, level: &Chunks, contents: &Contents) -> io::Result<Metadata> {
         let Chunking { files, chunk, has_shards, .. } = level.chunking;
         let [shape, file, chunk] = [files.shape, files.cell, chunk].map(|extents| self.per_axis(1, extents));
         if self.is_old {
@@ -96,7 +97,7 @@ impl Style {
         contents: &Contents,
         places: impl Iterator<Item = Place>,
         is_labels: bool,
-    ) -> io::Result<()> {
+    ) -> io::Result<Metadata> {
         let dataset = |(level, place): (usize, Place)| {
             let scale = json!({"type": "scale", "scale": self.per_axis(1.0, place.voxel_size.unwrap_or([1.0; 3]))});
             let shift =
@@ -115,7 +116,12 @@ impl Style {
         }
         let mut attributes = self.attributes(ome);
         attributes["voxtile"] = own_attribute(contents);
-        self.group(attributes).iter().try_for_each(|(name, json)| save(&root.join(name), json))
+        let saved = self
+            .group(attributes)
+            .iter()
+            .map(|(name, json)| save(&root.join(name), json))
+            .collect::<io::Result<Vec<_>>>();
+        Ok(saved?.pop().expect("a group has a description"))
     }
 
     /// A group's attributes, from those that OME-Zarr defines.
@@ -140,7 +146,7 @@ fn own_attribute(contents: &Contents) -> Value {
     json!({"version": 1, "history": serde_json::from_str(&contents.history).unwrap_or(json!([]))})
 }
 
-fn save(path: &Path, json: &Value) -> io::Result<()> {
+fn save(path: &Path, json: &Value) -> io::Result<Metadata> {
     let mut file = Overwriting::open(path)?;
     file.add(format!("{json:#}").as_bytes())?;
     file.finish()

@@ -11,10 +11,12 @@ pub use pyramid::Halved;
 use crate::contents::Contents;
 use labels::Image;
 use metadata::Style;
-use std::fs;
+use std::fs::{self, Metadata};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::PYRAMID;
-use voxtile_base::{Context, Destination, Dtype, Place, Result, Shape, image_of_labels, temporary_folder_beside};
+use voxtile_base::{
+    Context, Destination, Dtype, Place, Result, Shape, image_of_labels, sync_folder, temporary_folder_beside,
+};
 use voxtile_volume::conventions::{is_zarr_store, lower_name};
 use voxtile_volume::refuse;
 
@@ -115,18 +117,22 @@ impl Store {
         (0..self.levels).all(|level| self.open(root, contents, level).files.is_dir())
     }
 
-    /// Describes all levels of a draft. The root's own description comes last, since it identifies the store.
-    pub fn complete(&self, root: &Path, contents: &Contents) -> Result<()> {
-        for level in (0..self.levels).map(|level| self.open(root, contents, level)) {
-            self.style.describe_array(&level, contents).writing(&self.path)?;
-            level.sync(level.chunking.files.all());
-        }
-        if self.style.is_ome {
+    /// Describes all levels of a draft, and returns the state of the root's own description.
+    pub fn complete(&self, root: &Path, contents: &Contents) -> Result<Metadata> {
+        let describe = |level: usize| {
+            let level = self.open(root, contents, level);
+            self.style.describe_array(&level, contents).inspect(|_| level.sync(level.chunking.files.all()))
+        };
+        let all = || {
+            let first = describe(0)?;
+            if !self.style.is_ome {
+                return Ok(first);
+            }
+            (1..self.levels).try_for_each(|level| describe(level).map(drop))?;
             let places = (0..self.levels).map(|level| pyramid::place(contents, level, self.is_sampled(contents.dtype)));
-            self.style.describe_pyramid(root, contents, places, self.image.is_some()).writing(&self.path)?;
-            voxtile_base::sync_folder(root);
-        }
-        Ok(())
+            self.style.describe_pyramid(root, contents, places, self.image.is_some()).inspect(|_| sync_folder(root))
+        };
+        all().writing(&self.path)
     }
 
     /// A folder cannot be renamed over another, so an old store is first moved aside.

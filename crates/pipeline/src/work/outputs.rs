@@ -48,7 +48,7 @@ pub enum Record {
 }
 
 /// What identifies a file, or a store by its own description.
-pub fn identity(path: &Path) -> std::io::Result<[i64; 4]> {
+fn identity(path: &Path) -> std::io::Result<[i64; 4]> {
     let description = ["zarr.json", ".zattrs"].iter().find_map(|name| path.join(name).metadata().ok());
     description.map_or_else(|| path.metadata(), Ok).map(|file| identity_of(&file))
 }
