@@ -52,9 +52,8 @@ impl<'a> Call<'a> {
     /// The volume with the options' mask. Work on it is never resumed.
     pub fn input(&mut self, volume: &'a Volume) -> Input<'a> {
         self.takes_mask = true;
-        let (info, mask) = (volume.voxels.info(), self.options.mask.map(|mask| mask.voxels.info()));
-        if let Some(how) = mask.and_then(|mask| info.place.mismatch(&mask.place, info.shape)) {
-            voxtile_base::warn!("the mask is matched by index, but {how}");
+        if let Some(warning) = self.options.mask.and_then(|mask| volume.voxels.misplacement(&mask.voxels, [0; 3])) {
+            voxtile_base::warn!("the mask: {warning}");
         }
         Input { volume: &volume.voxels, mask: self.options.mask.map(|mask| &mask.voxels), origin: None }
     }

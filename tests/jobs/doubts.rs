@@ -1,4 +1,4 @@
-//! Warnings about the input, and work that version 0.1 began on voxels that it misread.
+//! Warnings about the input, and work that earlier versions began on voxels that they misread.
 
 use super::process::{files, write_record};
 use crate::sandbox::Sandbox;
@@ -103,4 +103,37 @@ fn old_work_on_an_input_that_is_now_read_differently_is_refused() {
     sandbox.says(2, "finish w -o b.csv", &["now refused"]);
     fs::remove_file(sandbox.path("palette.tif")).unwrap();
     sandbox.says(0, "finish w -q -o b.csv", &["input has gone"]);
+}
+
+#[test]
+fn work_of_version_0_2_is_refused_only_if_that_misread_its_input() {
+    let sandbox = Sandbox::new();
+    for (name, was_misread) in [("a_2x1x1_uint8.raw", false), ("b_2x1x1_uint8.raw", true)] {
+        sandbox.write(name, [1, 2]);
+        if was_misread {
+            sandbox.write(&format!("{name}.info"), "NUM_X = 1\nNUM_Y = 1\nNUM_Z = 2\nDATA_TYPE = uint8\n");
+        }
+        sandbox.ok(&format!("reduce {name} --work-dir w"));
+        sandbox.ok("finish w -o -");
+        let records = |file: &str| {
+            let text = String::from_utf8(sandbox.read(file)).unwrap();
+            let lines = text.lines().filter(|line| !line.is_empty());
+            lines.map(|line| serde_json::from_str(&line[9..]).unwrap()).collect::<Vec<Value>>()
+        };
+        let mut header = records("w/voxtile.job").remove(0);
+        header["needs"].as_array_mut().unwrap().retain(|feature| feature != "readers-3");
+        let seed = write_record(&sandbox, "w/voxtile.job", 0, &header);
+        for journal in files(&sandbox, "w", ".journal") {
+            if let Some(done) = records(&journal).iter().find(|record| record.get("done").is_some()) {
+                write_record(&sandbox, &journal, seed, done);
+            }
+        }
+        for command in ["finish w -o -".into(), format!("reduce {name} --work-dir w")] {
+            match was_misread {
+                true => sandbox.says(2, &command, &["0.2 misread", "remove it"]),
+                false => drop(sandbox.ok(&command)),
+            }
+        }
+        fs::remove_dir_all(sandbox.path("w")).unwrap();
+    }
 }

@@ -52,7 +52,7 @@ impl Volume<'_> {
             mask.info.remarks.warn(format_args!(
                 "its axes are not reordered like the volume's; if they should be, that takes {AXES}"
             ));
-        } else if let Some(warning) = self.misplacement(&mask) {
+        } else if let Some(warning) = self.misplacement(&mask, [0; 3]) {
             mask.info.remarks.warn(warning);
         }
         let Remarks { notes, warnings, .. } = &mut mask.info.remarks;
@@ -62,9 +62,9 @@ impl Volume<'_> {
         Ok(mask)
     }
 
-    /// The warning for a `second` volume of this one's shape, if its header puts it elsewhere.
-    pub fn misplacement(&self, second: &Volume) -> Option<String> {
-        let mismatch = |place: &Place| place.mismatch(&second.info.place, self.info.shape);
+    /// The warning for a `second` volume that is laid over this one from the voxel `start`, if its header puts it elsewhere.
+    pub fn misplacement(&self, second: &Volume, start: [usize; 3]) -> Option<String> {
+        let mismatch = |place: &Place| place.resampled(start, [1; 3]).mismatch(&second.info.place, second.info.shape);
         // The second may share the voxel size that the user has overruled.
         let how = mismatch(&self.info.place).filter(|_| self.overruled.is_none_or(|own| mismatch(&own).is_some()))?;
         Some(format!(

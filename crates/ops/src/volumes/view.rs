@@ -91,10 +91,10 @@ fn caption(input: Input, crop: Option<Region>) -> Caption {
 /// The same sections of `volume`, in the coordinates of its `labels`.
 fn sections_of_labels(labels: &Volume, volume: &Volume, sections: &Sections) -> Result<Sections> {
     let Sections { region, at, .. } = *sections;
-    let (shape, place) = (labels.info().shape, volume.info().place);
-    let start = if shape == volume.info().shape { [0; 3] } else { region.start };
-    if let Some(how) = place.resampled(start, [1; 3]).mismatch(&labels.info().place, shape) {
-        tracing::warn!("the volume of labels is laid over the scan by index, but {how}");
+    let shape = labels.info().shape;
+    if let Some(warning) = volume.misplacement(labels, if shape == volume.info().shape { [0; 3] } else { region.start })
+    {
+        tracing::warn!("the volume of labels: {warning}");
     }
     match shape {
         shape if shape == volume.info().shape => Ok(*sections),

@@ -28,6 +28,8 @@ pub struct Folder {
     pub seed: u32,
     /// The input's stamp, if version 0.1 began the work.
     pub old_stamp: Option<Stamp>,
+    /// Whether version 0.1 or 0.2 began it.
+    pub has_old_readers: bool,
     /// Whether voxtile made the folder, and so may remove it.
     made: bool,
 }
@@ -39,8 +41,9 @@ impl Folder {
         if !path.join(JOB).exists() {
             return Ok(None);
         }
-        let Header { job, seed, old_stamp, made_folder, .. } = Header::read(&path.join(JOB))?;
-        Ok(Some(Self { path: path.to_owned(), job, seed, old_stamp, made: made_folder }))
+        let header = Header::read(&path.join(JOB))?;
+        let (has_old_readers, Header { job, seed, old_stamp, made_folder, .. }) = (header.has_old_readers(), header);
+        Ok(Some(Self { path: path.to_owned(), job, seed, old_stamp, has_old_readers, made: made_folder }))
     }
 
     /// The work directory at `path`, which must be one.

@@ -13,7 +13,9 @@ use voxtile_base::{Error, Nan, Result};
 const VERSION: u64 = 2;
 
 /// The features of the format that this program knows. A change to the meaning of any record or frame adds a name here.
-const FEATURES: [&str; 3] = ["halving-tree", "pairs-in-runs", "spill-1"];
+const FEATURES: [&str; 4] = ["halving-tree", "pairs-in-runs", "spill-1", READERS_FEATURE];
+/// The voxels were read as this version reads them.
+const READERS_FEATURE: &str = "readers-3";
 /// Those that only a flood needs, only one that counts steps on plateaus, and only a conversion.
 const FLOOD_FEATURE: &str = "flood-1";
 const PLATEAU_FEATURE: &str = "plateau-1";
@@ -47,6 +49,10 @@ impl Header {
         let needs =
             FEATURES.into_iter().chain(own).chain(job.plateau.and(Some(PLATEAU_FEATURE))).map(String::from).collect();
         Self { version: VERSION, needs, made_folder, job: job.clone(), old_stamp: None, seed: 0 }
+    }
+
+    pub fn has_old_readers(&self) -> bool {
+        !self.needs.iter().any(|feature| feature == READERS_FEATURE)
     }
 
     pub fn read(file: &Path) -> Result<Self> {
