@@ -27,6 +27,7 @@ mod small;
 mod space;
 mod stages;
 mod stagings;
+mod stale;
 mod steps;
 mod stored;
 mod submit;

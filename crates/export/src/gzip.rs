@@ -1,8 +1,9 @@
 //! Compresses a complete file on all threads. Each piece is a gzip member of its own, and readers join those.
 
+use crate::overwriting::Overwriting;
 use flate2::Compression;
 use flate2::write::GzEncoder;
-use std::fs::{File, Metadata, OpenOptions};
+use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::os::unix::fs::FileExt;
 use std::path::Path;
@@ -16,8 +17,7 @@ pub const WORKER_BYTES: u64 = 4 * PIECE;
 /// Errors have the output's `name`.
 pub fn compress(plain: &File, to: &Path, name: &Path, threads: usize, control: &Control) -> Result<Metadata> {
     let length = plain.metadata().writing(name)?.len();
-    // Another process may be writing the same bytes, so the file is not emptied.
-    let mut packed = OpenOptions::new().create(true).truncate(false).write(true).open(to).writing(name)?;
+    let mut packed = Overwriting::open(to).writing(name)?;
     let member = |piece: &mut Vec<u8>, start: u64| -> io::Result<Vec<u8>> {
         piece.resize(PIECE.min(length - start) as usize, 0);
         plain.read_exact_at(piece, start)?;
@@ -30,7 +30,7 @@ pub fn compress(plain: &File, to: &Path, name: &Path, threads: usize, control: &
         starts,
         threads,
         |piece, start| control.check().and_then(|()| member(piece, start).writing(name)),
-        |bytes| packed.write_all(&bytes).writing(name).inspect(|()| control.advance(1)),
+        |bytes| packed.add(&bytes).writing(name).map(|_| control.advance(1)),
     )?;
-    packed.sync_data().and_then(|()| packed.metadata()).writing(name)
+    packed.finish().writing(name)
 }

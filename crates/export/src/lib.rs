@@ -13,6 +13,7 @@ mod nifti;
 mod npy;
 mod nrrd;
 mod output;
+mod overwriting;
 mod tiff;
 mod vti;
 mod zarr;

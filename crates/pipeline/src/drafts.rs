@@ -78,12 +78,12 @@ pub struct VolumeForm {
     /// Whether a part of a slice costs as much to make as all of it.
     pub comes_in_slices: bool,
     /// Tells apart the volumes that one job can have.
-    pub variant: &'static str,
+    pub variant: String,
 }
 
 pub struct VolumeOutput<'a> {
     pub path: Option<&'a Path>,
-    form: VolumeForm,
+    pub form: VolumeForm,
     /// All that a finished output depends on, besides its name, the job and the input.
     recipe: String,
     /// The output before it has been checked, and after. Neither is left once it has been delivered.
@@ -160,18 +160,21 @@ impl<'a> VolumeOutput<'a> {
     }
 
     /// Has `work` write the missing cells of the first level, and makes the other levels from that. A `part` ends with its
-    /// shard of its level. `source` is a checksum of what the cells are made from, unless they come with their contents.
+    /// shard of its level. `source` is a checksum of what the cells are made from, or None if they come with their
+    /// contents.
     /// Returns the draft if it now has all its voxels.
     pub fn write(
         &self,
         site: &Site,
-        source: u32,
+        source: Option<u32>,
         part: Option<(usize, Shard)>,
         work: impl FnOnce(&mut CellWriter) -> Result<(), Halt>,
     ) -> Result<Option<Draft>, Halt> {
         let Some(output) = &self.output else { return Ok(None) };
         let shard = |level: usize| part.filter(|part| part.0 == level).map(|part| part.1);
-        let draft = self.write_level(site, source, (output, 0), shard(0), work)?;
+        let (draft, contents) = self.write_level(site, source.or(Some(0)), (output, 0), shard(0), work)?;
+        // Coarser cells are kept only if a later process can tell which voxels they were made from.
+        let source = source.or(contents);
         for level in 1..part.map_or(output.levels(), |part| part.0 + 1) {
             self.write_level(site, source, (output, level), shard(level), |writer| {
                 let voxels = output.coarser(&self.folder.path, level).expect("the level is not the first");
@@ -182,14 +185,15 @@ impl<'a> VolumeOutput<'a> {
         Ok(part.is_none().then_some(draft))
     }
 
+    /// Without a `source` the cells are not recorded. Returns the draft, and the sum of the cells' contents if all have one.
     fn write_level(
         &self,
         site: &Site,
-        source: u32,
+        source: Option<u32>,
         (output, level): (&Output, usize),
         shard: Option<Shard>,
         work: impl FnOnce(&mut CellWriter) -> Result<(), Halt>,
-    ) -> Result<Draft, Halt> {
+    ) -> Result<(Draft, Option<u32>), Halt> {
         let mut draft = output.open(&self.folder.path, level)?;
         let granules = shard.unwrap_or(Shard::WHOLE).of(self.granules()[level]);
         let cells = granules.start * output.granule(level)..granules.end * output.granule(level);
@@ -197,11 +201,11 @@ impl<'a> VolumeOutput<'a> {
             draft.confine_to(cells.clone());
         }
         let temporary = Shelf::temporary(site.scratch);
-        let shelf = if self.folder.is_lasting { &site.shelf } else { &temporary };
+        let shelf = if self.folder.is_lasting && source.is_some() { &site.shelf } else { &temporary };
         let name = format!("{}/{level}", self.folder.path.file_name().unwrap_or_default().display());
         let stage = if level == 0 { "write" } else { "pyramid" };
         let is_there = |items: Range<usize>| items.start < cells.end && cells.start < items.end && draft.holds(items);
-        let list = &shelf.list_of(&name, &format!("{source:08x}"), |entry| is_there(entry.items()));
+        let list = &shelf.list_of(&name, &format!("{:08x}", source.unwrap_or(0)), |entry| is_there(entry.items()));
         if let Some((work, watch)) = site.work.filter(|_| shelf.has_others(list)) {
             return Err(watch.differs(work).into());
         }
@@ -215,7 +219,9 @@ impl<'a> VolumeOutput<'a> {
                 entry.read_all(frame, &mut fragment).and_then(|()| draft.patch(offset, &fragment))?;
             }
         }
-        Ok(draft)
+        let contents =
+            list.entries().iter().try_fold(0u32, |sum, entry| Some(sum.wrapping_add(entry.source()?.content)));
+        Ok((draft, contents))
     }
 
     /// Completes a draft that has all its voxels, with the `history` if that has changed, and gives it the output's name.

@@ -16,7 +16,7 @@ use crate::summary::Summary;
 use crate::task::{BlockTask, JoinTask, Tasks};
 use crate::tree::Shard;
 use crate::work::outputs::discard_partials;
-use crate::work::{Cost, Folder, Product, Steps, Work, names, temporary_folder};
+use crate::work::{Cost, Folder, Product, Steps, Work, temporary_folder};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::SHARDS;
@@ -197,9 +197,6 @@ impl Engine<'_> {
         let folder = if is_step { Folder::for_job(path, &layout.job) } else { Folder::for_new_job(path, &layout.job) };
         let mut work = self.open(folder?, layout, share, &mut hooks)?;
         work.is_temporary = lasting.is_none();
-        if !is_step && Steps::find(&work.folder)?.is_some_and(|steps| steps.is_delivered) {
-            names::remove(&path.join(names::STEPS))?;
-        }
         let outcome = match budget {
             Some(budget) => self.drive(&mut work, stamp, None, &budget),
             None => Ok(Summary::new(&work.layout, &work.ledger, work.ledger.products().count())),

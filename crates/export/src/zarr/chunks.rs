@@ -1,9 +1,10 @@
 //! The files of one array. Each is a chunk, or a *shard*: many chunks, and then an index of them.
 
+use crate::overwriting::Overwriting;
 use std::array::from_fn;
 use std::collections::BTreeSet;
-use std::fs::{self, File, Metadata, OpenOptions};
-use std::io::{self, Write};
+use std::fs::{self, File};
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -167,31 +168,5 @@ impl Chunks {
             folders.extend(path.ancestors().skip(1).take_while(|up| up.starts_with(&self.root)).map(Path::to_owned));
         }
         folders.iter().for_each(|folder| sync_folder(folder));
-    }
-}
-
-/// Writes a file without emptying it first, since another process may have written the same bytes, and relies on them.
-pub struct Overwriting {
-    file: File,
-    length: u64,
-}
-
-impl Overwriting {
-    pub fn open(path: &Path) -> io::Result<Self> {
-        Ok(Self { file: OpenOptions::new().create(true).truncate(false).write(true).open(path)?, length: 0 })
-    }
-
-    /// Returns the bytes' offset and length.
-    pub fn add(&mut self, bytes: &[u8]) -> io::Result<[u64; 2]> {
-        self.file.write_all(bytes)?;
-        self.length += bytes.len() as u64;
-        Ok([self.length - bytes.len() as u64, bytes.len() as u64])
-    }
-
-    pub fn finish(self) -> io::Result<Metadata> {
-        if self.file.metadata()?.len() > self.length {
-            self.file.set_len(self.length)?;
-        }
-        self.file.sync_data().and_then(|()| self.file.metadata())
     }
 }

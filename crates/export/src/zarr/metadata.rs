@@ -1,7 +1,8 @@
 //! The descriptions of arrays and pyramids.
 
-use super::chunks::{Chunking, Chunks, Overwriting, ZSTD_LEVEL};
+use super::chunks::{Chunking, Chunks, ZSTD_LEVEL};
 use crate::contents::Contents;
+use crate::overwriting::Overwriting;
 use serde_json::{Value, json};
 use std::fs::Metadata;
 use std::io;

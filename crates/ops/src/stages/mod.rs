@@ -46,7 +46,7 @@ pub fn convert(input: Input, crop: &Cropping, steps: &Conversion, sink: Sink<Arr
     // A result in memory cannot be resumed.
     let input = Input { origin: input.origin.filter(|_| sink.path().is_some()), ..input };
     let own = context.work_dir.zip(input.origin.and(sink.path()));
-    let own = own.map(|(given, output)| pipeline::conversion_folder(given, output, false));
+    let own = own.map(|(given, output)| order::conversion_folder(given, output, false));
     let context = Context { work_dir: own.as_deref().or(context.work_dir), ..*context };
     context.engine(pipeline::conversion(input, crop.crop, steps, sink)?, input, None).run(Hooks::default()).map(drop)
 }

@@ -4,8 +4,8 @@ use super::{Report, check_outside, trial};
 use crate::Context;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use voxtile_base::options::{Conversion, Cropping, Given, Group, Replacing, SHARDS, Tiling};
-use voxtile_base::{Error, ExactPath, Filtration, ReadOptions, Result, Sink};
+use voxtile_base::options::{Conversion, Cropping, FORCE, Given, Group, Replacing, SHARDS, Tiling};
+use voxtile_base::{Cause, Error, ExactPath, Filtration, ReadOptions, Result, Sink, folder_of};
 use voxtile_pipeline::{self as pipeline, Engine, Hooks, Input, Origin, Plan, Request, Steps};
 
 /// A stage.
@@ -43,6 +43,14 @@ fn path(path: &Option<ExactPath>) -> Option<&Path> {
     path.as_ref().map(|path| &*path.0)
 }
 
+/// The work directory of a conversion to `output`, for which a folder is `given`.
+pub(super) fn conversion_folder(given: &Path, output: &Path, is_for_steps: bool) -> PathBuf {
+    let theirs = Steps::open(given).and_then(|steps| Order::of(&steps, given)).map(|order| order.output.0);
+    // An output whose folder has gone may have moved to this one's place.
+    let is_other = theirs.is_ok_and(|theirs| theirs != ExactPath::absolute(output).0 && folder_of(&theirs).exists());
+    pipeline::conversion_folder(given, output, is_for_steps, is_other)
+}
+
 impl Order {
     fn parse<G: Group>(&self) -> Result<G> {
         G::parse(&self.options)
@@ -60,7 +68,7 @@ impl Order {
     pub fn work_dir(&self, given: Option<&Path>, is_for_steps: bool) -> Option<PathBuf> {
         let output = Some(&*self.output.0).filter(|output| *output != Path::new("-"));
         match given.zip(output).filter(|_| self.command == Command::Convert) {
-            Some((given, output)) => Some(pipeline::conversion_folder(given, output, is_for_steps)),
+            Some((given, output)) => Some(conversion_folder(given, output, is_for_steps)),
             None => given.map(Path::to_owned).or(output.map(pipeline::default_work_dir)),
         }
     }
@@ -69,7 +77,10 @@ impl Order {
         let (Replacing { force }, stack, output) = (self.parse()?, self.parse()?, &*self.output.0);
         let volume = Sink::File { path: output, force, stack };
         if self.command != Command::Run {
-            check_outside([path(&self.table), path(&self.report), context.work_dir], Some(output))?;
+            check_outside([path(&self.table), path(&self.report)], Some(output))?;
+        }
+        for output in [Some(output), path(&self.table), path(&self.report)] {
+            check_outside([context.work_dir], output)?;
         }
         let request = Request { filtration: self.parse::<Filtration>()?, tiling: self.parse::<Tiling>()? };
         let kind = match self.command {
@@ -167,5 +178,13 @@ pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Resu
         ))
     })?;
     let input = Input { volume: &volume, mask: mask.as_ref(), origin: Some(&origin) };
-    order.with_job(input, context, &mut || {}, |engine, hooks| engine.step(steps, step, index, hooks))
+    let done = order.with_job(input, context, &mut || {}, |engine, hooks| engine.step(steps, step, index, hooks));
+    done.map_err(|error| match error.cause() {
+        // A step has no options of its own.
+        Some(Cause::OutputExists(path)) => error.reworded(format_args!(
+            "{}: already exists; remove it, or run the job's command with {SHARDS} again and add {FORCE}",
+            path.display()
+        )),
+        _ => error,
+    })
 }

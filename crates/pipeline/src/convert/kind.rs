@@ -50,7 +50,9 @@ pub fn conversion<'a>(
     let is_distance = steps.signed_distance.is_some();
     let sampled = if chain.is_averaged() { Dtype::F32 } else { info.dtype };
     let dtype = if is_distance { Dtype::F32 } else { sampled };
-    let form = VolumeForm { shape: chain.shape, dtype, place: chain.place, comes_in_slices: is_distance, variant: "" };
+    // A header's voxel size can change while the voxels stay.
+    let variant = format!("{:?}", chain.metric.spacing.filter(|_| is_distance));
+    let form = VolumeForm { shape: chain.shape, dtype, place: chain.place, comes_in_slices: is_distance, variant };
     let output = VolumeOutput::new(sink, form);
     Ok(Kind::new(Converter {
         input,
@@ -210,13 +212,13 @@ impl Converter<'_> {
         }
         let distance = Distance::new(shelved.columns, &shelved, self.chain.metric);
         let write = |writer: &mut crate::drafts::CellWriter| Ok(distance::write(site, distance, writer)?);
-        Ok((Some(threshold), self.output.write(site, shelved.checksum(), self.share_of_writing(), write)?))
+        Ok((Some(threshold), self.output.write(site, Some(shelved.checksum()), self.share_of_writing(), write)?))
     }
 
     /// Writes what the chain makes.
     fn copy(&self, reading: &Reading) -> Result<Option<Draft>, Halt> {
         let site = reading.site;
-        self.output.write(site, 0, self.share_of_writing(), |writer| {
+        self.output.write(site, None, self.share_of_writing(), |writer| {
             let (grid, missing) = (writer.draft.grid, writer.missing);
             reading.confirm(writer.list, grid, |_| true)?;
             let begin = || site.control.begin("write", missing.len() as u64);

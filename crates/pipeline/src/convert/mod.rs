@@ -16,14 +16,15 @@ use std::path::{Path, PathBuf};
 const PREFIX: &str = "voxtile-convert-";
 
 /// The work directory of a conversion for which a folder is `given`. One that exists is taken to be for anybody's
-/// scratch files, so each `output` gets a folder within it, unless it is the one that steps are asked for in.
-pub fn conversion_folder(given: &Path, output: &Path, is_for_steps: bool) -> PathBuf {
+/// scratch files, so each `output` gets a folder within it, unless it is the one that steps are asked for in. It is
+/// anybody's too if it `has_other_steps`.
+pub fn conversion_folder(given: &Path, output: &Path, is_for_steps: bool, has_other_steps: bool) -> PathBuf {
     let path = std::path::absolute(output).unwrap_or_default();
     let within =
         given.join(format!("{PREFIX}{:08x}", crc32fast::hash(path.components().as_path().as_os_str().as_bytes())));
-    let is_conversion =
-        Folder::find(given).is_ok_and(|folder| folder.is_some_and(|folder| folder.job.conversion.is_some()));
-    if within.exists() || given.exists() && !is_conversion && !is_for_steps { within } else { given.to_owned() }
+    let is_own = !has_other_steps
+        && Folder::find(given).is_ok_and(|folder| folder.is_some_and(|folder| folder.job.conversion.is_some()));
+    if within.exists() || given.exists() && !is_own && !is_for_steps { within } else { given.to_owned() }
 }
 
 /// The work directory that a user means by `given`: that folder, or else the only conversion within it.

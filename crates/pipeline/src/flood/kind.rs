@@ -14,7 +14,7 @@ use crate::decoded;
 use crate::drafts::{TableOutput, VolumeForm, VolumeOutput};
 use crate::drive::{Delivery, drive};
 use crate::engine::{Earlier, JobKind, Kind, Part, do_nodes};
-use crate::input::Input;
+use crate::input::{Input, Origin};
 use crate::job::{Flooding, Footprint, Job, Layout, Request};
 use crate::load::READ_EDGE;
 use crate::pass::{PassLog, Site};
@@ -130,8 +130,15 @@ impl<'a> Flooder<'a> {
     ) -> Result<Self> {
         let region = job.filtration.domain(job.shape)?.region;
         let dtype = if job.flooding == Some(Flooding::Segment) { Dtype::U32 } else { job.dtype };
-        let (place, variant) =
-            (job.lineage.place.resampled(region.start, [1; 3]), if shaves_next { "shaved" } else { "" });
+        // No block's checksum covers what denoising copies from outside a cylinder, or from before the smoothing. So such
+        // a result is painted again whenever the input's files are others.
+        let copies = job.command() == "denoise" && (job.filtration.cylinder.is_some() || job.filtration.epsilon != 0.0);
+        let files = input
+            .origin
+            .filter(|_| copies)
+            .map(|now| Ok::<_, Error>(Stamp::of(input)?.renamed(&Origin::default(), now)));
+        let variant = format!("{shaves_next} {:?}", files.transpose()?);
+        let place = job.lineage.place.resampled(region.start, [1; 3]);
         let volume = VolumeOutput::new(
             sink,
             VolumeForm { shape: region.shape(), dtype, place, comes_in_slices: false, variant },
@@ -213,7 +220,7 @@ impl<'a> Flooder<'a> {
         work.free(true)?;
         let (tree, duty) = (&work.layout.tree, self.duty(&work.layout));
         let content = work.ledger.content(tree.root()).unwrap_or_default();
-        let recipe = &format!("{content:08x} {:?}", work.layout.job.flooding);
+        let recipe = &format!("{content:08x} {:?} {}", work.layout.job.flooding, self.volume.form.variant);
         let seeds = work.ledger.products().map(|product| product.counts.total() as usize).sum();
         // The table comes last, so its memory is checked before the volume is written.
         let needed = Numbering::MEMORY + table_bytes(seeds);
@@ -239,7 +246,7 @@ impl<'a> Flooder<'a> {
             let (mut painted, mut numbering) = (Painted::new(tree, self.dtype), None);
             painted.add(shelved);
             let shard = if let Duty::Write(level, shard) = duty { Some((level, shard)) } else { None };
-            let draft = self.volume.write(site, content, shard, |writer| {
+            let draft = self.volume.write(site, Some(content), shard, |writer| {
                 let (grid, mut cells) = (writer.draft.grid, writer.missing);
                 let layers = cells.chunk_by(|&a, &b| grid.index(a)[0] == grid.index(b)[0]);
                 let painter =

@@ -71,7 +71,8 @@ pub fn reduce(
 ) -> Result<Summary> {
     let (stamp, layout) = (Stamp::of(input)?, layout_for(input, request, work_dir)?);
     let budget = Budget::checked(&layout, 0, resources)?;
-    let (folder, share) = (Folder::for_job(work_dir, &layout.job)?, Share::of_shard(&layout.tree, shard));
+    let open = if Folder::is_delivered(work_dir)? { Folder::for_new_job } else { Folder::for_job };
+    let (folder, share) = (open(work_dir, &layout.job)?, Share::of_shard(&layout.tree, shard));
     if share.claim.is_empty() {
         tracing::info!("shard {shard} has nothing to do, since the volume has only {} blocks", layout.tree.blocks());
         return Ok(Summary::new(&layout, &Ledger::read(&folder, &layout)?, 0));

@@ -4,6 +4,7 @@ use super::header::{Header, nan_masked};
 use super::journal::{self, Journal};
 use super::names::{self, JOB, LOCK, NESTED, NEW_JOB_PREFIX, Name, STEPS};
 use super::outputs::discard_partials;
+use super::steps::Steps;
 use crate::input::Input;
 use crate::job::Job;
 use crate::stamp::Stamp;
@@ -65,7 +66,17 @@ impl Folder {
         let names = |job: &Job| {
             [Some(&job.origin.path), job.origin.mask.as_ref()].map(|path| path.map(|path| Making::name_of(path)))
         };
-        Self::for_job_unless(path, job, |old| names(old) != names(job) || old.lineage != job.lineage)
+        let is_free = Self::is_delivered(path)?;
+        let folder =
+            Self::for_job_unless(path, job, |old| is_free || names(old) != names(job) || old.lineage != job.lineage)?;
+        is_free.then(|| names::remove(&path.join(STEPS))).transpose()?;
+        Ok(folder)
+    }
+
+    /// Whether `path` holds the record of steps that have all been done. The next job there is a new one.
+    pub fn is_delivered(path: &Path) -> Result<bool> {
+        let steps = Self::find(path)?.map_or(Ok(None), |folder| Steps::find(&folder))?;
+        Ok(steps.is_some_and(|steps| steps.is_delivered))
     }
 
     fn for_job_unless(path: &Path, job: &Job, is_other: impl Fn(&Job) -> bool) -> Result<Self> {
