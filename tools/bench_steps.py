@@ -84,6 +84,7 @@ def small(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
         ("convert", "copy.nrrd"),
         ("convert --gaussian 2", "blurred.npy"),
         ("convert --signed-distance otsu", "distance.zarr"),
+        ("segment --min-persistence P --plateau=0", "labels.zarr"),
         ("segment --min-persistence P", "labels.zarr"),
         ("denoise --min-persistence P", "clean.npy"),
     ]:
@@ -91,16 +92,22 @@ def small(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
         for scan in args.scans:
             words = stage.replace("P", str(np.load(scan).std() / 2)).split()
             outputs = [folder / f"{index}-{name}" for index in range(2)]
+            lines = [[word for word in words if word != "--plateau=0"], words]
             turns = [
                 [
-                    build(*words, scan, "-o", output, "--force").seconds
-                    for build, output in zip(builds, outputs, strict=True)
+                    build(*line, scan, "-o", output, "--force").seconds
+                    for build, line, output in zip(builds, lines, outputs, strict=True)
                 ]
                 for _ in range(args.repeat)
             ]
             ratios.append(min(turn[1] for turn in turns) / min(turn[0] for turn in turns))
-            if stage != "run":
-                subprocess.run(["diff", "-rq", *outputs], check=True)
+            if stage == "segment --min-persistence P":
+                continue
+            # Only this build's files have a history, so their values are compared.
+            copies = [output.with_suffix(".plain.npy") for output in outputs]
+            for output, copy in zip(outputs, copies, strict=True):
+                voxtile("filter" if stage == "run" else "convert", output, "-o", copy, "--force")
+            subprocess.run(["cmp", *copies], check=True)
         rows.append([f"`{stage}`", *(f"{ratio:.2f}" for ratio in [*ratios, statistics.geometric_mean(ratios)])])
     print_table(["time ÷ the earlier build's", *(scan.stem for scan in args.scans), "geometric mean"], rows)
 

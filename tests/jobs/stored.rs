@@ -149,6 +149,47 @@ fn stored_floods_finish() {
     }
 }
 
+/// Each was begun in the folder `/data`, and has all its steps done up to the writing.
+#[test]
+fn stored_steps_finish() {
+    for (work, line, output) in [
+        ("run", "run u16.raw --dtype u16 --tile 2", "out.csv"),
+        ("segment", "segment u16.raw --dtype u16 --tile 2 --min-persistence 3 --table t.csv --force", "out.npy"),
+        ("convert", "convert f32.raw --dtype f32 --signed-distance otsu", "out.npy"),
+    ] {
+        let sandbox = restored(&format!("v3/{work}"));
+        let first = |file: &str| String::from_utf8(sandbox.read(file)).unwrap().lines().nth(1).unwrap().to_owned();
+        let seed = u32::from_str_radix(&first("w/voxtile.job")[..8], 16).unwrap();
+        let steps = first("w/voxtile.steps")[9..].replace("/data/", sandbox.path("").to_str().unwrap());
+        write_record(&sandbox, "w/voxtile.steps", seed, &serde_json::from_str(&steps).unwrap());
+        let resumed = if work == "convert" { "finished cells are read again" } else { "are done already" };
+        for next in status(&sandbox, "w")["next"].as_array().unwrap() {
+            sandbox.says(0, next.as_str().unwrap().strip_prefix("voxtile ").unwrap(), &[resumed]);
+        }
+        let results = |output| [output, "t.csv"].map(|name| fs::read(sandbox.path(name)).ok());
+        let (found, plain) = (results(output), output.replace("out", "plain"));
+        sandbox.ok(&format!("{line} --shape 6,7,8 -o {plain}"));
+        assert!(found == results(&plain), "{work}");
+    }
+}
+
+#[test]
+fn stored_results_keep_their_place_and_history() {
+    let stored = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/jobs/stored/v3/history");
+    for form in ["nrrd", "ome.tif", "zarr", "ome.zarr", "parquet"] {
+        let command = if form == "parquet" { "summary" } else { "info" };
+        let output = Sandbox::new().command(&format!("{command} --json")).arg(format!("{stored}.{form}")).output();
+        let found: Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
+        let (place, history) = (found.get("place").unwrap_or(&found), found["history"].as_array().unwrap());
+        assert_eq!(
+            json!([place["voxel_size"], place["unit"], place["origin"]]),
+            json!([[2.0, 1.0, 0.5], "µm", [2.0, 2.0, 1.5]])
+        );
+        assert_eq!(history.len(), if form == "nrrd" { 1 } else { 2 }, "{form}");
+        assert_eq!([&history[0]["input"], &history[0]["options"]["crop"]], ["u16.raw", "1:3,2:4,3:6"], "{form}");
+    }
+}
+
 #[test]
 fn what_a_later_version_adds_is_refused_and_left_alone() {
     let text = String::from_utf8(restored("v2/mask").read("w/voxtile.job")).unwrap();

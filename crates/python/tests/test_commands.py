@@ -48,6 +48,7 @@ def test_the_example_in_each_docstring_is_right(name):
             lambda v: voxtile.convert(v, gaussian=1, signed_distance="otsu", voxel_size=(2, 1, 1), periodic="x"),
         ),
         ("segment scan.npy --min-persistence 9 --superlevel", lambda v: voxtile.segment(v, 9, superlevel=True)),
+        ("segment scan.npy --min-persistence 9 --plateau 0", lambda v: voxtile.segment(v, 9, plateau=0)),
         ("denoise scan.npy --min-persistence 9 --mask scan.npy", lambda v: voxtile.denoise(v, 9, mask=v, work_dir="w")),
     ],
 )
@@ -55,6 +56,16 @@ def test_volumes(command, scan, line, call):
     command(f"{line} -o expected.npy")
     for volume in [scan, "scan.npy", dask.array.from_array(scan, chunks=5)]:
         assert_array_equal(call(volume), np.load("expected.npy"), strict=True)
+
+
+def test_an_array_gets_a_place_a_pyramid_and_a_history(scan):
+    voxtile.convert(scan, output="c.ome.zarr", voxel_size="2,1,1um", pyramid=2, crop=np.s_[1:])
+    store = zarr.open_group("c.ome.zarr")
+    assert [store[level].shape for level in "01"] == [(10, 13, 17), (5, 7, 9)]
+    scale, shift = store.attrs["ome"]["multiscales"][0]["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == ([2, 1, 1], [2, 0, 0])
+    (made,) = voxtile.info("c.ome.zarr")["history"]
+    assert (made["command"], made["input"]) == ("convert", None)
 
 
 @pytest.mark.parametrize(
