@@ -54,7 +54,7 @@ impl Sandbox {
     }
 
     #[track_caller]
-    fn exits(&self, code: i32, line: &str) -> Output {
+    pub fn exits(&self, code: i32, line: &str) -> Output {
         let output = self.command(line).output().unwrap();
         assert_eq!(output.status.code(), Some(code), "`{line}`: {}", String::from_utf8_lossy(&output.stderr));
         output

@@ -147,8 +147,8 @@ def strike_time_limit(work: Path, task: str) -> None:
     wait_for("the warning of the time limit", is_warned)
     os.kill(pid, signal.SIGCONT)
     wait_for("the requeue", lambda: fields(task)["Restarts"] == "1")
-    # Slurm holds a requeued job back for two minutes.
-    subprocess.run(["scontrol", "update", f"JobId={task}", "StartTime=now", "TimeLimit=9"], check=False)
+    # Slurm holds a requeued job back. One that starts in the second of its requeue fails for its revoked credential.
+    subprocess.run(["scontrol", "update", f"JobId={task}", "StartTime=now+3", "TimeLimit=9"], check=False)
 
 
 def failed_shard(voxtile: Voxtile, folder: Path) -> None:

@@ -109,6 +109,15 @@ fn labels_and_their_table_are_those_of_the_definition() {
     assert_eq!(sandbox.list("."), ["l.npy", "mask.npy", "t.csv", "v.npy"]);
 }
 
+#[test]
+fn a_region_that_goes_evenly_round_has_its_centroid_in_the_middle() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.npy", super::volumes::array(&[3, 7, 20], &[1u8; 420]));
+    let table = sandbox.ok("segment v.npy --min-persistence 1 --periodic z,y,x -o l.npy --table -");
+    let row: Vec<f64> = table.lines().nth(1).unwrap().split(',').map(|field| field.parse().unwrap_or(0.0)).collect();
+    assert_eq!(row[11..14], [1.0, 3.0, 9.5]);
+}
+
 /// The lowest level at which each voxel is joined to one of `seeds`, or for cavities to the outside.
 fn flooded(case: &Case, times: &[f64], seeds: impl Iterator<Item = usize>, of_components: bool) -> Vec<f64> {
     let mut levels: Vec<_> =

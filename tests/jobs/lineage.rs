@@ -136,3 +136,19 @@ fn a_range_that_misses_the_pairs_gets_a_warning() {
         assert_eq!(String::from_utf8(output.stderr).unwrap().contains("the range has only"), warns, "{vector}");
     }
 }
+
+#[test]
+fn an_origin_in_voxels_follows_a_voxel_size_that_is_given_later() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 12,14,16 -o v.npy");
+    for form in ["nrrd", "tif", "vti", "zarr"] {
+        sandbox.ok(&format!("convert v.npy --crop 2:,4:,: --bin 2 -o c.{form}"));
+        assert_eq!(
+            json(&sandbox, &format!("info c.{form} --voxel-size 10um"))["origin"],
+            json!([12.5, 22.5, 2.5]),
+            "{form}"
+        );
+    }
+    sandbox.ok("convert c.nrrd --voxel-size header -o d.nrrd");
+    assert_eq!(json(&sandbox, "info d.nrrd")["history"][1]["options"]["voxel_size"], "2,2,2");
+}

@@ -102,3 +102,47 @@ fn labels_are_added_to_the_image_that_they_come_from() {
         &["overwrite an input"],
     );
 }
+
+#[test]
+fn cropped_and_binned_labels_lie_over_their_image_or_get_a_warning() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 12,14,16 --dtype u8 -o v.raw");
+    let header = "NRRD0004\ntype: uint8\ndimension: 3\nsizes: 16 14 12\nspace: left-posterior-superior\n\
+                  space directions: (-0.5,0,0) (0,-0.5,0) (0,0,2)\nspace origin: (10,20,30)\nencoding: raw\n\n";
+    sandbox.write("flipped.nrrd", [header.into(), sandbox.read("v.raw")].concat());
+    sandbox.ok("convert v.raw --shape 12,14,16 --dtype u8 -o v.npy");
+    let (binned, cropped) = (json!([[4.0, 1.0, 1.0], [1.0, 0.25, 0.25]]), json!([[2.0, 0.5, 0.5], [4.0, 2.0, 0.0]]));
+    for (image, step, expected) in [
+        ("v.npy --voxel-size 2,0.5,0.5um", "i.ome.zarr --bin 2 -o d.vti", binned.clone()),
+        ("v.npy --voxel-size 2,0.5,0.5um", "v.npy --bin 2 -o d.nrrd", binned),
+        ("v.npy --voxel-size 2um", "v.npy --bin 2 -o d.nrrd", json!([[4.0, 4.0, 4.0], [1.0, 1.0, 1.0]])),
+        ("v.npy --voxel-size 2,0.5,0.5", "v.npy --crop 2:,4:,: -o d.nrrd", cropped.clone()),
+        ("v.npy --voxel-size 2,0.5,0.5", "i.ome.zarr --crop 2:,4:,: -o d.nrrd", cropped),
+        ("flipped.nrrd", "flipped.nrrd --crop :,4:,6: -o d.nrrd", json!([[2.0, 0.5, 0.5], [30.0, 22.0, 13.0]])),
+        ("v.npy --voxel-size 2um", "i.ome.zarr --bin 2 -o d.npy", Value::Null),
+        ("v.npy --voxel-size 2um", "v.npy --voxel-size 3um --crop 1:,:,: -o d.nrrd", Value::Null),
+    ] {
+        sandbox.ok(&format!("convert {image} -o i.ome.zarr --force"));
+        sandbox.ok(&format!("convert {step} --force"));
+        let segment =
+            format!("segment {} --min-persistence 9 -o i.ome.zarr/labels/a", step.rsplit(' ').next().unwrap());
+        assert_eq!(exits(&sandbox, 0, &segment)[1].contains("may not lie over"), expected.is_null(), "{step}");
+        let info: Value = serde_json::from_str(&sandbox.ok("info i.ome.zarr/labels/a --json")).unwrap();
+        assert!(expected.is_null() || json!([info["voxel_size"], info["origin"]]) == expected, "{step}: {info}");
+    }
+    sandbox.exits(2, "convert v.npy -o i.ome.zarr/labels/.. --force");
+    sandbox.says(0, "convert v.npy -o i.ome.zarr --force", &["labels that this image has go with it"]);
+}
+
+#[test]
+fn a_copy_of_narrow_labels_is_not_averaged() {
+    let sandbox = Sandbox::new();
+    sandbox.write("v.npy", array(&[2, 2, 2], &[2u8, 8, 8, 8, 8, 8, 8, 8]));
+    sandbox.ok("convert v.npy -o i.ome.zarr");
+    sandbox.ok("convert v.npy -o i.ome.zarr/labels/a");
+    for (source, coarse) in [("i.ome.zarr", 7), ("i.ome.zarr/labels/a", 2), ("i.ome.zarr/labels/a/0", 2)] {
+        sandbox.ok(&format!("convert {source} --pyramid 2 -o c.ome.zarr --force"));
+        sandbox.ok("convert c.ome.zarr/1 -o c.npy --force");
+        assert_eq!(read::<u8>(&sandbox, "c.npy"), [coarse], "{source}");
+    }
+}

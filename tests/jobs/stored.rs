@@ -162,8 +162,9 @@ fn stored_steps_finish() {
         let seed = u32::from_str_radix(&first("w/voxtile.job")[..8], 16).unwrap();
         let steps = first("w/voxtile.steps")[9..].replace("/data/", sandbox.path("").to_str().unwrap());
         write_record(&sandbox, "w/voxtile.steps", seed, &serde_json::from_str(&steps).unwrap());
-        let resumed = if work == "convert" { "finished cells are read again" } else { "are done already" };
-        for next in status(&sandbox, "w")["next"].as_array().unwrap() {
+        // A conversion's first step here compares its cells with the input under the new name.
+        let words = [if work == "convert" { "finished cells are read again" } else { "done already" }, "done already"];
+        for (next, resumed) in status(&sandbox, "w")["next"].as_array().unwrap().iter().zip(words) {
             sandbox.says(0, next.as_str().unwrap().strip_prefix("voxtile ").unwrap(), &[resumed]);
         }
         let results = |output| [output, "t.csv"].map(|name| fs::read(sandbox.path(name)).ok());

@@ -132,9 +132,15 @@ fn a_blur_takes_only_the_finite_voxels_that_count() {
 fn outliers_that_decide_otsus_threshold_get_a_warning() {
     let (sandbox, mut random) = (Sandbox::new(), fastrand::Rng::with_seed(5));
     let sound: Vec<u16> = (0..8000).map(|i| 100 + i % 2 * 40 + random.u16(..9)).collect();
-    for (hot, floats_warn, integers_warn) in [(0, false, false), (1000, true, false), (60000, true, true)] {
+    for (count, hot, floats_warn, integers_warn) in [
+        (0, 0, false, false),
+        (2, 1000, true, false),
+        (2, 60000, true, true),
+        (400, 60000, true, true),
+        (400, 100, false, false),
+    ] {
         let mut all = sound.clone();
-        all[..2].iter_mut().for_each(|value| *value += hot);
+        all[..count].iter_mut().for_each(|value| *value += hot);
         sandbox.write("v.npy", npy("<u2", false, "20, 20, 20", bytemuck::cast_slice(&all)));
         for (flags, warns) in [("--bin 1", floats_warn), ("", integers_warn)] {
             let output = sandbox
@@ -142,6 +148,21 @@ fn outliers_that_decide_otsus_threshold_get_a_warning() {
                 .output()
                 .unwrap();
             assert_eq!(String::from_utf8(output.stderr).unwrap().contains("outliers"), warns, "{hot} {flags}");
+        }
+    }
+}
+
+#[test]
+fn the_cylinder_that_is_logged_keeps_out_the_outside_of_a_resampled_distance() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth ct --shape 8,41,46 -o v.npy");
+    for steps in ["--bin 2", "--bin 1,3,2 --crop :,5:,3:", "--crop :,30:,:"] {
+        let line = format!("convert v.npy {steps} --signed-distance otsu --cylinder inscribed -o d.npy --force");
+        let said = String::from_utf8(sandbox.exits(0, &line).stderr).unwrap();
+        let cylinder = said.split_once("result's voxels, ").unwrap().1.split_once(" holds").unwrap().0;
+        for (flags, warns) in [("", true), (cylinder, false)] {
+            let output = sandbox.exits(0, &format!("run d.npy --superlevel {flags} -o -"));
+            assert_eq!(String::from_utf8(output.stderr).unwrap().contains("are inf"), warns, "{steps} {flags}");
         }
     }
 }

@@ -55,6 +55,14 @@ impl Disc {
         (y as f64 - self.y).powi(2) + (x as f64 - self.x).powi(2) <= self.radius.powi(2)
     }
 
+    /// A disc in the volume that has a voxel for each `block` from `start` on, which holds no block that leaves this one.
+    pub fn resampled(&self, start: [usize; 3], block: Shape) -> Self {
+        let [_, height, width] = block.map(|edge| edge as f64);
+        let centre = |at: f64, start: usize, edge: f64| (at - start as f64 - (edge - 1.0) / 2.0) / edge;
+        let radius = (self.radius - (height - 1.0).hypot(width - 1.0) / 2.0) / height.max(width);
+        Self { y: centre(self.y, start[1], height), x: centre(self.x, start[2], width), radius }
+    }
+
     /// Whether any voxel of `region` counts.
     pub fn meets(&self, Region { start, end }: &Region) -> bool {
         let nearest = |axis: usize, centre: f64| (centre.round() as usize).clamp(start[axis], end[axis] - 1);

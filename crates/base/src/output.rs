@@ -56,7 +56,7 @@ pub fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
 
 /// The store that an output named `STORE/labels/NAME` adds labels to.
 pub fn image_of_labels(output: &Path) -> Option<&Path> {
-    let image = output.parent().filter(|group| group.ends_with("labels")).map(folder_of)?;
+    let image = output.file_name().and(output.parent()).filter(|group| group.ends_with("labels")).map(folder_of)?;
     let is_store = image.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("zarr"))
         || ["zarr.json", ".zgroup"].iter().any(|name| image.join(name).exists());
     is_store.then_some(image)

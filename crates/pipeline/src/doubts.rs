@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use voxtile_volume::{Findings, MASK_WITHOUT_ZERO};
 
 pub const STARTS_AT_INFINITY: &str = "some voxels are inf, and so come first in this superlevel sweep; if they lie outside the \
-    cylinder or the mask of a signed distance, give that here too, or they count as the phase above its threshold";
+    cylinder or the mask of a signed distance, give that here too (after a crop or a bin, the cylinder that `convert` has logged, or a mask of the finite \
+    voxels), or they count as the phase above its threshold";
 
 /// What reading one block has shown.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -4,6 +4,7 @@
 use crate::budget::Budget;
 use crate::doubts::STARTS_AT_INFINITY;
 use crate::input::Input;
+use crate::job::Flooding;
 use crate::recheck::recheck;
 use crate::source::Source;
 use crate::stamp::{self, Stamp};
@@ -114,9 +115,10 @@ pub fn drive(
         }
     }
     let mut summary = Summary::new(&work.layout, &work.ledger, resumed);
-    // A process that has read voxels has printed the warnings already, except the one that needs all blocks.
+    // A process that has read voxels has printed the warnings already, except those that need all blocks.
+    let is_second = work.layout.job.flooding == Some(Flooding::ShaveFilled);
     let is_news = |warning: &&String| {
-        !reads && !reads_again || [MASK_WITHOUT_ZERO, STARTS_AT_INFINITY].contains(&warning.as_str())
+        !is_second && (!reads && !reads_again || [MASK_WITHOUT_ZERO, STARTS_AT_INFINITY].contains(&warning.as_str()))
     };
     summary.warnings.iter().filter(is_news).for_each(|warning| tracing::warn!("{warning}"));
     delivery.inspect(|delivery| delivery.add_to(&mut summary));

@@ -7,7 +7,8 @@ use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
 use voxtile_base::options::{Conversion, Cropping, DIMS, Given, Group, MASK, METHOD, PLATEAU, Tiling};
 use voxtile_base::{
-    Construction, Dtype, Error, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape, message,
+    Construction, Dtype, Error, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape, VoxelSize,
+    message,
 };
 use voxtile_flood::Plateaus;
 use voxtile_matrix::Size;
@@ -158,7 +159,11 @@ impl Job {
 
     /// The job as an entry of a history, with the names that its input had when it `began`.
     pub(crate) fn making(&self, began: &Origin) -> Making {
-        let making = Making::new(self.command(), &began.path).with(&self.origin.read);
+        let (mut read, place) = (self.origin.read.clone(), self.lineage.place);
+        if read.voxel_size == Some(VoxelSize::Header) {
+            read.voxel_size = place.voxel_size.map(|size| VoxelSize::Given(size, place.unit));
+        }
+        let making = Making::new(self.command(), &began.path).with(&read);
         let mut making = match &self.conversion {
             Some(steps) => {
                 let steps = Conversion::parse(steps).unwrap_or_default();

@@ -133,27 +133,34 @@ impl Bins {
     /// Warns if a few far values have decided the `threshold`: they have left the others too few bins, or have become a class
     /// of their own.
     fn warn_of_outliers(&self, histogram: &[(f64, u64)], threshold: f64) {
-        /// The share of the voxels at each end that may be outliers, and the least share of the range for the rest.
+        /// The share of the voxels at each end that may be outliers, that of a class of them, and the least share of the
+        /// range for the rest.
         const TAIL: f64 = 0.005;
+        const MINORITY: f64 = 0.1;
         const CROWDED: f64 = 1.0 / 16.0;
-        let tail = (histogram.iter().map(|bin| bin.1).sum::<u64>() as f64 * TAIL) as u64;
+        let voxels = |bins: &[(f64, u64)]| bins.iter().map(|bin| bin.1).sum::<u64>() as f64;
+        let ends = |bins: &[(f64, u64)]| Some((bins.first()?.0, bins.last()?.0));
+        let (all, Some((least, most))) = (voxels(histogram), ends(histogram)) else { return };
         let running = |seen: &mut u64, &(value, count): &(f64, u64)| {
             *seen += count;
-            Some((*seen > tail).then_some(value))
+            Some((*seen > (all * TAIL) as u64).then_some(value))
         };
         let low = histogram.iter().scan(0, running).flatten().next();
-        let Some((low, high)) = low.zip(histogram.iter().rev().scan(0, running).flatten().next()) else { return };
-        let (least, most) = (histogram[0].0, histogram[histogram.len() - 1].0);
+        let middle = low.zip(histogram.iter().rev().scan(0, running).flatten().next());
+        let middle = middle.filter(|&(low, high)| self.edges.is_some() || !(low..high).contains(&threshold));
+        let classes = <[_; 2]>::from(histogram.split_at(histogram.partition_point(|bin| bin.0 <= threshold)));
+        let majority = classes.into_iter().find(|class| voxels(class) > (1.0 - MINORITY) * all).and_then(ends);
+        let crowd = middle.into_iter().chain(majority).find(|(low, high)| high - low < CROWDED * (most - least));
+        // Two integers are a segmentation. Two bins of floats may be one too.
+        let Some((low, high)) = crowd.filter(|_| self.edges.is_some() || histogram.len() > 2) else { return };
+        let unless = if histogram.len() == 2 { "unless the volume is segmented, " } else { "" };
         let margin = self.edges.as_ref().map_or(0.0, |(_, step)| step / 2.0);
-        let is_doubtful = self.edges.is_some() || histogram.len() > 2 && !(low..high).contains(&threshold);
-        if is_doubtful && high - low < CROWDED * (most - least) {
-            let [low, high, least, most] =
-                [low - margin, high + margin, least - margin, most + margin].map(|value| value as f32);
-            warn!(
-                "99 % of the voxels lie from {low} to {high}, but the others from {least} to {most}, so Otsu's threshold \
-                 {threshold} may only reflect those outliers; leave them out with {MASK}, or give {SIGNED_DISTANCE} a number"
-            );
-        }
+        let [low, high, least, most] =
+            [low - margin, high + margin, least - margin, most + margin].map(|value| value as f32);
+        warn!(
+            "nearly all voxels lie from {low} to {high}, but the others from {least} to {most}, so Otsu's threshold \
+             {threshold} may only reflect those outliers; {unless}leave them out with {MASK}, or give {SIGNED_DISTANCE} a number"
+        );
     }
 }
 

@@ -156,11 +156,11 @@ impl<'a> Volume<'a> {
             Some(VoxelSize::Given(size, None)) if place.voxel_size == Some(size) => {}
             Some(VoxelSize::Given(size, unit)) => {
                 self.overruled = Some(*place);
-                // Without a voxel size, an origin is counted in voxels.
-                let scaled = |origin: [f64; 3]| std::array::from_fn(|axis| origin[axis] * size[axis]);
-                let is_in_voxels = place.unit.is_none() && place.voxel_size.is_none_or(|own| own == [1.0; 3]);
+                // Without a unit, an origin can only be counted in voxels.
+                let own = place.voxel_size.unwrap_or([1.0; 3]);
+                let scaled = |origin: [f64; 3]| std::array::from_fn(|axis| origin[axis] / own[axis] * size[axis]);
                 let origin = match unit {
-                    _ if is_in_voxels && place.direction.is_none() => place.origin.map(scaled),
+                    _ if place.unit.is_none() && place.is_straight() => place.origin.map(scaled),
                     Some(unit) => place.in_unit(unit).origin,
                     None => place.origin,
                 };

@@ -3,9 +3,11 @@
 use super::metadata::Style;
 use crate::contents::Contents;
 use serde_json::{Value, json};
+use std::array::from_fn;
 use std::fs;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use voxtile_base::place::STRAIGHT;
 use voxtile_base::{Context, Destination, Error, Place, ReadOptions, Result, Shape, folder_of};
 use voxtile_volume::{Volume, refuse};
 
@@ -59,20 +61,49 @@ impl Image {
         })
     }
 
-    /// The place of labels in the image's unit. Labels that have no unit of their own are counted in its voxels.
+    /// The place of labels in the image's space. Without a unit, their own may be in its lengths or in its voxels, and
+    /// is taken in the way that makes them a crop and a bin of the image.
     pub fn fit(&self, labels: Place, shape: Shape) -> Place {
-        let place = match (self.place.unit, labels.unit) {
-            (Some(unit), Some(_)) => labels.in_unit(unit),
-            (None, _) if labels.voxel_size.is_some() => labels,
-            _ if labels.voxel_size == self.place.voxel_size => Place { unit: self.place.unit, ..labels },
-            _ => self.place.holding(&labels),
-        };
+        let image = self.place;
+        let mut lengths =
+            Place { unit: image.unit.or(labels.unit), ..image.unit.map_or(labels, |unit| labels.in_unit(unit)) };
+        if !labels.is_straight() {
+            // An image of the same scan has kept its first voxel, and lost the direction.
+            let ([first, own], turn) =
+                ([image, lengths].map(|place| place.point([0.0; 3])), labels.direction.unwrap_or(STRAIGHT));
+            let along = |axis: usize| (0..3).map(|row| turn[row][axis] * (own[row] - first[row])).sum::<f64>();
+            lengths.origin = Some(from_fn(|axis| first[axis] + along(axis)));
+        }
+        let readings = [labels.voxel_size.map(|_| lengths), labels.unit.is_none().then(|| image.holding(&labels))];
+        let mut readings = readings.into_iter().flatten();
+        let fitting = readings.clone().find(|place| self.has_part(place, shape));
+        let place = fitting.or_else(|| readings.next_back()).unwrap_or(lengths);
         let [image, own] =
-            [self.place, place].map(|place| Place { origin: Some(place.point([0.0; 3])), direction: None, ..place });
-        if let Some(how) = image.mismatch(&own, shape).filter(|_| shape == self.shape) {
-            tracing::warn!("the volume of labels will not lie over {}: {how}", self.path.display());
+            [image, place].map(|place| Place { origin: Some(place.point([0.0; 3])), direction: None, ..place });
+        let doubt = match fitting {
+            _ if shape == self.shape => image.mismatch(&own, shape),
+            None => Some("its voxels are no crop or bin of the image's".into()),
+            Some(_) => {
+                labels.is_unknown().then(|| "it has another shape and no place, which an .nrrd or a .zarr keeps".into())
+            }
+        };
+        if let Some(how) = doubt {
+            tracing::warn!("the volume of labels may not lie over {}: {how}", self.path.display());
         }
         place
+    }
+
+    /// Whether each voxel of a volume at `place` is a block of the image's.
+    fn has_part(&self, place: &Place, shape: Shape) -> bool {
+        let [size, own_size] = [&self.place, place].map(|place| place.voxel_size.unwrap_or([1.0; 3]));
+        let [first, own_first] = [&self.place, place].map(|place| place.point([0.0; 3]));
+        let is_whole = |number: f64| number > -0.01 && (number - number.round()).abs() < 0.01;
+        (0..3).all(|axis| {
+            let block = own_size[axis] / size[axis];
+            let start = (own_first[axis] - first[axis]) / size[axis] - (block - 1.0) / 2.0;
+            let end = start + block * shape[axis] as f64;
+            is_whole(block - 1.0) && is_whole(start) && end < self.shape[axis] as f64 + 0.5
+        })
     }
 
     /// Adds the name of the labels at `path` to the image's list.

@@ -25,6 +25,8 @@ pub struct Store {
     force: bool,
     /// The image that it holds labels for.
     image: Option<Image>,
+    /// Whether its input is the labels of some image.
+    is_of_labels: bool,
     style: Style,
     /// The levels of its pyramid, or 1 for a bare array.
     pub levels: usize,
@@ -58,8 +60,20 @@ impl Store {
             None if levels.is_some() => return Err(no_pyramid(path)),
             None => (Style::BARE, 1),
         };
-        let store = Self { path: path.components().collect(), force, image, style, levels: levels.unwrap_or(usual) };
-        store.is_taken().map(|_| store)
+        let is_of_labels =
+            inputs.first().is_some_and(|input| input.ancestors().take(2).any(|up| image_of_labels(up).is_some()));
+        let store = Self {
+            path: path.components().collect(),
+            force,
+            image,
+            is_of_labels,
+            style,
+            levels: levels.unwrap_or(usual),
+        };
+        if store.is_taken()? && path.join("labels").is_dir() {
+            tracing::warn!("{}: the labels that this image has go with it when it is replaced", path.display());
+        }
+        Ok(store)
     }
 
     /// Whether there is a store to replace. Anything else in its place is an error.
@@ -87,7 +101,7 @@ impl Store {
     /// Whether its coarser levels take voxels as they are. A mean of labels would be another label, and no scanner writes
     /// integers of 32 bits.
     pub fn is_sampled(&self, dtype: Dtype) -> bool {
-        self.image.is_some() || matches!(dtype, Dtype::U32 | Dtype::I32)
+        self.image.is_some() || self.is_of_labels && !dtype.is_float() || matches!(dtype, Dtype::U32 | Dtype::I32)
     }
 
     pub fn chunking(&self, contents: &Contents, level: usize) -> Chunking {

@@ -4,7 +4,7 @@ use crate::input::Input;
 use std::sync::atomic::AtomicBool;
 use voxtile_base::options::kinds::{BLOCK, Kind};
 use voxtile_base::options::{BIN, CYLINDER, Conversion, GAUSSIAN, MASK, PERIODIC, SIGNED_DISTANCE, VOXEL_SIZE};
-use voxtile_base::{Control, Disc, Domain, Dtype, Error, Place, Region, Result, Shape, message, warn};
+use voxtile_base::{Control, Cylinder, Disc, Domain, Dtype, Error, Place, Region, Result, Shape, message, warn};
 use voxtile_transform::{Binned, Blurred, Metric, Outside, Sample, WithinF32};
 use voxtile_volume::Voxels;
 
@@ -50,6 +50,10 @@ impl Chain {
         if let Some([z, y, x]) = place.voxel_size.filter(is_misleading) {
             let remedy = VOXEL_SIZE.set_to(if info.place.voxel_size.is_some() { "header" } else { "1" });
             warn!("distances are counted in voxels, whose size is {z},{y},{x}; {remedy} would use that size");
+        }
+        if let Some(disc) = disc.filter(|_| steps.signed_distance.is_some() && shape[1..] != info.shape[1..]) {
+            let within = Cylinder::Over(disc.resampled(region.start, block));
+            tracing::info!("in the result's voxels, {} holds no infinite distance", CYLINDER.set_to(within));
         }
         remark_on_axes(steps, &domain, block);
         Ok(Self { steps: steps.clone(), domain, disc, block, shape, place, metric })

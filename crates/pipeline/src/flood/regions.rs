@@ -89,8 +89,13 @@ fn term(domain: &Domain, axis: usize, at: usize) -> u128 {
         return at as u128;
     }
     let (sine, cosine) = (TAU * (at - domain.region.start[axis]) as f64 / domain.region.shape()[axis] as f64).sin_cos();
-    let whole = |part: f64| (part * 2f64.powi(61 - domain.region.voxels().ilog2() as i32)).round() as i128;
+    let whole = |part: f64| (part * unit_pull(domain)).round() as i128;
     ((whole(cosine) << 64) + whole(sine)) as u128
+}
+
+/// The integer that stands for a sine of 1. The sines of all voxels still add up within 64 bits.
+fn unit_pull(domain: &Domain) -> f64 {
+    2f64.powi(61 - domain.region.voxels().ilog2() as i32)
 }
 
 /// The mean of the coordinates of so many `voxels`, from the `sum` of their terms. On an axis that wraps, it is the circular
@@ -102,6 +107,10 @@ fn mean(domain: &Domain, axis: usize, sum: u128, voxels: u64) -> f64 {
     let sine = sum as i64;
     let cosine = (sum as i128 - i128::from(sine)) >> 64;
     let extent = domain.region.shape()[axis] as f64;
+    // A region that pulls no way, such as one that goes evenly round, would get its angle from rounding errors.
+    if (sine as f64).hypot(cosine as f64) <= voxels as f64 * (1.0 + 1e-12 * unit_pull(domain)) {
+        return domain.region.start[axis] as f64 + (extent - 1.0) / 2.0;
+    }
     // Rounding keeps a region that is centred on the first voxel from landing just before the end.
     let at = ((sine as f64).atan2(cosine as f64) / TAU * extent * 1e9).round() / 1e9;
     domain.region.start[axis] as f64 + at.rem_euclid(extent)
