@@ -91,9 +91,15 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     code
 }
 
-/// Prints a command's report as JSON, or else as its `text`.
-fn print_report<T: serde::Serialize>(is_json: bool, report: &T, text: fn(&T) -> String) -> Result<()> {
-    print(&if is_json { format!("{:#}\n", serde_json::json!(report)) } else { text(report) })
+/// Prints a command's report as JSON, or else as its `text`. A signal meanwhile makes the command fail, as it does earlier.
+fn print_report<T: serde::Serialize>(
+    is_json: bool,
+    report: &T,
+    text: fn(&T) -> String,
+    control: &Control,
+) -> Result<()> {
+    print(&if is_json { format!("{:#}\n", serde_json::json!(report)) } else { text(report) })?;
+    control.check()
 }
 
 /// Writes a result to standard output. Unlike `print!`, this does not panic on a closed pipe.

@@ -115,7 +115,7 @@ impl Command {
         match self {
             Self::Summary { json, args } => {
                 let summary = args.run(control, |pairs, options, context| ops::summary(pairs, options, context))?;
-                crate::print_report(json, &summary, describe::summary)
+                crate::print_report(json, &summary, describe::summary, control)
             }
             Self::Betti(Writing { output, args }) => {
                 args.run(control, |pairs, options, context| ops::betti(pairs, options, output.sink(), context))
@@ -138,7 +138,7 @@ impl Command {
             Self::Verify { options, json, run } => run.volume.origin().with_input(control, |input| {
                 let (pairs, context) = (PairFile::open(&run.pairs)?, run.scratch.context(control));
                 let verified = ops::verify(input, &pairs, &run.volume.filtration, &options, &context)?;
-                crate::print_report(json, &verified, describe::verdict)
+                crate::print_report(json, &verified, describe::verdict, control)
             }),
             Self::Shapes { output, run } => run.volume.origin().with_input(control, |input| {
                 let (pairs, context) = (PairFile::open(&run.pairs)?, run.scratch.context(control));

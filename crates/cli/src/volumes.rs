@@ -71,9 +71,9 @@ pub enum Command {
 impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
         match self {
-            Self::Info { json, volume } => volume
-                .origin(None)
-                .with_input(control, |input| crate::print_report(json, &ops::info(input.volume), describe::volume)),
+            Self::Info { json, volume } => volume.origin(None).with_input(control, |input| {
+                crate::print_report(json, &ops::info(input.volume), describe::volume, control)
+            }),
             Self::View { output, crop, options, labels, pairs, scratch, volume } => {
                 volume.origin(None).with_input(control, |input| {
                     let labels = labels.as_deref().map(Volume::open_labels).transpose()?;

@@ -42,8 +42,10 @@ struct Growth<'a, C> {
 
 pub(crate) fn grow(cells: &mut impl Cells, limits: &Limits, control: &Control) -> Result<Removal> {
     let mut tops: Vec<Cell> = cells.present().filter(|&cell| cells.cofaces(cell).next().is_none()).collect();
+    control.check()?;
     let levels = levels(tops.clone(), |top| cells.value(top));
     sort_by_value(&mut tops, |top| limits.window(cells, top).floor);
+    control.check()?;
     let mut growth = Growth {
         states: vec![State::Outside; cells.end() as usize],
         components: Components::new(cells),

@@ -35,8 +35,10 @@ pub fn persistence(cells: &impl Cells, control: &Control) -> Result<Vec<CellPair
 
     // An edge that ends a class of H0 is the pivot of no column, so only the other edges get rows.
     let is_graph = cells.of_dim(1).all(|edge| is_graph_edge(cells, edge));
+    control.check()?;
     let (lowest, mut lowest_rows) = (u8::from(is_graph), sorted(u8::from(is_graph)));
     if is_graph {
+        control.check()?;
         let vertices: Vec<Cell> = sorted(0);
         number(&mut numbers, &vertices);
         let mut forest = Forest::new(vertices.len() as Cell);
@@ -54,6 +56,7 @@ pub fn persistence(cells: &impl Cells, control: &Control) -> Result<Vec<CellPair
     let mut rows_of = |dim| if dim == lowest { std::mem::take(&mut lowest_rows) } else { sorted(dim) };
     let mut columns = rows_of(top);
     for dim in (lowest..top).rev() {
+        control.check()?;
         let (mut rows, mut reducer) = (rows_of(dim), Reducer::new(cells.field()));
         number(&mut numbers, &rows);
         reducer.reset(rows.len());

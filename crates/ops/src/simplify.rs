@@ -65,6 +65,7 @@ impl Job<'_, '_> {
         origin.description.range = range.map(<[f64; 2]>::from);
         origin.description.filtration.epsilon = epsilon;
         journal.record("input", cells.size());
+        context.control.check()?;
 
         let mut complex = Remainder::new(cells);
         let mut limits = Limits::smoothing(&mut complex, epsilon, context.resources.memory)

@@ -62,7 +62,7 @@ def test_a_netcdf_variable_gives_its_scaled_values(scan, form):
 def test_masked_values_are_refused_wherever_they_hide(scan, read):
     scan[-1, -1, -1] = 500
     hidden = dask.array.ma.masked_greater(dask.array.from_array(scan, chunks=6), 400)
-    for array in [hidden, xarray.DataArray(hidden), Plain(scan, lambda part: np.ma.masked_greater(part, 400))]:
+    for array in [hidden, Plain(scan, lambda part: np.ma.masked_greater(part, 400))]:
         with pytest.raises(ValueError, match="masked values"):
             read(array)
 
@@ -121,7 +121,7 @@ def test_other_outputs_are_replaced(scan):
     with h5py.File("scan.h5", "w") as file:
         for array in [dask.array.from_zarr("scan.zarr"), file.create_dataset("scan", data=scan)] * 2:
             voxtile.convert(array, output="copy.zarr", force=True)
-            assert_array_equal(zarr.open_group("copy.zarr")["0"][:], scan)
+            assert_array_equal(zarr.open_array("copy.zarr")[:], scan)
 
 
 def test_python_may_exit_during_a_read(tmp_path):

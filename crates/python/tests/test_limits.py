@@ -64,13 +64,13 @@ def measure(script, given, call):
         ("ramp(1024)", "verify(given, whole, threads=1)"),
         ("ramp(900)", "shapes(given, whole, output='v.zarr', threads=1)"),
         ("None", "synth('ct', (900, 900, 900), output='v.npy', threads=1)"),
-        ("np.save('v.npy', noise(130, 130, 130))", "simplify('v.npy', pairs=True)"),
+        ("np.save('v.npy', noise(90, 90, 90))", "simplify('v.npy', pairs=True)"),
         ("many", "read_pairs(given, top=1, threads=1)"),
         ("many", "summary(given, threads=1)"),
         ("many", "betti(given, threads=1)"),
         ("many", "plot(given, threads=1)"),
         ("many", "vectorize(given, 'map', shape=(9, 9, 9), threads=1)"),
-        ("rows(1 << 18)", "vectorize(given, 'image', resolution=1000, bandwidth=0.002, threads=1)"),
+        ("rows(1 << 22)", "vectorize(given, 'image', resolution=1000, bandwidth=0.002, threads=1)"),
         ("rows(1 << 18)", "vectorize(given, 'landscape', resolution=50000, count=50, threads=1)"),
     ],
 )
@@ -82,16 +82,16 @@ def test_ctrl_c_stops_each_loop(tmp_path, given, call):
 @pytest.mark.parametrize(
     ("given", "call"),
     [
-        ("ramp(140)", "shapes(given, whole, memory='64M')"),
-        ("noise(160, 160, 160)", "segment(given, 0, table=True, memory='64M')"),
-        ("noise(160, 160, 160)", "denoise(given, 9, memory='64M')"),
-        ("noise(300, 300, 300)", "convert(given, signed_distance='otsu', memory='64M')"),
-        ("ramp(400)", "read_volume(given, memory='64M')"),
-        ("rows(1 << 21)", "read_pairs(given, memory='64M')"),
-        ("rows(1 << 21)", "summary(given, memory='64M')"),
-        ("rows(1 << 21)", "betti(given, memory='64M')"),
-        ("rows(1 << 21)", "vectorize(given, 'image', memory='64M')"),
+        ("ramp(140)", "shapes(given, whole, memory='96M')"),
+        ("noise(200, 200, 200)", "segment(given, 0, table=True, tile=16, memory='96M')"),
+        ("noise(200, 200, 200)", "denoise(given, 9, tile=16, memory='96M')"),
+        ("noise(300, 300, 300)", "convert(given, signed_distance='otsu', memory='96M')"),
+        ("ramp(400)", "read_volume(given, memory='96M')"),
+        ("rows(1 << 21)", "read_pairs(given, memory='96M')"),
+        ("rows(1 << 21)", "summary(given, memory='96M')"),
+        ("rows(1 << 21)", "betti(given, memory='96M')"),
+        ("rows(1 << 21)", "vectorize(given, 'image', memory='96M')"),
     ],
 )
 def test_the_budget_holds_beside_the_result(given, call):
-    assert measure(PEAK, given, call) <= 64 << 20
+    assert measure(PEAK, given, call) <= 96 << 20

@@ -44,15 +44,17 @@ def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: A
         for part in parts:
             run_part(*part)
         return
-    futures = []
+    futures: list[Any] = []
     try:
         futures.extend(executor.submit(run_part, *part) for part in parts)
-        for future in futures:
-            future.result()
+        # A part that has begun cannot be cancelled, so all end before a failure is raised and the call is repeated.
+        failures = [future.exception() for future in futures]
     except BaseException:
         for future in futures:
             future.cancel()
         raise
+    for failure in filter(None, failures):
+        raise failure
 
 
 def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any]) -> None:

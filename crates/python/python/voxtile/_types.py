@@ -101,7 +101,7 @@ class Filtration(Domain, total=False):
     threshold: float | None
 
 
-class Flooding(Filtration, Writing, total=False):
+class Flooding(Filtration, Writing, Steps, total=False):
     tile: int | None
 
 
@@ -113,7 +113,7 @@ class Shaping(Run, Writing, total=False):
     pass
 
 
-class FloodingStack(Flooding, Stack, Steps, total=False):
+class FloodingStack(Flooding, Stack, total=False):
     pass
 
 
