@@ -43,8 +43,8 @@ def vectors(rounds: int) -> list[list[str]]:
     for kind, image in [("noise", noise), ("blurred", ndimage.gaussian_filter(noise, 2))]:
         pairs = voxtile.persistence(image)
         for name, call in [
-            ("image", partial(voxtile.vectorize, pairs, "image")),
-            ("image, given range", partial(voxtile.vectorize, pairs, "image", range=(0, 1, 0, 1), bandwidth=0.05)),
+            ("image", partial(voxtile.vectorize, pairs, "image", bandwidth=0.02)),
+            ("image, given range", partial(voxtile.vectorize, pairs, "image", range=(0, 1, 0, 1), bandwidth=0.02)),
             ("landscape", partial(voxtile.vectorize, pairs, "landscape")),
             ("map", partial(voxtile.vectorize, pairs, "map", shape=image.shape, box=4)),
         ]:

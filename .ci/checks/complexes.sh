@@ -1,6 +1,5 @@
 #!/bin/bash
 # `simplify` against GUDHI and an independent reducer of PHAT files.
 set -euo pipefail
-pip install -q numpy gudhi
 source .ci/scans.sh
 TMPDIR=$SCRATCH python tools/check_simplify.py "$VOXTILE" "${scans[@]}"

@@ -1,8 +1,6 @@
 #!/bin/bash
 # Files written by other libraries read the same, ours open in theirs, and the signed distance is SciPy's.
 set -euo pipefail
-pip install -q numpy scipy tifffile imagecodecs h5py hdf5plugin zarr nibabel pynrrd SimpleITK mrcfile pillow vtk \
-    netCDF4 pydicom pyjpegls pylibjpeg pylibjpeg-libjpeg pylibjpeg-openjpeg
 TMPDIR=$SCRATCH python tools/check_formats.py "$VOXTILE" ${SHARED:+--shared "$SHARED"}
 [[ -n $SHARED ]] || { echo "skipped: the collection of unusual files"; exit; }
 for collection in files more-files; do

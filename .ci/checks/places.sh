@@ -1,5 +1,4 @@
 #!/usr/bin/env bash
 # Other programs put the voxels of our outputs where they were in the scan.
 set -euo pipefail
-pip install -q SimpleITK nibabel ome-zarr scipy tifffile vtk
 python tools/check_places.py "$VOXTILE" "$SCRATCH"

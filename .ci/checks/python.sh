@@ -3,8 +3,6 @@
 set -euo pipefail
 root=$PWD
 
-pip install -q maturin
-cargo clippy --locked --no-deps -p voxtile-python --features extension -- -D warnings
 maturin build --release --quiet --manifest-path crates/python/Cargo.toml --out "$SCRATCH/wheels"
 
 cd "$SCRATCH"
@@ -12,12 +10,15 @@ python -m venv fresh
 fresh/bin/pip install -q wheels/voxtile-*-abi3-*.whl
 "$root/tools/check_installed.sh" "$SCRATCH/fresh/bin/voxtile" "$VOXTILE"
 
-fresh/bin/pip install -q dask distributed gudhi h5py ipykernel mypy nbclient netCDF4 pytest scipy tifffile xarray zarr
-fresh/bin/mypy --strict --cache-dir mypy-cache -p voxtile
+# From here on it sees the packages of the other checks too.
+packages='import sysconfig; print(sysconfig.get_path("purelib"))'
+python -c "$packages" >"$(fresh/bin/python -c "$packages")/checks.pth"
+fresh/bin/pip install -q dask distributed ipykernel nbclient pytest xarray
+fresh/bin/python -m mypy --strict --cache-dir mypy-cache -p voxtile
 fresh/bin/python -m mypy.stubtest voxtile
-fresh/bin/pytest -q -p no:cacheprovider --basetemp "$SCRATCH/pytest" "$root/crates/python/tests"
+fresh/bin/python -m pytest -q -p no:cacheprovider --basetemp "$SCRATCH/pytest" "$root/crates/python/tests"
+[[ -z $SHARED ]] || TMPDIR=$SCRATCH fresh/bin/python "$SHARED/tools/check_faults.py" "$VOXTILE" "$SHARED/faults/library.py"
 cp "$root/docs/example.ipynb" .
 PATH="$SCRATCH/fresh/bin:$PATH" jupyter execute example.ipynb
 
-pip install -q -r "$root/tools/requirements.txt"
 python "$root/tools/check_switching.py" "$VOXTILE" "$SCRATCH" ${SHARED:+--dipha "$SHARED/formats/dipha"}

@@ -48,8 +48,8 @@ pub use lineage::{Lineage, Making};
 pub use message::{Mention, Message, word_warnings_with};
 pub use options::{Filtration, ReadOptions};
 pub use output::{
-    Destination, OutputFile, folder_of, image_of_labels, rename_new, reserve_disk, stand_in, start_writeback,
-    sync_folder, temporary_folder_beside,
+    Destination, OutputFile, drop_from_cache, folder_of, image_of_labels, rename_new, reserve_disk, stand_in,
+    start_writeback, sync_folder, temporary_folder_beside,
 };
 pub use parallel::map_in_order;
 pub use place::Place;

@@ -24,6 +24,15 @@ pub fn start_writeback(file: &File, bytes: Range<u64>) {
     }
 }
 
+/// Lets the system reuse the memory that caches some `bytes` of a file, which nobody will read again.
+#[allow(unused_variables)]
+pub fn drop_from_cache(file: &File, bytes: Range<u64>) {
+    #[cfg(target_os = "linux")]
+    if let Some(length) = std::num::NonZero::new(bytes.end - bytes.start) {
+        let _ = rustix::fs::fadvise(file, bytes.start, Some(length), rustix::fs::Advice::DontNeed);
+    }
+}
+
 /// Has the file system find room for `bytes` of a file all at once, which makes writing them quicker.
 #[allow(unused_variables)]
 pub fn reserve_disk(file: &File, bytes: Range<u64>) {

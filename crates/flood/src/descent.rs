@@ -9,7 +9,7 @@ use voxtile_tile::Level;
 /// The number of the voxel itself.
 pub const CENTRE: usize = 13;
 /// Voxels that are done at once.
-pub const LANES: usize = 16;
+pub const LANES: usize = 32;
 
 /// The bits whose coordinate along an axis is `at`.
 pub const fn plane(axis: usize, at: u32) -> u32 {
@@ -54,46 +54,46 @@ pub fn descend<'a, L: Level, const CORNERS: bool, const EDGES: bool, const STEPS
     around: impl Fn(usize) -> &'a [L; LANES],
     steps: impl Fn(usize) -> &'a [u8; LANES],
 ) -> ([u32; LANES], [u32; LANES]) {
-    let own = *around(CENTRE);
-    let wide = |number: usize| if STEPS { std::array::from_fn(|i| u32::from(steps(number)[i])) } else { [0; LANES] };
-    let (own_steps, mut fewest) = (wide(CENTRE), [0; LANES]);
-    let (mut least, mut earliest, mut earlier) = ([L::truncate(u64::MAX); LANES], [CENTRE as u32; LANES], [0; LANES]);
-    // Written out, so that each number is a constant.
-    macro_rules! each_number {
-        ($($number:literal)*) => {$({
-            let (levels, is_candidate) = (around($number), (neighbours(CORNERS) | 1 << CENTRE) >> $number & 1 == 1);
-            let steps = wide($number);
-            for i in 0..LANES {
-                // A tie goes to the smaller position, which has the smaller number.
-                if is_candidate {
-                    let is_first = (levels[i] < least[i]) | (levels[i] == least[i]) & (steps[i] < fewest[i]);
-                    earliest[i] = if is_first { $number } else { earliest[i] };
-                    fewest[i] = if is_first { steps[i] } else { fewest[i] };
-                    least[i] = least[i].min(levels[i]);
-                }
-                if EDGES {
-                    let wins_tie = if $number < CENTRE { steps[i] <= own_steps[i] } else { steps[i] < own_steps[i] };
-                    let is_earlier = (levels[i] < own[i]) | (levels[i] == own[i]) & wins_tie;
-                    earlier[i] |= u32::from(is_earlier) << $number;
-                }
-            }
+    // Written out, so that each number is a constant, and the only loop is the one that becomes vector instructions.
+    macro_rules! each {
+        ($name:ident, $body:block) => {
+            each!($name, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26)
+        };
+        ($name:ident, $body:block, $($number:literal)*) => {$({
+            let $name: usize = $number;
+            $body
         })*};
     }
-    each_number!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26);
-    if EDGES {
-        let mut joined = [0; LANES];
-        for i in 0..LANES {
-            joined[i] = 1 << (earliest[i] % u32::BITS);
-        }
-        // These steps reach the opposite side. A longer way is missed, which only keeps an edge that is not needed.
-        for _ in 0..if CORNERS { 3 } else { 4 } {
-            for i in 0..LANES {
-                joined[i] = dilated::<CORNERS>(joined[i]) & earlier[i];
+    let is_candidate = |number: usize| (neighbours(CORNERS) | 1 << CENTRE) >> number & 1 == 1;
+    let mut results = ([0; LANES], [0; LANES]);
+    for i in 0..LANES {
+        let (mut levels, mut ranks) = ([around(CENTRE)[i]; 27], [0; 27]);
+        let (mut least, mut first, mut earlier) = (levels[CENTRE], i32::MAX, 0u32);
+        each!(number, {
+            levels[number] = around(number)[i];
+            // Between equal levels, fewer steps come first, and then the smaller position, which has the smaller number.
+            ranks[number] = number as i32 | if STEPS { i32::from(steps(number)[i]) << 5 } else { 0 };
+            if is_candidate(number) {
+                least = least.min(levels[number]);
             }
+        });
+        each!(number, {
+            let ([level, own], rank) = ([levels[number], levels[CENTRE]], ranks[number]);
+            if is_candidate(number) {
+                first = first.min(if level == least { rank } else { i32::MAX });
+            }
+            if EDGES {
+                earlier |= u32::from((level < own) | (level == own) & (rank < ranks[CENTRE])) << number;
+            }
+        });
+        let earliest = first as u32 % u32::BITS;
+        if EDGES {
+            // These steps reach the opposite side. A longer way is missed, which only keeps an edge that is not needed.
+            let joined =
+                (0..if CORNERS { 3 } else { 4 }).fold(1 << earliest, |bits, _| dilated::<CORNERS>(bits) & earlier);
+            earlier &= neighbours(CORNERS) & !joined;
         }
-        for i in 0..LANES {
-            earlier[i] &= neighbours(CORNERS) & !joined[i];
-        }
+        (results.0[i], results.1[i]) = (earliest, earlier);
     }
-    (earliest, earlier)
+    results
 }

@@ -263,15 +263,15 @@ impl Bits {
                         (unreached[word], next[word]) = (unreached[word] ^ new, next[word] | new);
                     }
                 };
-                for (z, y) in [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (2, 0), (2, 1), (2, 2)] {
-                    let word = word + z * self.slice + y * self.row - self.slice - self.row;
-                    if has_corners || (z, y) == (1, 1) {
-                        reach(word - 1, set << 63);
-                        reach(word, set | set << 1 | set >> 1);
-                        reach(word + 1, set >> 63);
-                    } else if z == 1 || y == 1 {
-                        reach(word, set);
-                    }
+                let rows =
+                    [word - self.slice, word, word + self.slice].map(|word| [word - self.row, word, word + self.row]);
+                let along = [(-1, set << 63), (0, set | set << 1 | set >> 1), (1, set >> 63)];
+                for (x, set) in along.into_iter().filter(|&(_, set)| set != 0) {
+                    let rows = if has_corners { rows.as_flattened() } else { &[word] };
+                    rows.iter().for_each(|row| reach(row.wrapping_add_signed(x), set));
+                }
+                if !has_corners {
+                    [rows[0][1], rows[1][0], rows[1][2], rows[2][1]].into_iter().for_each(|row| reach(row, set));
                 }
             }
         }

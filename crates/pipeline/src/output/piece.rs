@@ -31,6 +31,8 @@ impl Piece {
         let clock = &mut Instant::now();
         entry.read_all(0, &mut self.bytes)?;
         (self.frames, self.note, self.tallies) = (entry.items().len(), entry.note()?, Tallies::default());
+        // The output then fills memory that is at hand, which halves the time of the one step that has no parts.
+        entry.pass();
         self.checksum = crc32fast::Hasher::new_with_initial_len(entry.frames()[0].2, self.bytes.len() as u64);
         self.tallies.count(Stage::Output, clock, 2 * pairs, 2 * pairs, self.bytes.len());
         Ok(())

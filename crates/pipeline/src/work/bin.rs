@@ -62,6 +62,14 @@ impl Bin {
         }
     }
 
+    /// Advises that nothing up to a frame's end will be read again.
+    pub fn pass(&self, frame: &Frame) {
+        let _ = self.with_file(|file| {
+            voxtile_base::drop_from_cache(file, 0..frame.0 + frame.len() as u64);
+            Ok(())
+        });
+    }
+
     /// Whether a frame has its checksum.
     pub fn is_intact(&self, frame: &Frame) -> Result<bool> {
         let (mut hasher, mut buffer) = (crc32fast::Hasher::new(), vec![0; frame.len().min(LONGEST_FRAME)]);

@@ -110,6 +110,11 @@ impl Entry {
         self.read(frame, 0, bytemuck::cast_slice_mut(out))
     }
 
+    /// Advises that it has been read for the last time, as have the entries before it in its file.
+    pub fn pass(&self) {
+        self.frames().iter().for_each(|frame| self.bin.pass(frame));
+    }
+
     pub fn note(&self) -> Result<Vec<u64>> {
         let mut note = self.record.note.clone().unwrap_or_default();
         if self.record.note.is_none() {
