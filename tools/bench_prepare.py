@@ -52,6 +52,9 @@ def main() -> None:
             if is_blur:
                 print(f"{step}: {roundings_that_differ(np.load(output, mmap_mode='r'), blurred)} voxels differ")
             rows.append([f"`{step}`", f"{best.seconds:.1f}", best.mebibytes, f"{theirs / best.seconds:.1f}" * is_blur])
+        output.unlink()
+        pyramid = voxtile("convert", volume, "-o", Path(folder, "out.ome.zarr"), "--memory", args.memory)
+        rows.append(["no step, to a pyramid in `.ome.zarr`", f"{pyramid.seconds:.1f}", pyramid.mebibytes, ""])
     print_table([f"{args.edge}³", "s", "peak MiB", f"× as fast as SciPy's {theirs:.1f} s"], rows)
 
 

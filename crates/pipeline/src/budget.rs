@@ -141,12 +141,14 @@ impl Budget {
 
     /// Shares the budget among workers for `nodes` nodes whose indexes each need `indexes` bytes. If not even one
     /// worker fits, the error is the budget in which it would.
-    pub fn wave(&self, task: Task, nodes: usize, indexes: u64) -> Result<Wave, u64> {
+    pub fn wave(&self, layout: &Layout, task: Task, nodes: usize, indexes: u64) -> Result<Wave, u64> {
         let (overhead, least) = (task.overhead(), task.least_bytes(indexes));
         if least > self.spare() {
             return Err(self.resources.taken + least);
         }
-        let wanted = indexes + indexes / WANTED_INDEXES_PER_COLUMN_BYTE;
+        // A flood's graph is all indexes.
+        let columns = if layout.footprint.graph.is_some() { 0 } else { indexes / WANTED_INDEXES_PER_COLUMN_BYTE };
+        let wanted = indexes + columns;
         let workers = ((self.spare() / (overhead + wanted)) as usize).min(self.resources.threads).min(nodes).max(1);
         let share = self.spare() / workers as u64 - overhead;
         // Strips only save time, so they get what the room can spare.
@@ -161,7 +163,7 @@ impl Budget {
 
     /// How many workers can read frames at once.
     pub fn readers(&self) -> usize {
-        self.wave(Task::Join, usize::MAX, 0).map_or(1, |wave| wave.workers)
+        ((self.spare() / Task::Join.overhead()) as usize).min(self.resources.threads).max(1)
     }
 
     /// The error for a budget that is too small for `what`. It suggests one of `needed` bytes.

@@ -42,7 +42,8 @@ pub fn run(
     let threads = resources.threads.min(voxels / VOXELS_PER_THREAD).max(1);
     let budget = Budget::new(layout, Resources { threads, taken, ..resources });
     let is_small = voxels <= MOST_VOXELS && input.decoded_bytes(&[tree.grid.region]) == 0;
-    let Some(wave) = budget.wave(Task::Block, tree.blocks(), Budget::block_indexes(layout)).ok().filter(|_| is_small)
+    let Some(wave) =
+        budget.wave(layout, Task::Block, tree.blocks(), Budget::block_indexes(layout)).ok().filter(|_| is_small)
     else {
         return Ok(None);
     };

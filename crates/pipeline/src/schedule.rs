@@ -99,7 +99,7 @@ pub fn each_block<S>(
     let mut indexes = if largest > 0 { expected.min(largest) } else { expected };
     loop {
         // The joins come next, so a suggested budget must be enough for them too.
-        let wave = budget.wave(Task::Block, blocks.len(), indexes).map_err(|needed| {
+        let wave = budget.wave(layout, Task::Block, blocks.len(), indexes).map_err(|needed| {
             budget.refuse("this volume's tiles (the work so far is saved)", needed.max(budget.ample(layout)))
         })?;
         let strips = Strip::cut(layout, &blocks, wave.workers, wave.strip);
@@ -230,7 +230,7 @@ fn do_joins(work: &Work, tasks: &dyn Tasks, joins: &[usize], budget: &Budget, co
     };
     let indexes = joins.iter().map(|&node| need(node)).max().expect("a level has joins");
     let wave = budget
-        .wave(Task::Join, work.layout.footprint.crew * joins.len(), indexes)
+        .wave(&work.layout, Task::Join, work.layout.footprint.crew * joins.len(), indexes)
         .map_err(|_| forecast::refuse(work, budget, "this volume's joins (the work so far is saved)"))?;
     // Near the top of the tree there are more threads than joins, so a join's three matrices can have one each.
     let (crew, room) = ((wave.workers / joins.len()).max(1), &|| wave.room(&work.home, control));

@@ -33,14 +33,15 @@ fn the_rooms_of_a_wave_fit_the_budget() {
         for (indexes, task) in
             [(0, Task::Join), (5 << 20, Task::Block), (70 << 20, Task::Block), (70 << 20, Task::Join)]
         {
-            match budget.wave(task, 5, indexes) {
+            match budget.wave(&layout, task, 5, indexes) {
                 Ok(wave) => {
                     assert!((1..=threads.min(5)).contains(&wave.workers) && wave.indexes >= indexes);
                     let each = task.overhead() + wave.indexes + wave.columns + wave.strip;
                     assert!(wave.workers as u64 * each <= budget.spare());
                 }
                 Err(needed) => {
-                    let fits = |memory| Budget::new(&layout, Resources::new(threads, memory)).wave(task, 5, indexes);
+                    let fits =
+                        |memory| Budget::new(&layout, Resources::new(threads, memory)).wave(&layout, task, 5, indexes);
                     assert!(fits(needed).is_ok() && fits(needed - 1).is_err());
                 }
             }
@@ -59,11 +60,11 @@ fn a_wave_has_as_many_workers_as_threads_nodes_and_memory_allow() {
     let layout = layout(512, 64, MOST_BLOCKS);
     // A join with 40 MiB of indexes wants 10 MiB for columns, and has 8 MiB of overhead.
     for (threads, nodes, spare_mib, workers) in [(16, 99, 174, 3), (16, 99, 173, 2), (2, 99, 174, 2), (16, 1, 174, 1)] {
-        let wave = with_spare(&layout, threads, spare_mib << 20).wave(Task::Join, nodes, 40 << 20).unwrap();
+        let wave = with_spare(&layout, threads, spare_mib << 20).wave(&layout, Task::Join, nodes, 40 << 20).unwrap();
         assert_eq!((wave.workers, wave.indexes), (workers, 40 << 20), "{threads} {nodes} {spare_mib}");
     }
     // A lone worker may have all its columns on disk.
-    let wave = with_spare(&layout, 16, 48 << 20).wave(Task::Join, 99, 40 << 20).unwrap();
+    let wave = with_spare(&layout, 16, 48 << 20).wave(&layout, Task::Join, 99, 40 << 20).unwrap();
     assert_eq!((wave.workers, wave.columns), (1, 0));
 }
 
@@ -72,9 +73,9 @@ fn the_largest_indexes_of_a_block_fit_and_leave_room_for_columns() {
     let layout = layout(512, 64, MOST_BLOCKS);
     for spare in (30 << 20..900 << 20).step_by(37_000_001) {
         let budget = with_spare(&layout, 4, spare);
-        let wave = budget.wave(Task::Block, 99, budget.most_block_indexes()).unwrap();
+        let wave = budget.wave(&layout, Task::Block, 99, budget.most_block_indexes()).unwrap();
         assert!(wave.workers == 1 && wave.columns >= wave.indexes / MOST_INDEXES_PER_COLUMN_BYTE, "{wave:?}");
-        assert!(budget.wave(Task::Block, 99, budget.most_block_indexes() + 16).is_err());
+        assert!(budget.wave(&layout, Task::Block, 99, budget.most_block_indexes() + 16).is_err());
     }
 }
 
