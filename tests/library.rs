@@ -3,7 +3,7 @@
 use crate::sandbox::Sandbox;
 use std::io;
 use voxtile::{
-    Array, Control, Dtype, ErrorKind, Options, Pairs, ReadOptions, Table, Texture, Threshold, Vector, Volume,
+    Array, Control, Dtype, ErrorKind, Options, Pairs, ReadOptions, Table, Tables, Texture, Threshold, Vector, Volume,
 };
 
 fn rock(dtype: Dtype) -> Array {
@@ -26,7 +26,7 @@ fn a_buffer_gets_what_the_command_writes() {
     let mut results = [Array::new(), Array::new(), Array::new()];
     voxtile::convert(&volume, &Options::new().gaussian([1.0; 3]).signed_distance(Threshold::Otsu), &mut results[0])
         .unwrap();
-    voxtile::segment(&volume, 90.0, &Options::new().superlevel(true), &mut results[1], None).unwrap();
+    voxtile::segment(&volume, 90.0, &Options::new().superlevel(true), &mut results[1], Tables::new()).unwrap();
     voxtile::denoise(&volume, 900.0, &options, &mut results[2]).unwrap();
     let commands = [
         "convert v.npy --gaussian 1 --signed-distance otsu",
@@ -42,7 +42,8 @@ fn a_buffer_gets_what_the_command_writes() {
 #[test]
 fn a_table_has_the_exact_values_of_single_precision_voxels() {
     let (rock, mut labels, mut table) = (rock(Dtype::F32), Array::new(), Table::new());
-    voxtile::segment(&rock.as_volume().unwrap(), 0.0, &Options::new(), &mut labels, Some((&mut table).into())).unwrap();
+    voxtile::segment(&rock.as_volume().unwrap(), 0.0, &Options::new(), &mut labels, Tables::new().regions(&mut table))
+        .unwrap();
     let mut lowest = vec![f64::INFINITY; table.column("label").unwrap().shape()[0]];
     for (&label, &value) in labels.values::<u32>().unwrap().iter().zip(rock.values::<f32>().unwrap()) {
         lowest[label as usize - 1] = lowest[label as usize - 1].min(value.into());
@@ -93,9 +94,10 @@ fn errors_tell_their_cause_without_their_words() {
     voxtile::run(&volume, &Options::new(), &mut list).unwrap();
     let pairs = Pairs::from_slice(&list);
     type Call<'a> = &'a dyn Fn(&Options) -> Result<(), voxtile::Error>;
-    let calls: [Call; 9] = [
+    let calls: [Call; 10] = [
         &|options| voxtile::run(&volume, options, &mut Vec::new()),
-        &|options| voxtile::segment(&volume, 1.0, options, &mut Array::new(), None),
+        &|options| voxtile::segment(&volume, 1.0, options, &mut Array::new(), Tables::new()),
+        &|options| voxtile::invade(&volume, "z0", options, None).map(drop),
         &|options| voxtile::convert(&volume, &options.clone().signed_distance(Threshold::Otsu), &mut Array::new()),
         &|options| voxtile::view(&volume, None, None, &options.clone().dpi(50), &mut Vec::new()),
         &|options| voxtile::verify(&volume, &pairs, options).map(drop),

@@ -106,6 +106,18 @@ impl<'a> Call<'a> {
         }
     }
 
+    /// Like [`Self::with_table`], for a table that may not be wanted.
+    pub fn with_table_if_any<T>(
+        &self,
+        sink: Option<Sink<Table>>,
+        work: impl FnOnce(Option<TableSink>) -> Result<T>,
+    ) -> Result<T> {
+        match sink {
+            Some(sink) => self.with_table(sink, |table| work(Some(table))),
+            None => work(None),
+        }
+    }
+
     /// Calls `work` with the library's sink for a table.
     pub fn with_table<T>(&self, sink: Sink<Table>, work: impl FnOnce(TableSink) -> Result<T>) -> Result<T> {
         match sink.0 {

@@ -37,6 +37,7 @@ mod call;
 mod complex;
 mod control;
 mod error;
+mod floods;
 mod options;
 mod pair;
 mod results;
@@ -49,13 +50,14 @@ mod wording;
 pub use complex::simplify;
 pub use control::Control;
 pub use error::{Error, ErrorKind};
+pub use floods::{Breakthrough, Tables, denoise, invade, segment};
 pub use options::{Options, ReadOptions};
 pub use pair::{Pair, Pairs};
 pub use results::{Summary, Verdict, betti, filter, plot, shapes, summary, vectorize, verify};
 pub use sink::{Array, Sink, Table};
-pub use values::{Construction, Cylinder, Dtype, Method, Nan, Texture, Threshold, Vector, VoxelSize, Weight};
+pub use values::{Construction, Cylinder, Dtype, Method, Nan, Phase, Texture, Threshold, Vector, VoxelSize, Weight};
 pub use volume::{Info, Value, Volume};
-pub use volumes::{Plan, convert, denoise, persistence, plan, run, segment, synth, view};
+pub use volumes::{Plan, convert, histogram, persistence, plan, run, synth, view};
 
 // Users can rely on these traits, which a change to an internal crate could otherwise take away.
 const _: () = {

@@ -1,6 +1,6 @@
 //! The public options.
 
-use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Threshold, Weight};
+use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Phase, Threshold, Weight};
 use crate::{Control, Volume};
 use std::path::PathBuf;
 use voxtile_base::options::{Given, MOST_THREADS, THREADS};

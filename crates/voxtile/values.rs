@@ -87,6 +87,16 @@ pub enum Threshold {
     At(f64),
 }
 
+/// A side of the threshold, in a signed distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Phase {
+    /// The voxels whose distance is negative.
+    Below,
+    /// Those whose distance is positive.
+    Above,
+}
+
 /// A voxel's extents.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -151,7 +161,7 @@ macro_rules! plain_arguments {
         }
     )+};
 }
-plain_arguments!(bool, usize, u64, f64, Construction, Nan, Method, Dtype, Weight, Texture);
+plain_arguments!(bool, usize, u64, f64, Construction, Nan, Method, Dtype, Phase, Weight, Texture);
 
 impl Argument for [Range<usize>; 3] {
     fn text(self) -> String {

@@ -96,7 +96,7 @@ pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Res
     })
 }
 
-/// Crops, bins, blurs and takes the signed distance, in this order, as `voxtile convert` does.
+/// Crops, bins, blurs, and takes the signed distance and the thickness, in this order, as `voxtile convert` does.
 /// Between files, it resumes as [`run`] does.
 ///
 /// ```
@@ -112,67 +112,29 @@ pub fn convert<'a>(volume: &Volume, options: &Options, result: impl Into<Sink<'a
     Call::run("convert", options, |call| {
         let origin = call.origin(volume);
         let input = Input { origin: origin.as_ref(), ..call.input(volume) };
-        ops::convert(input, &call.take()?, &call.take()?, call.array(result.into()), &call.context()?)
+        ops::convert(input, (&call.take()?, &call.take()?), Some(call.array(result.into())), None, &call.context()?)
     })
 }
 
-/// Labels each voxel with its region, as `voxtile segment` does: one for each component that outlasts
-/// `min_persistence`. Labels are `u32`. The `table` gets the regions' pairs, sizes, centroids and boxes. Between files,
-/// it resumes as [`run`] does.
+/// Counts the voxels of each finite value of what [`convert`] would make, as `voxtile convert --histogram` does. The columns
+/// are `value` and `voxels`. Beyond 65,536 values there are that many even bins.
 ///
 /// ```
-/// use voxtile::{Array, Options, Table, Volume};
+/// use voxtile::{Options, Phase, Table, Threshold, Volume};
 ///
-/// let line = Volume::from_slice(&[1u8, 5, 0, 2, 1], [1, 1, 5])?;
-/// let (mut labels, mut table) = (Array::new(), Table::new());
-/// voxtile::segment(&line, 2.0, &Options::new(), &mut labels, Some((&mut table).into()))?;
-/// assert_eq!(labels.values::<u32>().unwrap(), [1, 2, 2, 2, 2]);
-/// assert_eq!(table.column("voxels").unwrap().integers().unwrap(), [1, 4]);
+/// let phases = Volume::from_slice(&[1u8, 0, 1, 0, 0, 0, 1], [1, 1, 7])?;
+/// let mut sizes = Table::new();
+/// voxtile::histogram(&phases, &Options::new().signed_distance(Threshold::At(0.5)).thickness(Phase::Below), &mut sizes)?;
+/// assert_eq!(sizes.column("value").unwrap().values::<f64>().unwrap(), [0.0, 2.0, 4.0]);
+/// assert_eq!(sizes.column("voxels").unwrap().integers().unwrap(), [3, 1, 3]);
 /// # Ok::<(), voxtile::Error>(())
 /// ```
-pub fn segment<'a>(
-    volume: &Volume,
-    min_persistence: f64,
-    options: &Options,
-    labels: impl Into<Sink<'a, Array>>,
-    table: Option<Sink<Table>>,
-) -> Result<(), Error> {
-    Call::run("segment", &options.clone().min_persistence(min_persistence), |call| {
-        let labels = call.array(labels.into());
-        let origin = labels.path().and_then(|_| call.origin(volume));
+pub fn histogram<'a>(volume: &Volume, options: &Options, counts: impl Into<Sink<'a, Table>>) -> Result<(), Error> {
+    Call::run("histogram", options, |call| {
+        let origin = call.origin(volume);
         let input = Input { origin: origin.as_ref(), ..call.input(volume) };
-        let (request, own, context) = (call.request()?, call.take()?, call.context()?);
-        match table {
-            Some(table) => {
-                call.with_table(table, |table| ops::segment(input, &request, &own, labels, Some(table), &context))
-            }
-            None => ops::segment(input, &request, &own, labels, None, &context),
-        }
-    })
-}
-
-/// Removes the components and cavities that do not outlast `min_persistence`, as `voxtile denoise` does. Between files,
-/// it resumes as [`run`] does.
-///
-/// ```
-/// use voxtile::{Array, Options, Volume};
-///
-/// let mut clean = Array::new();
-/// voxtile::denoise(&Volume::from_slice(&[1u8, 5, 0, 2, 1], [1, 1, 5])?, 2.0, &Options::new(), &mut clean)?;
-/// assert_eq!(clean.values::<u8>().unwrap(), [1, 5, 0, 2, 2]);
-/// # Ok::<(), voxtile::Error>(())
-/// ```
-pub fn denoise<'a>(
-    volume: &Volume,
-    min_persistence: f64,
-    options: &Options,
-    result: impl Into<Sink<'a, Array>>,
-) -> Result<(), Error> {
-    Call::run("denoise", &options.clone().min_persistence(min_persistence), |call| {
-        let result = call.array(result.into());
-        let origin = result.path().and_then(|_| call.origin(volume));
-        let input = Input { origin: origin.as_ref(), ..call.input(volume) };
-        ops::denoise(input, &call.request()?, result, &call.context()?)
+        let (crop, steps, context) = (call.take()?, call.take()?, call.context()?);
+        call.with_table(counts.into(), |table| ops::convert(input, (&crop, &steps), None, Some(table), &context))
     })
 }
 

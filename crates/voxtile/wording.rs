@@ -7,6 +7,15 @@ pub(crate) fn worded(message: &Message) -> String {
     message.worded(|mention @ Mention { option, .. }| {
         let is_for_reading =
             ReadOptions::ROWS.iter().any(|row| row.option == *option && row.option.help == option.help);
+        match &*option.keyword() {
+            "from" => {
+                return format!("`from`{}", argument(mention).map_or(String::new(), |faces| format!(" = {faces:?}")));
+            }
+            "table" => return "`Tables::regions`".into(),
+            keyword @ ("measure" | "network") => return format!("`Tables::{keyword}`"),
+            "histogram" => return "call `histogram`".into(),
+            _ => {}
+        }
         let owner = if is_for_reading { "ReadOptions" } else { "Options" };
         let argument = argument(mention).map_or(String::new(), |argument| format!("({argument})"));
         format!("`{owner}::{}{argument}`", method(&option.keyword()))

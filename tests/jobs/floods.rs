@@ -90,6 +90,7 @@ fn labels_and_their_table_are_those_of_the_definition() {
             assert_eq!(read::<u32>(&sandbox, "l.npy"), expected, "{line}");
             let mut found = table(&sandbox, "t.csv", "label,dim,birth,death,birth_z");
             for (found, row) in found.iter_mut().zip(&rows) {
+                found.truncate(row.len());
                 // The order on a plateau decides at which of its voxels two regions meet.
                 if plateau > 0 && row[3].is_finite() {
                     assert_eq!(case.times[case.at(&found[7..])], case.times[case.at(&row[7..])], "{line}");
@@ -119,7 +120,7 @@ fn a_region_that_goes_evenly_round_has_its_centroid_in_the_middle() {
 }
 
 /// The lowest level at which each voxel is joined to one of `seeds`, or for cavities to the outside.
-fn flooded(case: &Case, times: &[f64], seeds: impl Iterator<Item = usize>, of_components: bool) -> Vec<f64> {
+pub fn flooded(case: &Case, times: &[f64], seeds: impl Iterator<Item = usize>, of_components: bool) -> Vec<f64> {
     let mut levels: Vec<_> =
         times.iter().map(|&time| if time == f64::NEG_INFINITY { time } else { f64::INFINITY }).collect();
     seeds.for_each(|seed| levels[seed] = times[seed]);

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::process::{Command, Output};
 
 /// Commands without their work directory. Each reads `v.npy` or a copy of it, and writes only into the folder `out`.
-pub const STAGINGS: [&str; 16] = [
+pub const STAGINGS: [&str; 20] = [
     "run v.npy --tile 12 -o out/p.parquet",
     "run v.npy --tile 12 --periodic z,x -o out/p.csv",
     "convert v.npy --gaussian 3 -o out/c.npy",
@@ -20,6 +20,11 @@ pub const STAGINGS: [&str; 16] = [
     "convert v.npy --signed-distance otsu --cylinder inscribed -o out/d.zarr",
     "convert v.zarr --gaussian 1 --signed-distance otsu --periodic z -o out/d.nrrd",
     "convert v.npy --signed-distance 30000 --mask mask.npy -o out/d.raw",
+    "convert v.npy --signed-distance 30000 --thickness below --periodic y -o out/t.zarr --histogram out/h.csv",
+    "convert v.zarr --gaussian 2 --cylinder inscribed --histogram out/h.csv",
+    "segment v.npy --tile 12 --min-persistence 3000 --min-voxels 99 -o out/l.npy --table out/t.csv --measure mask.npy \
+     --links out/k.parquet --network out/n.csv",
+    "invade v.npy --tile 12 --from z1 --periodic x -o out/i.nrrd",
     "segment v.npy --tile 12 --min-persistence 900 -o out/l.zarr --table out/t.parquet",
     "segment v.zarr --tile 12 --min-persistence 0 --crop 2:,:,: -o out/l.tif --table out/t.csv",
     "segment v.npy --tile 12 --min-persistence 900 --epsilon 500 --plateau 9 -o out/l.ome.zarr --pyramid 2",

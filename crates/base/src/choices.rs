@@ -68,6 +68,15 @@ pub enum Threshold {
     At(f64),
 }
 
+/// A side of the threshold, in a signed distance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// The voxels whose distance is negative.
+    Below,
+    /// Those whose distance is positive.
+    Above,
+}
+
 /// A voxel's extents along z, y and x.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -6,6 +6,7 @@ use voxtile_base::place::Matrix;
 use voxtile_base::{Construction, format_size};
 use voxtile_diagram::{DimSummary, Pair, Provenance, grouped, shortest};
 use voxtile_ops::{Facts, QUANTILE_NAMES, Summarised, Verified};
+use voxtile_pipeline::Breakthrough;
 
 pub fn volume(facts: &Facts) -> String {
     let [z, y, x] = facts.shape;
@@ -41,6 +42,13 @@ pub fn volume(facts: &Facts) -> String {
         .chain(warnings)
         .map(|(name, value)| format!("{name:12}{value}\n"))
         .collect()
+}
+
+pub fn breakthrough(answer: &Breakthrough) -> String {
+    match answer.level.zip(answer.at) {
+        Some((level, at)) => format!("breakthrough  {}\nat            {} (z, y, x)\n", shortest(level, true), list(at)),
+        None => "breakthrough  none\n".into(),
+    }
 }
 
 /// An entry of a history, which may come from any program.

@@ -133,7 +133,18 @@ pub struct FileArgs {
     pub replacing: Flags<Replacing>,
 }
 
+/// A main output, which some commands can do without.
+#[derive(Clone, Copy)]
+pub struct Target<'a> {
+    pub output: Option<&'a Path>,
+    pub replacing: &'a Replacing,
+}
+
 impl FileArgs {
+    pub fn target(&self) -> Target<'_> {
+        Target { output: Some(&self.output), replacing: &self.replacing }
+    }
+
     pub fn sink<B: ?Sized>(&self) -> Sink<'_, B> {
         Sink::file(&self.output, self.replacing.force)
     }
@@ -143,15 +154,29 @@ pub fn output_help(name: &'static str, help: &'static str) -> impl FnOnce(Arg) -
     move |output| output.value_name(name).help(help)
 }
 
+const VOLUME_HELP: &str =
+    "The volume to write: .npy, .raw, .nrrd, .nii, .nii.gz, .tif, .vti, .zarr, .ome.zarr or IMAGE.ome.zarr/labels/NAME";
+
+/// An output that is a volume, and may be left out.
+#[derive(Args)]
+pub struct OptionalStackArgs {
+    #[arg(short, long, value_name = "VOLUME", help = VOLUME_HELP)]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    replacing: Flags<Replacing>,
+    #[command(flatten)]
+    pub stack: Flags<Stack>,
+}
+
+impl OptionalStackArgs {
+    pub fn target(&self) -> Target<'_> {
+        Target { output: self.output.as_deref(), replacing: &self.replacing }
+    }
+}
+
 /// An output that is a volume, or may be.
 #[derive(Args)]
-#[command(mut_arg(
-    "output",
-    output_help(
-        "VOLUME",
-        "The volume to write: .npy, .raw, .nrrd, .nii, .nii.gz, .tif, .vti, .zarr, .ome.zarr or IMAGE.ome.zarr/labels/NAME"
-    )
-))]
+#[command(mut_arg("output", output_help("VOLUME", VOLUME_HELP)))]
 pub struct StackArgs {
     #[command(flatten)]
     pub file: FileArgs,

@@ -6,16 +6,15 @@ use crate::{Form, Provenance};
 use parquet::basic::Type as Physical;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Array, Context, Destination, Element, Error, Lineage, OutputFile, Result, Sink};
+use voxtile_base::{Array, Context, Destination, Dtype, Element, Error, Lineage, OutputFile, Result, Sink};
 
 /// Rows in a row group.
 const GROUP: usize = 1 << 17;
-/// The most columns for which [`TableWriter::memory`] holds in Parquet.
-const MOST_COLUMNS: usize = 20;
 /// Bytes of CSV that are written together.
 const TEXT_BYTES: usize = 1 << 18;
 
-/// What a column holds in one table. In CSV the first two are written as integers, and the others as reals, like `12.0`.
+/// What a column holds in one table. In CSV the first two are written as integers, and the next two as reals, like `12.0`.
+/// A NaN is an empty field there.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Cell {
     /// Integers by their nature, like counts.
@@ -26,6 +25,19 @@ pub enum Cell {
     Single,
     /// Any real numbers.
     Double,
+    /// 0 or 1, which in CSV are `False` and `True`.
+    Flag,
+}
+
+impl Cell {
+    /// For values of voxels of this type that are all finite.
+    pub fn of_values(dtype: Dtype) -> Self {
+        match dtype {
+            Dtype::F32 => Self::Single,
+            Dtype::F64 => Self::Double,
+            _ => Self::Whole,
+        }
+    }
 }
 
 /// A column's name, and what it holds.
@@ -92,11 +104,11 @@ pub struct TableWriter<'a> {
 }
 
 impl<'a> TableWriter<'a> {
-    /// The memory that writing so many rows takes.
-    pub fn memory(rows: usize) -> u64 {
+    /// The memory that writing so many rows and columns takes.
+    pub fn memory(rows: usize, columns: usize) -> u64 {
         // Beside a group's pages, there are the current page and the columns' dictionaries.
-        let group = rows.min(GROUP) * (MOST_COLUMNS + 6) * size_of::<f64>();
-        (group + rows.div_ceil(GROUP) * group_memory(MOST_COLUMNS, MOST_COLUMNS)) as u64
+        let group = rows.min(GROUP) * (columns + 6) * size_of::<f64>();
+        (group + rows.div_ceil(GROUP) * group_memory(columns, columns)) as u64
     }
 
     /// Checks, before any long work, that a table can go to `sink` and replaces none of `inputs`.

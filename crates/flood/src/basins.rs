@@ -6,7 +6,7 @@
 //!
 //! Arrays have a *slot* for each voxel and for a halo of one. In a reversed flood they hold the box back to front.
 
-use crate::descent::{CENTRE, LANES, descend, neighbours, plane};
+use crate::descent::{CENTRE, LANES, descend, neighbours, numbers, plane};
 use crate::forest::{Anchor, Forest, Seeds};
 use crate::graph::{Edge, Graph, Voxel};
 use crate::{Flood, Goal};
@@ -16,7 +16,8 @@ use voxtile_base::{Halt, Lease, Room, Shape, make_room, refill, vectorised};
 use voxtile_matrix::{Key, Seams};
 use voxtile_tile::{Level, Tile};
 
-/// A voxel with the bits of the neighbours that it may have edges of the tree to, besides the one to its anchor.
+/// A voxel with the bits of the neighbours that it may have edges of the tree to, besides the one to its anchor. Its
+/// own bit says that it lies on an outlet.
 #[derive(Clone, Copy)]
 struct Saddle {
     slot: u32,
@@ -114,7 +115,8 @@ impl<L: Level> Basins<L> {
                 rank: (u64::from(self.steps_at(slot)) << Key::POSITION_BITS)
                     + positions[0][z]
                     + positions[1][y]
-                    + positions[2][x],
+                    + positions[2][x]
+                    + u64::from(goal.is_invasion()),
             }
         };
         for &slot in &self.sinks {
@@ -125,15 +127,16 @@ impl<L: Level> Basins<L> {
             graph.marks.push(seams.0);
         }
         let edges = self.passes.iter().map(|&Pass { level, slots, nodes, .. }| {
-            // Flood levels do not depend on the order of the edges of one level.
-            let [later, earlier] = if goal == Goal::Labels {
-                slots.map(voxel)
-            } else {
-                [Voxel { level: level.into(), rank: 0 }, Voxel::default()]
+            // Flood levels do not depend on the order of the edges of one level, nor a breakthrough on that of one voxel's.
+            let [later, earlier] = match goal {
+                Goal::Labels => slots.map(voxel),
+                Goal::Levels => [Voxel { level: level.into(), rank: 0 }, Voxel::default()],
+                Goal::Invasion { .. } => [voxel(slots[0]), Voxel::default()],
             };
             Edge { later, earlier, nodes, anchors: nodes }
         });
-        let ((graph, mut forest), mut lease) = (Forest::grow(graph, edges, goal, seeds, room)?, room.lease());
+        let ((graph, mut forest), mut lease) =
+            (Forest::grow(graph, (edges.len(), edges), goal, seeds, room)?, room.lease());
         lease.cover(self.sinks.len() * size_of::<Anchor>())?;
         Ok((graph, (0..self.sinks.len() as u32).map(|node| forest.anchor(node)).collect()))
     }
@@ -171,7 +174,7 @@ impl<L: Level> Basins<L> {
             });
         } else {
             self.paint(levels, anchors, Anchor::default(), |level, anchor| {
-                *level = L::truncate(anchor.level).max(*level)
+                *level = L::truncate(anchor.level.min(top)).max(*level)
             });
         }
     }
@@ -202,11 +205,22 @@ impl<L: Level> Basins<L> {
     }
 
     fn seams_at(&self, at: [usize; 3]) -> Seams {
+        self.faces_at(self.seams, at)
+    }
+
+    /// Those of some faces of the box on which a slot lies.
+    fn faces_at(&self, among: Seams, at: [usize; 3]) -> Seams {
         let faces = |axis: usize| {
             (Seams::low(axis).0 * u8::from(at[axis] == 1))
                 | (Seams::high(axis).0 * u8::from(at[axis] + 2 == self.shape[axis]))
         };
-        Seams((faces(0) | faces(1) | faces(2)) & self.seams.0)
+        Seams((faces(0) | faces(1) | faces(2)) & among.0)
+    }
+
+    /// The faces of the box that are inlets, and those that are outlets. A face that is no seam is the volume's.
+    fn inlets_and_outlets(&self) -> [Seams; 2] {
+        let Goal::Invasion { inlets, outlets } = self.flood.goal else { return [Seams::NONE; 2] };
+        [inlets, outlets].map(|faces| Seams(faces.0 & !self.seams.0))
     }
 
     /// The step from a slot to each of the 27 around it.
@@ -215,7 +229,8 @@ impl<L: Level> Basins<L> {
         array::from_fn(|i| ((i as isize / 9 - 1) * height + i as isize / 3 % 3 - 1) * width + i as isize % 3 - 1)
     }
 
-    /// Copies the levels in. The halo takes no part, except that it is the ground beyond the volume's faces.
+    /// Copies the levels in. The halo takes no part, except where it is the ground: beyond the inlets, or in a reversed
+    /// flood beyond all the volume's faces.
     fn pad(&mut self, tile: &Tile, levels: &[L], steps: &[u8]) {
         let (Flood { is_reversed, top, .. }, [depth, height, width]) = (self.flood, self.shape);
         refill(&mut self.levels, depth * height * width + LANES, L::truncate(if is_reversed { 0 } else { top }));
@@ -237,17 +252,17 @@ impl<L: Level> Basins<L> {
                 out.copy_from_slice(levels);
             }
         }
+        let (faces, beyond) = if is_reversed { (self.seams, top) } else { (self.inlets_and_outlets()[0], 0) };
         let is_beyond = |axis: usize, at: usize| {
-            at == 0 && self.seams.meets(Seams::low(axis))
-                || at + 1 == self.shape[axis] && self.seams.meets(Seams::high(axis))
+            at == 0 && faces.meets(Seams::low(axis)) || at + 1 == self.shape[axis] && faces.meets(Seams::high(axis))
         };
         for (row, levels) in
-            self.levels.chunks_exact_mut(width).take(depth * height).enumerate().filter(|_| is_reversed)
+            self.levels.chunks_exact_mut(width).take(depth * height).enumerate().filter(|_| faces != Seams::NONE)
         {
             if is_beyond(0, row / height) || is_beyond(1, row % height) {
-                levels.fill(L::truncate(top));
+                levels.fill(L::truncate(beyond));
             }
-            [0, width - 1].into_iter().filter(|&x| is_beyond(2, x)).for_each(|x| levels[x] = L::truncate(top));
+            [0, width - 1].into_iter().filter(|&x| is_beyond(2, x)).for_each(|x| levels[x] = L::truncate(beyond));
         }
     }
 
@@ -257,7 +272,7 @@ impl<L: Level> Basins<L> {
         self.seams = if self.flood.is_reversed { (0..3).fold(tile.seams, Seams::mirrored) } else { tile.seams };
         self.saddles.clear();
         self.sinks.clear();
-        self.sinks.extend(self.flood.is_reversed.then_some(0));
+        self.sinks.extend((self.flood.is_reversed || self.flood.goal.is_invasion()).then_some(0));
         self.cover()?;
         self.pad(tile, levels, steps);
         let (slots, top) = (self.levels.len(), L::truncate(self.flood.top));
@@ -310,15 +325,21 @@ impl<L: Level> Basins<L> {
     fn link_plane<const EDGES: bool>(&mut self, z: usize, earliest: &mut [u32], others: &mut [u32]) {
         let ([_, height, width], offsets, top) = (self.shape, self.offsets(), L::truncate(self.flood.top));
         let (first_node, start) = (self.levels.len() as u32 + 1, z * height * width);
+        let [_, outlets] = self.inlets_and_outlets();
         for y in 1..height - 1 {
-            // Unless the whole row lies on a seam, only its ends can.
-            let step = if self.seams_at([z, y, 0]) != Seams::NONE { 1 } else { (width - 3).max(1) };
+            // Unless the whole row lies on a seam or an outlet, only its ends can.
+            let step = if self.faces_at(Seams(self.seams.0 | outlets.0), [z, y, 0]) != Seams::NONE {
+                1
+            } else {
+                (width - 3).max(1)
+            };
             for x in (1..width - 1).step_by(step) {
                 let (seams, i) = (self.seams_at([z, y, x]), y * width + x);
                 if seams != Seams::NONE {
                     others[i] |= 1 << earliest[i] & !(1 << CENTRE);
                     earliest[i] = self.earliest_on(seams, start + i, &offsets) as u32;
                 }
+                others[i] |= u32::from(self.faces_at(outlets, [z, y, x]) != Seams::NONE) << CENTRE;
             }
             let row = y * width + 1..(y + 1) * width - 1;
             let (levels, next) = (&self.levels[start..][row.clone()], &mut self.next[start..][row.clone()]);
@@ -353,7 +374,7 @@ impl<L: Level> Basins<L> {
             .unwrap_or(CENTRE)
     }
 
-    /// Lists each saddle's earliest edge to each other basin, in the order of edges.
+    /// Lists each saddle's earliest edge to each other basin, and its exit, in the order of edges.
     fn list_passes(&mut self) -> Result<(), Halt> {
         /// Saddles between two looks at the memory.
         const BATCH: usize = 1 << 10;
@@ -372,7 +393,7 @@ impl<L: Level> Basins<L> {
                     );
                     match ends.iter_mut().find(|known| known.2 == end.2) {
                         Some(known) => *known = end.min(*known),
-                        None if end.2 != own => ends.push(end),
+                        None if end.2 != own || other == slot => ends.push(end),
                         None => {}
                     }
                 }
@@ -389,13 +410,6 @@ impl<L: Level> Basins<L> {
         self.passes.sort_by_key(|pass| (pass.level, pass.steps));
         Ok(())
     }
-}
-
-/// The numbers of the set bits, ascending.
-#[inline]
-fn numbers(bits: u32) -> impl Iterator<Item = usize> {
-    let rest = iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
-    rest.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
 }
 
 /// Points each of the first `slots` to its root. A pass forwards shortens the paths that run backwards. The pass back

@@ -4,6 +4,7 @@
 //! is not joined to the earliest by earlier voxels. Most voxels are seen to have none from the 3 × 3 × 3 voxels around
 //! them, which are numbered in C order and are the bits of a word here.
 
+use std::iter;
 use voxtile_tile::Level;
 
 /// The number of the voxel itself.
@@ -27,6 +28,13 @@ pub const fn neighbours(has_corners: bool) -> u32 {
     (if has_corners { (1 << 27) - 1 } else { z & y | z & x | y & x }) & !(1 << CENTRE)
 }
 
+/// The numbers of the set bits, ascending.
+#[inline]
+pub fn numbers(bits: u32) -> impl Iterator<Item = usize> {
+    let rest = iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
+    rest.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
+}
+
 /// The bits one step from `bits` along each axis.
 #[inline(always)]
 fn beside<const AXIS: usize>(bits: u32) -> u32 {
@@ -46,6 +54,19 @@ fn dilated<const CORNERS: bool>(bits: u32) -> u32 {
     }
 }
 
+/// Repeats a block for each of the 27 numbers. Each is then a constant, and the only loop is the one that becomes vector
+/// instructions.
+macro_rules! each {
+    ($name:ident, $body:block) => {
+        each!($name, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26)
+    };
+    ($name:ident, $body:block, $($number:literal)*) => {$({
+        let $name: usize = $number;
+        $body
+    })*};
+}
+pub(crate) use each;
+
 /// For each voxel of some consecutive ones, the number of the earliest among itself and its neighbours. With `EDGES`,
 /// also the bits of the other neighbours that it may have an edge of the tree to. `around(i)` has their levels at `i`, and
 /// with `STEPS`, `steps(i)` has what decides between equal levels.
@@ -54,16 +75,6 @@ pub fn descend<'a, L: Level, const CORNERS: bool, const EDGES: bool, const STEPS
     around: impl Fn(usize) -> &'a [L; LANES],
     steps: impl Fn(usize) -> &'a [u8; LANES],
 ) -> ([u32; LANES], [u32; LANES]) {
-    // Written out, so that each number is a constant, and the only loop is the one that becomes vector instructions.
-    macro_rules! each {
-        ($name:ident, $body:block) => {
-            each!($name, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26)
-        };
-        ($name:ident, $body:block, $($number:literal)*) => {$({
-            let $name: usize = $number;
-            $body
-        })*};
-    }
     let is_candidate = |number: usize| (neighbours(CORNERS) | 1 << CENTRE) >> number & 1 == 1;
     let mut results = ([0; LANES], [0; LANES]);
     for i in 0..LANES {

@@ -9,6 +9,10 @@
 //!     else: its first node is anchored to the edge's other end
 //! the first node of a component that is not open, and never ends, is a seed
 //! ```
+//!
+//! In an invasion, an outlet must not join the components that touch it, so each only remembers that it does. Once such a
+//! component is open, an exit is left over. Once it has the ground, that is a breakthrough, though one through other boxes
+//! may come earlier.
 
 use crate::Goal;
 use crate::graph::{Edge, Graph, Marks, SEED, Voxel};
@@ -18,6 +22,8 @@ use voxtile_matrix::Seams;
 /// A left-over edge names the node.
 const IN_LEFT_OVER: Marks = SEED << 1;
 const TERMINAL: Marks = Seams::ALL.0 | IN_LEFT_OVER;
+/// The flood level of what an invasion never reaches.
+const NEVER: u64 = u64::MAX;
 /// Edges whose nodes are fetched together. In the order of edges they lie all over memory.
 const BATCH: usize = 64;
 
@@ -28,6 +34,18 @@ pub trait Seeds {
 
     /// Takes a seed, and the voxel at which its component ends, if it does.
     fn take(&mut self, birth: Voxel, death: Option<Voxel>) -> Result<()>;
+
+    /// Takes the level and the position of a voxel by which an invasion has reached an outlet.
+    fn break_through(&mut self, level: u64, position: u64);
+}
+
+/// What a component knows of the outlets.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Outlet {
+    Apart,
+    Touched,
+    /// An exit or a breakthrough already says that it touches one.
+    Reported,
 }
 
 /// Where a node's anchors lead within a box: to a seed, or to a terminal of the box.
@@ -68,12 +86,12 @@ pub(crate) struct Forest {
 }
 
 impl Forest {
-    pub const BYTES_PER_NODE: usize = 3 * size_of::<u32>() + size_of::<u64>();
+    pub const BYTES_PER_NODE: usize = 3 * size_of::<u32>() + size_of::<u64>() + size_of::<Outlet>();
 
-    /// Takes `edges` in their order, between the nodes of `graph`. Returns the left-overs too.
+    /// Takes so many `edges` in their order, between the nodes of `graph`. Returns the left-overs too.
     pub fn grow(
         mut graph: Graph,
-        mut edges: impl Iterator<Item = Edge>,
+        (edge_count, mut edges): (usize, impl Iterator<Item = Edge>),
         goal: Goal,
         seeds: &mut dyn Seeds,
         room: &Room,
@@ -87,6 +105,16 @@ impl Forest {
             own_numbers.extend(0..count as u32);
         }
         refill(&mut levels, count, 0);
+        let mut outlets = vec![Outlet::Apart; if goal.is_invasion() { count } else { 0 }];
+        // An exit takes the place of one that is not left over, or of another edge.
+        let most_left = if goal.is_invasion() { edge_count } else { count };
+        let mut leave = |edge: Edge| -> Result<(), Halt> {
+            if left.edges.len() == left.edges.capacity() {
+                left.reserve_edges((2 * left.edges.len() + 1).min(most_left))?;
+            }
+            left.edges.push(edge);
+            Ok(())
+        };
         let mut batch = Vec::with_capacity(BATCH);
         loop {
             room.control().check()?;
@@ -100,24 +128,35 @@ impl Forest {
             }
             for edge in batch.drain(..) {
                 let roots = edge.nodes.map(|node| root(&mut parents, node));
-                if roots[0] == roots[1] {
+                let is_exit = edge.nodes[0] == edge.nodes[1];
+                if roots[0] == roots[1] && !is_exit {
                     continue;
                 }
                 let elder = usize::from(nodes[roots[1] as usize] < nodes[roots[0] as usize]);
                 let (old, young) = (roots[elder] as usize, roots[1 - elder] as usize);
                 parents[young] = old as u32;
-                if marks[young] & TERMINAL != 0 {
+                if is_exit {
+                    outlets[old] = outlets[old].max(Outlet::Touched);
+                } else if marks[young] & TERMINAL != 0 {
                     marks[old] |= IN_LEFT_OVER;
-                    if left.edges.len() == left.edges.capacity() {
-                        left.reserve_edges((2 * left.edges.len() + 1).min(count))?;
-                    }
-                    left.edges.push(Edge { nodes: roots, ..edge });
+                    leave(Edge { nodes: roots, ..edge })?;
                 } else if nodes[young].level != edge.later.level && seeds.outlasts(nodes[young].level, edge.later.level)
                 {
                     marks[young] |= SEED;
                     seeds.take(nodes[young], Some(edge.later))?;
                 } else {
                     (anchored_to[young], levels[young]) = (edge.anchors[elder], edge.later.level);
+                }
+                if goal.is_invasion() {
+                    outlets[old] = outlets[old].max(outlets[young]);
+                    let is_ground = nodes[old] == Voxel::default();
+                    if outlets[old] == Outlet::Touched && (is_ground || marks[old] & TERMINAL != 0) {
+                        outlets[old] = Outlet::Reported;
+                        match is_ground {
+                            true => seeds.break_through(edge.later.level, edge.later.rank - 1),
+                            false => leave(Edge { nodes: [old as u32; 2], anchors: [old as u32; 2], ..edge })?,
+                        }
+                    }
                 }
             }
         }
@@ -127,6 +166,9 @@ impl Forest {
             if marks[node] == 0 {
                 marks[node] = SEED;
                 seeds.take(nodes[node], None)?;
+                if goal.is_invasion() && nodes[node] != Voxel::default() {
+                    levels[node] = NEVER;
+                }
             }
         }
         let mut forest = Self { graph, goal, anchored_to, levels, numbers: parents, path: Vec::new(), _lease: lease };
@@ -175,7 +217,7 @@ impl Forest {
         let position = if has_labels { self.graph.nodes[end].position() } else { 0 };
         Anchor {
             target: if self.graph.marks[end] & SEED != 0 { 2 * position + 1 } else { 2 * u64::from(self.numbers[end]) },
-            level: if has_labels { 0 } else { self.levels[node as usize] },
+            level: if has_labels { 0 } else { self.levels[node as usize].max(self.levels[end]) },
         }
     }
 }

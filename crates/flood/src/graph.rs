@@ -9,7 +9,8 @@ use voxtile_matrix::{Key, Seams, Size};
 pub struct Voxel {
     /// Its level.
     pub level: u64,
-    /// Its order within that level. For labels, this is its steps on a plateau, above the bits of its position.
+    /// Its order within that level. For labels, this is its steps on a plateau, above the bits of its position. In an
+    /// invasion it is one more than its position, since the ground has 0.
     pub(crate) rank: u64,
 }
 
@@ -27,7 +28,8 @@ impl Voxel {
 
 const _: () = assert!(Key::POSITION_BITS + u8::BITS <= u64::BITS);
 
-/// An edge between two voxels, and the nodes that stand for its ends.
+/// An edge between two voxels, and the nodes that stand for its ends. In an invasion, an edge from a node to itself is an
+/// *exit*: with its later voxel, the node is joined to an outlet.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Edge {
     pub later: Voxel,
@@ -49,7 +51,7 @@ pub struct Graph {
     /// In the order of their positions.
     pub(crate) nodes: Vec<Voxel>,
     pub(crate) marks: Vec<Marks>,
-    /// In their order. They form a forest, so there are fewer than nodes.
+    /// In their order. They form a forest, apart from at most one exit for each node.
     pub(crate) edges: Vec<Edge>,
     node_lease: Lease,
     pub(crate) edge_lease: Lease,

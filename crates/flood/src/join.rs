@@ -11,7 +11,8 @@ use voxtile_matrix::{Gluing, Size};
 pub fn join_bytes(size: Size) -> u64 {
     // The sides' nodes are freed before the result's are made, and their edges before the anchors are.
     let edges = (size.columns * size_of::<Edge>()).max(size.rows * size_of::<Anchor>());
-    (edges + size.rows * (2 * NODE_BYTES + size_of::<u32>() + Forest::BYTES_PER_NODE + size_of::<Edge>())) as u64
+    let left_over = size.rows.max(size.columns) * size_of::<Edge>();
+    (edges + left_over + size.rows * (2 * NODE_BYTES + size_of::<u32>() + Forest::BYTES_PER_NODE)) as u64
 }
 
 /// Joins the graphs of two boxes. Returns the joined box's graph, and the anchors of the low side's nodes followed by
@@ -42,6 +43,7 @@ pub fn join(
         both.marks.push(marks);
     }
 
+    let edge_count = sides[0].edges.len() + sides[1].edges.len();
     let mut lists = sides.map(|side| (side.edges.into_iter(), side.edge_lease));
     let numbers = &numbers;
     let edges = iter::from_fn(move || {
@@ -50,7 +52,7 @@ pub fn join(
         let (edge, number) = (lists[side].0.next()?, |node: u32| numbers[side][node as usize]);
         Some(Edge { nodes: edge.nodes.map(number), anchors: edge.anchors.map(number), ..edge })
     });
-    let (graph, mut forest) = Forest::grow(both, edges, goal, seeds, room)?;
+    let (graph, mut forest) = Forest::grow(both, (edge_count, edges), goal, seeds, room)?;
     lease.cover(count * (size_of::<u32>() + size_of::<Anchor>()))?;
     let mut anchors = Vec::new();
     grow_to(&mut anchors, count);

@@ -12,10 +12,12 @@
 //! | a graph to anchors, and to the smaller graph that depends on other boxes | `forest` |
 //! | two neighbours' graphs to one | `join` |
 //! | graphs and anchors to bytes | `spill` |
+//! | a box of labels to the pairs of them that touch | `contacts` |
 //!
 //! `docs/architecture.md` says why this is exact across seams.
 
 mod basins;
+mod contacts;
 mod descent;
 mod forest;
 mod graph;
@@ -24,11 +26,14 @@ mod plateau;
 mod spill;
 
 pub use basins::Basins;
+pub use contacts::{Contact, Contacts};
 pub use forest::{Anchor, Seeds};
 pub use graph::{Graph, Voxel};
 pub use join::{join, join_bytes};
 pub use plateau::{Plateaus, Surroundings, Terrain};
 pub use spill::{read_anchors, write_anchors};
+
+use voxtile_matrix::Seams;
 
 /// What a flood is for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,6 +42,20 @@ pub enum Goal {
     Labels,
     /// Each voxel's flood level.
     Levels,
+    /// Likewise where the only seed is the *ground* beyond some faces of the volume, and the voxel that first joins that
+    /// to an outlet.
+    Invasion {
+        /// The faces that have the ground beyond them.
+        inlets: Seams,
+        /// The faces to reach.
+        outlets: Seams,
+    },
+}
+
+impl Goal {
+    fn is_invasion(self) -> bool {
+        matches!(self, Self::Invasion { .. })
+    }
 }
 
 /// How a volume is flooded.

@@ -1,4 +1,4 @@
-//! The volume that a job writes, and its table.
+//! The volume that a job writes, and its tables.
 //!
 //! Each is made as a draft, in a folder of its own beside its final name, which the work directory knows of. All drafts
 //! are complete before the first is renamed, and each is recorded as whole before that. So the same command can always
@@ -84,6 +84,8 @@ pub struct VolumeForm {
 pub struct VolumeOutput<'a> {
     pub path: Option<&'a Path>,
     pub form: VolumeForm,
+    /// Whether the job has a volume to write, delivered or not.
+    pub is_asked_for: bool,
     /// All that a finished output depends on, besides its name, the job and the input.
     recipe: String,
     /// The output before it has been checked, and after. Neither is left once it has been delivered.
@@ -93,17 +95,18 @@ pub struct VolumeOutput<'a> {
 }
 
 impl<'a> VolumeOutput<'a> {
-    pub fn new(sink: Sink<'a, Array>, form: VolumeForm) -> Self {
+    pub fn new(sink: Option<Sink<'a, Array>>, form: VolumeForm) -> Self {
         let recipe = format!(
             "{} {:?}",
             form.variant,
-            if let Sink::File { stack, .. } = sink { stack.given() } else { Given::new() }
+            if let Some(Sink::File { stack, .. }) = sink { stack.given() } else { Given::new() }
         );
-        Self { path: sink.path(), form, recipe, sink: Some(sink), output: None, folder: DraftFolder::default() }
+        let (path, is_asked_for) = (sink.as_ref().and_then(Sink::path), sink.is_some());
+        Self { path, form, is_asked_for, recipe, sink, output: None, folder: DraftFolder::default() }
     }
 
     pub fn check(&mut self, earlier: Option<Earlier>, inputs: &[PathBuf]) -> Result<()> {
-        let sink = self.sink.take().expect("an output is checked once");
+        let Some(sink) = self.sink.take() else { return Ok(()) };
         if !is_delivered(earlier, self.path, &self.recipe)? {
             let VolumeForm { shape, dtype, place, comes_in_slices, .. } = self.form;
             self.output = Some(
@@ -120,7 +123,7 @@ impl<'a> VolumeOutput<'a> {
         let of = |output: &Output| {
             (0..output.levels()).map(|level| output.grid(level).all().len() / output.granule(level)).collect()
         };
-        self.output.as_ref().map_or(vec![1], of)
+        self.output.as_ref().map_or(vec![1; self.is_asked_for.into()], of)
     }
 
     /// A worker's memory, besides that for making the voxels.
@@ -278,21 +281,34 @@ impl CellWriter<'_, '_> {
 
 /// A table, which one process writes whole.
 pub struct TableOutput<'a> {
+    pub path: Option<&'a Path>,
+    /// Whether the job has this table, delivered or not.
+    pub is_asked_for: bool,
+    /// All that a finished table depends on, besides its name, the job and the input.
+    recipe: String,
     /// None once it has been delivered.
     sink: Option<TableSink<'a>>,
     destination: Option<Destination>,
     folder: DraftFolder,
+    draft: PathBuf,
 }
 
 impl<'a> TableOutput<'a> {
-    const RECIPE: &'static str = "table";
-
-    pub fn new(sink: Option<TableSink<'a>>) -> Self {
-        Self { sink, destination: None, folder: DraftFolder::default() }
+    pub fn new(sink: Option<TableSink<'a>>, recipe: String) -> Self {
+        let (path, is_asked_for) = (sink.as_ref().and_then(Sink::path), sink.is_some());
+        Self {
+            path,
+            is_asked_for,
+            recipe,
+            sink,
+            destination: None,
+            folder: DraftFolder::default(),
+            draft: PathBuf::new(),
+        }
     }
 
     pub fn check(&mut self, earlier: Option<Earlier>, inputs: &[PathBuf]) -> Result<()> {
-        if is_delivered(earlier, self.sink.as_ref().and_then(Sink::path), Self::RECIPE)? {
+        if is_delivered(earlier, self.path, &self.recipe)? {
             self.sink = None;
         }
         self.destination = self.sink.as_ref().map(|sink| TableWriter::check(sink, inputs)).transpose()?.flatten();
@@ -303,38 +319,26 @@ impl<'a> TableOutput<'a> {
         self.sink.is_some()
     }
 
-    fn draft(&self, destination: &Destination) -> PathBuf {
-        self.folder.path.join(destination.path().file_name().unwrap_or_default())
-    }
-
-    /// Has `rows` write the table. A file is then a complete draft.
-    pub fn write(
-        &mut self,
-        site: &Site,
-        columns: Vec<Column>,
-        lineage: Lineage,
-        rows: impl FnOnce(&mut TableWriter) -> Result<()>,
-    ) -> Result<()> {
-        let draft;
+    /// Starts the table, if it is wanted. Once the writer has finished, a file is a complete draft.
+    pub fn begin(&mut self, site: &Site, columns: Vec<Column>, lineage: Lineage) -> Result<Option<TableWriter<'_>>> {
         let sink = match (&self.destination, &mut self.sink) {
-            (_, None) => return Ok(()),
+            (_, None) => return Ok(None),
             (Some(destination), _) => {
-                self.folder =
-                    DraftFolder::new(site.work.map(|(work, _)| work), destination.path(), Self::RECIPE.into())?;
-                draft = self.draft(destination);
-                Sink::file(&draft, false)
+                let work = site.work.map(|(work, _)| work);
+                self.folder = DraftFolder::new(work, destination.path(), self.recipe.clone())?;
+                self.draft = self.folder.path.join(destination.path().file_name().unwrap_or_default());
+                Sink::file(&self.draft, false)
             }
             (None, Some(Sink::Buffer(rows))) => Sink::Buffer(&mut **rows),
             (None, Some(Sink::File { path, .. })) => Sink::file(path, false),
         };
-        let mut writer = TableWriter::create(sink, columns, &[])?.of(lineage);
-        rows(&mut writer).and_then(|()| writer.finish())
+        Ok(Some(TableWriter::create(sink, columns, &[])?.of(lineage)))
     }
 
     pub fn deliver(&mut self, site: &Site) -> Result<()> {
         if let Some(destination) = &self.destination {
-            let draft = &self.draft(destination);
-            deliver(site, &draft.metadata().writing(destination.path())?, destination.path(), Self::RECIPE, || {
+            let draft = &self.draft;
+            deliver(site, &draft.metadata().writing(destination.path())?, destination.path(), &self.recipe, || {
                 destination.adopt(draft)
             })?;
         }

@@ -238,13 +238,13 @@ impl Engine<'_> {
         Steps::create(&work.folder, shards, parts, order)
     }
 
-    /// Does a part that [is due](Steps::is_due).
-    pub fn step(mut self, steps: &Steps, step: usize, index: usize, mut hooks: Hooks) -> Result<()> {
+    /// Does a part that [is due](Steps::is_due). The last gives the job's summary.
+    pub fn step(mut self, steps: &Steps, step: usize, index: usize, mut hooks: Hooks) -> Result<Option<Summary>> {
         if step + 1 == steps.parts.len() {
-            return self.deliver(true, hooks).map(drop);
+            return self.deliver(true, hooks).map(Some);
         }
         let Checked { layout, stamp, budget, lasting } = self.check(true)?;
-        let (Some(budget), Some(path)) = (budget, lasting) else { return steps.mark_done(step, index) };
+        let (Some(budget), Some(path)) = (budget, lasting) else { return steps.mark_done(step, index).map(|()| None) };
         if self.parts(&layout, steps.shards) != steps.parts {
             let remedy = format_args!("run the job's command with {SHARDS} again, which keeps the work so far");
             return Err(Error::in_file(
@@ -264,7 +264,7 @@ impl Engine<'_> {
             }
         };
         outcome.map_err(|error| saved(error, &work))?;
-        steps.mark_done(step, index)
+        steps.mark_done(step, index).map(|()| None)
     }
 }
 

@@ -5,10 +5,10 @@ use crate::levels::Levels;
 use crate::tree::{MOST_BLOCKS, Tree};
 use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
-use voxtile_base::options::{Conversion, Cropping, DIMS, Given, Group, MASK, METHOD, PLATEAU, Tiling};
+use voxtile_base::options::{Conversion, Cropping, DIMS, FROM, Given, Group, MASK, METHOD, PLATEAU, TO, Tiling};
 use voxtile_base::{
-    Construction, Dtype, Error, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape, VoxelSize,
-    message,
+    Construction, Dtype, Error, Faces, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape,
+    VoxelSize, message,
 };
 use voxtile_flood::Plateaus;
 use voxtile_matrix::Size;
@@ -40,6 +40,8 @@ pub enum Flooding {
     Shave,
     /// Cavities are shaved in the result of a fill.
     ShaveFilled,
+    /// The volume is flooded from some of its faces.
+    Invade,
 }
 
 /// All that decides a result's bytes. A work directory stores it.
@@ -67,6 +69,9 @@ pub struct Job {
     /// The most steps that a segmentation counts on a plateau. Version 0.2 counted none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub plateau: Option<u8>,
+    /// The inlets and the outlets of an invasion.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub faces: Option<[Faces; 2]>,
     /// The steps of the conversion that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub conversion: Option<Given>,
@@ -97,6 +102,7 @@ impl Job {
             most_blocks: MOST_BLOCKS,
             flooding: None,
             plateau: None,
+            faces: None,
             conversion: None,
             warnings: input.warnings(),
             lineage: Lineage { place: info.place, history: info.history.clone() },
@@ -107,6 +113,7 @@ impl Job {
     pub fn command(&self) -> &'static str {
         match self.flooding {
             Some(Flooding::Segment) => "segment",
+            Some(Flooding::Invade) => "invade",
             Some(_) => "denoise",
             None if self.conversion.is_some() => "convert",
             None => "run",
@@ -134,6 +141,13 @@ impl Job {
             && now != then
         {
             return Some(message!("other options ({PLATEAU} was {then}, and is now {now})"));
+        }
+        for (end, option) in [FROM, TO].into_iter().enumerate() {
+            if let [Some(now), Some(then)] = [self, stored].map(|job| job.faces.map(|faces| faces[end]))
+                && now != then
+            {
+                return Some(message!("other options ({option} was {then}, and is now {now})"));
+            }
         }
         if self.masked != stored.masked {
             return Some(message!("another {MASK}"));

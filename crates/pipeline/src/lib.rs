@@ -7,7 +7,7 @@
 //! 3. Reading the input: `watch`, `decoded`, `source`, `ahead`, `strip`, `load`, `misread`.
 //! 4. One node: `tiles`, `task`.
 //! 5. Many nodes: `budget`, `sample`, `schedule`, `recheck`, `drive`.
-//! 6. After the tree: `pass`, `drafts`, `output`, `plan`.
+//! 6. After the tree: `pass`, `runs`, `drafts`, `output`, `plan`.
 //! 7. The `engine`, which knows a job only as a `JobKind`.
 //! 8. The kinds: `pairs`, `flood` and `convert`. Then `status`, which reads the work of any of them.
 
@@ -35,6 +35,7 @@ mod pass;
 mod plan;
 mod reads;
 mod recheck;
+mod runs;
 mod sample;
 mod schedule;
 mod share;
@@ -54,14 +55,14 @@ mod work;
 
 pub use convert::{conversion, conversion_folder, find_work};
 pub use engine::{Engine, Hooks, Kind, default_work_dir};
-pub use flood::{denoising, segmentation};
+pub use flood::{Measured, RegionOutputs, denoising, invasion, segmentation};
 pub use input::{Arrays, Input, Origin};
 pub use job::{Job, Request};
 pub use pairs::{finish, pairs, plan, prepare, reduce};
 pub use plan::Plan;
 pub use share::MOST_PARTS;
 pub use status::{Status, status, stored_job};
-pub use summary::Summary;
+pub use summary::{Breakthrough, Summary};
 pub use system::{fit_address_space, return_memory_promptly};
 pub use tree::Shard;
 pub use work::Steps;

@@ -8,6 +8,7 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, UNIX_EPOCH};
 use voxtile_base::{Context, Result};
+use voxtile_volume::Volume;
 
 /// How many of the files have their bytes sampled, and at how many places each. Stamps are stored, so this and
 /// [`SAMPLE_BYTES`] are part of the format.
@@ -28,6 +29,13 @@ pub struct Stamp(pub u32, pub u32);
 impl Stamp {
     pub fn of(input: Input) -> Result<Self> {
         Self::following(input, &HeldFiles::default())
+    }
+
+    /// That of a further volume, which also covers the names of its files.
+    pub fn of_further(volume: &Volume) -> Result<Self> {
+        let paths = volume.info().files.iter().map(|path| std::path::absolute(path).unwrap_or_default());
+        let names = crc32fast::hash(format!("{:?}", Vec::from_iter(paths)).as_bytes());
+        Ok(Self(Self::of(Input { volume, mask: None, origin: None })?.0, names))
     }
 
     /// Like [`Self::of`], but a file that has been moved away is looked at through its `held` descriptor.

@@ -4,7 +4,34 @@ use crate::doubts::Doubts;
 use crate::job::{Job, Layout};
 use crate::pair_log::Counts;
 use crate::work::Ledger;
+use serde::{Serialize, Serializer};
 use voxtile_base::Tallies;
+
+/// Where an invasion has first joined its inlets to its outlets, if it has.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Breakthrough {
+    /// The value of the voxel that joins them.
+    #[serde(rename = "breakthrough", serialize_with = "as_number_or_word")]
+    pub level: Option<f64>,
+    /// That voxel.
+    pub at: Option<[usize; 3]>,
+}
+
+/// JSON has no infinite number, and null would mean that there is no breakthrough.
+fn as_number_or_word<S: Serializer>(level: &Option<f64>, to: S) -> Result<S::Ok, S::Error> {
+    match level {
+        Some(level) if level.is_infinite() => to.collect_str(level),
+        _ => level.serialize(to),
+    }
+}
+
+impl Breakthrough {
+    fn new(layout: &Layout, [level, position]: [u64; 2]) -> Self {
+        let is_found = level != u64::MAX;
+        let at = is_found.then(|| layout.tree.grid.locator()(position).map(|at| at as usize));
+        Self { level: is_found.then(|| layout.levels.value(level)), at }
+    }
+}
 
 /// What has been done for a job, by this process and by those before it.
 #[derive(Clone, Debug)]
@@ -31,6 +58,8 @@ pub struct Summary {
     pub passes: Vec<(&'static str, f64)>,
     /// The threshold of a signed distance.
     pub threshold: Option<f64>,
+    /// An invasion's answer, once its tree is done.
+    pub breakthrough: Option<Breakthrough>,
     /// Warnings from reading the input.
     pub warnings: Vec<String>,
 }
@@ -57,6 +86,11 @@ impl Summary {
             stages: ledger.tallies(),
             passes: Vec::new(),
             threshold: None,
+            breakthrough: layout
+                .job
+                .faces
+                .and(ledger.get(layout.tree.root()))
+                .map(|root| Breakthrough::new(layout, root.product.earliest)),
             warnings: layout.job.warnings.iter().cloned().chain(doubts.warnings()).collect(),
         }
     }

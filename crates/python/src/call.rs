@@ -12,7 +12,7 @@ use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, textures};
 use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
 use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
 use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Order, Overlays};
-use voxtile_pipeline::{Input, Origin, Request, Steps};
+use voxtile_pipeline::{Breakthrough, Input, Measured, Origin, RegionOutputs, Request, Steps};
 use voxtile_volume::Volume;
 
 /// An argument that is not in the table of options.
@@ -25,8 +25,8 @@ pub enum Argument {
 /// A call, which needs the GIL no longer.
 pub struct Call {
     pub command: String,
-    /// Those of the table, and a few words of one command: `kind`, `form`, `shards`, `step`, `index`, and `table` if
-    /// a second result is wanted.
+    /// Those of the table, and a few words of one command: `kind`, `form`, `shards`, `step`, `index`, and the name of
+    /// each further result that is wanted.
     pub options: Given,
     /// By keyword.
     pub arguments: HashMap<String, Argument>,
@@ -37,6 +37,7 @@ pub struct Call {
 pub struct Results {
     pub array: Array,
     pub table: Table,
+    pub links: Table,
     /// A PNG file, or a report as JSON.
     pub bytes: Vec<u8>,
 }
@@ -74,6 +75,11 @@ impl Call {
         })
     }
 
+    /// Likewise for a further result, if it is wanted.
+    fn sink_if_any<'a, B: ?Sized>(&'a self, keyword: &str, buffer: &'a mut B) -> Result<Option<Sink<'a, B>>> {
+        self.options.contains_key(keyword).then(|| self.sink(keyword, buffer)).transpose()
+    }
+
     /// The volume of an argument that is an array.
     fn array<'a>(
         &'a self,
@@ -103,7 +109,7 @@ impl Call {
     /// Does the work. Boxes of arrays that only Python can read are asked for through `wishes`.
     pub fn run(&self, wishes: &Sender<Wish>, context: &Context) -> Result<Results> {
         let mut results = Results::default();
-        let Results { array, table, bytes } = &mut results;
+        let Results { array, table, bytes, .. } = &mut results;
         // Options are checked before any file is opened.
         macro_rules! of_pairs {
             ($function:path, $buffer:expr) => {{
@@ -126,7 +132,7 @@ impl Call {
                     textures().parse(kind).map_err(|cause| Error::input(format_args!("`kind`={kind}: {cause}")))?;
                 ops::synth(texture, &self.parse()?, self.sink("output", array)?, context)?
             }
-            "step" => self.step(context)?,
+            "step" => *bytes = json(self.step(context)?),
             _ if self.options.contains_key("shards") => *bytes = json(self.prepare(context)?),
             "simplify" => {
                 let Origin { path, read, mask } = self.origin()?;
@@ -138,7 +144,7 @@ impl Call {
                     read,
                 };
                 let rows = &mut rows_of(array)? as &mut PairsTo;
-                let pairs = self.options.contains_key("table").then(|| self.sink("table", rows)).transpose()?;
+                let pairs = self.sink_if_any("table", rows)?;
                 let Replacing { force } = self.parse()?;
                 let sinks = ComplexSinks { complex: self.path("output"), pairs, report: None, force };
                 *bytes = json(ops::simplify(&input, &self.parse()?, sinks, context)?)
@@ -162,31 +168,28 @@ impl Call {
         let path = |keyword| self.path(keyword).map(|path| ExactPath(path.to_owned()));
         let mut options = self.options.clone();
         ResourceOptions::take(&mut options)?;
-        options.retain(|word, _| !["shards", "table"].contains(&&**word));
-        let order = Order {
-            command: serde_json::from_value(self.command.clone().into()).expect("only a stage takes shards"),
-            input: path("volume").expect("steps read files"),
-            mask: path("mask"),
-            options,
-            output: path("output").expect("steps write files"),
-            table: path("table"),
-            report: None,
-        };
+        options.retain(|word, _| !["shards", "output", "table", "links", "network", "histogram"].contains(&&**word));
+        let command = serde_json::from_value(self.command.clone().into()).expect("only a stage takes shards");
+        let [output, table, links, network, measure, histogram] =
+            ["output", "table", "links", "network", "measure", "histogram"].map(path);
+        let order = Order::new(command, path("volume").expect("steps read files"), path("mask"), options);
+        let order = Order { output, table, links, network, measure, histogram, ..order };
         let work_dir = order.work_dir(context.work_dir, true).unwrap_or_default();
         let steps = order.prepare(self.count("shards"), &Context { work_dir: Some(&work_dir), ..*context })?;
         Ok((ExactPath::absolute(&work_dir), steps.id, steps.parts))
     }
 
-    /// Does a part of a step, unless it is done.
-    fn step(&self, context: &Context) -> Result<()> {
+    /// Does a part of a step, unless it is done. The last of an invasion gives its answer.
+    fn step(&self, context: &Context) -> Result<Option<Breakthrough>> {
         let steps = Steps::open(context.work_dir.expect("steps have a work directory"))?;
         let (step, index) = (self.count("step"), self.count("index"));
-        if steps.is_due(step, index)? { ops::step(&steps, step, index, context) } else { Ok(()) }
+        let summary = if steps.is_due(step, index)? { ops::step(&steps, step, index, context)? } else { None };
+        Ok(summary.and_then(|summary| summary.breakthrough))
     }
 
     /// Does a command that reads a volume.
     fn run_on(&self, input: Input, results: &mut Results, wishes: &Sender<Wish>, context: &Context) -> Result<()> {
-        let Results { array, table, bytes } = results;
+        let Results { array, table, links, bytes } = results;
         match self.command.as_str() {
             "run" => {
                 ops::run(input, &self.request()?, self.sink("output", &mut rows_of(array)? as &mut PairsTo)?, context)?;
@@ -195,17 +198,30 @@ impl Call {
                 *bytes = json(ops::plan(input, &self.request()?, Form::of(Path::new(&self.options["form"]))?, context)?)
             }
             "info" => *bytes = json(ops::info(input.volume)),
-            "convert" => ops::convert(input, &self.parse()?, &self.parse()?, self.sink("output", array)?, context)?,
+            "convert" => {
+                let histogram = self.sink_if_any("histogram", table as &mut dyn Rows)?;
+                let is_wanted = histogram.is_none() || self.path("output").is_some();
+                let sink = is_wanted.then(|| self.sink("output", array)).transpose()?;
+                ops::convert(input, (&self.parse()?, &self.parse()?), sink, histogram, context)?
+            }
             "segment" => {
-                let table = self.options.contains_key("table").then(|| self.sink("table", table as &mut dyn Rows));
-                ops::segment(
-                    input,
-                    &self.request()?,
-                    &self.parse()?,
-                    self.sink("output", array)?,
-                    table.transpose()?,
-                    context,
-                )?;
+                let (options, path) = (&self.parse()?, self.path("measure"));
+                let opened = path.map(|path| ops::open_measured(path, Some(&self.origin()?), options, context));
+                let volume = opened.transpose()?.or(self.array("measure", wishes, context)?);
+                let force = self.parse::<Replacing>()?.force;
+                let outputs = RegionOutputs {
+                    table: self.sink_if_any("table", table as &mut dyn Rows)?,
+                    measured: volume.as_ref().map(|volume| Measured { volume, path }),
+                    links: self.sink_if_any("links", links as &mut dyn Rows)?,
+                    network: self.path("network").map(|path| Sink::file(path, force)),
+                };
+                // Nothing shows that an array is the one of earlier work.
+                let input = Input { origin: input.origin.filter(|_| volume.is_some() == path.is_some()), ..input };
+                ops::segment(input, &self.request()?, options, self.sink("output", array)?, outputs, context)?;
+            }
+            "invade" => {
+                let levels = self.sink_if_any("output", array)?;
+                *bytes = json(ops::invade(input, &self.request()?, &self.parse()?, levels, context)?)
             }
             "denoise" => ops::denoise(input, &self.request()?, self.sink("output", array)?, context)?,
             "shapes" => ops::shapes(

@@ -89,12 +89,14 @@ impl Job {
         self.control.stop_flag().store(true, Relaxed);
     }
 
-    /// The array, the table and the bytes of work that has ended.
-    fn results(&self) -> PyResult<(Numbers, Columns, Vec<u8>)> {
+    /// The array, the table, the links and the bytes of work that has ended.
+    fn results(&self) -> PyResult<(Numbers, [Columns; 2], Vec<u8>)> {
         let join = |worker: JoinHandle<_>| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         let outcome = self.worker.take().map(join).or(self.outcome.take()).expect("results are taken once");
-        let Results { array, table, bytes } = outcome.map_err(|error| exception(&error, &self.call))?;
-        Ok((array.into(), table.into_iter().map(|(name, column)| (name, column.into())).collect(), bytes))
+        let Results { array, table, links, bytes } = outcome.map_err(|error| exception(&error, &self.call))?;
+        let tables =
+            [table, links].map(|table| table.into_iter().map(|(name, column)| (name, column.into())).collect());
+        Ok((array.into(), tables, bytes))
     }
 }
 

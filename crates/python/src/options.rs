@@ -34,7 +34,8 @@ pub fn describe(py: Python) -> PyResult<Bound<PyDict>> {
     macro_rules! add {
         ($($Group:ident)+) => {$(groups.set_item(stringify!($Group), group::<$Group>())?;)+};
     }
-    add!(Filtration Tiling ResourceOptions ReadOptions Replacing Stack Cropping Conversion Segmenting Viewing Synthesis);
+    add!(Filtration Tiling ResourceOptions ReadOptions Replacing Stack Cropping Conversion Segmenting Invading);
+    add!(Viewing Synthesis);
     add!(Conditions Listing CurveLevels Plotting ImageOptions LandscapeOptions MapOptions Checking);
     add!(Reductions ComplexOptions);
     Ok(groups)

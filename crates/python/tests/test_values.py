@@ -21,6 +21,7 @@ COMMANDS = {
     "convert": ["convert"],
     "segment": ["segment"],
     "denoise": ["denoise"],
+    "invade": ["invade"],
     "shapes": ["shapes"],
     "verify": ["verify"],
     "read_pairs": ["filter"],
@@ -113,7 +114,7 @@ def test_each_flag_is_a_keyword(native, name):
     helps = "".join(subprocess.check_output([native, *line.split(), "--help"], text=True) for line in COMMANDS[name])
     flags = {flag.replace("-", "_") for flag in re.findall(r"\n {2,6}(?:-\w, )?--([\w-]+)", helps)}
     only_of_commands = {"help", "quiet", "json", "report", "plan"} | (
-        {"method"} if name in ("segment", "denoise") else set()
+        {"method"} if name in ("segment", "denoise") else {"from"} if name == "invade" else set()
     )
     assert flags - only_of_commands <= inspect.signature(getattr(voxtile, name)).parameters.keys()
 

@@ -1,14 +1,17 @@
-//! Internal to voxtile, with no stable API: smoothing, binning, blurs, signed distances and synthetic volumes.
+//! Internal to voxtile, with no stable API: smoothing, binning, blurs, signed distances, thickness, histograms and
+//! synthetic volumes.
 
 mod bin;
 mod distance;
 mod field;
 mod gaussian;
+pub mod histogram;
 pub mod otsu;
 mod parts;
 mod sample;
 mod smoothing;
 mod synth;
+pub mod thickness;
 mod within_f32;
 
 pub use bin::Binned;

@@ -28,7 +28,7 @@ pub fn known_range(dtype: Dtype) -> Option<[f64; 2]> {
 /// The least and the greatest of the finite values that count in a box.
 pub fn range(sample: Sample, region: &Region, buffers: &mut SampleBuffers) -> Result<[f64; 2]> {
     let mut range = [f64::INFINITY, f64::NEG_INFINITY];
-    each_value(sample, region, buffers, |value| {
+    sample.each_value(region, buffers, |value| {
         if value < range[0] || value > range[1] {
             range = [range[0].min(value), range[1].max(value)];
         }
@@ -49,18 +49,6 @@ pub fn worker_bytes(sample: Sample, bins: usize) -> u64 {
     // Beside each worker's histogram there are the total, one that is stored and one that waits. Later they make room
     // for the search, which holds two pairs of numbers for each bin.
     sample.bytes_to_read(BLOCK) + (5 * bins * size_of::<u64>()) as u64
-}
-
-fn each_value(sample: Sample, region: &Region, buffers: &mut SampleBuffers, mut add: impl FnMut(f64)) -> Result<()> {
-    with_dtype!(sample.voxels.dtype(), T => {
-        let (values, counts) = sample.read::<T>(region, buffers)?;
-        for (i, value) in values.iter().map(|&value| widen(value)).enumerate() {
-            if value.is_finite() && counts.get(i) != Some(&false) {
-                add(value);
-            }
-        }
-    });
-    Ok(())
 }
 
 /// The bins of a histogram.
@@ -104,11 +92,11 @@ impl Bins {
         let (mut counts, least, last) = (vec![0; self.count], self.least, self.count - 1);
         let Some((edges, step)) = &self.edges else {
             // Only an input that has changed since its range was found has a value beyond the last bin.
-            each_value(sample, region, buffers, |value| counts[((value - least) as u32 as usize).min(last)] += 1)?;
+            sample.each_value(region, buffers, |value| counts[((value - least) as u32 as usize).min(last)] += 1)?;
             return Ok(counts);
         };
         let bins_per_value = 1.0 / step;
-        each_value(sample, region, buffers, |value| {
+        sample.each_value(region, buffers, |value| {
             // Rounding can put this guess in another bin. The edges decide.
             let guess = (((value - least) * bins_per_value) as u32 as usize).min(last);
             let is_right = edges[guess] <= value && value < edges[guess + 1];

@@ -3,7 +3,7 @@
 use crate::parts::fill_by_parts;
 use std::sync::atomic::{AtomicBool, Ordering};
 use voxtile_base::boxes::grown;
-use voxtile_base::{Disc, Dtype, Region, Result, Shape, with_dtype};
+use voxtile_base::{Disc, Dtype, Region, Result, Shape, widen, with_dtype};
 use voxtile_volume::Voxels;
 
 /// Voxels of a mask that are read at once.
@@ -92,6 +92,24 @@ impl Sample<'_> {
             each_zero(outside, region, counts, |counts, is_zero| *counts = is_zero)?;
         }
         Ok((values, counts))
+    }
+
+    /// Calls `add` with each finite value that counts in a box.
+    pub(crate) fn each_value(
+        &self,
+        region: &Region,
+        buffers: &mut SampleBuffers,
+        mut add: impl FnMut(f64),
+    ) -> Result<()> {
+        with_dtype!(self.voxels.dtype(), T => {
+            let (values, counts) = self.read::<T>(region, buffers)?;
+            for (i, value) in values.iter().map(|&value| widen(value)).enumerate() {
+                if value.is_finite() && counts.get(i) != Some(&false) {
+                    add(value);
+                }
+            }
+        });
+        Ok(())
     }
 }
 

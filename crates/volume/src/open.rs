@@ -4,7 +4,7 @@ use crate::permutation::Permutation;
 use crate::remarks::{OF_MASK, Remarks};
 use crate::{ReadOptions, Volume, formats, stop};
 use std::path::Path;
-use voxtile_base::options::AXES;
+use voxtile_base::options::{AXES, CHANNEL, MEASURE_CHANNEL};
 use voxtile_base::{Control, Dtype, Message, Place, Result, message};
 
 impl Volume<'static> {
@@ -60,6 +60,18 @@ impl Volume<'_> {
         warnings.iter_mut().for_each(|warning| *warning = message!("{OF_MASK}{}", advised(warning)));
         mask.is_mask = true;
         Ok(mask)
+    }
+
+    /// Reads the headers of a volume whose values are to be measured in this one's regions.
+    pub fn open_measured(path: &Path, options: &ReadOptions, control: &Control) -> Result<Volume<'static>> {
+        Volume::open_until(path, options, control).map_err(|error| {
+            error.reworded(match error.message() {
+                text if text.mentions().any(|mention| mention.option == CHANNEL) => {
+                    message!("{text} (for a volume to measure, that option is {MEASURE_CHANNEL})")
+                }
+                text => message!("{}", without_flags(text, "a volume to measure")),
+            })
+        })
     }
 
     /// The warning for a `second` volume that is laid over this one from the voxel `start`, if its header puts it elsewhere.

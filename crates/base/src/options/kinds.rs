@@ -2,7 +2,8 @@
 
 use super::definition::Form;
 use crate::{
-    Cylinder, Dims, Dtype, Periodic, Region, Shape, Threshold, Unit, VoxelSize, format_size, parse_shape, parse_size,
+    Cylinder, Dims, Dtype, Faces, Periodic, Region, Shape, Threshold, Unit, VoxelSize, format_size, parse_shape,
+    parse_size,
 };
 use std::fmt::Display;
 
@@ -69,6 +70,8 @@ pub const VALUE: Simple<f64> = simple(Form::Number, parse_value, show_number);
 pub const DIMS: Simple<Dims> = simple(Form::Dims, str::parse, Dims::to_string);
 /// The axes that wrap.
 pub const PERIODIC: Simple<Periodic> = simple(Form::Periodic, str::parse, Periodic::to_string);
+/// Faces of the volume.
+pub const FACES: Simple<Faces> = simple(Form::Text, str::parse, Faces::to_string);
 /// A cylinder along z.
 pub const CYLINDER: Simple<Cylinder> = simple(Form::Cylinder, str::parse, Cylinder::to_string);
 /// A volume's extents.

@@ -2,7 +2,7 @@
 
 use super::shell::request_words;
 use super::stage::Invocation;
-use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, output_help};
+use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, Target, output_help};
 use voxtile_base::options::Tiling;
 use voxtile_base::{Control, Result};
 use voxtile_ops::Command;
@@ -29,9 +29,9 @@ impl JobArgs {
         request_words(&self.filtered.origin(), &self.request())
     }
 
-    /// The job as a stage that writes `file`.
-    pub fn stage(&self, command: Command, file: &FileArgs) -> Invocation {
-        Invocation::new(command, self.filtered.origin(), file).with(&*self.filtered.filtration).with(&*self.tiling)
+    /// The job as a stage that writes to `target`.
+    pub fn stage<'a>(&self, command: Command, target: Target<'a>) -> Invocation<'a> {
+        Invocation::new(command, self.filtered.origin(), target).with(&*self.filtered.filtration).with(&*self.tiling)
     }
 
     fn request(&self) -> Request {

@@ -41,7 +41,7 @@ impl Reduce {
             self.job.with_input(control, |input, request| {
                 let report = Report::begin(
                     self.report.as_deref(),
-                    (&self.work_dir, None),
+                    &[Some(&self.work_dir)],
                     self.force,
                     &input.files(),
                     resources,
@@ -87,10 +87,10 @@ impl Finish {
     pub fn run(self, control: &Control) -> Result<()> {
         let resources = self.resources.resources();
         let (file, report) = (&self.output.file, self.report.as_deref());
-        let line = Line::new(Verb::Finish, Vec::new(), Some((file, report)), &self.resources);
+        let line = Line::new(Verb::Finish, Vec::new(), Some((file.target(), report)), &self.resources);
         Recorder::around(Some(&self.work_dir), Part::Whole, Some(line), control, |_| {
             let inputs = pipeline::stored_job(&self.work_dir)?.origin.files_among(report.as_slice());
-            let report = Report::begin(report, (&file.output, None), file.replacing.force, &inputs, resources)?;
+            let report = Report::begin(report, &[Some(&file.output)], file.replacing.force, &inputs, resources)?;
             report.end(&pipeline::finish(&self.work_dir, file.sink(), resources, control)?)
         })
     }

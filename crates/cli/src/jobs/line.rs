@@ -2,7 +2,7 @@
 
 use super::shell::{flag_words, output_words};
 use super::slots::Stamp;
-use crate::flags::{FileArgs, ResourceArgs};
+use crate::flags::{ResourceArgs, Target};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use voxtile_base::ExactPath;
@@ -15,6 +15,7 @@ pub enum Verb {
     Convert,
     Segment,
     Denoise,
+    Invade,
     Reduce,
     Finish,
     Submit,
@@ -29,6 +30,7 @@ impl Verb {
             Command::Convert => Self::Convert,
             Command::Segment => Self::Segment,
             Command::Denoise => Self::Denoise,
+            Command::Invade => Self::Invade,
         }
     }
 
@@ -38,6 +40,7 @@ impl Verb {
             Self::Convert => "convert",
             Self::Segment => "segment",
             Self::Denoise => "denoise",
+            Self::Invade => "invade",
             Self::Reduce => "reduce",
             Self::Finish => "finish",
             Self::Submit => "submit",
@@ -69,15 +72,15 @@ impl Line {
     pub fn new(
         verb: Verb,
         job: Vec<String>,
-        output: Option<(&FileArgs, Option<&Path>)>,
+        output: Option<(Target, Option<&Path>)>,
         resources: &ResourceArgs,
     ) -> Self {
-        let file = output.map(|(file, _)| &*file.output).filter(|path| *path != Path::new("-"));
+        let file = output.and_then(|(target, _)| target.output).filter(|path| *path != Path::new("-"));
         Self {
             verb,
             at: Stamp::now().at,
             job,
-            output: output.map(|(file, report)| output_words(file, report)).unwrap_or_default(),
+            output: output.map(|(target, report)| output_words(target, report)).unwrap_or_default(),
             output_path: file.map(ExactPath::absolute),
             resources: flag_words(&resources.options()),
             rest: Vec::new(),

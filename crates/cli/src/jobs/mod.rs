@@ -30,6 +30,7 @@ pub enum Command {
     Convert(stages::Convert),
     Segment(stages::Segment),
     Denoise(stages::Denoise),
+    Invade(stages::Invade),
     Plan(plan::Args),
     Step(step::Args),
     Status(status::Args),
@@ -49,6 +50,7 @@ impl Command {
             Self::Convert(args) => &args.stage,
             Self::Segment(args) => &args.flood.stage,
             Self::Denoise(args) => &args.flood.stage,
+            Self::Invade(args) => &args.stage,
         };
         Some(if stage.computes() { SAVED } else { 1 })
     }
@@ -59,6 +61,7 @@ impl Command {
             Self::Convert(args) => args.run(control),
             Self::Segment(args) => args.run(control),
             Self::Denoise(args) => args.run(control),
+            Self::Invade(args) => args.run(control),
             Self::Plan(args) => args.run(control),
             Self::Step(args) => args.run(control),
             Self::Status(args) => args.run(),

@@ -9,7 +9,7 @@ use voxtile_pipeline::{Shard, Status, Steps};
 
 /// The output that the job is to have.
 pub fn output(status: &Status, history: &History) -> Option<PathBuf> {
-    let of_steps = || Some(Order::of(status.steps.as_ref()?, Path::new("")).ok()?.output);
+    let of_steps = || Order::of(status.steps.as_ref()?, Path::new("")).ok()?.main_output().cloned();
     history.goal.as_ref().and_then(|goal| goal.output_path.clone()).or_else(of_steps).map(|path| path.0)
 }
 
@@ -54,7 +54,7 @@ pub fn commands(work_dir: &Path, status: &Status, history: &History) -> Vec<Stri
             }
         }
     }
-    if let command @ ("convert" | "segment" | "denoise") = status.summary.job.command() {
+    if let Some(command) = Some(status.summary.job.command()).filter(|&command| command != "run") {
         return vec![format!("# run the same `voxtile {command}` command again")];
     }
     if status.missing_shards.is_empty() {

@@ -1,6 +1,6 @@
 //! A job as command lines that a POSIX shell reads back exactly.
 
-use crate::flags::FileArgs;
+use crate::flags::Target;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
@@ -48,13 +48,13 @@ pub fn flag_words<G: Group>(group: &G) -> Vec<String> {
 }
 
 /// The flags for an output and a report.
-pub fn output_words(file: &FileArgs, report: Option<&Path>) -> Vec<String> {
-    let report = report.map(|report| format!("--report {}", quote_absolute(report)));
-    [format!("-o {}", quote_absolute(&file.output))]
-        .into_iter()
-        .chain(report)
-        .chain(flag_words(&*file.replacing))
-        .collect()
+pub fn output_words(Target { output, replacing }: Target, report: Option<&Path>) -> Vec<String> {
+    path_words([("-o", output), ("--report", report)]).chain(flag_words(replacing)).collect()
+}
+
+/// The flags that have a path.
+pub fn path_words<const N: usize>(flags: [(&str, Option<&Path>); N]) -> impl Iterator<Item = String> {
+    flags.into_iter().filter_map(|(flag, path)| Some(format!("{flag} {}", quote_absolute(path?))))
 }
 
 /// The input and the flags that make `job`.

@@ -2,14 +2,14 @@
 
 use super::attempt::{FreshStart, Part, Recorder};
 use super::line::{Line, Verb};
-use super::shell::{flag_words, quote_absolute};
-use crate::flags::{FileArgs, ResourceArgs};
+use super::shell::{flag_words, path_words, quote_absolute};
+use crate::flags::{ResourceArgs, Target};
 use clap::builder::RangedU64ValueParser;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{Group, MASK};
 use voxtile_base::{Control, ExactPath, Result};
 use voxtile_ops::{Command, Order};
-use voxtile_pipeline::{MOST_PARTS, Origin};
+use voxtile_pipeline::{MOST_PARTS, Origin, Summary};
 
 /// Reads a number of tasks in a job array.
 pub fn tasks() -> RangedU64ValueParser<usize> {
@@ -33,19 +33,31 @@ pub struct StageArgs {
 }
 
 /// A stage as the library takes it, and as the words with which the user could give it again.
-pub struct Invocation {
+pub struct Invocation<'a> {
     pub order: Order,
+    target: Target<'a>,
     pub words: Vec<String>,
 }
 
-impl Invocation {
-    pub fn new(command: Command, origin: Origin, file: &FileArgs) -> Self {
+impl<'a> Invocation<'a> {
+    pub fn new(command: Command, origin: Origin, target: Target<'a>) -> Self {
         let mut words = vec![quote_absolute(&origin.path)];
-        words.extend(origin.mask.iter().map(|mask| format!("{MASK} {}", quote_absolute(mask))));
-        let (input, mask, output) =
-            (ExactPath(origin.path), origin.mask.map(ExactPath), ExactPath(file.output.clone()));
-        let order = Order { command, input, mask, options: file.replacing.given(), output, table: None, report: None };
-        Self { order, words }.with(&origin.read)
+        words.extend(path_words([(MASK.flag(), origin.mask.as_deref())]));
+        let order = Order::new(command, ExactPath(origin.path), origin.mask.map(ExactPath), target.replacing.given());
+        let output = target.output.map(|path| ExactPath(path.to_owned()));
+        Self { order: Order { output, ..order }, target, words }.with(&origin.read)
+    }
+
+    /// Adds a `flag` that has a `path`, and a `field` of its own in the order.
+    pub fn with_path(
+        mut self,
+        flag: &str,
+        path: Option<&Path>,
+        field: fn(&mut Order) -> &mut Option<ExactPath>,
+    ) -> Self {
+        self.words.extend(path_words([(flag, path)]));
+        *field(&mut self.order) = path.map(|path| ExactPath(path.to_owned()));
+        self
     }
 
     pub fn with(mut self, group: &impl Group) -> Self {
@@ -61,30 +73,27 @@ impl StageArgs {
         !self.plan && self.shards.is_none()
     }
 
-    pub fn run(
-        &self,
-        invocation: Invocation,
-        file: &FileArgs,
-        resources: &ResourceArgs,
-        control: &Control,
-    ) -> Result<()> {
+    /// Gives the summary if the stage itself is asked for.
+    pub fn run(&self, invocation: Invocation, resources: &ResourceArgs, control: &Control) -> Result<Option<Summary>> {
         let order = Order { report: self.report.clone().map(ExactPath), ..invocation.order };
         if self.plan {
             let plan = order.plan(&resources.context(self.work_dir.as_deref(), control))?;
-            return crate::print(&format!("{:#}\n", serde_json::json!(plan)));
+            return crate::print(&format!("{:#}\n", serde_json::json!(plan))).map(|()| None);
         }
         let work_dir = order.work_dir(self.work_dir.as_deref(), self.shards.is_some());
         let context = &resources.context(work_dir.as_deref(), control);
-        let line = |verb| Line::new(verb, invocation.words, Some((file, self.report.as_deref())), resources);
+        let line =
+            |verb| Line::new(verb, invocation.words, Some((invocation.target, self.report.as_deref())), resources);
         let Some(shards) = self.shards else {
-            let line = line(Verb::of(order.command));
-            return Recorder::around(context.work_dir, Part::Whole, Some(line), control, |opened| {
-                order.run(context, opened)
-            });
+            let (line, mut summary) = (line(Verb::of(order.command)), None);
+            Recorder::around(context.work_dir, Part::Whole, Some(line), control, |opened| {
+                order.run(context, opened).map(|done| summary = Some(done))
+            })?;
+            return Ok(summary);
         };
         let steps = order.prepare(shards, context)?;
         FreshStart::new(work_dir.as_deref().unwrap_or(Path::new("")), shards, &line(Verb::Step))?;
         let parts: Vec<_> = steps.parts.iter().map(ToString::to_string).collect();
-        crate::print(&format!("{{\"steps\": [{}]}}\n", parts.join(", ")))
+        crate::print(&format!("{{\"steps\": [{}]}}\n", parts.join(", "))).map(|()| None)
     }
 }

@@ -9,10 +9,11 @@ use voxtile_pipeline::{Steps, find_work};
 /// Do one part of one step of a job that was recorded with --shards.
 ///
 /// Steps go in order. The parts of a step go in any order or at once, on any machines that share the work directory.
-/// A part that is done does nothing, and one that is too early exits with 2. The last step delivers the outputs.
+/// A part that is done does nothing, and one that is too early exits with 2. The last step delivers the outputs,
+/// and for `invade` prints the breakthrough as JSON.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  voxtile segment scan.npy --min-persistence 3000 -o labels.zarr --work-dir work --shards 8
+  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --work-dir work --shards 8
   voxtile step work 0 3 --threads 16 --memory 4G")]
 pub struct Args {
     /// The work directory.
@@ -38,7 +39,9 @@ impl Args {
             return Ok(());
         }
         Recorder::around(Some(work_dir), Part::Step { step, index }, None, control, |_| {
-            voxtile_ops::step(&steps, step, index, &self.resources.context(Some(work_dir), control))
+            let summary = voxtile_ops::step(&steps, step, index, &self.resources.context(Some(work_dir), control))?;
+            let Some(answer) = summary.and_then(|summary| summary.breakthrough) else { return Ok(()) };
+            crate::print(&format!("{:#}\n", serde_json::json!(answer)))
         })
     }
 }

@@ -124,7 +124,7 @@ impl Args {
     fn halves(&self, scripts: &Scripts, file: &FileArgs, budget: u64, create: bool) -> Result<Chain> {
         let (resources, report) = (Resources::new(1, budget), self.report.as_deref());
         let blocks = self.job.with_input(&Control::default(), |input, request| {
-            Report::begin(report, (&file.output, None), file.replacing.force, &input.files(), resources)?;
+            Report::begin(report, &[Some(&file.output)], file.replacing.force, &input.files(), resources)?;
             voxtile_pipeline::prepare(input, request, scripts.work_dir, file.sink(), resources, create)
         })?;
         let shards = self.shards.expect("an output needs shards");
@@ -132,7 +132,8 @@ impl Args {
             tracing::info!("the volume has only {blocks} blocks, so there will be as many shards");
         }
         let tasks = shards.min(blocks);
-        let scripts = vec![scripts.reduce(&self.job.words(), tasks), scripts.finish(&output_words(file, report))];
+        let scripts =
+            vec![scripts.reduce(&self.job.words(), tasks), scripts.finish(&output_words(file.target(), report))];
         Ok(Chain { scripts, tasks, first_step: None })
     }
 
@@ -140,7 +141,7 @@ impl Args {
     fn line(&self, file: Option<&FileArgs>) -> Line {
         let job = file.map(|_| self.job.words()).unwrap_or_default();
         let mut line =
-            Line::new(Verb::Submit, job, file.map(|file| (file, self.report.as_deref())), &self.job.resources);
+            Line::new(Verb::Submit, job, file.map(|file| (file.target(), self.report.as_deref())), &self.job.resources);
         line.rest.extend(self.shards.map(|shards| format!("--shards {shards}")));
         line.rest.extend(self.throttle.map(|most| format!("--throttle {most}")));
         if !self.sbatch_options.is_empty() {

@@ -1,12 +1,15 @@
 //! A stage from files to files, in a form that a work directory can store.
 
-use super::{Report, check_outside, trial};
+use super::{Report, check_apart, open_measured, trial};
 use crate::Context;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use voxtile_base::options::{Conversion, Cropping, FORCE, Given, Group, Replacing, SHARDS, Tiling};
+use voxtile_base::options::{Cropping, FORCE, Given, Group, Replacing, SHARDS, Tiling};
 use voxtile_base::{Cause, Error, ExactPath, Filtration, ReadOptions, Result, Sink, folder_of};
-use voxtile_pipeline::{self as pipeline, Engine, Hooks, Input, Origin, Plan, Request, Steps};
+use voxtile_pipeline::{
+    self as pipeline, Engine, Hooks, Input, Measured, Origin, Plan, RegionOutputs, Request, Steps, Summary,
+};
+use voxtile_volume::Volume;
 
 /// A stage.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,6 +20,7 @@ pub enum Command {
     Convert,
     Segment,
     Denoise,
+    Invade,
 }
 
 /// A stage with its input, its options and its outputs.
@@ -32,12 +36,23 @@ pub struct Order {
     /// The options of the table, without those for threads and memory.
     pub options: Given,
     /// The pairs, or the volume to write.
-    pub output: ExactPath,
-    /// A segmentation's table.
+    pub output: Option<ExactPath>,
+    /// A segmentation's table of regions, its links and its network.
     pub table: Option<ExactPath>,
+    #[allow(missing_docs)]
+    pub links: Option<ExactPath>,
+    #[allow(missing_docs)]
+    pub network: Option<ExactPath>,
+    /// The volume that it measures.
+    pub measure: Option<ExactPath>,
+    /// A conversion's histogram.
+    pub histogram: Option<ExactPath>,
     /// The report.
     pub report: Option<ExactPath>,
 }
+
+/// A stage's input, and the volume that it measures.
+pub(super) type Inputs<'a> = (Input<'a>, Option<&'a Volume<'a>>);
 
 fn path(path: &Option<ExactPath>) -> Option<&Path> {
     path.as_ref().map(|path| &*path.0)
@@ -45,13 +60,34 @@ fn path(path: &Option<ExactPath>) -> Option<&Path> {
 
 /// The work directory of a conversion to `output`, for which a folder is `given`.
 pub(super) fn conversion_folder(given: &Path, output: &Path, is_for_steps: bool) -> PathBuf {
-    let theirs = Steps::open(given).and_then(|steps| Order::of(&steps, given)).map(|order| order.output.0);
+    let theirs = Steps::open(given).and_then(|steps| Order::of(&steps, given)).ok();
+    let theirs = theirs.as_ref().and_then(Order::main_output).map(|output| &output.0);
     // An output whose folder has gone may have moved to this one's place.
-    let is_other = theirs.is_ok_and(|theirs| theirs != ExactPath::absolute(output).0 && folder_of(&theirs).exists());
+    let is_other = theirs.is_some_and(|theirs| *theirs != ExactPath::absolute(output).0 && folder_of(theirs).exists());
     pipeline::conversion_folder(given, output, is_for_steps, is_other)
 }
 
 impl Order {
+    /// A stage that has no output yet.
+    pub fn new(command: Command, input: ExactPath, mask: Option<ExactPath>, options: Given) -> Self {
+        let (output, table, links, network, measure, histogram, report) = Default::default();
+        Self { command, input, mask, options, output, table, links, network, measure, histogram, report }
+    }
+
+    /// The output beside which the work goes by default.
+    pub fn main_output(&self) -> Option<&ExactPath> {
+        self.output.as_ref().or(self.histogram.as_ref())
+    }
+
+    /// Its results, in the order of [`Report::OUTPUTS`].
+    pub(super) fn outputs(&mut self) -> [&mut Option<ExactPath>; 5] {
+        [&mut self.output, &mut self.table, &mut self.links, &mut self.network, &mut self.histogram]
+    }
+
+    fn output_paths(&self) -> [Option<&Path>; 5] {
+        [&self.output, &self.table, &self.links, &self.network, &self.histogram].map(path)
+    }
+
     fn parse<G: Group>(&self) -> Result<G> {
         G::parse(&self.options)
     }
@@ -66,94 +102,114 @@ impl Order {
 
     /// The folder that will hold the work, if one is `given` or there is a place for one beside the output.
     pub fn work_dir(&self, given: Option<&Path>, is_for_steps: bool) -> Option<PathBuf> {
-        let output = Some(&*self.output.0).filter(|output| *output != Path::new("-"));
+        let output = self.main_output().map(|output| &*output.0).filter(|output| *output != Path::new("-"));
         match given.zip(output).filter(|_| self.command == Command::Convert) {
             Some((given, output)) => Some(conversion_folder(given, output, is_for_steps)),
             None => given.map(Path::to_owned).or(output.map(pipeline::default_work_dir)),
         }
     }
 
-    pub(super) fn engine<'a>(&'a self, input: Input<'a>, context: &Context<'a>) -> Result<Engine<'a>> {
-        let (Replacing { force }, stack, output) = (self.parse()?, self.parse()?, &*self.output.0);
-        let volume = Sink::File { path: output, force, stack };
-        if self.command != Command::Run {
-            check_outside([path(&self.table), path(&self.report)], Some(output))?;
-        }
-        for output in [Some(output), path(&self.table), path(&self.report)] {
-            check_outside([context.work_dir], output)?;
-        }
+    /// Calls `work` with the volume to measure, if there is one.
+    fn with_measured<T>(&self, context: &Context, work: impl FnOnce(Option<&Volume>) -> Result<T>) -> Result<T> {
+        let open = |path| open_measured(path, Some(&self.origin()?), &self.parse()?, context);
+        work(path(&self.measure).map(open).transpose()?.as_ref())
+    }
+
+    /// Calls `work` with the input, and with the volume to measure.
+    fn with_inputs<T>(&self, context: &Context, work: impl FnOnce(Inputs) -> Result<T>) -> Result<T> {
+        self.origin()?
+            .with_input(context.control, |input| self.with_measured(context, |measured| work((input, measured))))
+    }
+
+    pub(super) fn engine<'a>(&'a self, (input, measured): Inputs<'a>, context: &Context<'a>) -> Result<Engine<'a>> {
+        let (Replacing { force }, stack, output) = (self.parse()?, self.parse()?, path(&self.output));
+        check_apart(output, &[&self.output_paths()[1..], &[path(&self.report)]].concat(), context.work_dir)?;
+        let volume = output.map(|path| Sink::File { path, force, stack });
+        let table = |table: &'a Option<ExactPath>| path(table).map(|table| Sink::file(table, force));
         let request = Request { filtration: self.parse::<Filtration>()?, tiling: self.parse::<Tiling>()? };
-        let kind = match self.command {
-            Command::Run => pipeline::pairs(input, &request, Sink::file(output, force)),
-            Command::Convert => {
-                pipeline::conversion(input, self.parse::<Cropping>()?.crop, &self.parse::<Conversion>()?, volume)
-            }
-            Command::Segment => pipeline::segmentation(
+        let kind = match (self.command, volume) {
+            (Command::Convert, volume) if self.main_output().is_some() => pipeline::conversion(
                 input,
-                &request,
+                self.parse::<Cropping>()?.crop,
                 &self.parse()?,
                 volume,
-                path(&self.table).map(|table| Sink::file(table, force)),
+                table(&self.histogram),
             ),
-            Command::Denoise => pipeline::denoising(input, &request, volume),
+            (Command::Invade, volume) => pipeline::invasion(input, &request, &self.parse()?, volume),
+            (Command::Run, Some(Sink::File { path, .. })) => pipeline::pairs(input, &request, Sink::file(path, force)),
+            (Command::Segment, Some(volume)) => {
+                let measured = measured.map(|volume| Measured { volume, path: path(&self.measure) });
+                let [table, links, network] = [&self.table, &self.links, &self.network].map(table);
+                pipeline::segmentation(
+                    input,
+                    &request,
+                    &self.parse()?,
+                    volume,
+                    RegionOutputs { table, measured, links, network },
+                )
+            }
+            (Command::Denoise, Some(volume)) => pipeline::denoising(input, &request, volume),
+            _ => Err(Error::input("this stage needs an output")),
         };
         Ok(context.engine(kind?, input, request.tiling.tile))
     }
 
     /// Checks that the report can be written.
-    fn begin_report(&self, input: Input, context: &Context) -> Result<Report<'_>> {
+    fn begin_report(&self, (input, measured): Inputs, context: &Context) -> Result<Report<'_>> {
         let Replacing { force } = self.parse()?;
-        Report::begin(path(&self.report), (&self.output.0, path(&self.table)), force, &input.files(), context.resources)
+        let inputs = [input.files(), measured.map_or(Vec::new(), |volume| volume.info().files.clone())].concat();
+        Report::begin(path(&self.report), &self.output_paths(), force, &inputs, context.resources)
     }
 
     /// Calls `work` with the job, and with the hooks that write its report and tell when its directory is `opened`.
     fn with_job<T>(
         &self,
-        input: Input,
+        inputs: Inputs,
         context: &Context,
         opened: &mut dyn FnMut(),
         work: impl FnOnce(Engine, Hooks) -> Result<T>,
     ) -> Result<T> {
-        let report = self.begin_report(input, context)?;
+        let report = self.begin_report(inputs, context)?;
         let hooks = Hooks { opened: Some(opened), report: Some(&mut |summary| report.end(summary)) };
-        work(self.engine(input, context)?, hooks)
+        work(self.engine(inputs, context)?, hooks)
     }
 
     /// Does the stage in this process. The context has its [work directory](Self::work_dir).
-    pub fn run(&self, context: &Context, opened: &mut dyn FnMut()) -> Result<()> {
-        self.origin()?.with_input(context.control, |input| {
-            self.with_job(input, context, opened, |engine, hooks| engine.run(hooks).map(drop))
-        })
+    pub fn run(&self, context: &Context, opened: &mut dyn FnMut()) -> Result<Summary> {
+        self.with_inputs(context, |inputs| self.with_job(inputs, context, opened, |engine, hooks| engine.run(hooks)))
     }
 
     /// Estimates what [`Self::run`] takes. An output that exists is not in the way.
     pub fn plan(&self, context: &Context) -> Result<Plan> {
         let mut order = self.clone();
         order.options.extend(Replacing { force: true }.given());
-        self.origin()?.with_input(context.control, |input| {
+        self.with_inputs(context, |inputs| {
             let scratch = &context.existing_scratch();
-            let plan = order.engine(input, context)?.plan(scratch)?;
-            if self.command == Command::Run { Ok(plan) } else { trial::complete(plan, &order, input, scratch, context) }
+            let plan = order.engine(inputs, context)?.plan(scratch)?;
+            if self.command == Command::Run {
+                Ok(plan)
+            } else {
+                trial::complete(plan, &order, inputs, scratch, context)
+            }
         })
     }
 
     /// Checks everything, and records the stage as steps of at most so many parts. The context has its
     /// [work directory](Self::work_dir).
     pub fn prepare(&self, shards: usize, context: &Context) -> Result<Steps> {
-        let mut order = self.clone();
-        let outputs = [Some(&mut order.output), order.table.as_mut(), order.report.as_mut()];
-        if outputs.iter().flatten().any(|output| output.0 == Path::new("-")) {
+        if self.output_paths().contains(&Some(Path::new("-"))) || path(&self.report) == Some(Path::new("-")) {
             return Err(Error::input(format_args!(
                 "with {SHARDS} there is no standard output to write to; give a file instead of -"
             )));
         }
         // The parts may start in any folder.
-        for path in outputs.into_iter().chain([Some(&mut order.input), order.mask.as_mut()]).flatten() {
-            *path = ExactPath::absolute(&path.0);
-        }
-        self.origin()?.with_input(context.control, |input| {
-            self.begin_report(input, context)?;
-            self.engine(input, context)?.prepare(shards, serde_json::json!(order))
+        let (mut order, make_absolute) = (self.clone(), |path: &mut ExactPath| *path = ExactPath::absolute(&path.0));
+        order.outputs().into_iter().flatten().for_each(make_absolute);
+        let others = [&mut order.mask, &mut order.measure, &mut order.report];
+        others.into_iter().flatten().chain([&mut order.input]).for_each(make_absolute);
+        self.with_inputs(context, |inputs| {
+            self.begin_report(inputs, context)?;
+            self.engine(inputs, context)?.prepare(shards, serde_json::json!(order))
         })
     }
 
@@ -168,8 +224,9 @@ impl Order {
     }
 }
 
-/// Does a part of one of the `steps` in the context's work directory. It must [be due](Steps::is_due).
-pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Result<()> {
+/// Does a part of one of the `steps` in the context's work directory. It must [be due](Steps::is_due). The last
+/// gives the job's summary.
+pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Result<Option<Summary>> {
     let order = Order::of(steps, context.work_dir.expect("steps have a work directory"))?;
     let origin = order.origin()?;
     let (volume, mask) = origin.open_unless(Default::default(), context.control).map_err(|cause| {
@@ -178,7 +235,9 @@ pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Resu
         ))
     })?;
     let input = Input { volume: &volume, mask: mask.as_ref(), origin: Some(&origin) };
-    let done = order.with_job(input, context, &mut || {}, |engine, hooks| engine.step(steps, step, index, hooks));
+    let done = order.with_measured(context, |measured| {
+        order.with_job((input, measured), context, &mut || {}, |engine, hooks| engine.step(steps, step, index, hooks))
+    });
     done.map_err(|error| match error.cause() {
         // A step has no options of its own.
         Some(Cause::OutputExists(path)) => error.reworded(format_args!(

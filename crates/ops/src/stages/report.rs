@@ -13,18 +13,21 @@ const VERSION: u32 = 1;
 
 /// A command's report, from before its work to the end.
 pub struct Report<'a> {
-    output: &'a Path,
-    table: Option<&'a Path>,
+    /// In the order of their [names](Self::OUTPUTS).
+    outputs: Vec<Option<&'a Path>>,
     destination: Option<Destination>,
     resources: Resources,
     start: Instant,
 }
 
 impl<'a> Report<'a> {
+    /// The results that a command can have.
+    pub const OUTPUTS: [&'static str; 5] = ["output", "table", "links", "network", "histogram"];
+
     /// Checks, before the work, that the report can be written.
     pub fn begin(
         path: Option<&Path>,
-        (output, table): (&'a Path, Option<&'a Path>),
+        outputs: &[Option<&'a Path>],
         force: bool,
         inputs: &[PathBuf],
         resources: Resources,
@@ -34,18 +37,19 @@ impl<'a> Report<'a> {
         }
         // Without `force`, an existing output is refused unless it is this work's finished result.
         // In that case neither it nor the report of the process that wrote it is replaced.
-        let repeated = !force && output != Path::new("-") && (output.is_file() || output.join("zarr.json").is_file());
+        let is_there =
+            |output: &&Path| *output != Path::new("-") && (output.is_file() || output.join("zarr.json").is_file());
+        let repeated = !force && outputs.iter().flatten().next().is_some_and(is_there);
         let fresh = path.filter(|path| !(repeated && path.is_file()));
         let destination = fresh.map(|path| Destination::check(path, force, inputs)).transpose()?;
         let place = |path: &Path| {
             Some((std::path::absolute(path).ok()?.parent()?.canonicalize().ok()?, path.file_name()?.to_owned()))
         };
-        if let Some(report) =
-            path.filter(|report| [Some(output), table].into_iter().flatten().any(|other| place(report) == place(other)))
+        if let Some(report) = path.filter(|report| outputs.iter().flatten().any(|other| place(report) == place(other)))
         {
             return Err(Error::in_file(report, "the report would overwrite the output; choose another name"));
         }
-        Ok(Self { output, table, destination, resources, start: Instant::now() })
+        Ok(Self { outputs: outputs.to_vec(), destination, resources, start: Instant::now() })
     }
 
     /// Logs what has been done, and writes the report if one is wanted.
@@ -61,14 +65,14 @@ impl<'a> Report<'a> {
         };
         tracing::info!(
             "{}: {found}{} voxels in {seconds:.2} s{}",
-            self.output.display(),
+            self.outputs.iter().flatten().next().copied().unwrap_or(&job.origin.path).display(),
             grouped(summary.voxels as u64),
             peak.map_or(String::new(), |peak| format!(", peak memory {}", format_size(peak)))
         );
         let Some(destination) = &self.destination else { return Ok(()) };
         let passes: Map<_, _> =
             summary.passes.iter().map(|&(name, seconds)| (name.into(), json!({ "seconds": seconds }))).collect();
-        let report = json!({
+        let mut report = json!({
             "report_version": VERSION,
             "voxtile_version": env!("CARGO_PKG_VERSION"),
             "command": job.command(),
@@ -81,8 +85,6 @@ impl<'a> Report<'a> {
                 "shape": job.shape,
                 "dtype": job.dtype,
             },
-            "output": self.output.to_string_lossy(),
-            "table": self.table.map(Path::to_string_lossy),
             "options": {
                 "conversion": job.conversion,
                 "filtration": job.filtration,
@@ -108,6 +110,13 @@ impl<'a> Report<'a> {
             "passes": passes,
             "threshold": summary.threshold,
         });
+        for (number, name) in Self::OUTPUTS.into_iter().enumerate() {
+            report[name] = json!(self.outputs.get(number).copied().flatten().map(Path::to_string_lossy));
+        }
+        if let (Some([from, to]), Some(answer)) = (job.faces, summary.breakthrough.map(|answer| json!(answer))) {
+            (report["options"]["from"], report["options"]["to"]) = (from.to_string().into(), to.to_string().into());
+            (report["breakthrough"], report["at"]) = (answer["breakthrough"].clone(), answer["at"].clone());
+        }
         let mut file = destination.create()?;
         file.write_all(format!("{report:#}\n").as_bytes()).writing(destination.path())?;
         file.commit()

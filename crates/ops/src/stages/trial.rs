@@ -1,6 +1,6 @@
 //! The time and the size of a stage that writes a volume, from a trial on a slab of the input.
 
-use super::{Command, Order};
+use super::order::{Command, Inputs, Order};
 use crate::Context;
 use std::path::Path;
 use std::time::Instant;
@@ -36,28 +36,37 @@ fn bytes_in(path: &Path) -> u64 {
 }
 
 /// The `plan` with its seconds and its output's bytes. The trial's files go to `scratch`.
-pub fn complete(plan: Plan, order: &Order, input: Input, scratch: &Path, context: &Context) -> Result<Plan> {
+pub fn complete(
+    plan: Plan,
+    order: &Order,
+    (input, measured): Inputs,
+    scratch: &Path,
+    context: &Context,
+) -> Result<Plan> {
     let region = Region::cropped(input.volume.info().shape, Cropping::parse(&order.options)?.crop)?;
     let steps = Conversion::parse(&order.options)?;
     let slab = slab(region, steps.bin.unwrap_or([1; 3]));
     let folder = tempfile::Builder::new().prefix("voxtile-plan-").tempdir_in(scratch).writing(scratch)?;
-    let renamed = |path: &ExactPath| {
-        let name = if image_of_labels(&path.0).is_some() {
-            "labels.ome.zarr".as_ref()
-        } else {
-            path.0.file_name().unwrap_or_default()
+    // Outputs in several folders can have one name.
+    let renamed = |number: usize, ExactPath(path): &ExactPath| {
+        let name = match path.file_name().unwrap_or_default() {
+            _ if image_of_labels(path).is_some() => "labels.ome.zarr".into(),
+            name if name == "-" => "table.csv".into(),
+            name => name.to_string_lossy(),
         };
-        ExactPath(folder.path().join(name))
+        ExactPath(folder.path().join(format!("{}{name}", "_".repeat(number))))
     };
-    let table = order.table.as_ref().filter(|table| table.0 != Path::new("-")).map(renamed);
-    let mut trial = Order { output: renamed(&order.output), table, report: None, ..order.clone() };
+    let mut trial = Order { report: None, ..order.clone() };
+    for (number, output) in trial.outputs().into_iter().enumerate() {
+        *output = output.as_ref().map(|path| renamed(number, path));
+    }
     trial.options.extend(Cropping { crop: Some(slab) }.given());
 
     let (input, context) = (Input { origin: None, ..input }, &Context { work_dir: Some(folder.path()), ..*context });
     let seconds = |trial: &Order| {
         let started = Instant::now();
         // What the trial finds, like its threshold, would be taken for the volume's.
-        with_default(NoSubscriber::new(), || trial.engine(input, context)?.run(Hooks::default()))?;
+        with_default(NoSubscriber::new(), || trial.engine((input, measured), context)?.run(Hooks::default()))?;
         Ok(started.elapsed().as_secs_f64())
     };
     let seconds = seconds(&trial).or_else(|error: voxtile_base::Error| {

@@ -17,6 +17,7 @@ pub fn layout(extent: usize, tile: usize, most_blocks: usize) -> Layout {
         most_blocks,
         flooding: None,
         plateau: None,
+        faces: None,
         conversion: None,
         lineage: Default::default(),
         warnings: Vec::new(),

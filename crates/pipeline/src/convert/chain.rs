@@ -3,10 +3,12 @@
 use crate::input::Input;
 use std::sync::atomic::AtomicBool;
 use voxtile_base::options::kinds::{BLOCK, Kind};
-use voxtile_base::options::{BIN, CYLINDER, Conversion, GAUSSIAN, MASK, PERIODIC, SIGNED_DISTANCE, VOXEL_SIZE};
+use voxtile_base::options::{
+    BIN, CYLINDER, Conversion, GAUSSIAN, HISTOGRAM, MASK, PERIODIC, SIGNED_DISTANCE, THICKNESS, VOXEL_SIZE,
+};
 use voxtile_base::{Control, Cylinder, Disc, Domain, Dtype, Error, Place, Region, Result, Shape, message, warn};
 use voxtile_transform::{Binned, Blurred, Metric, Outside, Sample, WithinF32};
-use voxtile_volume::Voxels;
+use voxtile_volume::{Reader, Voxels};
 
 /// A conversion's options, as they apply to its input.
 pub struct Chain {
@@ -23,13 +25,13 @@ pub struct Chain {
 }
 
 impl Chain {
-    pub fn new(input: Input, crop: Option<Region>, steps: &Conversion) -> Result<Self> {
+    pub fn new(input: Input, crop: Option<Region>, steps: &Conversion, has_histogram: bool) -> Result<Self> {
         let (info, of_input) = (input.volume.info(), |cause| Error::in_file(input.name(), cause));
         let restrictions = [(MASK, input.mask.is_some()), (CYLINDER, steps.cylinder.is_some())];
-        let is_used = steps.signed_distance.is_some() || steps.gaussian.is_some();
+        let is_used = steps.has_lengths() || steps.gaussian.is_some() || has_histogram;
         if let Some((option, _)) = restrictions.iter().find(|(_, is_given)| *is_given && !is_used) {
-            let remedy = format_args!("give {SIGNED_DISTANCE} or {GAUSSIAN} too");
-            return Err(Error::input(format_args!("{option} is for the blur and the distance; {remedy}")));
+            let remedy = format_args!("give {SIGNED_DISTANCE}, {GAUSSIAN}, {THICKNESS} or {HISTOGRAM} too");
+            return Err(Error::input(format_args!("{option} changes no copy or bin; {remedy}")));
         }
         input.check_mask()?;
         let domain = Domain::new(info.shape, crop, steps.periodic, info.periodic).map_err(of_input)?;
@@ -45,7 +47,7 @@ impl Chain {
             let lengths = Vec::from_iter(
                 [z, y, x].into_iter().zip(shape).filter(|axis| info.place.voxel_size.is_some() || axis.1 > 1),
             );
-            steps.signed_distance.is_some() && !info.is_size_chosen && lengths.iter().any(|axis| axis.0 != lengths[0].0)
+            steps.has_lengths() && !info.is_size_chosen && lengths.iter().any(|axis| axis.0 != lengths[0].0)
         };
         if let Some([z, y, x]) = place.voxel_size.filter(is_misleading) {
             let remedy = VOXEL_SIZE.set_to(if info.place.voxel_size.is_some() { "header" } else { "1" });
@@ -106,14 +108,15 @@ impl Chain {
     /// Calls `ask` with a sample that has a shape, a type and a need of memory, but cannot be read.
     pub fn describe<T>(&self, input: Input, ask: impl FnOnce(Sample) -> T) -> T {
         let [volume, mask] = [Some(input.volume), input.mask]
-            .map(|volume| volume.map(|volume| Unread(self.domain.region.shape(), volume.info().dtype)));
+            .map(|volume| volume.map(|volume| Unread(self.domain.region.shape(), volume.info().dtype, Reader::WINDOW)));
         let crops =
             (volume.as_ref().expect("there is a volume") as &dyn Voxels, mask.as_ref().map(|mask| mask as &dyn Voxels));
         self.with_sample(input, crops, &Control::default(), |sample, _| ask(sample))
     }
 }
 
-struct Unread(Shape, Dtype);
+/// A volume that has a shape, a type and a need of memory.
+pub struct Unread(pub Shape, pub Dtype, pub u64);
 
 impl Voxels for Unread {
     fn shape(&self) -> Shape {
@@ -122,6 +125,10 @@ impl Voxels for Unread {
 
     fn dtype(&self) -> Dtype {
         self.1
+    }
+
+    fn working_bytes(&self) -> u64 {
+        self.2
     }
 
     fn read(&self, _: &Region, _: &mut [u8]) -> Result<()> {

@@ -2,17 +2,17 @@
 
 use super::reading::Reading;
 use super::threshold::{add, total};
-use crate::drafts::CellWriter;
 use crate::frames::checksum_of_frames;
 use crate::pass::Site;
 use crate::tree::Shard;
 use crate::work::{Goods, List};
 use bytemuck::cast_slice_mut;
 use std::sync::atomic::Ordering::Relaxed;
+use voxtile_base::boxes::Grid;
 use voxtile_base::capacity::{check_space, workers_that_fit};
 use voxtile_base::{Region, Result};
 use voxtile_transform::{ColumnStore, Columns, Distance, Runs};
-use voxtile_volume::{Crop, MASK_WITHOUT_ZERO};
+use voxtile_volume::{Crop, MASK_WITHOUT_ZERO, Voxels};
 
 /// A thread waits for about half a chunk at the end of a round of slices, so a round has this many for each.
 const CHUNKS_PER_THREAD: usize = 16;
@@ -102,20 +102,20 @@ pub fn layers_at_once(chunks_in_layer: usize, threads: usize) -> usize {
     (CHUNKS_PER_THREAD * threads).div_ceil(chunks_in_layer)
 }
 
-/// Writes the missing cells of the `distance`.
-pub fn write(site: &Site, distance: Distance, writer: &mut CellWriter) -> Result<()> {
-    let (grid, missing) = (writer.draft.grid, writer.missing);
-    writer.begin();
-    if writer.output.takes_slices() {
-        return writer.write(missing, &distance, None, site.resources);
-    }
+/// Computes the slices of some `cells` into scratch, a round at a time, and calls `visit` with each round's cells.
+pub fn each_round(
+    site: &Site,
+    distance: Distance,
+    (grid, cells): (Grid, &[usize]),
+    mut visit: impl FnMut(&[usize], &dyn Voxels) -> Result<()>,
+) -> Result<()> {
     let staged = distance.staged()?;
-    let layers: Vec<_> = missing.chunk_by(|&a, &b| grid.index(a)[0] == grid.index(b)[0]).collect();
+    let layers: Vec<_> = cells.chunk_by(|&a, &b| grid.index(a)[0] == grid.index(b)[0]).collect();
     for round in layers.chunks(layers_at_once(grid.layer(), site.resources.threads)) {
         let regions: Vec<_> = round.iter().filter_map(|layer| grid.hull(layer)).collect();
         let slices = staged.reader(&regions, site.scratch, site.resources, &site.control.silent())?;
         crate::system::trim_memory();
-        writer.write(&round.concat(), &Crop::of(slices, Region::whole(grid.shape)), None, site.resources)?;
+        visit(&round.concat(), &Crop::of(slices, Region::whole(grid.shape)))?;
     }
     Ok(())
 }

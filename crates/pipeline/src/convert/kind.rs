@@ -1,11 +1,14 @@
 //! A conversion as a job of the engine. Each of its passes is a step.
 
-use super::chain::Chain;
+use super::chain::{Chain, Unread};
 use super::distance::{self, Shelved};
+use super::histogram::{Counting, Histogram};
+use super::made::Made;
 use super::reading::{Reading, regions};
+use super::thickness::FiledBalls;
 use super::threshold;
 use crate::budget::Budget;
-use crate::drafts::{VolumeForm, VolumeOutput};
+use crate::drafts::{CellWriter, TableOutput, VolumeForm, VolumeOutput};
 use crate::drive::Delivery;
 use crate::engine::{Earlier, JobKind, Kind, Part};
 use crate::input::{Input, Origin};
@@ -23,23 +26,27 @@ use std::path::Path;
 use std::time::Instant;
 use voxtile_base::options::{Conversion, Group, SIGNED_DISTANCE, VOXEL_SIZE};
 use voxtile_base::{
-    Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Region, Resources, Result, Sink, Threshold,
-    message,
+    Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Lineage, Region, Resources, Result, Sink,
+    Threshold, message,
 };
+use voxtile_diagram::TableSink;
 use voxtile_export::Draft;
 use voxtile_transform::otsu::{self, Bins};
-use voxtile_transform::{Columns, Distance};
+use voxtile_transform::thickness::{Filing, Thickness};
+use voxtile_transform::{Columns, Distance, Sample, histogram};
 use voxtile_volume::Reader;
 
-/// The job that crops, bins, blurs and takes the signed distance, in this order.
+/// The job that crops, bins, blurs, and takes the signed distance and the thickness, in this order. It writes the result,
+/// or its `histogram`, or both.
 pub fn conversion<'a>(
     input: Input<'a>,
     crop: Option<Region>,
     steps: &Conversion,
-    sink: Sink<'a, Array>,
+    sink: Option<Sink<'a, Array>>,
+    histogram: Option<TableSink<'a>>,
 ) -> Result<Kind<'a>> {
-    let (chain, info) = (Chain::new(input, crop, steps)?, input.volume.info());
-    if info.is_size_chosen && steps.signed_distance.is_none() && matches!(sink, Sink::Buffer(_)) {
+    let (chain, info) = (Chain::new(input, crop, steps, histogram.is_some())?, input.volume.info());
+    if info.is_size_chosen && !steps.has_lengths() && matches!(sink, Some(Sink::Buffer(_))) {
         return Err(Error::input(format_args!(
             "an array holds no {VOXEL_SIZE}, so give {SIGNED_DISTANCE} too, or leave it out"
         )));
@@ -49,17 +56,21 @@ pub fn conversion<'a>(
     let job = Job { conversion: Some(steps.given()), most_blocks: 1, ..job };
     let is_distance = steps.signed_distance.is_some();
     let sampled = if chain.is_averaged() { Dtype::F32 } else { info.dtype };
-    let dtype = if is_distance { Dtype::F32 } else { sampled };
+    let dtype = if steps.has_lengths() { Dtype::F32 } else { sampled };
+    let filing = steps.thickness.map(|phase| Filing::new(chain.shape, phase, chain.metric, is_distance));
     // A header's voxel size can change while the voxels stay.
-    let variant = format!("{:?}", chain.metric.spacing.filter(|_| is_distance));
-    let form = VolumeForm { shape: chain.shape, dtype, place: chain.place, comes_in_slices: is_distance, variant };
-    let output = VolumeOutput::new(sink, form);
+    let variant = format!("{:?}", chain.metric.spacing.filter(|_| steps.has_lengths()));
+    let histogram = TableOutput::new(histogram, format!("histogram {variant}"));
+    let comes_in_slices = is_distance && filing.is_none();
+    let form = VolumeForm { shape: chain.shape, dtype, place: chain.place, comes_in_slices, variant };
     Ok(Kind::new(Converter {
         input,
         job,
         chain,
+        filing,
         sampled,
-        output,
+        output: VolumeOutput::new(sink, form),
+        histogram,
         part: None,
         threshold: None,
         log: PassLog::default(),
@@ -82,10 +93,15 @@ pub fn layout(job: &Job) -> Result<Layout> {
 /// The passes, in their order.
 #[derive(Clone, Copy, PartialEq)]
 enum Step {
+    /// Otsu's two.
     Range,
     Histogram,
     Threshold,
     Runs,
+    Balls,
+    /// The two of the result's histogram.
+    Values,
+    Bins,
     Write,
 }
 
@@ -93,23 +109,31 @@ struct Converter<'a> {
     input: Input<'a>,
     job: Job,
     chain: Chain,
+    filing: Option<Filing>,
     /// The type of the values after the chain.
     sampled: Dtype,
     output: VolumeOutput<'a>,
+    histogram: TableOutput<'a>,
     part: Option<Part>,
     threshold: Option<f64>,
     log: PassLog,
 }
 
 impl Converter<'_> {
-    fn passes(&self) -> &'static [Step] {
-        use Step::{Histogram, Range, Runs, Write};
-        match self.chain.steps.signed_distance {
-            None => &[Write],
-            Some(Threshold::At(_)) => &[Step::Threshold, Runs, Write],
-            Some(_) if otsu::known_range(self.sampled).is_some() => &[Histogram, Step::Threshold, Runs, Write],
-            Some(_) => &[Range, Histogram, Step::Threshold, Runs, Write],
-        }
+    fn passes(&self) -> Vec<Step> {
+        let (distance, counts) = (self.chain.steps.signed_distance, self.histogram.is_asked_for);
+        let is_otsu = distance == Some(Threshold::Otsu);
+        let all = [
+            (Step::Range, is_otsu && otsu::known_range(self.sampled).is_none()),
+            (Step::Histogram, is_otsu),
+            (Step::Threshold, distance.is_some()),
+            (Step::Runs, distance.is_some()),
+            (Step::Balls, self.filing.is_some()),
+            (Step::Values, counts),
+            (Step::Bins, counts && self.output.form.dtype.size() > 2),
+            (Step::Write, self.output.is_asked_for),
+        ];
+        all.into_iter().filter_map(|(step, is_made)| is_made.then_some(step)).collect()
     }
 
     /// The shard of this process, if it is a part of this `step`. It needs all of the steps before that one.
@@ -119,7 +143,8 @@ impl Converter<'_> {
 
     /// The level and the shard of this process, if it is a part of the writing.
     fn share_of_writing(&self) -> Option<(usize, Shard)> {
-        self.part.and_then(|part| Some((part.step.checked_sub(self.passes().len() - 1)?, part.shard)))
+        let first = self.passes().iter().position(|&step| step == Step::Write)?;
+        self.part.and_then(|part| Some((part.step.checked_sub(first)?, part.shard)))
     }
 
     /// The result's history, with the threshold of its distance.
@@ -151,23 +176,47 @@ impl Converter<'_> {
         Columns::new(self.chain.shape, self.chain.has_outside(self.input))
     }
 
+    /// Calls `ask` with a stand-in for the volume that a `step` reads.
+    fn describe<T>(&self, step: Step, ask: impl FnOnce(Sample) -> T) -> T {
+        let working_bytes = match step {
+            Step::Values | Step::Write if self.filing.is_some() => Thickness::WORKING_BYTES,
+            Step::Balls | Step::Values | Step::Write if self.chain.steps.signed_distance.is_some() => Reader::WINDOW,
+            _ => return self.chain.describe(self.input, ask),
+        };
+        ask(Sample { voxels: &Unread(self.chain.shape, Dtype::F32, working_bytes), outside: None })
+    }
+
+    /// A worker's memory in a step, if Otsu's histogram has so many `bins`.
+    fn bytes_in(&self, step: Step, bins: usize) -> Result<u64> {
+        let columns = self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?;
+        let takes_slices = self.output.output.as_ref().is_none_or(|output| output.takes_slices());
+        Ok(match (step, &columns) {
+            (Step::Range | Step::Histogram, _) => self.describe(step, |sample| otsu::worker_bytes(sample, bins)),
+            (Step::Threshold | Step::Runs, Some(columns)) => self.describe(step, |sample| columns.worker_bytes(sample)),
+            (Step::Write, Some(columns)) if self.filing.is_none() && takes_slices => {
+                self.output.worker_bytes() + Distance::worker_bytes(columns)
+            }
+            _ => {
+                let own = match (step, &self.filing) {
+                    (Step::Balls, Some(filing)) => self.describe(step, |sample| filing.worker_bytes(sample)),
+                    (Step::Write, _) => {
+                        self.output.worker_bytes() + self.describe(step, |sample| sample.voxels.working_bytes())
+                    }
+                    _ => self
+                        .describe(Step::Values, |sample| histogram::worker_bytes(sample, otsu::grid(self.chain.shape))),
+                };
+                own.max(columns.as_ref().map_or(0, Distance::staging_bytes))
+            }
+        })
+    }
+
     /// A worker's memory in the pass that takes the most: for values that need the fewest bins, and the most.
     fn worker_bytes(&self) -> Result<[u64; 2]> {
-        let columns = self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?;
-        Ok(otsu::bin_counts(self.sampled, self.has_integers()).map(|bins| {
-            self.chain.describe(self.input, |sample| {
-                let Some(columns) = &columns else { return self.output.worker_bytes() + sample.voxels.working_bytes() };
-                let counting =
-                    if self.passes().contains(&Step::Histogram) { otsu::worker_bytes(sample, bins) } else { 0 };
-                let writing = match &self.output.output {
-                    Some(output) if !output.takes_slices() => {
-                        Distance::staging_bytes(columns).max(output.worker_bytes() + Reader::WINDOW)
-                    }
-                    _ => self.output.worker_bytes() + Distance::worker_bytes(columns),
-                };
-                counting.max(columns.worker_bytes(sample)).max(writing)
-            })
-        }))
+        let most = |bins| {
+            self.passes().into_iter().try_fold(0, |most, step| Ok::<_, Error>(self.bytes_in(step, bins)?.max(most)))
+        };
+        let [fewest, ample] = otsu::bin_counts(self.sampled, self.has_integers());
+        Ok([most(fewest)?, most(ample)?])
     }
 
     /// The budget that decoding the input takes. A reader says so when it is given none.
@@ -190,55 +239,87 @@ impl Converter<'_> {
         Ok(threshold.inspect(|threshold| tracing::info!("Otsu's threshold is {threshold}")))
     }
 
-    /// Makes the passes up to this process's own, or all. Returns the threshold, and the draft if that is complete.
-    fn make(&self, site: &Site) -> Result<(Option<f64>, Option<Draft>), Halt> {
-        let reading = Reading::new(site, &self.chain, self.passes().contains(&Step::Histogram));
-        let threshold = match self.chain.steps.signed_distance {
-            None => return Ok((None, self.copy(&reading)?)),
-            Some(Threshold::At(threshold)) => Some(threshold),
-            Some(Threshold::Otsu) => self.otsu(&reading)?,
+    /// Makes the passes up to this process's own, or all.
+    fn make(&self, site: &Site) -> Result<Results, Halt> {
+        let (steps, variant) = (&self.chain.steps, &self.output.form.variant);
+        let reads_again =
+            self.passes().contains(&Step::Histogram) || !steps.has_lengths() && self.histogram.is_asked_for;
+        let (reading, mut results) = (Reading::new(site, &self.chain, reads_again), Results::default());
+        let (shelved, balls);
+        let mut made = match steps.signed_distance {
+            None => Made::Sampled(Box::new(reading)),
+            Some(threshold) => {
+                let Some(found) = self.columns_at(threshold, reading)? else { return Ok(results) };
+                (results.threshold, shelved) = (Some(found.0), found.1);
+                Made::Distance(Distance::new(shelved.columns, &shelved, self.chain.metric), shelved.checksum())
+            }
         };
-        let Some(threshold) = threshold else { return Ok((None, None)) };
+        if let Some(filing) = &self.filing {
+            let (each, shard) = (self.bytes_in(Step::Balls, 0)?, self.shard_of(Step::Balls));
+            let Some(filed) = FiledBalls::new(site, (filing, variant), &made, each, shard)? else { return Ok(results) };
+            balls = filed;
+            if steps.signed_distance.is_none() && !site.is_part {
+                balls.doubt_the_input(self.chain.metric);
+            }
+            made = balls.thickness(site.control);
+        }
+        // A part of the writing has no need of the histogram.
+        if self.histogram.is_wanted() && self.share_of_writing().is_none() {
+            let (grid, each) = (otsu::grid(self.chain.shape), self.bytes_in(Step::Values, 0)?);
+            let shards = [Step::Values, Step::Bins].map(|step| self.shard_of(step));
+            results.histogram =
+                Counting { site, made: &made, variant, grid, each }.count(self.output.form.dtype, shards)?;
+        }
+        if !site.is_part || self.share_of_writing().is_some() {
+            let write = |writer: &mut CellWriter| Ok(made.write(site, writer)?);
+            results.draft = self.output.write(site, made.source(), self.share_of_writing(), write)?;
+        }
+        Ok(results)
+    }
+
+    /// Thresholds the volume and finds its runs, unless this process is a part of a step up to those.
+    fn columns_at<'s>(&self, threshold: Threshold, reading: Reading<'s>) -> Result<Option<(f64, Shelved<'s>)>> {
+        let found = if let Threshold::At(threshold) = threshold { Some(threshold) } else { self.otsu(&reading)? };
+        let (site, Some(threshold)) = (reading.site, found) else { return Ok(None) };
         let mut shelved = Shelved::threshold(&reading, threshold, self.shard_of(Step::Threshold))?;
         drop(reading);
         if self.shard_of(Step::Threshold).is_some() {
-            return Ok((None, None));
+            return Ok(None);
         }
         unless_hopeless(site, Columns::check_phases(shelved.phases(site)?, threshold))?;
-        let each = self.chain.describe(self.input, |sample| shelved.columns.worker_bytes(sample));
-        shelved.find_runs(site, each, self.shard_of(Step::Runs))?;
-        if self.shard_of(Step::Runs).is_some() {
-            return Ok((None, None));
-        }
-        let distance = Distance::new(shelved.columns, &shelved, self.chain.metric);
-        let write = |writer: &mut crate::drafts::CellWriter| Ok(distance::write(site, distance, writer)?);
-        Ok((Some(threshold), self.output.write(site, Some(shelved.checksum()), self.share_of_writing(), write)?))
-    }
-
-    /// Writes what the chain makes.
-    fn copy(&self, reading: &Reading) -> Result<Option<Draft>, Halt> {
-        let site = reading.site;
-        self.output.write(site, None, self.share_of_writing(), |writer| {
-            let (grid, missing) = (writer.draft.grid, writer.missing);
-            reading.confirm(writer.list, grid, |_| true)?;
-            let begin = || site.control.begin("write", missing.len() as u64);
-            Ok(reading.each_round(grid, missing, begin, |round| {
-                let resources = round.resources(writer.output.worker_bytes() + round.sample.voxels.working_bytes());
-                writer.write(round.cells, round.sample.voxels, Some(round.content), resources)
-            })?)
-        })
+        shelved.find_runs(site, self.bytes_in(Step::Runs, 0)?, self.shard_of(Step::Runs))?;
+        Ok(self.shard_of(Step::Runs).is_none().then_some((threshold, shelved)))
     }
 
     fn convert(&mut self, site: Site) -> Result<(), Halt> {
         self.log = site.run(|site| {
-            let draft;
-            (self.threshold, draft) = self.make(site)?;
+            let Results { threshold, histogram, draft } = self.make(site)?;
+            if site.is_part {
+                return Ok(());
+            }
+            self.threshold = threshold;
             let began = site.work.map_or(&self.job.origin, |(work, _)| &work.folder.job.origin);
-            let history = self.threshold.map(|threshold| self.history(began, threshold));
-            Ok(self.output.deliver(site, draft, history.as_deref())?)
+            let history = self.history(began, threshold.unwrap_or(0.0));
+            if let Some(Histogram { columns, rows }) = histogram {
+                site.check_input()?;
+                let lineage = Lineage { place: self.chain.place, history: history.clone() };
+                let mut table = self.histogram.begin(site, columns, lineage)?.expect("the histogram is wanted");
+                rows.into_iter().try_for_each(|(value, voxels)| table.push(&[value, voxels as f64]))?;
+                table.finish()?;
+            }
+            self.output.deliver(site, draft, threshold.map(|_| &history[..]))?;
+            Ok(self.histogram.deliver(site)?)
         })?;
         Ok(())
     }
+}
+
+/// What the passes have given, as far as this process has made them all.
+#[derive(Default)]
+struct Results {
+    threshold: Option<f64>,
+    histogram: Option<Histogram>,
+    draft: Option<Draft>,
 }
 
 /// An error here means that these options give no result, so the work is not kept in the way of other options.
@@ -263,11 +344,12 @@ impl JobKind for Converter<'_> {
     }
 
     fn path(&self) -> Option<&Path> {
-        self.output.path
+        self.output.path.or(self.histogram.path)
     }
 
     fn check(&mut self, _: &Layout, earlier: Option<Earlier>, resources: Resources) -> Result<Option<Budget>> {
         self.output.check(earlier, &self.input.files())?;
+        self.histogram.check(earlier, &self.input.files())?;
         let [least, ample] = self.worker_bytes()?;
         if least > resources.spare() {
             let needed = (resources.taken + ample).max(self.budget_for_decoding());
@@ -275,7 +357,7 @@ impl JobKind for Converter<'_> {
                 message!("too little memory to convert this volume; give {least} or more")
             }));
         }
-        Ok(self.output.output.as_ref().map(|_| Budget { resources }))
+        Ok((self.output.output.is_some() || self.histogram.is_wanted()).then_some(Budget { resources }))
     }
 
     fn without_work(
@@ -298,6 +380,9 @@ impl JobKind for Converter<'_> {
             Step::Range | Step::Histogram => vec![otsu::grid(self.chain.shape).all().len()],
             Step::Threshold => vec![columns.map_or(1, |grid| grid.all().len())],
             Step::Runs => vec![columns.map_or(1, |grid| grid.layer())],
+            // Parts that share a layer would each compute its distances.
+            Step::Balls => vec![self.filing.as_ref().map_or(1, |filing| filing.grid.counts()[0])],
+            Step::Values | Step::Bins => vec![otsu::grid(self.chain.shape).counts()[0]],
             Step::Write => self.output.granules(),
         };
         self.passes().iter().flat_map(items).map(|items| shards.min(items)).collect()
@@ -311,8 +396,10 @@ impl JobKind for Converter<'_> {
     fn plan(&self, _: &Layout, _: &Path, budget: &Budget, _: &Control) -> Result<Plan> {
         let (Resources { threads, memory, taken }, [_, each]) = (budget.resources, self.worker_bytes()?);
         let least_memory_bytes = (taken + each).max(self.budget_for_decoding());
-        let output = self.output.output.as_ref().expect("a plan has no earlier work");
-        let (grid, columns) = (output.grid(0), self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?);
+        let output = self.output.output.as_ref().filter(|_| !self.histogram.is_asked_for);
+        let grid = self.filing.as_ref().map(|filing| filing.grid).or(output.map(|output| output.grid(0)));
+        let grid = grid.unwrap_or(otsu::grid(self.chain.shape));
+        let columns = self.chain.steps.signed_distance.map(|_| self.columns()).transpose()?;
         let read = columns.map_or(grid, |columns| columns.grid);
         let (cells, regions) = (Vec::from_iter(read.all()), |cells: &[usize]| regions(&self.chain, read, cells));
         let rounds = match self.passes().contains(&Step::Histogram) {
@@ -321,16 +408,19 @@ impl JobKind for Converter<'_> {
         };
         let decoded = rounds.iter().map(|round| self.input.decoded_bytes(&regions(round))).max().unwrap_or(0);
         let slices = grid.shape[0].min(distance::layers_at_once(grid.layer(), threads) * grid.cell[0]);
-        let staged = if output.takes_slices() { 0 } else { slices * grid.shape[1] * grid.shape[2] * size_of::<f32>() };
+        let balls = self.filing.as_ref().map_or(0, Filing::usual_bytes);
+        let is_direct = self.filing.is_none() && output.is_some_and(|output| output.takes_slices());
+        let staged = if is_direct { 0 } else { slices * grid.shape[1] * grid.shape[2] * size_of::<f32>() };
         Ok(Plan {
             memory_bytes: (threads as u64 * (least_memory_bytes - taken) + taken).min(memory).max(least_memory_bytes),
             least_memory_bytes,
-            scratch_bytes: columns.map_or(decoded, |columns| columns.stored_bytes() + decoded.max(staged as u64)),
+            scratch_bytes: balls
+                + columns.map_or(decoded, |columns| columns.stored_bytes() + decoded.max(staged as u64)),
             output_bytes: 0,
             pairs: 0,
             seconds: 0.0,
             threads,
-            blocks: self.output.granules()[0],
+            blocks: self.output.granules().first().copied().unwrap_or(grid.counts()[0]),
             sampled_blocks: 0,
         })
     }

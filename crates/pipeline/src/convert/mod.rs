@@ -1,10 +1,13 @@
 //! The job that converts a volume. It has no nodes, only passes: Otsu's range and histogram, the two of the distance
-//! along z, and the writing.
+//! along z, the filing of balls, the two of the result's histogram, and the writing.
 
 mod chain;
 mod distance;
+mod histogram;
 mod kind;
+mod made;
 mod reading;
+mod thickness;
 mod threshold;
 
 pub use kind::{conversion, layout};

@@ -1,21 +1,20 @@
-//! A flood as a job of the engine. After the tree, one step paints the blocks and one writes each level of the volume. A `denoise` that
-//! both fills and shaves has the steps of a second tree before those.
+//! A flood as a job of the engine. After the tree, one step paints the blocks and one writes each level of the volume.
+//! Before those, a `denoise` that both fills and shaves has the steps of a second tree, and a `segment` that drops small
+//! regions has one that counts their voxels.
 
-use super::numbering::Numbering;
 use super::painted::Painted;
-use super::painter::Painter;
+use super::painter::{Flooded, Painter};
 use super::pieces::fixed_bytes;
-use super::regions;
-use super::resolved::Filled;
+use super::regions::{Labels, Numbering, Regions};
+use super::resolved::{Filled, Resolved};
 use super::tasks::FloodTasks;
 use crate::budget::Budget;
-use crate::convert::conversion;
 use crate::decoded;
-use crate::drafts::{TableOutput, VolumeForm, VolumeOutput};
+use crate::drafts::{VolumeForm, VolumeOutput};
 use crate::drive::{Delivery, drive};
-use crate::engine::{Earlier, JobKind, Kind, Part, do_nodes};
+use crate::engine::{Earlier, JobKind, Part, do_nodes};
 use crate::input::{Input, Origin};
-use crate::job::{Flooding, Footprint, Job, Layout, Request};
+use crate::job::{Flooding, Footprint, Job, Layout};
 use crate::load::READ_EDGE;
 use crate::pass::{PassLog, Site};
 use crate::plan::{Plan, plan_tree};
@@ -25,65 +24,21 @@ use crate::summary::Summary;
 use crate::task::Tasks;
 use crate::tree::Shard;
 use crate::watch::Watch;
-use crate::work::{Folder, List, Shelf, Work, names};
+use crate::work::{Folder, Shelf, Work, names};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
-use voxtile_base::options::{Conversion, DIMS, METHOD, PLATEAU, Segmenting};
-use voxtile_base::{
-    Array, Construction, Control, Dims, Dtype, Error, Halt, Lineage, Method, Resources, Result, Sink, warn,
-};
-use voxtile_diagram::{TableSink, TableWriter};
+use voxtile_base::options::{DIMS, FROM, MIN_PERSISTENCE, MIN_VOXELS, PLATEAU};
+use voxtile_base::{Array, Construction, Control, Dtype, Error, Halt, Making, Resources, Result, Sink, warn};
 use voxtile_matrix::COMPONENTS;
 
 /// The steps that are counted on a plateau by default.
 const USUAL_PLATEAU: u8 = 32;
 
-/// The job that labels each voxel with the component that it belongs to, among those that outlast the request's least
-/// persistence. Its summary's pairs are those components.
-pub fn segmentation<'a>(
-    input: Input<'a>,
-    request: &Request,
-    options: &Segmenting,
-    labels: Sink<'a, Array>,
-    table: Option<TableSink<'a>>,
-) -> Result<Kind<'a>> {
-    if ![Dims::ALL, Dims([true, false, false, false])].contains(&request.filtration.dims) {
-        return Err(Error::input(format_args!("regions are components, which have dimension 0; leave out {DIMS}")));
-    }
-    let job = Job { plateau: options.plateau.map(|most| most as u8), ..job(input, request, Flooding::Segment)? };
-    Flooder::new(input, job, false, labels, table).map(Kind::new)
-}
-
-/// The job that fills the components that do not outlast the request's least persistence, and then shaves such cavities.
-pub fn denoising<'a>(input: Input<'a>, request: &Request, sink: Sink<'a, Array>) -> Result<Kind<'a>> {
-    let dims = request.filtration.dims;
-    if dims != Dims::ALL && (dims.has(1) || dims.has(3)) {
-        return Err(Error::input(format_args!("only components and cavities can be removed; give {DIMS} 0, 2 or 0,2")));
-    }
-    let job = job(input, request, if dims.has(0) { Flooding::Fill } else { Flooding::Shave })?;
-    let shaves = dims.has(2) && !job.filtration.domain(job.shape)?.region.shape().contains(&1);
-    if !dims.has(0) && !shaves {
-        tracing::warn!("a flat image has no cavities, so it is written as it is");
-        return conversion(Input { mask: None, ..input }, job.filtration.crop, &Conversion::default(), sink);
-    }
-    Flooder::new(input, job, dims.has(0) && shaves, sink, None).map(Kind::new)
-}
-
-fn job(input: Input, request: &Request, flooding: Flooding) -> Result<Job> {
-    if request.tiling.method != Method::default() {
-        return Err(Error::input(format_args!("{METHOD} is for computing pairs; leave it out")));
-    }
-    // One flood serves for any choice of dimensions.
-    let request =
-        Request { filtration: request.filtration.clone().with_dims(Dims::ALL), tiling: request.tiling.clone() };
-    Ok(Job { flooding: Some(flooding), ..Job::new(input, &request)? })
-}
-
 pub fn layout(job: &Job) -> Result<Layout> {
     let footprint = Footprint {
         fixed_bytes,
         join_bytes: |low, high| voxtile_flood::join_bytes(low[COMPONENTS].plus(high[COMPONENTS])),
-        output_bytes: |_, seeds| Numbering::MEMORY + table_bytes(seeds as usize),
+        output_bytes: |_, seeds| Regions::table_bytes(seeds as usize),
         tiles_at_once: READ_EDGE,
         crew: 1,
         // A segmentation keeps every voxel of a seam in its graph.
@@ -93,12 +48,7 @@ pub fn layout(job: &Job) -> Result<Layout> {
     job.layout(Construction::V, footprint)
 }
 
-/// The least memory for a table of so many regions.
-fn table_bytes(seeds: usize) -> u64 {
-    TableWriter::memory(seeds) + regions::LEAST_MEMORY
-}
-
-struct Flooder<'a> {
+pub struct Flooder<'a> {
     input: Input<'a>,
     job: Job,
     /// Whether the flood is a fill whose result is to be shaved.
@@ -106,7 +56,8 @@ struct Flooder<'a> {
     /// The type of the result.
     dtype: Dtype,
     volume: VolumeOutput<'a>,
-    table: TableOutput<'a>,
+    /// What only a segmentation has.
+    regions: Option<Regions<'a>>,
     part: Option<Part>,
     log: PassLog,
 }
@@ -114,6 +65,7 @@ struct Flooder<'a> {
 /// What a process does once all trees are done.
 #[derive(Clone, Copy)]
 enum Duty {
+    Count(Shard),
     Paint(Shard),
     /// A shard of a level of the output.
     Write(usize, Shard),
@@ -121,15 +73,15 @@ enum Duty {
 }
 
 impl<'a> Flooder<'a> {
-    fn new(
+    pub fn new(
         input: Input<'a>,
         job: Job,
         shaves_next: bool,
-        sink: Sink<'a, Array>,
-        table: Option<TableSink<'a>>,
+        sink: Option<Sink<'a, Array>>,
+        regions: Option<Regions<'a>>,
     ) -> Result<Self> {
         let region = job.filtration.domain(job.shape)?.region;
-        let dtype = if job.flooding == Some(Flooding::Segment) { Dtype::U32 } else { job.dtype };
+        let dtype = Painter::dtype(&job);
         // No block's checksum covers what denoising copies from outside a cylinder, or from before the smoothing. So such
         // a result is painted again whenever the input's files are others.
         let copies = job.command() == "denoise" && (job.filtration.cylinder.is_some() || job.filtration.epsilon != 0.0);
@@ -137,22 +89,14 @@ impl<'a> Flooder<'a> {
             .origin
             .filter(|_| copies)
             .map(|now| Ok::<_, Error>(Stamp::of(input)?.renamed(&Origin::default(), now)));
-        let variant = format!("{shaves_next} {:?}", files.transpose()?);
+        let least = regions.as_ref().and_then(|regions| regions.min_voxels).map(|least| format!(" {least}"));
+        let variant = format!("{shaves_next} {:?}{}", files.transpose()?, least.unwrap_or_default());
         let place = job.lineage.place.resampled(region.start, [1; 3]);
         let volume = VolumeOutput::new(
             sink,
             VolumeForm { shape: region.shape(), dtype, place, comes_in_slices: false, variant },
         );
-        Ok(Self {
-            input,
-            job,
-            shaves_next,
-            dtype,
-            volume,
-            table: TableOutput::new(table),
-            part: None,
-            log: PassLog::default(),
-        })
+        Ok(Self { input, job, shaves_next, dtype, volume, regions, part: None, log: PassLog::default() })
     }
 
     /// The steps of the second tree, if there is one.
@@ -163,11 +107,20 @@ impl<'a> Flooder<'a> {
     fn duty(&self, layout: &Layout) -> Duty {
         let Some(Part { step, shard, shards }) = self.part else { return Duty::All };
         let before = self.shaving_steps(layout, shards).map_or(0, |steps| steps.parts().len());
-        if step == before { Duty::Paint(shard) } else { Duty::Write(step.saturating_sub(before + 1), shard) }
+        match step.checked_sub(before + usize::from(self.counts_first())) {
+            None => Duty::Count(shard),
+            Some(0) => Duty::Paint(shard),
+            Some(later) => Duty::Write(later - 1, shard),
+        }
     }
 
-    /// The place of the whole input, and the results' history. `first` is the work of the first flood.
-    fn lineage(&self, first: &Work) -> Lineage {
+    /// Whether the regions' sizes must be known before any voxel gets its label.
+    fn counts_first(&self) -> bool {
+        self.regions.as_ref().is_some_and(|regions| regions.min_voxels.is_some())
+    }
+
+    /// The results' entry in a history. `first` is the work of the first flood.
+    fn making(&self, first: &Work) -> Making {
         let job = &first.layout.job;
         let mut making = job.making(&first.folder.job.origin);
         let dims = match job.flooding {
@@ -179,7 +132,13 @@ impl<'a> Flooder<'a> {
         making.options.extend(
             (job.flooding == Some(Flooding::Segment)).then(|| (PLATEAU.keyword(), job.plateau.unwrap_or(0).into())),
         );
-        job.lineage.then(making)
+        let least = self.regions.as_ref().and_then(|regions| regions.min_voxels);
+        making.options.extend(least.map(|least| (MIN_VOXELS.keyword(), least.into())));
+        if let Some([inlets, _]) = job.faces {
+            making.options.retain(|keyword, _| ![DIMS.keyword(), MIN_PERSISTENCE.keyword()].contains(keyword));
+            making.options.insert(FROM.keyword(), inlets.to_string().into());
+        }
+        making
     }
 
     /// Floods the result of the `fill` in a work directory within the fill's own.
@@ -212,40 +171,46 @@ impl<'a> Flooder<'a> {
     fn finish(
         &mut self,
         first: &Work,
-        last @ (work, watch): (&Work, &Watch),
+        (work, watch): (&Work, &Watch),
         filled: Option<&Filled>,
         budget: &Budget,
         control: &Control,
     ) -> Result<(), Halt> {
         work.free(true)?;
-        let (tree, duty) = (&work.layout.tree, self.duty(&work.layout));
+        if !self.volume.is_asked_for {
+            return Ok(());
+        }
+        let (tree, duty, making) = (&work.layout.tree, self.duty(&work.layout), &self.making(first));
         let content = work.ledger.content(tree.root()).unwrap_or_default();
-        let recipe = &format!("{content:08x} {:?} {}", work.layout.job.flooding, self.volume.form.variant);
-        let seeds = work.ledger.products().map(|product| product.counts.total() as usize).sum();
-        // The table comes last, so its memory is checked before the volume is written.
-        let needed = Numbering::MEMORY + table_bytes(seeds);
-        if self.table.is_wanted() && matches!(duty, Duty::All) && needed > budget.spare() {
-            return Err(budget.refuse("the table (the work so far is saved)", budget.resources.taken + needed).into());
+        let of_flood = &format!("{content:08x} {:?}", work.layout.job.flooding);
+        let recipe = &format!("{of_flood} {}", self.volume.form.variant);
+        if let (Some(regions), Duty::All) = (&self.regions, duty) {
+            regions.check_budget(work, budget)?;
         }
         self.log = Site::of(first, watch, self.part.is_some(), budget.resources, control)?.run(|site| {
-            let (shelved, measures) = (&site.shelf.list("painted", recipe), site.shelf.list("measures", recipe));
-            let measures = Some(&measures).filter(|_| self.table.is_wanted());
-            let lacks = |list: Option<&List>, node: usize| {
-                list.is_some_and(|list| list.get(tree.nodes[node].blocks.start).is_none())
+            let flood = &Flooded { site, work, watch, filled, resolved: Resolved::new(work)? };
+            let labels = self.regions.as_ref().map(|regions| Labels::new(flood, regions, of_flood));
+            let painter = |blocks: Vec<usize>| {
+                let labelling = labels.as_ref().filter(|_| !blocks.is_empty()).map(Labels::labelling).transpose()?;
+                Painter::new(flood, labelling, blocks)
             };
-            let painter = |blocks| Painter::new(site, last, filled, measures, blocks);
-            if let Duty::Paint(shard) = duty {
-                let own =
-                    tree.block_nodes().filter(|&node| shard.blocks(tree).contains(&tree.nodes[node].blocks.start));
-                let painter =
-                    painter(own.filter(|&node| lacks(Some(shelved), node) || lacks(measures, node)).collect())?;
-                control.begin("paint", shard.blocks(tree).len() as u64);
-                return Ok(painter.each_slab(|paint, _| paint(shelved))?);
-            }
+            let shelved = &site.shelf.list("painted", recipe);
+            let shard = match duty {
+                Duty::Count(shard) => return labels.iter().try_for_each(|labels| labels.count_voxels(shard)),
+                Duty::Paint(shard) => {
+                    let is_left = |&block: &usize| {
+                        shelved.get(block).is_none() || labels.as_ref().is_some_and(|labels| labels.lacks(block))
+                    };
+                    let painter = painter(flood.nodes_of(shard.blocks(tree).filter(is_left)))?;
+                    control.begin("paint", shard.blocks(tree).len() as u64);
+                    return Ok(painter.each_slab(|paint, _| paint(Some(shelved)))?);
+                }
+                Duty::Write(level, shard) => Some((level, shard)),
+                Duty::All => None,
+            };
 
-            let (mut painted, mut numbering) = (Painted::new(tree, self.dtype), None);
+            let mut painted = Painted::new(tree, self.dtype);
             painted.add(shelved);
-            let shard = if let Duty::Write(level, shard) = duty { Some((level, shard)) } else { None };
             let draft = self.volume.write(site, Some(content), shard, |writer| {
                 let (grid, mut cells) = (writer.draft.grid, writer.missing);
                 let layers = cells.chunk_by(|&a, &b| grid.index(a)[0] == grid.index(b)[0]);
@@ -256,34 +221,22 @@ impl<'a> Flooder<'a> {
                 painter.each_slab(|paint, next| {
                     let shelf = Shelf::temporary(site.scratch);
                     let list = shelf.list("painted", recipe);
-                    paint(&list).map(|()| painted.add(&list))?;
+                    paint(Some(&list)).map(|()| painted.add(&list))?;
                     let limit = next.map_or(usize::MAX, |node| painted.first_slice(node));
                     let ready = cells.split_off(..cells.partition_point(|&cell| grid.region(cell).end[0] <= limit));
-                    writer.write(ready.unwrap_or_default(), &painted, None, painter.resources)?;
+                    writer.write(ready.unwrap_or_default(), &painted, None, flood.resources())?;
                     painted.release_before(cells.first().map_or(usize::MAX, |&cell| grid.region(cell).start[0]));
                     Ok(())
                 })?;
-                writer.write(cells, &painted, None, painter.resources)?;
-                numbering = painter.numbering;
-                Ok(())
+                Ok(writer.write(cells, &painted, None, flood.resources())?)
             })?;
             drop(painted);
-            if let Some(list) = measures.filter(|_| shard.is_none()) {
-                // Some blocks may have been written by a process that wanted no table.
-                let painter = painter(tree.block_nodes().filter(|&node| lacks(measures, node)).collect())?;
-                painter.each_slab(|paint, _| paint(&Shelf::temporary(site.scratch).list("painted", recipe)))?;
-                let numbering =
-                    numbering.or(painter.numbering).map_or_else(|| Numbering::of(work, budget, control), Ok)?;
-                let memory = budget.spare() - Numbering::MEMORY - TableWriter::memory(seeds);
-                let rows =
-                    |table: &mut TableWriter| regions::write(list, &numbering, &tree.grid, table, memory, control);
-                let lineage = self.lineage(first);
-                self.table.write(site, regions::columns(self.job.dtype), lineage, rows)?;
+            if shard.is_some() {
+                return Ok(());
             }
-            if shard.is_none() {
-                self.volume.deliver(site, draft, None).and_then(|()| self.table.deliver(site))?;
-            }
-            Ok(())
+            self.regions.iter_mut().zip(labels).try_for_each(|(regions, labels)| regions.write(&labels, making))?;
+            self.volume.deliver(site, draft, None)?;
+            Ok(self.regions.iter_mut().try_for_each(|regions| regions.deliver(site))?)
         })?;
         Ok(())
     }
@@ -328,6 +281,7 @@ impl Delivery for Flooder<'_> {
 
     fn add_to(&self, summary: &mut Summary) {
         self.log.add_to(summary);
+        summary.pairs[0] = self.regions.as_ref().and_then(|regions| regions.kept).unwrap_or(summary.pairs[0]);
     }
 }
 
@@ -360,16 +314,20 @@ impl JobKind for Flooder<'_> {
     }
 
     fn check(&mut self, layout: &Layout, earlier: Option<Earlier>, resources: Resources) -> Result<Option<Budget>> {
-        self.volume.check(earlier, &self.input.files())?;
-        self.table.check(earlier, &self.input.files())?;
+        let inputs = [self.input.files(), self.regions.iter().flat_map(Regions::files).collect()].concat();
+        self.volume.check(earlier, &inputs)?;
+        self.regions.iter_mut().try_for_each(|regions| regions.check(earlier, &inputs))?;
         let writer = Numbering::MEMORY + self.volume.worker_bytes() + voxtile_volume::Reader::WINDOW;
-        let is_left = self.volume.output.is_some() || self.table.is_wanted();
+        let is_left = self.volume.output.is_some()
+            || !self.volume.is_asked_for
+            || self.regions.as_ref().is_some_and(Regions::has_tables_left);
         is_left.then(|| Budget::checked(layout, writer, resources)).transpose()
     }
 
     fn steps(&self, layout: &Layout, shards: usize) -> Vec<usize> {
         let shaving = self.shaving_steps(layout, shards).map(|steps| steps.parts()).unwrap_or_default();
-        [shaving, vec![layout.tree.blocks()], self.volume.granules()]
+        let paintings = usize::from(self.volume.is_asked_for) + usize::from(self.counts_first());
+        [shaving, vec![layout.tree.blocks(); paintings], self.volume.granules()]
             .concat()
             .into_iter()
             .map(|most| shards.min(most))
@@ -378,7 +336,7 @@ impl JobKind for Flooder<'_> {
 
     fn begin(&mut self, work: &Work, part: Option<Part>) -> Result<()> {
         self.part = part;
-        let history = self.lineage(work).history;
+        let history = work.layout.job.lineage.then(self.making(work)).history;
         self.volume.begin(Some(work), part.is_some(), &history)
     }
 
@@ -390,7 +348,8 @@ impl JobKind for Flooder<'_> {
             ..layout.job.clone()
         })?;
         let result = (layout.tree.largest(READ_EDGE).voxels() * self.dtype.size()) as u64;
-        let more = Numbering::MEMORY + result + (last.fixed_bytes() - layout.fixed_bytes()) as u64;
+        let labelling = self.regions.as_ref().map_or(0, |regions| regions.fixed_bytes(layout));
+        let more = Numbering::MEMORY + result + labelling + (last.fixed_bytes() - layout.fixed_bytes()) as u64;
         let least_memory_bytes = plan.least_memory_bytes + more;
         // Two layers of blocks can wait for the writer.
         let [depth, height, width] = layout.tree.grid.region.shape();

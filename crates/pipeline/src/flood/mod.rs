@@ -1,11 +1,11 @@
-//! `segment` and `denoise`: floods on the tree of tiles.
+//! `segment`, `denoise` and `invade`: floods on the tree of tiles.
 //!
 //! A flood goes up the tree as any job does, and each node stores the anchors of its sides' terminals or of its basins.
 //! `resolved` then follows the anchors down the tree, `painter` reads the blocks again to give each voxel its result,
-//! and `painted` puts those blocks together for the writer.
+//! and `painted` puts those blocks together for the writer. What a segmentation adds to that is in `regions`.
 
+mod jobs;
 mod kind;
-mod numbering;
 mod painted;
 mod painter;
 mod pieces;
@@ -13,4 +13,6 @@ mod regions;
 mod resolved;
 mod tasks;
 
-pub use kind::{denoising, layout, segmentation};
+pub use jobs::{denoising, invasion, segmentation};
+pub use kind::layout;
+pub use regions::{Measured, RegionOutputs};

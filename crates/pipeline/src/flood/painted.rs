@@ -15,6 +15,15 @@ pub fn owned(tree: &Tree, tiles: &Region) -> Region {
     voxels
 }
 
+/// Cuts an array down to its first corner of the shape `kept`.
+pub fn trim<T: Copy>(values: &mut Vec<T>, [_, height, width]: Shape, kept: Shape) {
+    for row in 0..kept[0] * kept[1] {
+        let from = (row / kept[1] * height + row % kept[1]) * width;
+        values.copy_within(from..from + kept[2], row * kept[2]);
+    }
+    values.truncate(kept.iter().product());
+}
+
 struct Block {
     node: usize,
     /// Its own voxels, in the coordinates of the result.

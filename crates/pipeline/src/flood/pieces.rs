@@ -8,12 +8,17 @@ use crate::source::Source;
 use crate::tiles::fill_levels;
 use voxtile_base::{Construction, Halt, Lease, Region, Room, set_len, with_dtype};
 use voxtile_flood::{Anchor, Basins, Flood, Goal};
+use voxtile_matrix::Seams;
 use voxtile_tile::Tile;
 
 fn flood(flooding: Flooding, layout: &Layout) -> Flood {
     let is_reversed = matches!(flooding, Flooding::Shave | Flooding::ShaveFilled);
     Flood {
-        goal: if flooding == Flooding::Segment { Goal::Labels } else { Goal::Levels },
+        goal: match layout.job.faces {
+            Some([inlets, outlets]) => Goal::Invasion { inlets: Seams(inlets.0), outlets: Seams(outlets.0) },
+            None if flooding == Flooding::Segment => Goal::Labels,
+            None => Goal::Levels,
+        },
         // Cavities have the other construction's neighbours.
         has_corners: (layout.job.filtration.construction == Construction::T) != is_reversed,
         is_reversed,

@@ -20,6 +20,15 @@ use voxtile_matrix::{COMPONENTS, Key, PairSink, Size};
 struct SeedLog<'a> {
     layout: &'a Layout,
     pairs: PairLog<'a>,
+    /// The level and the position of an invasion's earliest breakthrough.
+    earliest: [u64; 2],
+}
+
+impl<'a> SeedLog<'a> {
+    fn new(layout: &'a Layout, node: usize, sinks: FrameSinks<'a>) -> Self {
+        let earliest = [if layout.job.faces.is_some() { u64::MAX } else { 0 }; 2];
+        Self { layout, pairs: PairLog::new(layout, node, sinks.pairs), earliest }
+    }
 }
 
 impl Seeds for SeedLog<'_> {
@@ -27,16 +36,20 @@ impl Seeds for SeedLog<'_> {
         let (levels, is_reversed) = (self.layout.levels, flood_of(self.layout).is_reversed);
         let [birth, death] =
             [birth, death].map(|level| levels.value(if is_reversed { levels.top - level } else { level }));
-        (death - birth).abs() > self.layout.job.filtration.min_persistence
+        self.layout.job.faces.is_none() && (death - birth).abs() > self.layout.job.filtration.min_persistence
     }
 
     fn take(&mut self, birth: Voxel, death: Option<Voxel>) -> Result<()> {
         let key = |voxel: Voxel| Key::new(voxel.level, voxel.position(), 0, 0);
         match death {
-            _ if flood_of(self.layout).goal == Goal::Levels => Ok(()),
+            _ if flood_of(self.layout).goal != Goal::Labels => Ok(()),
             Some(death) => self.pairs.pair(COMPONENTS, key(birth), key(death)),
             None => self.pairs.never_dies(COMPONENTS, key(birth)),
         }
+    }
+
+    fn break_through(&mut self, level: u64, position: u64) {
+        self.earliest = self.earliest.min([level, position]);
     }
 }
 
@@ -65,7 +78,7 @@ fn blocks<'a>(layout: &'a Layout, source: &'a Source<'a>, filled: Option<&'a Fil
         Box::new(move |node, strip, sinks| {
             pieces.loader.strip.wanted = strip;
             let (started, mut anchors) = (Instant::now(), (Vec::new(), room.lease()));
-            let mut seeds = SeedLog { layout, pairs: PairLog::new(layout, node, sinks.pairs) };
+            let mut seeds = SeedLog::new(layout, node, sinks);
             pieces.begin_block(node)?;
             let graph = subtree(&mut pieces, &layout.tree.nodes[node].tiles, &mut anchors, &mut seeds, &room)?;
             pieces.end_block(node)?;
@@ -116,7 +129,9 @@ fn join(work: &Work, node: usize, sinks: FrameSinks, room: &Room) -> Result<(Pro
         let graph = Graph::read(&mut reader, done.product.sizes[COMPONENTS], room);
         reader.explain(graph)
     });
-    let mut seeds = SeedLog { layout, pairs: PairLog::new(layout, node, sinks.pairs) };
+    let mut seeds = SeedLog::new(layout, node, sinks);
+    let [first, second] = sides.map(|side| work.done(side).product.earliest);
+    seeds.earliest = first.min(second);
     let gluing = layout.tree.gluing(&layout.tree.nodes[node].tiles, axis);
     let (graph, anchors) = voxtile_flood::join([low?, high?], gluing, flood_of(layout).goal, &mut seeds, room)?;
     let (product, cost) = store(&graph, &anchors, seeds, sinks, Stage::Join, started)?;
@@ -144,7 +159,7 @@ fn store(
         left_overs: [spill.frames, Vec::new(), Vec::new()],
         sizes: [graph.size(), Size::default(), Size::default()],
         anchors: Some((anchors.len(), kept.frames)),
-        earliest: [0; 2],
+        earliest: seeds.earliest,
         levels: NO_LEVELS,
         content: None,
         doubts: Default::default(),

@@ -86,7 +86,7 @@ pub fn reduce(
 /// blocks that have different stamps.
 pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: &Control) -> Result<Summary> {
     let folder = Folder::open(work_dir)?;
-    if let command @ ("convert" | "segment" | "denoise") = folder.job.command() {
+    if let Some(command) = Some(folder.job.command()).filter(|&command| command != "run") {
         let cause = format_args!("holds work for `voxtile {command}`; run that command again");
         return Err(Error::in_file(work_dir, cause));
     }

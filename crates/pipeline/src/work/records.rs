@@ -22,7 +22,8 @@ pub struct Product<P = PairFrame> {
     /// In a flood, the number of its anchors, and their frames in the file of pairs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anchors: Option<(usize, Vec<Frame>)>,
-    /// The level and the name of its earliest vertex.
+    /// The level and the name of its earliest vertex. In an invasion, the level and the position of its earliest
+    /// breakthrough, or the greatest numbers.
     pub earliest: [u64; 2],
     pub levels: LevelRange,
     /// A checksum of the voxels that it comes from. Format 1 has none.

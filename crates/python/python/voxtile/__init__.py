@@ -14,6 +14,7 @@ __all__ = [
     "denoise",
     "diagrams",
     "info",
+    "invade",
     "persistence",
     "plan",
     "plot",

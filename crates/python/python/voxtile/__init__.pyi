@@ -8,7 +8,7 @@ from ._results import betti, plot, read_pairs, summary, vectorize
 from ._types import Executor as _Executor
 from ._types import Path as _Path
 from ._types import Volume as _Volume
-from ._volumes import convert, denoise, info, plan, read_volume, segment, shapes, simplify, synth, verify, view
+from ._volumes import convert, denoise, info, invade, plan, read_volume, segment, shapes, simplify, synth, verify, view
 
 __all__ = [
     "__version__",
@@ -17,6 +17,7 @@ __all__ = [
     "denoise",
     "diagrams",
     "info",
+    "invade",
     "persistence",
     "plan",
     "plot",

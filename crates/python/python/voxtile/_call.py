@@ -22,6 +22,7 @@ from ._progress import Progress
 
 READING = {option.keyword for option in GROUPS["ReadOptions"]} - {"voxel_size"}
 NEEDED = ("volume", "pairs")
+OUTPUTS = {"output", "table", "links", "network", "histogram"}
 LOGGER = logging.getLogger("voxtile")
 RUNNING: set[Job] = set()
 
@@ -31,6 +32,7 @@ class Results(NamedTuple):
 
     array: Any
     table: dict[str, Any]
+    links: dict[str, Any]
     data: bytes
 
 
@@ -47,26 +49,27 @@ def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None
     compare_axes(arguments)
     texts = {**as_text(options, rank, is_strict=command == "run"), **(words or {})}
     if texts.get("force") == "true":
-        for output in arguments.keys() & {"output", "table"}:
+        for output in arguments.keys() & OUTPUTS:
             check_output(arguments[output], [given[name] for name in arguments if not isinstance(arguments[name], str)])
     if "work_dir" in arguments and command not in ("run", "plan", "step", "forget") and "shards" not in texts:
         os.makedirs(arguments["work_dir"], exist_ok=True)
 
     while True:
         try:
-            numbers, columns, data = _watch(Job(command, texts, arguments), arguments)
+            numbers, tables, data = _watch(Job(command, texts, arguments), arguments)
             break
         except OtherSign:
             LOGGER.info("an array's values need the other sign, so the work begins again")
     array = None if "output" in arguments and command != "simplify" else np.asarray(numbers)
-    if array is not None and command in ("convert", "segment", "denoise"):
+    if array is not None and array.ndim == 3 and command in ("convert", "segment", "denoise", "invade"):
         array = array.reshape(array.shape[3 - rank :])
-    return Results(array, {name: np.asarray(column) for name, column in columns}, data)
+    table, links = ({name: np.asarray(column) for name, column in columns} for columns in tables)
+    return Results(array, table, links, data)
 
 
 def _argument(name: str, value: Any) -> Any:
     """An input or a path, as the native module takes it."""
-    if isinstance(value, (str, os.PathLike)) or name not in ("volume", "mask", "labels", "pairs"):
+    if isinstance(value, (str, os.PathLike)) or name not in ("volume", "mask", "measure", "labels", "pairs"):
         return path(name, value)
     if name == "pairs":
         return as_rows(value)
@@ -79,7 +82,7 @@ def _argument(name: str, value: Any) -> Any:
     raise TypeError(f"{name} is a {type(value).__name__}; give its file's path, or numpy.asarray({name})")
 
 
-def _watch(job: Job, arguments: dict[str, Any]) -> tuple[Any, list[tuple[str, Any]], bytes]:
+def _watch(job: Job, arguments: dict[str, Any]) -> tuple[Any, list[list[tuple[str, Any]]], bytes]:
     """Serves a job until it ends. An exception, like that of Ctrl-C, stops it."""
     progress = Progress()
     try:

@@ -63,7 +63,8 @@ def takes(groups: str, without: str = "") -> Callable[[Function], Function]:
     The function gets the options that the caller gave, by keyword.
     """
     options: dict[str, Option] = {}
-    for option in (option for group in groups.split() for option in GROUPS[group] if option.keyword != without):
+    left_out = without.split()
+    for option in (option for group in groups.split() for option in GROUPS[group] if option.keyword not in left_out):
         # An option of several groups has a meaning and a default in each.
         first = options.setdefault(option.keyword, option)
         if first is not option:

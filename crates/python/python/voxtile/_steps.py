@@ -24,8 +24,10 @@ def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | Non
         raise TypeError(f"`shards` must be a whole number, not a {type(shards).__name__}")
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"`executor` must have a `submit` method, and a {type(executor).__name__} has none")
-    needed = [given["volume"], given["output"], options.get("mask") if options.get("mask") is not None else ""]
-    if not all(isinstance(file, (str, os.PathLike)) for file in needed) or (words and given.get("table") is None):
+    # The words name the results that are wanted. Only an invasion, or a histogram, can do without the output.
+    wanted = [*(words or ()), *(() if command == "invade" or "histogram" in (words or ()) else ("output",))]
+    inputs = [file for file in (options.get("mask"), given.get("measure")) if file is not None]
+    if not all(isinstance(file, (str, os.PathLike)) for file in [given["volume"], *inputs, *map(given.get, wanted)]):
         raise ValueError(
             "with `shards`, other processes do the work; give paths for the volume, the mask and all outputs"
         )
@@ -34,16 +36,14 @@ def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | Non
     work_dir = folder if isinstance(folder, str) else os.fsdecode(bytes(folder))
     resources = {name: options.get(name) for name in ("threads", "memory")}
     for step, parts in enumerate(steps):
-        _run_all([(work_dir, token, step, index, resources) for index in range(parts)], executor)
+        answers = _run_all([(work_dir, token, step, index, resources) for index in range(parts)], executor)
     call("forget", {"work_dir": work_dir})
-    return Results(None, {}, b"")
+    return Results(None, {}, {}, answers[0])
 
 
-def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: Any) -> None:
+def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: Any) -> list[bytes]:
     if executor is None:
-        for part in parts:
-            run_part(*part)
-        return
+        return [run_part(*part) for part in parts]
     futures: list[Any] = []
     try:
         futures.extend(executor.submit(run_part, *part) for part in parts)
@@ -55,8 +55,9 @@ def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: A
         raise
     for failure in filter(None, failures):
         raise failure
+    return [future.result() for future in futures]
 
 
-def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any]) -> None:
+def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any]) -> bytes:
     """Does one part. Dask takes calls with equal arguments for one, so the token tells apart two jobs in one folder."""
-    call("step", {**resources, "work_dir": work_dir}, {"step": str(step), "index": str(index)})
+    return call("step", {**resources, "work_dir": work_dir}, {"step": str(step), "index": str(index)}).data

@@ -79,6 +79,7 @@ class Converting(Domain, Stack, Steps, total=False):
     bin: int | Sequence[int] | None
     gaussian: float | Sequence[float] | None
     signed_distance: float | Literal["otsu"] | None
+    thickness: Literal["below", "above"] | None
 
 
 class Viewing(Cropping, Writing, total=False):
@@ -119,6 +120,12 @@ class FloodingStack(Flooding, Stack, total=False):
 
 class Segmenting(FloodingStack, total=False):
     plateau: int | None
+    min_voxels: int | None
+    measure_channel: int | None
+
+
+class Invading(FloodingStack, total=False):
+    to: str | None
 
 
 class ShapingStack(Shaping, Stack, total=False):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,35 +45,30 @@ def read_volume(volume: Volume, **options: Unpack[_types.Cropping]) -> NDArray[A
 
 
 @takes(f"Cropping Conversion Mask Stack Replacing Steps {READS}")
-def convert(volume: Volume, *, output: Path | None = None, **options: Unpack[_types.Converting]) -> Any:
-    """Crop, bin, blur and take the signed distance, in this order, as `voxtile convert` does.
+def convert(
+    volume: Volume,
+    *,
+    output: Path | None = None,
+    histogram: Path | bool | None = None,
+    **options: Unpack[_types.Converting],
+) -> Any:
+    """Crop, bin, blur, and take the signed distance and the thickness, in this order, as `voxtile convert` does.
 
     Returns the array, or None if there is an `output`: a .npy, .raw, .nrrd, .nii, .tif, .vti or .zarr volume.
+    `histogram` is a .csv file for the voxels of each value. With `histogram=True` its columns are returned as a
+    dictionary. With either, no array is made.
 
     >>> convert(np.array([0, 0, 1, 1, 1]), signed_distance=0.5).tolist()
     [-2.0, -1.0, 1.0, 2.0, 3.0]
+    >>> sizes = convert(np.array([1, 0, 1, 0, 0, 0, 1]), signed_distance=0.5, thickness="below", histogram=True)
+    >>> sizes["value"].tolist(), sizes["voxels"].tolist()
+    ([0.0, 2.0, 4.0], [3, 1, 3])
     """
-    return stage("convert", options, volume=volume, output=output).array
+    words, files = _further_results(histogram=histogram)
+    results = stage("convert", options, words, volume=volume, output=output, **files)
+    return results.table or None if histogram else results.array
 
 
-@overload
-def segment(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    table: Path | Literal[False] | None = None,
-    **options: Unpack[_types.Segmenting],
-) -> Any: ...
-@overload
-def segment(
-    volume: Volume,
-    min_persistence: float,
-    *,
-    output: Path | None = None,
-    table: Literal[True],
-    **options: Unpack[_types.Segmenting],
-) -> tuple[Any, dict[str, NDArray[Any]]]: ...
 @takes(f"Segmenting {FLOODS}", without="method")
 def segment(
     volume: Volume,
@@ -81,20 +76,50 @@ def segment(
     *,
     output: Path | None = None,
     table: Path | bool | None = None,
+    links: Path | bool | None = None,
+    network: Path | None = None,
+    measure: Volume | None = None,
     **options: Unpack[_types.Segmenting],
 ) -> Any:
     """Label each voxel with its region, one for each component that outlasts `min_persistence`.
 
     Returns the uint32 labels, or None if there is an `output`. `table` is a .csv or .parquet file for the regions'
-    pairs, sizes, centroids and boxes. With `table=True` those columns are returned too, as a dictionary.
+    pairs, sizes, centroids and boxes, and for the mean, min and max of the volume to `measure`. `links` is one for the
+    regions that touch. Each of the two that is True is returned too, in that order, as a dictionary of columns.
+    `network` is a .csv file for OpenPNM's `network_from_csv`.
 
-    >>> labels, table = segment(np.array([1, 5, 0, 2, 1]), 2, table=True)
-    >>> labels.tolist(), table["voxels"].tolist()
-    ([1, 2, 2, 2, 2], [1, 4])
+    >>> labels, table, links = segment(np.array([1, 5, 0, 2, 1]), 2, table=True, links=True)
+    >>> labels.tolist(), table["voxels"].tolist(), links["level"].tolist()
+    ([1, 2, 2, 2, 2], [1, 4], [5.0])
     """
-    words, file = _second_result(table)
-    results = stage("segment", _flood(min_persistence, options), words, volume=volume, output=output, table=file)
-    return (results.array, results.table) if table is True else results.array
+    words, files = _further_results(table=table, links=links, network=network and path("network", network))
+    keywords = _flood(min_persistence, options)
+    results = stage("segment", keywords, words, volume=volume, output=output, measure=measure, **files)
+    tables = [columns for columns, wanted in [(results.table, table), (results.links, links)] if wanted is True]
+    return (results.array, *tables) if tables else results.array
+
+
+@takes(f"Invading {FLOODS}", without="method from min_persistence")
+def invade(
+    volume: Volume, from_: str, *, output: Path | bool | None = None, **options: Unpack[_types.Invading]
+) -> dict[str, Any]:
+    """Flood a volume from some faces, like "z0" or "y0,x1", as `voxtile invade --json` does.
+
+    Returns `breakthrough`, the first level at which those are joined `to` others, and the voxel `at` which that is; or
+    None for both. `output` is a volume for the level at which each voxel is reached. With `output=True` that is
+    returned too, as `levels`.
+
+    >>> found = invade(np.array([1, 5, 0, 7, 1]), "x0", output=True)
+    >>> found["breakthrough"], found["at"], found["levels"].tolist()
+    (7.0, [0, 0, 3], [1.0, 5.0, 5.0, 7.0, 7.0])
+    """
+    if not isinstance(from_, str):
+        raise TypeError(f'from_ must be faces like "z0" or "y0,x1", not {from_!r}')
+    words, files = _further_results(output=output)
+    results = stage("invade", {**options, "from": from_}, words, volume=volume, **files)
+    found = json.loads(results.data)
+    found["breakthrough"] = found["breakthrough"] and float(found["breakthrough"])
+    return {**found, "levels": results.array} if output is True else dict(found)
 
 
 @takes(FLOODS, without="method")
@@ -210,11 +235,9 @@ def simplify(
     >>> report["field"], rows[:, 1:3].tolist()
     (3, [[0.0, inf], [1.0, 5.0]])
     """
-    words, file = _second_result(pairs)
+    words, files = _further_results(table=pairs)
     keywords = {**options, "mask": None if mask is None else path("mask", mask)}
-    results = call(
-        "simplify", keywords, words, volume=path("complex", complex), output=output, table=file, values=values
-    )
+    results = call("simplify", keywords, words, volume=path("complex", complex), output=output, values=values, **files)
     return (json.loads(results.data), results.array) if pairs is True else json.loads(results.data)
 
 
@@ -224,6 +247,7 @@ def _flood(min_persistence: float, options: Mapping[str, Any]) -> dict[str, Any]
     return {**options, "min_persistence": min_persistence}
 
 
-def _second_result(wanted: Path | bool | None) -> tuple[dict[str, str], Any]:
-    """The word that asks for a result besides the output, and its file unless it is to be returned."""
-    return {"table": ""} if wanted else {}, wanted if wanted and wanted is not True else None
+def _further_results(**results: Path | bool | None) -> tuple[dict[str, str], dict[str, Any]]:
+    """The words that ask for some results, and the files of those that are not to be returned."""
+    wanted = {name: result for name, result in results.items() if result}
+    return dict.fromkeys(wanted, ""), {name: file for name, file in wanted.items() if file is not True}

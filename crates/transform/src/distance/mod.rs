@@ -28,6 +28,13 @@ pub struct Metric {
     pub wraps: [bool; 3],
 }
 
+impl Metric {
+    /// Whether a distance is that between two voxels with a face in common, as the least in a signed distance is.
+    pub fn is_step(&self, distance: f64) -> bool {
+        self.spacing.unwrap_or([1.0; 3]).iter().any(|edge| (distance / edge - 1.0).abs() < 1e-5)
+    }
+}
+
 /// The distance from each voxel above the threshold to the nearest that is not, and minus that from each other voxel to
 /// the nearest above. A voxel that does not count is neither, and gets +∞. Slices are computed when they are read.
 #[derive(Clone, Copy)]

@@ -44,6 +44,14 @@ crate::options! {
 
 /// A volume whose zeros mark the voxels that never enter.
 pub const MASK: Definition = Definition::by_hand("--mask VOLUME");
+/// A volume whose values are summarised in each region.
+pub const MEASURE: Definition = Definition::by_hand("--measure VOLUME");
+/// The file for a table of regions.
+pub const TABLE: Definition = Definition::by_hand("--table FILE");
+/// The file for a network of pores and throats.
+pub const NETWORK: Definition = Definition::by_hand("--network FILE.csv");
+/// The file for the counts of a result's values.
+pub const HISTOGRAM: Definition = Definition::by_hand("--histogram FILE.csv");
 /// The folder for spills and checkpoints.
 pub const WORK_DIR: Definition = Definition::by_hand("--work-dir DIR");
 /// The file for a report of the work.

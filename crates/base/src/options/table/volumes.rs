@@ -1,8 +1,8 @@
 //! The options of the commands that make a volume, or a picture of one.
 
 use super::run::{CROP, CYLINDER, PERIODIC};
-use crate::options::kinds::{self, between, one_of};
-use crate::{Cylinder, Dtype, Periodic, Region, Shape, Texture, Threshold};
+use crate::options::kinds::{self, at_least, between, one_of};
+use crate::{Cylinder, Dtype, Faces, Periodic, Phase, Region, Shape, Texture, Threshold};
 
 crate::options! {
     methods volume_methods;
@@ -27,10 +27,17 @@ crate::options! {
             kind: kinds::THRESHOLD,
             rust: Threshold,
         }
-        /// Voxels more than R from the line along z through (Y, X) do not count for the blur and the threshold, and
-        /// get the distance inf. `inscribed` is the widest such cylinder in the whole volume.
+        /// Take the diameter of the largest ball in this phase that holds each voxel, as f32. The input must be a signed
+        /// distance or the levels of `invade`, unless the distance is taken here.
+        thickness: Option<Phase> = None => THICKNESS {
+            usage: "--thickness PHASE",
+            kind: one_of(&[("below", Phase::Below), ("above", Phase::Above)]),
+            rust: Phase,
+        }
+        /// Voxels more than R from the line along z through (Y, X) do not count for the blur, the threshold and the
+        /// histogram, and get the distance inf. `inscribed` is the widest such cylinder in the whole volume.
         cylinder: Option<Cylinder> = None => _ { usage: CYLINDER.usage, kind: kinds::CYLINDER, }
-        /// The axes along which the blur and the distance wrap, like z,y,x [default: none, or those that a Perseus
+        /// The axes along which the blur, the distance and the thickness wrap, like z,y,x [default: none, or those that a Perseus
         /// file marks].
         periodic: Option<Periodic> = None => _ { usage: PERIODIC.usage, kind: kinds::PERIODIC, }
     }
@@ -40,6 +47,18 @@ crate::options! {
         /// Voxels of equal value enter in the order of their steps to one that has a lower neighbour, counted up to N. So
         /// regions meet in the middle of a plateau [default: 32].
         plateau: Option<usize> = None => PLATEAU { usage: "--plateau N", kind: between(0, u8::MAX as usize), rust: usize, }
+        /// A region of fewer voxels gets the label 0, and no row in any table.
+        min_voxels: Option<u64> = None => MIN_VOXELS { usage: "--min-voxels N", kind: kinds::COUNT, rust: u64, }
+        /// The channel of the volume to measure, counted from 0.
+        measure_channel: Option<usize> = None => MEASURE_CHANNEL { usage: "--measure-channel N", kind: at_least(0), }
+    }
+
+    /// Where `invade` starts and ends.
+    struct Invading, heading None, {
+        /// The faces of the volume or the crop that are flooded from: some of z0,z1,y0,y1,x0,x1, where 0 is an axis's start.
+        from: Option<Faces> = None => FROM { usage: "--from FACES", kind: kinds::FACES, }
+        /// The faces at which the flood breaks through [default: the opposite ones].
+        to: Option<Faces> = None => TO { usage: "--to FACES", kind: kinds::FACES, rust: &str, }
     }
 
     /// What `view` shows.
@@ -67,4 +86,11 @@ crate::options! {
 pub fn textures() -> kinds::Choice<Texture> {
     use Texture::*;
     one_of(&[("noise", Noise), ("smooth", Smooth), ("ct", Ct), ("segmented", Segmented)])
+}
+
+impl Conversion {
+    /// Whether its result's values are lengths.
+    pub fn has_lengths(&self) -> bool {
+        self.signed_distance.is_some() || self.thickness.is_some()
+    }
 }

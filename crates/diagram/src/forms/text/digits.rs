@@ -70,7 +70,7 @@ fn fraction(to: &mut [u8], value: f64, single: bool) -> usize {
     }
 }
 
-fn copy(to: &mut [u8], text: &str) -> usize {
+pub fn copy(to: &mut [u8], text: &str) -> usize {
     to[..text.len()].copy_from_slice(text.as_bytes());
     text.len()
 }

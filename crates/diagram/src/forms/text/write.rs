@@ -75,6 +75,8 @@ pub fn encode_row(row: &[f64], columns: &[Column], out: &mut Vec<u8>) {
             Cell::Integer | Cell::Whole if number as i64 as f64 == number => {
                 digits::integer(&mut out[end..], number as i64)
             }
+            _ if number.is_nan() => 0,
+            Cell::Flag => digits::copy(&mut out[end..], if number == 0.0 { "False" } else { "True" }),
             _ => digits::value(&mut out[end..], number, cell == Cell::Single, true),
         };
         out[end] = b',';

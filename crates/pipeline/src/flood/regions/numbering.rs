@@ -2,19 +2,21 @@
 
 use crate::budget::{Budget, Task};
 use crate::pair_log::Unpacker;
+use crate::runs::MOST_AT_ONCE;
 use crate::work::Work;
 use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
 use std::ops::Range;
+use std::path::Path;
 use voxtile_base::options::MIN_PERSISTENCE;
-use voxtile_base::{Control, Error, Halt, Limit, Result};
+use voxtile_base::{Control, Error, Halt, Result};
 use voxtile_diagram::Pair;
 use voxtile_volume::Scratch;
 
-/// The most records that are sorted or summed in memory at once. More would save next to nothing.
-pub static MOST_AT_ONCE: Limit = Limit::new("VOXTILE_TEST_SEEDS_AT_ONCE", 1 << 23);
 /// The index in memory has one seed of each page. Pages have at least this many, and there are at most that many.
 const SHORTEST_PAGE: usize = 1 << 7;
 const MOST_PAGES: usize = 1 << 18;
+/// Seeds that are read at once where all are.
+const BATCH: usize = 1 << 12;
 
 /// A seed's pair, with positions in the grid.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -30,6 +32,8 @@ pub struct Seed {
 pub struct Numbering {
     scratch: Scratch,
     pub count: usize,
+    /// How many of them never die.
+    pub immortal: usize,
     page: usize,
     /// The position of each page's first seed.
     index: Vec<u64>,
@@ -38,6 +42,36 @@ pub struct Numbering {
 impl Numbering {
     /// The memory that it holds, and that a call of [`Self::labels`] takes.
     pub const MEMORY: u64 = (MOST_PAGES * size_of::<u64>()) as u64;
+
+    /// An empty one, for at most so many seeds.
+    fn with_room(folder: &Path, seeds: usize) -> Result<Self> {
+        let (scratch, page) =
+            (Scratch::new(folder, (seeds * size_of::<Seed>()) as u64)?, SHORTEST_PAGE.max(seeds.div_ceil(MOST_PAGES)));
+        Ok(Self { scratch, count: 0, immortal: 0, page, index: Vec::with_capacity(seeds.div_ceil(page)) })
+    }
+
+    fn extend(&mut self, seeds: &[Seed]) -> Result<()> {
+        let firsts = seeds.iter().skip(self.count.next_multiple_of(self.page) - self.count).step_by(self.page);
+        self.index.extend(firsts.map(|seed| seed.position));
+        self.count += seeds.len();
+        self.immortal += seeds.iter().filter(|seed| seed.death.is_infinite()).count();
+        self.scratch.append(cast_slice(seeds)).map(drop)
+    }
+
+    /// The numbering of only those seeds for which `is_kept`, which is called for each in turn.
+    pub fn keeping(&self, folder: &Path, mut is_kept: impl FnMut() -> Result<bool>) -> Result<Self> {
+        let (mut kept, mut chosen) = (Self::with_room(folder, self.count)?, Vec::new());
+        for seeds in self.batches() {
+            seeds?.into_iter().try_for_each(|seed| is_kept().map(|is_kept| chosen.extend(is_kept.then_some(seed))))?;
+            kept.extend(&std::mem::take(&mut chosen))?;
+        }
+        Ok(kept)
+    }
+
+    /// All seeds, a few at a time.
+    pub fn batches(&self) -> impl Iterator<Item = Result<Vec<Seed>>> {
+        (0..self.count).step_by(BATCH).map(|first| self.seeds(first..self.count.min(first + BATCH)))
+    }
 
     /// Sorts the seeds of a flood that is done. Each round takes the least of those that remain, as many as fit.
     pub fn of(work: &Work, budget: &Budget, control: &Control) -> Result<Self, Halt> {
@@ -50,10 +84,8 @@ impl Numbering {
             .into());
         }
         let fitting = budget.spare().saturating_sub(Task::Join.overhead() + Self::MEMORY) as usize / size_of::<Seed>();
-        let (most, page) =
-            (fitting.min(MOST_AT_ONCE.get()).min(count + 1).max(2), SHORTEST_PAGE.max(count.div_ceil(MOST_PAGES)));
-        let scratch = Scratch::new(&work.home, (count * size_of::<Seed>()) as u64)?;
-        let mut numbering = Self { scratch, count: 0, page, index: Vec::with_capacity(count.div_ceil(page)) };
+        let most = fitting.min(MOST_AT_ONCE.get()).min(count + 1).max(2);
+        let mut numbering = Self::with_room(&work.home, count)?;
         let position = |at: [i64; 3]| {
             grid.packing.pack([0, 1, 2].map(|axis| (at[axis] as usize).saturating_sub(grid.region.start[axis])))
         };
@@ -87,10 +119,8 @@ impl Numbering {
                 }
             }
             seeds.sort_unstable_by_key(|seed| seed.position);
-            numbering.scratch.append(cast_slice(&seeds))?;
-            let firsts = seeds.iter().skip(numbering.count.next_multiple_of(page) - numbering.count).step_by(page);
-            numbering.index.extend(firsts.map(|seed| seed.position));
-            (numbering.count, start) = (numbering.count + seeds.len(), end);
+            numbering.extend(&seeds)?;
+            start = end;
             control.advance(seeds.len() as u64);
             seeds.clear();
         }
@@ -99,21 +129,26 @@ impl Numbering {
     }
 
     /// The seeds with these numbers, from 0.
-    pub fn seeds(&self, numbers: Range<usize>) -> Result<Vec<Seed>> {
+    fn seeds(&self, numbers: Range<usize>) -> Result<Vec<Seed>> {
         let mut seeds = vec![Seed::default(); numbers.len()];
         self.scratch.read(cast_slice_mut(&mut seeds), numbers.start * size_of::<Seed>()).map(|()| seeds)
     }
 
-    /// The labels of the seeds at some `positions`, which ascend.
-    pub fn labels(&self, positions: &[u64]) -> Result<Vec<u32>> {
-        let (mut first, mut page) = (0, Vec::<Seed>::new());
+    /// The label of the seed at each of some `positions`, which ascend, and whether it never dies. A seed that has not been
+    /// kept has none.
+    pub fn labels(&self, positions: &[u64]) -> Result<Vec<Option<(u32, bool)>>> {
+        let (mut loaded, mut page) = (None, Vec::<Seed>::new());
         let label = |&position: &u64| {
             if page.last().is_none_or(|last| last.position < position) {
-                first = (self.index.partition_point(|&start| start <= position) - 1) * self.page;
-                page = self.seeds(first..self.count.min(first + self.page))?;
+                let number = self.index.partition_point(|&start| start <= position).saturating_sub(1);
+                if loaded.replace(number) != Some(number) {
+                    page = self.seeds(number * self.page..self.count.min((number + 1) * self.page))?;
+                }
             }
-            let place = page.binary_search_by_key(&position, |seed| seed.position).expect("an anchor ends at a seed");
-            Ok((first + place + 1) as u32)
+            let place = page.binary_search_by_key(&position, |seed| seed.position).ok();
+            Ok(loaded
+                .zip(place)
+                .map(|(number, place)| ((number * self.page + place + 1) as u32, page[place].death.is_infinite())))
         };
         positions.iter().map(label).collect()
     }
