@@ -24,7 +24,37 @@ pub struct Contact {
     /// The level and the position of the voxel with which they first do.
     pub first: [u64; 2],
     /// The faces of voxels that they share across z, y and x.
-    pub faces: [u32; 3],
+    pub faces: [u64; 3],
+}
+
+/// A contact while it is counted. Its three counts of faces share a word.
+struct Tally {
+    first: [u64; 2],
+    faces: u64,
+}
+
+const FACE_BITS: usize = 21;
+
+impl Tally {
+    fn unpack((regions, Self { first, faces }): (u64, Self)) -> ([u32; 2], Contact) {
+        let faces = array::from_fn(|axis| faces >> (axis * FACE_BITS) & ((1 << FACE_BITS) - 1));
+        ([(regions >> u32::BITS) as u32, regions as u32], Contact { first, faces })
+    }
+}
+
+/// Some consecutive voxels of a row.
+struct Run {
+    /// The slot of the first one's first neighbour in each plane, and the step to the next row.
+    corner: usize,
+    stride: usize,
+    /// The bits of those that lie in the box, and how many are its own along x.
+    lanes: u32,
+    own_lanes: usize,
+    /// The bits of the neighbours whose faces count, for the others and for those.
+    counted: [u32; 2],
+    /// The first one's position, and the step to the next.
+    position: u64,
+    spacing: u64,
 }
 
 /// Finds the contacts of one box after another, and reuses its buffers.
@@ -33,7 +63,7 @@ pub struct Contacts<L> {
     /// The levels and the regions of the planes before, at and after the present one.
     levels: [Vec<L>; 3],
     regions: [Vec<u32>; 3],
-    found: FxHashMap<[u32; 2], Contact>,
+    found: FxHashMap<u64, Tally>,
 }
 
 impl<L: Level> Contacts<L> {
@@ -49,7 +79,7 @@ impl<L: Level> Contacts<L> {
     pub fn bytes([_, height, width]: Shape) -> usize {
         // A table that grows has its old entries too.
         3 * ((height + 2) * (width + 2) + LANES) * (size_of::<L>() + size_of::<u32>())
-            + 2 * MOST * size_of::<([u32; 2], Contact)>()
+            + 2 * MOST * size_of::<(u64, Tally)>()
     }
 
     /// Gives `take` the contacts in a box, with their lesser region first. Two regions may be in several of its lists.
@@ -65,42 +95,36 @@ impl<L: Level> Contacts<L> {
         let plane = |z: usize| z * height * width..depth.min(z + 1) * height * width;
         self.advance(tile, &[], &[]);
         self.advance(tile, &levels[plane(0)], &regions[plane(0)]);
+        let mut voxels = 0;
         for z in 0..depth {
             self.advance(tile, &levels[plane(z + 1)], &regions[plane(z + 1)]);
             for (y, first_x) in (0..height).flat_map(|y| (0..width).step_by(LANES).map(move |x| (y, x))) {
-                let corner = y * stride + first_x;
-                let (others, only, lanes) = match self.has_corners {
-                    true => vectorised!(self.other_regions::<true>(corner, stride)),
-                    false => vectorised!(self.other_regions::<false>(corner, stride)),
+                // A face across one axis counts if its voxels are the box's own along the other two.
+                let [in_z, in_y] = [z < own[0], y < own[1]].map(u32::from);
+                let counted =
+                    [(in_z * in_y) * ACROSS[2], in_y * ACROSS[0] + in_z * ACROSS[1] + (in_z * in_y) * ACROSS[2]];
+                let run = Run {
+                    corner: y * stride + first_x,
+                    stride,
+                    lanes: u32::MAX >> LANES.saturating_sub(width - first_x),
+                    own_lanes: own[2].saturating_sub(first_x),
+                    counted,
+                    position: tile
+                        .packing
+                        .pack(array::from_fn(|i| tile.origin[i] + [z, y, first_x][i] * tile.spacing[i])),
+                    spacing: tile.spacing[2] as u64,
                 };
-                for lane in numbers(lanes).take_while(|lane| first_x + lane < width) {
-                    let at = [z, y, first_x + lane];
-                    let slot = |number: usize| corner + lane + number / 3 % 3 * stride + number % 3;
-                    let (level, region) = (self.levels[1][slot(CENTRE)].into(), self.regions[1][slot(CENTRE)]);
-                    let [z, y, x] = array::from_fn(|axis| at[axis] < own[axis]);
-                    let position = tile.packing.pack(array::from_fn(|i| tile.origin[i] + at[i] * tile.spacing[i]));
-                    let mut add = |other: u32, bits: u32| {
-                        let new = Contact { first: [level, position], faces: [0; 3] };
-                        let contact = self.found.entry([region.min(other), region.max(other)]).or_insert(new);
-                        // Voxels come in the order of their positions.
-                        contact.first = if level < contact.first[0] { new.first } else { contact.first };
-                        for (axis, is_own) in [y & x, z & x, z & y].into_iter().enumerate() {
-                            let [before, after] =
-                                [(1 << CENTRE) - 1, !0 << CENTRE].map(|half| bits & ACROSS[axis] & half);
-                            contact.faces[axis] += u32::from(is_own & (before != 0)) + u32::from(is_own & (after != 0));
-                        }
-                    };
-                    match only[lane] {
-                        Self::NONE => numbers(others[lane]).for_each(|n| add(self.regions[n / 9][slot(n)], 1 << n)),
-                        other => add(other, others[lane]),
-                    }
-                }
-                if self.found.len() + 26 * LANES > MOST {
-                    take(&mut self.found.drain())?;
+                voxels += match self.has_corners {
+                    true => vectorised!(self.add_run::<true>(&run)),
+                    false => vectorised!(self.add_run::<false>(&run)),
+                };
+                if self.found.len() + 26 * LANES > MOST || 2 * (voxels + LANES) >= 1 << FACE_BITS {
+                    take(&mut self.found.drain().map(Tally::unpack))?;
+                    voxels = 0;
                 }
             }
         }
-        take(&mut self.found.drain())
+        take(&mut self.found.drain().map(Tally::unpack))
     }
 
     /// Moves on by one plane, whose voxels are given unless it lies beyond the box. A voxel without a region comes last.
@@ -119,35 +143,69 @@ impl<L: Level> Contacts<L> {
         }
     }
 
-    /// For some consecutive voxels, whose neighbours start at the slot `corner`: the bits of the earlier neighbours in other
-    /// regions, their region if all have the same, and the bits of the voxels that have any.
+    /// Adds the contacts of some voxels, and returns how many of them have any.
     #[inline(always)]
-    fn other_regions<const CORNERS: bool>(&self, corner: usize, stride: usize) -> ([u32; LANES], [u32; LANES], u32) {
-        let unset = [L::default(); LANES];
-        let (mut levels, mut regions) = ([&unset; 27], [&[0; LANES]; 27]);
-        each!(number, {
-            let slot = corner + number / 3 % 3 * stride + number % 3;
-            levels[number] = self.levels[number / 9][slot..].first_chunk().expect("spare lanes follow");
-            regions[number] = self.regions[number / 9][slot..].first_chunk().expect("spare lanes follow");
-        });
-        let (mut others, mut only) = ([0; LANES], [0; LANES]);
+    fn add_run<const CORNERS: bool>(&mut self, run: &Run) -> usize {
+        // The nine rows around the voxels, each with one more at both ends.
+        let unset = [L::default(); LANES + 2];
+        let (mut levels, mut regions) = ([&unset; 9], [&[0; LANES + 2]; 9]);
+        for row in 0..9 {
+            let slot = run.corner + row % 3 * run.stride;
+            levels[row] = self.levels[row / 3][slot..].first_chunk().expect("spare lanes follow");
+            regions[row] = self.regions[row / 3][slot..].first_chunk().expect("spare lanes follow");
+        }
+        let level = |number: usize, i: usize| levels[number / 3][i + number % 3];
+        let region = |number: usize, i: usize| regions[number / 3][i + number % 3];
+        // The bits of each voxel's earlier neighbours in other regions.
+        let mut left = [0; LANES];
         for i in 0..LANES {
-            let (own_level, own_region) = (levels[CENTRE][i], regions[CENTRE][i]);
-            let (mut bits, mut least, mut most) = (0, u32::MAX, 0);
+            let (own_level, own_region, mut bits) = (level(CENTRE, i), region(CENTRE, i), 0);
             each!(number, {
                 if const { neighbours(CORNERS) } >> number & 1 == 1 {
-                    let (level, region) = (levels[number][i], regions[number][i]);
+                    let (level, region) = (level(number, i), region(number, i));
                     let is_earlier = if number < CENTRE { level <= own_level } else { level < own_level };
-                    let is_other = is_earlier & (region != own_region);
-                    bits |= u32::from(is_other) << number;
-                    least = least.min(if is_other { region } else { u32::MAX });
-                    most = most.max(if is_other { region } else { 0 });
+                    bits |= u32::from(is_earlier & (region != own_region)) << number;
                 }
             });
-            others[i] = if own_region == Self::NONE { 0 } else { bits };
-            only[i] = if least == most { least } else { Self::NONE };
+            left[i] = if own_region == Self::NONE { 0 } else { bits };
         }
-        let lanes = (0..LANES).fold(0, |lanes, i| lanes | u32::from(others[i] != 0) << i);
-        (others, only, lanes)
+        let with_any =
+            |left: &[u32; LANES]| (0..LANES).fold(0, |lanes, i| lanes | u32::from(left[i] != 0) << i) & run.lanes;
+        let mut lanes = with_any(&left);
+        let voxels = lanes.count_ones() as usize;
+        // Each round takes one more region for each voxel.
+        while lanes != 0 {
+            let (mut keys, mut faces) = ([0u64; LANES], [0u64; LANES]);
+            for i in 0..LANES {
+                let (mut other, mut bits) = (0, 0);
+                each!(number, {
+                    if const { neighbours(CORNERS) } >> number & 1 == 1 {
+                        let next = region(number, i);
+                        other = if left[i] >> number & 1 == 1 { next } else { other };
+                    }
+                });
+                each!(number, {
+                    if const { neighbours(CORNERS) } >> number & 1 == 1 {
+                        bits |= u32::from(region(number, i) == other) << number;
+                    }
+                });
+                let counted = bits & left[i] & if i < run.own_lanes { run.counted[1] } else { run.counted[0] };
+                let across =
+                    |step: usize| u64::from((counted >> (CENTRE - step) & 1) + (counted >> (CENTRE + step) & 1));
+                faces[i] = across(9) | across(3) << FACE_BITS | across(1) << (2 * FACE_BITS);
+                keys[i] =
+                    u64::from(other.min(region(CENTRE, i))) << u32::BITS | u64::from(other.max(region(CENTRE, i)));
+                left[i] &= !bits;
+            }
+            for i in numbers(lanes) {
+                let first = u128::from(level(CENTRE, i).into()) << u64::BITS
+                    | u128::from(run.position + i as u64 * run.spacing);
+                let tally = self.found.entry(keys[i]).or_insert(Tally { first: [u64::MAX; 2], faces: 0 });
+                let first = first.min(u128::from(tally.first[0]) << u64::BITS | u128::from(tally.first[1]));
+                *tally = Tally { first: [(first >> u64::BITS) as u64, first as u64], faces: tally.faces + faces[i] };
+            }
+            lanes = with_any(&left);
+        }
+        voxels
     }
 }

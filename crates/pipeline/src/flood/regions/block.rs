@@ -197,7 +197,7 @@ impl<'a, T: Value> BlockLabels<'a, T> {
             contacts.find((&tile, own), &pieces.levels, &indexes, |found| {
                 links.extend(found.map(|(regions, Contact { first, faces })| {
                     let [lesser, greater] = regions.map(|index| u64::from(labels[index as usize].0));
-                    Link { labels: lesser << u32::BITS | greater, first, faces: faces.map(u64::from) }
+                    Link { labels: lesser << u32::BITS | greater, first, faces }
                 }));
                 if links.len() < MOST_LINKS { Ok(()) } else { runs::store(shares, goods, Share::Link as u64, links) }
             })?;
