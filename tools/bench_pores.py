@@ -108,9 +108,9 @@ def flow(args: argparse.Namespace, voxtile: Voxtile) -> None:
             network.update({key: values.copy() for key, values in arrays.items() if key.startswith(("pore.", "throat."))})
             darcies.append(permeability(network, axis, edge * size, (edge * size) ** 2) / 0.9869)
         counts = [len(arrays[key]) for key in ("pore.coords", "throat.conns")]
-        figures = [arrays["throat.inscribed_diameter"].mean(), *darcies]
-        rows.append([name, *(f"{count:,}" for count in counts), *(f"{figure:.2f}" for figure in figures)])
-    print_table([f"`{args.rock.stem}`", "pores", "throats", "their mean diameter, µm", "z, darcy", "y", "x"], rows)
+        diameter = arrays["throat.inscribed_diameter"].mean()
+        rows.append([name, *(f"{count:,}" for count in counts), f"{diameter:.1f}", *(f"{1000 * darcy:.0f}" for darcy in darcies)])
+    print_table([f"`{args.rock.stem}`", "pores", "throats", "their mean diameter, µm", "z, mD", "y", "x"], rows)
 
 
 def main() -> None:

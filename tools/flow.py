@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import openpnm as op
+from scipy.sparse.csgraph import connected_components
 
 
 def permeability(network: Any, axis: str, length: float, area: float) -> float:
@@ -11,10 +12,12 @@ def permeability(network: Any, axis: str, length: float, area: float) -> float:
 
     It is in the square of the network's unit. The network loses the pores that do not carry the flow.
     """
+    # OpenPNM reads these as floats if there are fewer throats than pores.
+    network["throat.conns"] = network["throat.conns"].astype(int)
     ends = [f"pore.{axis}min", f"pore.{axis}max"]
-    clusters = op.topotools.find_clusters(network, mask=np.ones(network.Nt, bool))[0]
+    clusters = connected_components(network.create_adjacency_matrix(fmt="csr"), directed=False)[1]
     spanning = np.intersect1d(*(clusters[network[end]] for end in ends))
-    op.topotools.trim(network, pores=np.flatnonzero(~np.isin(clusters, spanning[spanning >= 0])))
+    op.topotools.trim(network, pores=np.flatnonzero(~np.isin(clusters, spanning)))
     water = op.phase.Phase(network=network)
     diameter = network["throat.inscribed_diameter"]
     water["throat.hydraulic_conductance"] = np.pi * diameter**4 / (128 * network["throat.total_length"])

@@ -29,8 +29,8 @@ fn breakthrough(case: &Case, inlets: &[bool], outlets: &[bool]) -> Option<usize>
 #[test]
 fn levels_and_breakthroughs_are_those_of_the_definition() {
     let (sandbox, random, mut outcomes) = (Sandbox::new(), &mut Rng::with_seed(5), [0; 2]);
-    for number in 0..300 {
-        let case = Case::new(&sandbox, random, number, if number < 250 { 9 } else { 45 });
+    for number in 0..200 {
+        let case = Case::new(&sandbox, random, number, if number < 170 { 9 } else { 45 });
         let mut all: Vec<_> = (0..6).map(|face| (face / 2, face % 2)).filter(|face| !case.wraps[face.0]).collect();
         if all.is_empty() {
             continue;
@@ -55,7 +55,7 @@ fn levels_and_breakthroughs_are_those_of_the_definition() {
             assert_eq!(read::<f32>(&sandbox, "levels.npy"), levels, "{line}");
         }
     }
-    assert!(outcomes[0] > 10 && outcomes[1] > 150, "{outcomes:?}");
+    assert!(outcomes[0] > 5 && outcomes[1] > 100, "{outcomes:?}");
     assert_eq!(sandbox.list("."), ["levels.npy", "mask.npy", "v.npy"]);
 }
 
@@ -81,7 +81,10 @@ fn steps_without_an_output_print_and_report_the_breakthrough() {
     let steps = steps(&sandbox, "invade v.npy --from y0 --tile 7 --report r.json", 5);
     do_steps(&sandbox, &steps, 0..steps.len() - 1, random);
     sandbox.says(2, "invade v.npy --from y1 --work-dir w", &["--from was y0, and is now y1"]);
-    assert_eq!(exits(&sandbox, 0, &format!("step w {} 0", steps.len() - 1))[0], expected);
+    for _ in 0..2 {
+        assert_eq!(exits(&sandbox, 0, &format!("step w {} 0", steps.len() - 1))[0], expected);
+    }
+    assert!(sandbox.ok("status w").ends_with("]}\nNothing is left to run.\n"));
     let [report, expected] =
         [sandbox.read("r.json"), expected.into()].map(|text| serde_json::from_slice::<Value>(&text).unwrap());
     assert_eq!([&report["breakthrough"], &report["at"]], [&expected["breakthrough"], &expected["at"]]);

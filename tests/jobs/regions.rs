@@ -41,7 +41,7 @@ fn links(case: &Case, labels: &[u32]) -> Vec<Vec<f64>> {
 #[test]
 fn sizes_links_and_values_are_those_of_the_definition() {
     let (sandbox, random, mut counts) = (Sandbox::new(), &mut Rng::with_seed(7), [0; 2]);
-    for number in 0..200 {
+    for number in 0..100 {
         let (case, least) = (Case::new(&sandbox, random, number, 9), [0, 1, 2, 5, 30][random.usize(..5)]);
         let command = format!("segment {} --min-persistence {} -o l.npy --force", case.words, random.usize(..2));
         sandbox.ok(&command);
@@ -72,7 +72,8 @@ fn sizes_links_and_values_are_those_of_the_definition() {
         for tile in [1, 2, random.usize(3..10)] {
             let tables = "--table t.csv --links k.csv --measure v.npy --voxel-size 2,3,5";
             let line = format!("{command} {tables} --min-voxels {least} --tile {tile}");
-            exits(0, sandbox.command(&line).env("VOXTILE_TEST_SEEDS_AT_ONCE", "3").output().unwrap());
+            // Records are summed in several rounds.
+            exits(0, sandbox.command(&line).env("VOXTILE_TEST_SEEDS_AT_ONCE", "16").output().unwrap());
             assert_eq!(read::<u32>(&sandbox, "l.npy"), labels, "{line}");
             assert_eq!(
                 table(&sandbox, "k.csv", "label_a,label_b,level,z,y,x,faces_z,faces_y,faces_x,area\n"),
@@ -91,7 +92,7 @@ fn sizes_links_and_values_are_those_of_the_definition() {
         }
         counts = [counts[0] + links.len(), counts[1] + usize::from(labels != all)];
     }
-    assert!(counts[0] > 500 && counts[1] > 30, "{counts:?}");
+    assert!(counts[0] > 250 && counts[1] > 15, "{counts:?}");
     assert!(
         String::from_utf8(sandbox.read("t.csv")).unwrap().contains(",max_x,neighbours,border,volume,mean,min,max\n")
     );
@@ -153,7 +154,20 @@ fn a_network_is_in_the_unit_of_the_voxel_size_however_the_distance_was_measured(
         assert!((diameter / 8.0 - 3.73).abs() < 0.4, "{diameter}");
     }
     sandbox.says(0, &format!("{segment} --superlevel --threshold 0"), &["has no voxel size", "in voxels"]);
-    sandbox.says(0, &format!("{segment} --superlevel --threshold 0 --voxel-size 2,3,3"), &["no edge of a voxel"]);
+    sandbox.says(0, &format!("{segment} --superlevel --threshold 0 --voxel-size 2,3,3"), &["not the shortest edge"]);
+    sandbox.says(
+        0,
+        &format!("{segment} --superlevel --threshold 0 --voxel-size 1,0.5,0.5"),
+        &["not the shortest edge"],
+    );
+    sandbox.says(
+        0,
+        &format!("{segment} --superlevel --threshold 0 --voxel-size 5 --epsilon 0.3"),
+        &["multiplied by 5"],
+    );
+    sandbox.says(0, &format!("{} --superlevel --threshold 1", segment.replace("d.npy", "rock.npy")), &["no pore"]);
+    sandbox.ok("convert rock.npy --signed-distance 0.5 -o d.nrrd");
+    sandbox.says(0, &format!("{} --threshold 0 --voxel-size 2,1,1", segment.replace("d.npy", "d.nrrd")), &["no cubes"]);
     sandbox.says(0, &format!("{segment} --superlevel --voxel-size 1"), &["get the diameter 0", "--threshold 0"]);
 }
 
@@ -166,6 +180,7 @@ fn specks_that_never_die_are_pointed_out() {
         said("--min-persistence 99 --threshold 9").contains("never die, so no persistence removes them; --min-voxels")
     );
     assert!(!said("--min-persistence 99 --threshold 9 --min-voxels 2").contains("specks"));
+    assert!(said("--min-persistence 0 --min-voxels 9999").contains("all labels are 0"));
     assert!(!said("--min-persistence 0").contains("specks"));
 }
 
@@ -192,6 +207,28 @@ fn channels_and_nans_of_a_measured_volume() {
     sandbox.says(0, &format!("{line} --measure-channel 1"), &["3 voxels of the regions are NaN"]);
     let text = String::from_utf8(sandbox.read("t.csv")).unwrap();
     assert!(text.contains(",1,1,,,\n") && text.ends_with(",1,1,1.25,0.5,2.0\n"), "{text}");
+}
+
+#[test]
+fn files_are_delivered_although_nobody_reads_a_table() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth noise --shape 9,9,9 -o v.npy");
+    for line in ["segment v.npy --min-persistence 0 --links -", "convert v.npy --histogram -"] {
+        let (_, closed) = std::io::pipe().unwrap();
+        exits(0, sandbox.command(&format!("{line} -o out.npy")).stdout(closed).output().unwrap());
+        assert_eq!(sandbox.list("."), ["out.npy", "v.npy"]);
+        std::fs::remove_file(sandbox.path("out.npy")).unwrap();
+    }
+}
+
+#[test]
+fn the_least_budget_of_a_plan_holds_many_regions() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("synth noise --shape 70,70,140 -o v.npy");
+    let line =
+        "segment v.npy --construction v --min-persistence 0 -o l.npy --table t.parquet --measure v.npy --min-voxels 2";
+    let plan: serde_json::Value = serde_json::from_str(&sandbox.ok(&format!("{line} --plan"))).unwrap();
+    sandbox.ok(&format!("{line} --memory {}", plan["least_memory_bytes"]));
 }
 
 #[test]

@@ -118,6 +118,14 @@ fn an_input_that_is_no_distance_in_these_units_gets_a_warning() {
     ] {
         sandbox.says(0, &format!("convert {flags} -o t.npy --force"), &[words, "--voxel-size"]);
     }
+    sandbox.ok("convert v.npy --signed-distance 0.5 --cylinder inscribed -o d.nrrd");
+    for (flags, words) in [
+        ("--voxel-size 2,1,1", "its history has another metric"),
+        ("--periodic z", "measured with --periodic none"),
+        ("--histogram -", "within a --cylinder"),
+    ] {
+        sandbox.says(0, &format!("convert d.nrrd --thickness below {flags} -o t.npy --force"), &[words]);
+    }
     sandbox.says(2, "convert v.npy --thickness below", &["--output"]);
 }
 

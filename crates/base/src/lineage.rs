@@ -1,7 +1,7 @@
 //! What a result records besides its numbers: where it lies, and how it was made.
 
 use crate::Place;
-use crate::options::{Form, Group};
+use crate::options::{Form, Group, SIGNED_DISTANCE};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 use std::path::Path;
@@ -22,6 +22,12 @@ impl Lineage {
     /// Whether nothing is known.
     pub fn is_empty(&self) -> bool {
         *self == Self::default()
+    }
+
+    /// The options with which a signed distance was taken, if the history has one.
+    pub fn options_of_distance(&self) -> Option<&Map<String, Value>> {
+        let mut options = self.history.iter().filter_map(|entry| entry["options"].as_object());
+        options.rfind(|options| options.contains_key(&SIGNED_DISTANCE.keyword()))
     }
 
     /// The lineage of what a command makes from this, at the same place.

@@ -6,7 +6,7 @@ use crate::{Form, Provenance};
 use parquet::basic::Type as Physical;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Array, Context, Destination, Dtype, Element, Error, Lineage, OutputFile, Result, Sink};
+use voxtile_base::{Array, Context, Destination, Dtype, Element, Error, ErrorKind, Lineage, OutputFile, Result, Sink};
 
 /// Rows in a row group.
 const GROUP: usize = 1 << 17;
@@ -101,6 +101,7 @@ pub struct TableWriter<'a> {
     /// `None` is standard output, or a buffer.
     file: Option<OutputFile>,
     name: &'a Path,
+    outlasts_reader: bool,
 }
 
 impl<'a> TableWriter<'a> {
@@ -139,7 +140,7 @@ impl<'a> TableWriter<'a> {
                 (Out::Csv, (names.join(",") + "\n").into_bytes())
             }
         };
-        Ok(Self { columns, out, bytes, file, name })
+        Ok(Self { columns, out, bytes, file, name, outlasts_reader: false })
     }
 
     /// The same table, which records this place and history if its form can.
@@ -148,6 +149,11 @@ impl<'a> TableWriter<'a> {
             writer.record(Provenance { lineage, ..Provenance::default() });
         }
         self
+    }
+
+    /// The same table, for which it is no error if the reader of standard output goes away.
+    pub fn outlasting_its_reader(self) -> Self {
+        Self { outlasts_reader: true, ..self }
     }
 
     /// Adds a row.
@@ -195,6 +201,9 @@ impl<'a> TableWriter<'a> {
             None => io::stdout().write_all(&self.bytes).and_then(|()| io::stdout().flush()),
         };
         self.bytes.clear();
-        written.writing(self.name)
+        match written.writing(self.name) {
+            Err(error) if self.outlasts_reader && error.kind() == ErrorKind::ClosedPipe => Ok(()),
+            outcome => outcome,
+        }
     }
 }

@@ -158,7 +158,7 @@ impl<L: Level> Contacts<L> {
         let region = |number: usize, i: usize| regions[number / 3][i + number % 3];
         // The bits of each voxel's earlier neighbours in other regions.
         let mut left = [0; LANES];
-        for i in 0..LANES {
+        for (i, left) in left.iter_mut().enumerate() {
             let (own_level, own_region, mut bits) = (level(CENTRE, i), region(CENTRE, i), 0);
             each!(number, {
                 if const { neighbours(CORNERS) } >> number & 1 == 1 {
@@ -167,7 +167,7 @@ impl<L: Level> Contacts<L> {
                     bits |= u32::from(is_earlier & (region != own_region)) << number;
                 }
             });
-            left[i] = if own_region == Self::NONE { 0 } else { bits };
+            *left = if own_region == Self::NONE { 0 } else { bits };
         }
         let with_any =
             |left: &[u32; LANES]| (0..LANES).fold(0, |lanes, i| lanes | u32::from(left[i] != 0) << i) & run.lanes;

@@ -332,7 +332,8 @@ impl<'a> TableOutput<'a> {
             (None, Some(Sink::Buffer(rows))) => Sink::Buffer(&mut **rows),
             (None, Some(Sink::File { path, .. })) => Sink::file(path, false),
         };
-        Ok(Some(TableWriter::create(sink, columns, &[])?.of(lineage)))
+        // A closed pipe ends a command without an error, so it must not keep the job's other outputs from their places.
+        Ok(Some(TableWriter::create(sink, columns, &[])?.of(lineage).outlasting_its_reader()))
     }
 
     pub fn deliver(&mut self, site: &Site) -> Result<()> {

@@ -17,7 +17,7 @@ use crate::task::{BlockTask, JoinTask, Tasks};
 use crate::tree::Shard;
 use crate::work::outputs::discard_partials;
 use crate::work::{Cost, Folder, Product, Steps, Work, temporary_folder};
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::SHARDS;
 use voxtile_base::{Control, Error, ErrorKind, Halt, Resources, Result, Room, folder_of, stand_in};
@@ -211,10 +211,11 @@ impl Engine<'_> {
         };
         if outcome.as_ref().err().is_none_or(is_useless) {
             let beside = &self.beside().unwrap_or(".".into());
+            let answer = outcome.as_ref().ok().and_then(|summary| summary.breakthrough).map(|answer| json!(answer));
             work.close(|folder, threads| {
                 discard_partials(&folder.path, folder.seed, beside)?;
                 if is_step {
-                    Steps::mark_delivered(folder).and_then(|()| folder.empty(threads))
+                    Steps::mark_delivered(folder, answer).and_then(|()| folder.empty(threads))
                 } else {
                     folder.remove(threads)
                 }
@@ -238,13 +239,13 @@ impl Engine<'_> {
         Steps::create(&work.folder, shards, parts, order)
     }
 
-    /// Does a part that [is due](Steps::is_due). The last gives the job's summary.
-    pub fn step(mut self, steps: &Steps, step: usize, index: usize, mut hooks: Hooks) -> Result<Option<Summary>> {
+    /// Does a part that [is due](Steps::is_due).
+    pub fn step(mut self, steps: &Steps, step: usize, index: usize, mut hooks: Hooks) -> Result<()> {
         if step + 1 == steps.parts.len() {
-            return self.deliver(true, hooks).map(Some);
+            return self.deliver(true, hooks).map(drop);
         }
         let Checked { layout, stamp, budget, lasting } = self.check(true)?;
-        let (Some(budget), Some(path)) = (budget, lasting) else { return steps.mark_done(step, index).map(|()| None) };
+        let (Some(budget), Some(path)) = (budget, lasting) else { return steps.mark_done(step, index) };
         if self.parts(&layout, steps.shards) != steps.parts {
             let remedy = format_args!("run the job's command with {SHARDS} again, which keeps the work so far");
             return Err(Error::in_file(
@@ -264,7 +265,7 @@ impl Engine<'_> {
             }
         };
         outcome.map_err(|error| saved(error, &work))?;
-        steps.mark_done(step, index).map(|()| None)
+        steps.mark_done(step, index)
     }
 }
 

@@ -5,6 +5,7 @@ use crate::job::{Job, Layout};
 use crate::pair_log::Counts;
 use crate::work::Ledger;
 use serde::{Serialize, Serializer};
+use serde_json::{Map, Value};
 use voxtile_base::Tallies;
 
 /// Where an invasion has first joined its inlets to its outlets, if it has.
@@ -58,6 +59,8 @@ pub struct Summary {
     pub passes: Vec<(&'static str, f64)>,
     /// The threshold of a signed distance.
     pub threshold: Option<f64>,
+    /// The options that only its kind of job has, by keyword.
+    pub options: Map<String, Value>,
     /// An invasion's answer, once its tree is done.
     pub breakthrough: Option<Breakthrough>,
     /// Warnings from reading the input.
@@ -86,6 +89,7 @@ impl Summary {
             stages: ledger.tallies(),
             passes: Vec::new(),
             threshold: None,
+            options: Map::new(),
             breakthrough: layout
                 .job
                 .faces

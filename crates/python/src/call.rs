@@ -12,7 +12,7 @@ use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, textures};
 use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
 use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
 use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Order, Overlays};
-use voxtile_pipeline::{Breakthrough, Input, Measured, Origin, RegionOutputs, Request, Steps};
+use voxtile_pipeline::{Input, Measured, Origin, RegionOutputs, Request, Steps};
 use voxtile_volume::Volume;
 
 /// An argument that is not in the table of options.
@@ -180,11 +180,13 @@ impl Call {
     }
 
     /// Does a part of a step, unless it is done. The last of an invasion gives its answer.
-    fn step(&self, context: &Context) -> Result<Option<Breakthrough>> {
-        let steps = Steps::open(context.work_dir.expect("steps have a work directory"))?;
-        let (step, index) = (self.count("step"), self.count("index"));
-        let summary = if steps.is_due(step, index)? { ops::step(&steps, step, index, context)? } else { None };
-        Ok(summary.and_then(|summary| summary.breakthrough))
+    fn step(&self, context: &Context) -> Result<Option<serde_json::Value>> {
+        let work_dir = context.work_dir.expect("steps have a work directory");
+        let (steps, step, index) = (Steps::open(work_dir)?, self.count("step"), self.count("index"));
+        if steps.is_due(step, index)? {
+            ops::step(&steps, step, index, context)?;
+        }
+        Ok(Steps::open(work_dir)?.answer)
     }
 
     /// Does a command that reads a volume.

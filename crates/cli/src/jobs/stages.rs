@@ -119,7 +119,7 @@ impl FloodArgs {
 #[command(after_help = "Examples:
   voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --table pores.csv
   voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --voxel-size 5.3um --network net.csv
-  voxtile convert nuclei.tif --voxel-size 0.29,0.26,0.26um --gaussian 2 --signed-distance otsu -o inside.nrrd
+  voxtile convert nuclei.tif --voxel-size 0.29,0.26,0.26um --gaussian 3 --signed-distance otsu -o inside.nrrd
   voxtile segment inside.nrrd --superlevel --threshold 0 --min-persistence 0.5 --min-voxels 1000 \\
       -o labels.tif --table nuclei.csv --measure nuclei.tif
 

@@ -103,6 +103,10 @@ impl Facts<'_> {
         next::finished_output(&self.status, &self.history)
     }
 
+    fn answer(&self) -> Option<&Value> {
+        self.status.steps.as_ref()?.answer.as_ref()
+    }
+
     /// For each step, the number of its parts and those that are not done.
     fn steps(&self) -> impl Iterator<Item = (usize, Vec<usize>)> {
         self.status
@@ -154,6 +158,7 @@ impl Facts<'_> {
             "last_error": self.failure().map(error),
             "later_refusal": self.history.refusal.as_ref().map(error),
             "log": self.log(),
+            "answer": self.answer(),
             "result": self.result().as_deref().map(Path::to_string_lossy),
             "next": self.next(),
         })
@@ -193,12 +198,16 @@ impl Facts<'_> {
             rows.push((name, message(attempt).into()));
             rows.push(("", format!("from {}{job} on {}, {ago} ago", attempt.name, attempt.stamp.host)));
         }
+        rows.extend(self.answer().map(|answer| ("answer", answer.to_string())));
         rows.extend(self.log().map(|log| ("log", log.clone())));
         let rows: String = rows.iter().map(|(name, value)| format!("{name:9}{value}\n")).collect();
         let heading = match self.result() {
             _ if self.is_running() => "A process is at work. What is left to run:",
             _ if self.is_queued() => "Jobs are queued. If they end without a result, run:",
             Some(output) => return format!("{rows}Nothing is left to run. The result is {}\n", output.display()),
+            None if self.answer().is_some() && next::output(status, &self.history).is_none() => {
+                return format!("{rows}Nothing is left to run.\n");
+            }
             None if next::is_delivered(status) => {
                 return format!("{rows}Nothing is left to run, and the result has been moved or removed.\n");
             }

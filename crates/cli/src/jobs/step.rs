@@ -34,14 +34,14 @@ impl Args {
         let Self { step, index, .. } = self;
         let work_dir = &*find_work(&self.work_dir);
         let steps = Steps::open(work_dir)?;
-        if !steps.is_due(step, index)? {
+        if steps.is_due(step, index)? {
+            Recorder::around(Some(work_dir), Part::Step { step, index }, None, control, |_| {
+                voxtile_ops::step(&steps, step, index, &self.resources.context(Some(work_dir), control))
+            })?;
+        } else {
             tracing::info!("part {index} of step {step} is done already");
-            return Ok(());
         }
-        Recorder::around(Some(work_dir), Part::Step { step, index }, None, control, |_| {
-            let summary = voxtile_ops::step(&steps, step, index, &self.resources.context(Some(work_dir), control))?;
-            let Some(answer) = summary.and_then(|summary| summary.breakthrough) else { return Ok(()) };
-            crate::print(&format!("{:#}\n", serde_json::json!(answer)))
-        })
+        let answer = if step + 1 == steps.parts.len() { Steps::open(work_dir)?.answer } else { None };
+        answer.map_or(Ok(()), |answer| crate::print(&format!("{answer:#}\n")))
     }
 }

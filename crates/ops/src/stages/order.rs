@@ -224,9 +224,8 @@ impl Order {
     }
 }
 
-/// Does a part of one of the `steps` in the context's work directory. It must [be due](Steps::is_due). The last
-/// gives the job's summary.
-pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Result<Option<Summary>> {
+/// Does a part of one of the `steps` in the context's work directory. It must [be due](Steps::is_due).
+pub fn step(steps: &Steps, step: usize, index: usize, context: &Context) -> Result<()> {
     let order = Order::of(steps, context.work_dir.expect("steps have a work directory"))?;
     let origin = order.origin()?;
     let (volume, mask) = origin.open_unless(Default::default(), context.control).map_err(|cause| {

@@ -113,8 +113,8 @@ impl<'a> Report<'a> {
         for (number, name) in Self::OUTPUTS.into_iter().enumerate() {
             report[name] = json!(self.outputs.get(number).copied().flatten().map(Path::to_string_lossy));
         }
-        if let (Some([from, to]), Some(answer)) = (job.faces, summary.breakthrough.map(|answer| json!(answer))) {
-            (report["options"]["from"], report["options"]["to"]) = (from.to_string().into(), to.to_string().into());
+        summary.options.iter().for_each(|(keyword, value)| report["options"][keyword] = value.clone());
+        if let Some(answer) = summary.breakthrough.map(|answer| json!(answer)) {
             (report["breakthrough"], report["at"]) = (answer["breakthrough"].clone(), answer["at"].clone());
         }
         let mut file = destination.create()?;

@@ -24,7 +24,7 @@ use crate::work::{Ledger, Shelf, Work};
 use serde_json::Value;
 use std::path::Path;
 use std::time::Instant;
-use voxtile_base::options::{Conversion, Group, SIGNED_DISTANCE, VOXEL_SIZE};
+use voxtile_base::options::{CYLINDER, Conversion, Group, MASK, SIGNED_DISTANCE, VOXEL_SIZE};
 use voxtile_base::{
     Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Lineage, Region, Resources, Result, Sink,
     Threshold, message,
@@ -259,7 +259,16 @@ impl Converter<'_> {
             let Some(filed) = FiledBalls::new(site, (filing, variant), &made, each, shard)? else { return Ok(results) };
             balls = filed;
             if steps.signed_distance.is_none() && !site.is_part {
-                balls.doubt_the_input(self.chain.metric);
+                balls.doubt_the_input(&self.chain, &self.job.lineage);
+                let made = self.job.lineage.options_of_distance().filter(|_| !self.chain.has_outside(self.input));
+                let forgotten = [MASK, CYLINDER]
+                    .into_iter()
+                    .find(|option| made.is_some_and(|made| made.contains_key(&option.keyword())));
+                if let Some(option) = forgotten.filter(|_| self.histogram.is_asked_for) {
+                    warn!(
+                        "the distance was taken within a {option}; give that here too, or the voxels outside are counted"
+                    );
+                }
             }
             made = balls.thickness(site.control);
         }

@@ -1,14 +1,15 @@
 //! The pass that files the balls of a thickness.
 
+use super::chain::Chain;
 use super::made::Made;
 use crate::frames::checksum_of_frames;
 use crate::pass::Site;
 use crate::tree::Shard;
 use crate::work::{Entry, Goods, List};
+use serde_json::Value;
 use std::sync::Arc;
-use voxtile_base::options::{SIGNED_DISTANCE, THICKNESS, VOXEL_SIZE};
-use voxtile_base::{Control, Result, message, warn};
-use voxtile_transform::Metric;
+use voxtile_base::options::{Definition, PERIODIC, SIGNED_DISTANCE, THICKNESS, VOXEL_SIZE};
+use voxtile_base::{Control, Lineage, Periodic, Result, message, warn};
 use voxtile_transform::thickness::{Array, BallStore, Filing, Radii, Thickness};
 
 /// The balls of all cells, on the shelf.
@@ -57,15 +58,28 @@ impl<'a> FiledBalls<'a> {
         Made::Thickness(thickness, checksum)
     }
 
-    /// Warns of an input that is no signed distance in this `metric`.
-    pub fn doubt_the_input(&self, metric: Metric) {
-        let Radii { least, greatest, cross_the_wall } = self.radii;
+    /// Warns of an input that is no signed distance in the chain's metric, by its values or by its `lineage`.
+    pub fn doubt_the_input(&self, Chain { metric, place, shape, .. }: &Chain, lineage: &Lineage) {
+        let (Radii { least, greatest, cross_the_wall }, made) = (self.radii, lineage.options_of_distance());
+        let had = |option: Definition| made.map(|options| options.contains_key(&option.keyword()));
+        let is_sized = place.voxel_size.is_some_and(|size| size != [1.0; 3]);
+        let wrapped = made.map(|options| options.get(&PERIODIC.keyword()).and_then(Value::as_str).unwrap_or("none"));
         let sign = match () {
             () if greatest == 0.0 => message!("no voxel has that phase"),
+            () if is_sized && had(VOXEL_SIZE) == Some(metric.spacing.is_none()) => {
+                message!("its history has another metric")
+            }
             () if cross_the_wall => message!("some balls reach into the other phase"),
-            () if !metric.is_step(least.into()) => message!("the least radius, {least}, is no edge of a voxel"),
+            () if !metric.is_step(least.into(), *shape) => {
+                message!("the least radius, {least}, is not a voxel's shortest edge")
+            }
             () if least == greatest => message!("all radii are {least}"),
-            () => return,
+            () => {
+                if let Some(axes) = wrapped.filter(|&axes| axes != Periodic(metric.wraps).to_string()) {
+                    warn!("the distance was measured with {}; give that here too", PERIODIC.set_to(axes));
+                }
+                return;
+            }
         };
         warn!(
             "{THICKNESS} takes the input for a signed distance, but {sign}; give {SIGNED_DISTANCE} if it is none yet, \

@@ -27,7 +27,7 @@ use crate::watch::Watch;
 use crate::work::{Folder, Shelf, Work, names};
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
-use voxtile_base::options::{DIMS, FROM, MIN_PERSISTENCE, MIN_VOXELS, PLATEAU};
+use voxtile_base::options::{DIMS, FROM, MIN_PERSISTENCE, MIN_VOXELS, PLATEAU, TO};
 use voxtile_base::{Array, Construction, Control, Dtype, Error, Halt, Making, Resources, Result, Sink, warn};
 use voxtile_matrix::COMPONENTS;
 
@@ -281,7 +281,12 @@ impl Delivery for Flooder<'_> {
 
     fn add_to(&self, summary: &mut Summary) {
         self.log.add_to(summary);
-        summary.pairs[0] = self.regions.as_ref().and_then(|regions| regions.kept).unwrap_or(summary.pairs[0]);
+        self.regions.iter().for_each(|regions| regions.add_to(summary));
+        if let Some(faces) = self.job.faces {
+            summary.options.extend(
+                [FROM, TO].into_iter().zip(faces).map(|(option, faces)| (option.keyword(), faces.to_string().into())),
+            );
+        }
     }
 }
 
@@ -348,7 +353,7 @@ impl JobKind for Flooder<'_> {
             ..layout.job.clone()
         })?;
         let result = (layout.tree.largest(READ_EDGE).voxels() * self.dtype.size()) as u64;
-        let labelling = self.regions.as_ref().map_or(0, |regions| regions.fixed_bytes(layout));
+        let labelling = self.regions.as_ref().map_or(0, |regions| regions.worker_bytes(layout, plan.pairs as usize));
         let more = Numbering::MEMORY + result + labelling + (last.fixed_bytes() - layout.fixed_bytes()) as u64;
         let least_memory_bytes = plan.least_memory_bytes + more;
         // Two layers of blocks can wait for the writer.

@@ -8,7 +8,7 @@ use super::journal::{self, Journal};
 use super::names::{self, DONE, STEPS, Writer};
 use super::outputs::discard_partials;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{SHARDS, WORK_DIR};
@@ -18,6 +18,8 @@ const VERSION: u64 = 1;
 
 /// The record that follows the first once the last step has delivered the outputs.
 const DELIVERED: &str = "delivered";
+/// The field of a record before that one.
+const ANSWER: &str = "answer";
 
 /// The steps of a job.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -34,6 +36,9 @@ pub struct Steps {
     /// Whether the outputs are in place, and the work is gone.
     #[serde(skip)]
     pub is_delivered: bool,
+    /// What the job has found that is in none of its outputs, once it is delivered.
+    #[serde(skip)]
+    pub answer: Option<Value>,
     #[serde(skip)]
     work_dir: PathBuf,
 }
@@ -42,7 +47,7 @@ impl Steps {
     /// Records new steps, of which no part is done.
     pub(crate) fn create(folder: &Folder, shards: usize, parts: Vec<usize>, order: Value) -> Result<Self> {
         let (id, work_dir) = (Writer::new().to_string(), folder.path.clone());
-        let steps = Self { version: VERSION, id, shards, parts, order, is_delivered: false, work_dir };
+        let steps = Self { version: VERSION, id, shards, parts, order, is_delivered: false, answer: None, work_dir };
         write_first_record(&folder.path, STEPS, folder.seed, &steps, true).writing(&folder.path)?;
         names::starting_with(&folder.path, DONE)?.iter().try_for_each(|name| names::remove(&folder.path.join(name)))?;
         Ok(steps)
@@ -56,7 +61,8 @@ impl Steps {
         let steps = steps
             .ok_or_else(|| Error::in_file(&path, "has a format that this voxtile does not know; use a newer one"))?;
         let is_delivered = records.iter().any(|record| record == DELIVERED);
-        Ok(Some(Self { is_delivered, work_dir: folder.path.clone(), ..steps }))
+        let answer = records.iter().rev().find_map(|record| record.get(ANSWER)).cloned();
+        Ok(Some(Self { is_delivered, answer, work_dir: folder.path.clone(), ..steps }))
     }
 
     /// The steps in a work directory, which must have some.
@@ -115,7 +121,9 @@ impl Steps {
         File::create(self.mark_of(step, index)).map(drop).writing(&self.work_dir)
     }
 
-    pub(crate) fn mark_delivered(folder: &Folder) -> Result<()> {
-        Journal::new(folder.path.join(STEPS), folder.seed).append(&DELIVERED).map(drop)
+    pub(crate) fn mark_delivered(folder: &Folder, answer: Option<Value>) -> Result<()> {
+        let mut journal = Journal::new(folder.path.join(STEPS), folder.seed);
+        answer.map(|answer| journal.append(&json!({ ANSWER: answer }))).transpose()?;
+        journal.append(&DELIVERED).map(drop)
     }
 }

@@ -29,9 +29,10 @@ pub struct Metric {
 }
 
 impl Metric {
-    /// Whether a distance is that between two voxels with a face in common, as the least in a signed distance is.
-    pub fn is_step(&self, distance: f64) -> bool {
-        self.spacing.unwrap_or([1.0; 3]).iter().any(|edge| (distance / edge - 1.0).abs() < 1e-5)
+    /// Whether a distance is the shortest between two voxels of a volume of this `shape`, as the least of a signed one is.
+    pub fn is_step(&self, distance: f64, shape: Shape) -> bool {
+        let edges = self.spacing.unwrap_or([1.0; 3]).into_iter().zip(shape).filter(|&(_, extent)| extent > 1);
+        (distance / edges.map(|(edge, _)| edge).fold(f64::INFINITY, f64::min) - 1.0).abs() < 1e-5
     }
 }
 

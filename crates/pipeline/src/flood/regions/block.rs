@@ -89,13 +89,18 @@ pub struct Wanted<'a> {
 }
 
 impl Wanted<'_> {
-    /// What a worker takes for them, however many regions it has.
-    pub fn fixed_bytes(&self, layout: &Layout) -> u64 {
+    /// What a worker takes for them, in a block of so many regions.
+    pub fn worker_bytes(&self, layout: &Layout, regions: usize) -> u64 {
         let piece = layout.tree.largest(READ_EDGE);
         // The list may double as it grows, and is then sorted.
         let links = Contacts::<u64>::bytes(piece.shape) + 3 * MOST_LINKS * size_of::<Link>();
         let values = |volume: &Volume| Reader::WINDOW + (piece.voxels() * volume.info().dtype.size()) as u64;
-        u64::from(self.links) * links as u64 + self.measured.map_or(0, values)
+        let each = usize::from(self.sizes.is_some()) * size_of::<Count>()
+            + usize::from(self.measures) * size_of::<Measure>()
+            + usize::from(self.measured.is_some()) * size_of::<Moments>();
+        // The values for the wall are read after those to measure have gone.
+        let wall = usize::from(self.wall) * piece.voxels() * layout.job.dtype.size();
+        (usize::from(self.links) * links + regions * each) as u64 + self.measured.map_or(0, values).max(wall as u64)
     }
 }
 
@@ -110,11 +115,7 @@ pub struct Labelling<'a> {
 impl Labelling<'_> {
     /// What a worker takes for a block of so many basins.
     pub fn worker_bytes(&self, layout: &Layout, basins: usize) -> u64 {
-        let Wanted { sizes, measures, measured, .. } = self.wanted;
-        let each = usize::from(sizes.is_some()) * size_of::<Count>()
-            + usize::from(measures) * size_of::<Measure>()
-            + usize::from(measured.is_some()) * size_of::<Moments>();
-        self.wanted.fixed_bytes(layout) + (basins.min(self.numbering.count) * each) as u64
+        self.wanted.worker_bytes(layout, basins.min(self.numbering.count))
     }
 }
 
@@ -208,7 +209,9 @@ impl<'a, T: Value> BlockLabels<'a, T> {
         trim(&mut indexes, tile.shape, own);
         self.add_voxels(&owned, &indexes)?;
         if self.wanted.wall {
-            let magnitudes = pieces.loader.values.iter().map(|&value| f64::abs(value.into()));
+            let mut values = vec![T::default(); owned.voxels()];
+            pieces.loader.source.volume.read_unsmoothed(&owned, cast_slice_mut(&mut values))?;
+            let magnitudes = values.into_iter().map(|value| f64::abs(value.into()));
             self.wall = magnitudes.fold(self.wall, |least, next| if 0.0 < next && next < least { next } else { least });
         }
         indexes.iter_mut().for_each(|index| *index = self.labels.get(*index as usize).map_or(0, |label| label.0));

@@ -23,11 +23,13 @@ use crate::input::Input;
 use crate::job::Layout;
 use crate::pass::Site;
 use crate::stamp::Stamp;
+use crate::summary::Summary;
 use crate::work::Work;
-use block::Wanted;
+use block::{Sizes, Wanted};
+use serde_json::json;
 use std::path::{Path, PathBuf};
 use tables::Tables;
-use voxtile_base::options::{MEASURE, MEASURE_CHANNEL, NETWORK, Segmenting, TABLE, VOXEL_SIZE};
+use voxtile_base::options::{MEASURE, MEASURE_CHANNEL, MIN_VOXELS, NETWORK, Segmenting, TABLE, VOXEL_SIZE};
 use voxtile_base::{Error, Halt, Making, Result, Sink, warn};
 use voxtile_diagram::{Form, TableSink};
 use voxtile_volume::Volume;
@@ -58,7 +60,7 @@ pub struct Regions<'a> {
     /// The fewest voxels of a region, unless all are kept.
     pub min_voxels: Option<u64>,
     /// How many have that many, once it is known.
-    pub kept: Option<u64>,
+    kept: Option<u64>,
     wanted: Wanted<'a>,
     /// With its channel, and its stamp when it was opened.
     measured: Option<(Measured<'a>, Option<usize>, Stamp)>,
@@ -120,9 +122,12 @@ impl<'a> Regions<'a> {
         self.tables.regions.is_wanted() || self.tables.links.is_wanted() || self.tables.network.is_wanted()
     }
 
-    /// What a block's worker takes for its shares, however many regions it has.
-    pub fn fixed_bytes(&self, layout: &Layout) -> u64 {
-        self.wanted.fixed_bytes(layout)
+    /// What a block's worker takes for its shares, if the job has about so many `seeds`.
+    pub fn worker_bytes(&self, layout: &Layout, seeds: usize) -> u64 {
+        // A block is priced by its basins, and each voxel on its seams is one.
+        let seams = layout.tree.block_nodes().map(|node| layout.tree.seam_area(node)).max().unwrap_or(0);
+        let regions = seeds.min(2 * seeds / layout.tree.blocks() + 2 * seams);
+        Wanted { sizes: Some(Sizes::All), ..self.wanted }.worker_bytes(layout, regions)
     }
 
     /// The least memory for the tables of so many regions.
@@ -157,7 +162,19 @@ impl<'a> Regions<'a> {
             Some(_) => self.kept = Some(labels.numbering()?.count as u64),
             None => labels.warn_of_specks()?,
         }
+        if let Some(least) = self.min_voxels.filter(|_| self.kept == Some(0)) {
+            warn!("no region is as large as {} asks, so all labels are 0", MIN_VOXELS.set_to(least));
+        }
         Ok(())
+    }
+
+    pub fn add_to(&self, summary: &mut Summary) {
+        summary.pairs[0] = self.kept.unwrap_or(summary.pairs[0]);
+        let (path, channel) = self.measured.map_or((None, None), |(measured, channel, _)| (measured.path, channel));
+        let values = [json!(self.min_voxels), json!(path.map(Path::to_string_lossy)), json!(channel)];
+        summary
+            .options
+            .extend([MIN_VOXELS, MEASURE, MEASURE_CHANNEL].map(|option| option.keyword()).into_iter().zip(values));
     }
 
     pub fn deliver(&mut self, site: &Site) -> Result<()> {

@@ -72,6 +72,9 @@ pub struct Network<'a> {
     voxel_size: [f64; 3],
     /// The radius of a ball whose centre has the value 1.
     radius_of_one: f64,
+    /// The least magnitude of a value, and whether any pore's is greater.
+    wall: f64,
+    has_depth: bool,
     pores: Spilled<Pore>,
     throats: Spilled<Link>,
 }
@@ -81,10 +84,11 @@ impl<'a> Network<'a> {
         let (site, layout) = (labels.flood.site, &labels.flood.work.layout);
         let voxel_size = layout.job.lineage.place.voxel_size.unwrap_or([1.0; 3]);
         let wall = Merge::<Count>::new(&labels.shares, Share::Wall as u64, 0, site.control)?.next()?;
-        let unit = unit_of_distance(wall.map_or(f64::INFINITY, |wall| f64::from_bits(wall.key)), voxel_size);
+        let wall = wall.map_or(f64::INFINITY, |wall| f64::from_bits(wall.key));
+        let unit = unit_of_distance(layout, wall, voxel_size);
         let radius_of_one = if layout.job.filtration.superlevel { unit } else { -unit };
         let (pores, throats) = (Spilled::new(site.scratch)?, Spilled::new(site.scratch)?);
-        Ok(Self { layout, control: site.control, voxel_size, radius_of_one, pores, throats })
+        Ok(Self { layout, control: site.control, voxel_size, radius_of_one, wall, has_depth: false, pores, throats })
     }
 
     pub fn columns() -> Vec<Column> {
@@ -107,6 +111,7 @@ impl<'a> Network<'a> {
 
     pub fn add_pore(&mut self, seed: &Seed, measure: &Measure) -> Result<()> {
         let domain = &self.layout.tree.grid.domain();
+        self.has_depth |= seed.birth.abs() > self.wall;
         let (centroid, faces) = (measure.centroid(domain), measure.faces(domain).0.into());
         self.pores.push(Pore {
             centroid,
@@ -185,25 +190,42 @@ impl<'a> Network<'a> {
             let remedy = format_args!("segment a signed distance with {}", THRESHOLD.set_to(0));
             warn!("some pores or throats of {NETWORK} lie beyond the value 0, and get the diameter 0; {remedy}");
         }
+        if rows > 0 && !self.has_depth {
+            warn!(
+                "no pore of {NETWORK} is wider than a voxel; if the input is no distance yet, take its {SIGNED_DISTANCE}"
+            );
+        }
+        if self.throats.len() < self.pores.len() {
+            let remedy = r#"network["throat.conns"] = network["throat.conns"].astype(int)"#;
+            tracing::warn!(
+                "with fewer throats than pores, OpenPNM reads their ends as floats; after reading, set {remedy}"
+            );
+        }
         table.finish()
     }
 }
 
 /// The length that the value 1 stands for in a signed distance whose least magnitude is `wall`. A file can have a voxel
 /// size although its distances were counted in voxels.
-fn unit_of_distance(wall: f64, voxel_size @ [edge, ..]: [f64; 3]) -> f64 {
-    let is_step = |spacing| Metric { spacing, wraps: [false; 3] }.is_step(wall);
-    if is_step(Some(voxel_size)) || wall.is_infinite() {
+fn unit_of_distance(layout: &Layout, wall: f64, voxel_size @ [edge, ..]: [f64; 3]) -> f64 {
+    let is_step = |spacing| Metric { spacing, wraps: [false; 3] }.is_step(wall, layout.tree.grid.shape);
+    let options = layout.job.lineage.options_of_distance();
+    let is_in_voxels =
+        voxel_size != [1.0; 3] && options.is_some_and(|options| !options.contains_key(&VOXEL_SIZE.keyword()));
+    if is_step(Some(voxel_size)) && !is_in_voxels || wall.is_infinite() {
         return 1.0;
     }
     if is_step(None) && voxel_size == [edge; 3] {
         tracing::info!("the distances are counted in voxels, so the network's diameters are multiplied by {edge}");
         return edge;
     }
+    let sign = match is_in_voxels {
+        true => "the distances are counted in voxels that are no cubes".into(),
+        false => format!("the value nearest to 0 is ±{}, which is not the shortest edge of a voxel", wall as f32),
+    };
     warn!(
-        "the value nearest to 0 is ±{}, which is no edge of a voxel, so the diameters in {NETWORK} may be in another unit \
-         than its lengths; make the input with {SIGNED_DISTANCE}, and give the same {VOXEL_SIZE} there and here",
-        wall as f32
+        "{sign}, so the diameters in {NETWORK} are not in the unit of its lengths; make the input with {SIGNED_DISTANCE}, \
+         and give the same {VOXEL_SIZE} there and here"
     );
     1.0
 }
