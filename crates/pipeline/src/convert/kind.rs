@@ -27,7 +27,7 @@ use std::time::Instant;
 use voxtile_base::options::{CYLINDER, Conversion, Group, MASK, SIGNED_DISTANCE, VOXEL_SIZE};
 use voxtile_base::{
     Array, Cause, Construction, Control, Dtype, Error, Filtration, Halt, Lineage, Region, Resources, Result, Sink,
-    Threshold, message,
+    Threshold, message, warn,
 };
 use voxtile_diagram::TableSink;
 use voxtile_export::Draft;
