@@ -99,17 +99,28 @@ def flow(args: argparse.Namespace, voxtile: Voxtile) -> None:
         shared = [links[tuple(ends)] for ends in theirs["throat.conns"]]
         wider = theirs | {"throat.inscribed_diameter": ours["throat.inscribed_diameter"][shared]}
         names = ["voxtile", "`regions_to_network`", "that with our throats' diameters"]
-        networks |= {f"{construction.upper()}: {name}": net for name, net in zip(names, [ours, theirs, wider], strict=True)}
+        networks |= {
+            f"{construction.upper()}: {name}": net for name, net in zip(names, [ours, theirs, wider], strict=True)
+        }
     rows = []
     for name, arrays in networks.items():
         darcies = []
         for axis in "zyx":
             network = op.network.Network()
-            network.update({key: values.copy() for key, values in arrays.items() if key.startswith(("pore.", "throat."))})
+            network.update(
+                {key: values.copy() for key, values in arrays.items() if key.startswith(("pore.", "throat."))}
+            )
             darcies.append(permeability(network, axis, edge * size, (edge * size) ** 2) / 0.9869)
         counts = [len(arrays[key]) for key in ("pore.coords", "throat.conns")]
         diameter = arrays["throat.inscribed_diameter"].mean()
-        rows.append([name, *(f"{count:,}" for count in counts), f"{diameter:.1f}", *(f"{1000 * darcy:.0f}" for darcy in darcies)])
+        rows.append(
+            [
+                name,
+                *(f"{count:,}" for count in counts),
+                f"{diameter:.1f}",
+                *(f"{1000 * darcy:.0f}" for darcy in darcies),
+            ]
+        )
     print_table([f"`{args.rock.stem}`", "pores", "throats", "their mean diameter, µm", "z, mD", "y", "x"], rows)
 
 

@@ -207,6 +207,10 @@ fn channels_and_nans_of_a_measured_volume() {
     sandbox.says(0, &format!("{line} --measure-channel 1"), &["3 voxels of the regions are NaN"]);
     let text = String::from_utf8(sandbox.read("t.csv")).unwrap();
     assert!(text.contains(",1,1,,,\n") && text.ends_with(",1,1,1.25,0.5,2.0\n"), "{text}");
+    let steps = steps(&sandbox, &format!("{line} --measure-channel 1 --force"), 1);
+    sandbox.write("t.csv", "");
+    do_steps(&sandbox, &steps, 0..steps.len(), &mut Rng::with_seed(0));
+    assert_eq!(sandbox.read("t.csv"), text.as_bytes());
 }
 
 #[test]

@@ -30,7 +30,8 @@ const OF_RUN: [&str; 14] = [
     "v.npy --tile 9 | --method acyclic",
     "v.npy | --mask mask.npy",
 ];
-const OF_CONVERT: [&str; 10] = [
+const OF_CONVERT: [&str; 11] = [
+    "v.npy --signed-distance otsu | --thickness above",
     "v.npy | --bin 1,2,3",
     "v.npy | --gaussian 1.5",
     "v.npy | --signed-distance otsu",
@@ -43,8 +44,11 @@ const OF_CONVERT: [&str; 10] = [
     "ring.txt --gaussian 1 | --periodic none",
 ];
 
-const OF_SEGMENT: [&str; 2] =
-    ["mask.npy --min-persistence 0 | --plateau 3", "v.npy --min-persistence 900 | --pyramid 2"];
+const OF_SEGMENT: [&str; 3] = [
+    "mask.npy --min-persistence 0 | --plateau 3",
+    "v.npy --min-persistence 900 | --pyramid 2",
+    "v.npy --min-persistence 900 | --min-voxels 40",
+];
 
 /// Runs the commands that `status` gives for the work in `w`, from another folder.
 const FOLLOW: &str = r#"voxtile status w | sed -n 's/^ *\(voxtile [a-z]* \)/\1/p' | sed 's| w | ../w |; s| w$| ../w|' | (cd bin && bash -e)"#;
@@ -108,7 +112,8 @@ fn each_option_has_a_case() {
         flags::<Stack>,
         flags::<ReadOptions>,
     ];
-    for flag in groups.iter().flat_map(|flags| flags()) {
+    // A measured channel changes only a table, and has its case among the tests of regions.
+    for flag in groups.iter().flat_map(|flags| flags()).filter(|&flag| flag != "--measure-channel") {
         assert!(cases.iter().any(|case| case.contains(&format!("| {flag}"))), "{flag}");
     }
 }
@@ -132,6 +137,8 @@ fn options_of_run_reach_steps_scripts_and_the_next_commands() {
 fn options_of_the_other_stages_reach_their_steps() {
     let in_steps = |words: &str| format!("voxtile segment {words} --shards 2; {FOLLOW}");
     assert_round_trips("segment", &OF_SEGMENT, "ome.zarr", &[&in_steps]);
+    let in_steps = |words: &str| format!("voxtile invade {words} --shards 2; {FOLLOW}");
+    assert_round_trips("invade", &["v.npy --from z0 | --from y1"], "npy", &[&in_steps]);
     let in_steps = |words: &str| format!("voxtile convert {words} --shards 2; {FOLLOW}");
     assert_round_trips("convert", &[&OF_READING[..], &OF_CONVERT].concat(), "tif", &[&in_steps]);
 }

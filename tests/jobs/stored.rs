@@ -155,7 +155,18 @@ fn stored_steps_finish() {
     for (work, line, output) in [
         ("run", "run u16.raw --dtype u16 --tile 2", "out.csv"),
         ("segment", "segment u16.raw --dtype u16 --tile 2 --min-persistence 3 --table t.csv --force", "out.npy"),
+        (
+            "links",
+            "segment u16.raw --dtype u16 --tile 2 --min-persistence 3 --min-voxels 4 --links t.csv --force",
+            "out.npy",
+        ),
+        ("invade", "invade u16.raw --dtype u16 --tile 2 --from z0", "out.npy"),
         ("convert", "convert f32.raw --dtype f32 --signed-distance otsu", "out.npy"),
+        (
+            "thickness",
+            "convert f32.raw --dtype f32 --signed-distance otsu --thickness below --histogram t.csv --force",
+            "out.npy",
+        ),
     ] {
         let sandbox = restored(&format!("v3/{work}"));
         let first = |file: &str| String::from_utf8(sandbox.read(file)).unwrap().lines().nth(1).unwrap().to_owned();
@@ -163,7 +174,10 @@ fn stored_steps_finish() {
         let steps = first("w/voxtile.steps")[9..].replace("/data/", sandbox.path("").to_str().unwrap());
         write_record(&sandbox, "w/voxtile.steps", seed, &serde_json::from_str(&steps).unwrap());
         // A conversion's first step here compares its cells with the input under the new name.
-        let words = [if work == "convert" { "finished cells are read again" } else { "done already" }, "done already"];
+        let words = [
+            if line.starts_with("convert") { "finished cells are read again" } else { "done already" },
+            "done already",
+        ];
         for (next, resumed) in status(&sandbox, "w")["next"].as_array().unwrap().iter().zip(words) {
             sandbox.says(0, next.as_str().unwrap().strip_prefix("voxtile ").unwrap(), &[resumed]);
         }

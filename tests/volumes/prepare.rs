@@ -246,7 +246,7 @@ fn bad_values_are_refused_with_their_cause() {
         ("--gaussian nan", "from 0 to"),
         ("--gaussian 1 --memory 20M", "--memory"),
         ("--signed-distance auto", "'otsu'"),
-        ("--bin 2 --cylinder inscribed", "--signed-distance or --gaussian"),
+        ("--bin 2 --cylinder inscribed", "changes no copy or bin"),
         ("--bin 1,2", "each of z, y and x"),
         ("--bin 1,6,1", "--bin 1,6,1 is larger"),
         ("--voxel-size 1,1,1parsec", "'parsec' is not one of"),

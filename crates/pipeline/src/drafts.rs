@@ -32,18 +32,34 @@ struct DraftFolder {
     path: PathBuf,
     /// Whether a work directory knows of it.
     is_lasting: bool,
+    /// The journal that does, if this process has made the folder.
+    journal: Option<PathBuf>,
     _temporary: Option<TempDir>,
+}
+
+impl Drop for DraftFolder {
+    /// Another process may have delivered the job and removed its journals, and then no later one would find the folder.
+    fn drop(&mut self) {
+        if self.journal.as_ref().is_some_and(|journal| journal.try_exists().is_ok_and(|exists| !exists)) {
+            let _ = fs::remove_dir_all(&self.path);
+        }
+    }
 }
 
 impl DraftFolder {
     fn new(work: Option<&Work>, output: &Path, recipe: String) -> Result<Self> {
         let Some(work) = work.filter(|work| !work.is_temporary) else {
             let folder = temporary_folder_beside(output)?;
-            return Ok(Self { path: folder.path().to_owned(), is_lasting: false, _temporary: Some(folder) });
+            return Ok(Self {
+                path: folder.path().to_owned(),
+                is_lasting: false,
+                journal: None,
+                _temporary: Some(folder),
+            });
         };
-        let (path, _) = outputs::begin(&work.home, work.folder.seed, &stand_in(output), recipe)?;
+        let (path, journal) = outputs::begin(&work.home, work.folder.seed, &stand_in(output), recipe)?;
         fs::create_dir(&path).writing(output)?;
-        Ok(Self { path, is_lasting: true, _temporary: None })
+        Ok(Self { path, is_lasting: true, journal: Some(journal.path().to_path_buf()), _temporary: None })
     }
 }
 
@@ -156,7 +172,7 @@ impl<'a> VolumeOutput<'a> {
             output.check_space(found.as_deref())?;
         }
         self.folder = match found {
-            Some(path) => DraftFolder { path, is_lasting: true, _temporary: None },
+            Some(path) => DraftFolder { path, is_lasting: true, journal: None, _temporary: None },
             None => DraftFolder::new(work, path, recipe).and_then(|new| output.create(&new.path).map(|()| new))?,
         };
         Ok(())

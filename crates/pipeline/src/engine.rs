@@ -209,8 +209,12 @@ impl Engine<'_> {
                 && !work.folder.has_records().unwrap_or(true)
                 && !decoded::has_copy(&work)
         };
+        let beside = &self.beside().unwrap_or(".".into());
+        if is_step && outcome.is_err() && Folder::is_delivered(path).unwrap_or(false) {
+            // A second process on this step has been quicker, and nobody else will clean up after this one.
+            discard_partials(path, work.folder.seed, beside)?;
+        }
         if outcome.as_ref().err().is_none_or(is_useless) {
-            let beside = &self.beside().unwrap_or(".".into());
             let answer = outcome.as_ref().ok().and_then(|summary| summary.breakthrough).map(|answer| json!(answer));
             work.close(|folder, threads| {
                 discard_partials(&folder.path, folder.seed, beside)?;

@@ -40,8 +40,8 @@ impl Run {
   voxtile convert slices/ -o scan.npy
   voxtile convert scan.h5 --dataset /exchange/data --crop 0:500,:,: -o top.tif --imagej
   voxtile convert rock.nrrd --signed-distance 0.5 --voxel-size header -o distance.zarr
-  voxtile convert core/ --bin 2 --gaussian 1.5 --signed-distance otsu --cylinder inscribed -o distance.npy
-  voxtile convert bone.tif --gaussian 1 --signed-distance otsu --thickness above --histogram sizes.csv
+  voxtile convert core/ --bin 2 --gaussian 1.5 --signed-distance otsu --cylinder inscribed -o d.npy
+  voxtile convert bone.tif --gaussian 1 --signed-distance otsu --thickness above --histogram h.csv
 
 After an interruption, run the same command to resume.")]
 #[command(mut_arg("output", |output| output.required_unless_present("histogram")))]
@@ -118,8 +118,10 @@ impl FloodArgs {
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --table pores.csv
-  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --voxel-size 5.3um --network net.csv
-  voxtile convert nuclei.tif --voxel-size 0.29,0.26,0.26um --gaussian 3 --signed-distance otsu -o inside.nrrd
+  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr \\
+      --voxel-size 5.3um --network net.csv
+  voxtile convert nuclei.tif --voxel-size 0.29,0.26,0.26um --gaussian 3 --signed-distance otsu \\
+      -o inside.nrrd
   voxtile segment inside.nrrd --superlevel --threshold 0 --min-persistence 0.5 --min-voxels 1000 \\
       -o labels.tif --table nuclei.csv --measure nuclei.tif
 

@@ -13,7 +13,7 @@ use voxtile_pipeline::{Steps, find_work};
 /// and for `invade` prints the breakthrough as JSON.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
-  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o pores.zarr --work-dir work --shards 8
+  voxtile segment distance.npy --threshold 0 --min-persistence 1 -o l.zarr --work-dir work --shards 8
   voxtile step work 0 3 --threads 16 --memory 4G")]
 pub struct Args {
     /// The work directory.

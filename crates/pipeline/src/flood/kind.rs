@@ -326,7 +326,14 @@ impl JobKind for Flooder<'_> {
         let is_left = self.volume.output.is_some()
             || !self.volume.is_asked_for
             || self.regions.as_ref().is_some_and(Regions::has_tables_left);
-        is_left.then(|| Budget::checked(layout, writer, resources)).transpose()
+        // Painting a block takes what flooding it does, and its shares of the regions.
+        let shares = self.regions.as_ref().map_or(0, |regions| regions.worker_bytes(layout, 0));
+        let painting = Resources { taken: resources.taken + shares, ..resources };
+        is_left
+            .then(|| {
+                Budget::checked(layout, writer.saturating_sub(shares), painting).map(|_| Budget::new(layout, resources))
+            })
+            .transpose()
     }
 
     fn steps(&self, layout: &Layout, shards: usize) -> Vec<usize> {
