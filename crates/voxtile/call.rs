@@ -3,7 +3,7 @@
 use crate::sink::{Place, extend};
 use crate::wording::{method, worded};
 use crate::{Array, Error, Options, Pair, Sink, Table, Volume};
-use voxtile_base::options::{Given, Group, MASK, Replacing, ResourceOptions, Stack};
+use voxtile_base::options::{Given, Group, MASK, PIXELS, Replacing, ResourceOptions, Stack};
 use voxtile_base::{Resources, Result};
 use voxtile_diagram::{PairSink, TableSink};
 use voxtile_ops::Context;
@@ -19,6 +19,7 @@ pub(crate) struct Call<'a> {
     pub force: bool,
     stack: Stack,
     takes_mask: bool,
+    takes_pixels: bool,
 }
 
 impl<'a> Call<'a> {
@@ -34,7 +35,7 @@ impl<'a> Call<'a> {
             let mut left = options.given.clone();
             let resources = ResourceOptions::take(&mut left)?;
             let (Replacing { force }, stack) = (Group::take(&mut left)?, Group::take(&mut left)?);
-            work(&mut Self { function, options, left, resources, force, stack, takes_mask: false })
+            work(&mut Self { function, options, left, resources, force, stack, takes_mask: false, takes_pixels: false })
         };
         attempt().map_err(Error::of)
     }
@@ -46,7 +47,18 @@ impl<'a> Call<'a> {
 
     /// Those of a job on the tree of tiles.
     pub fn request(&mut self) -> Result<Request> {
-        Ok(Request { filtration: self.take()?, tiling: self.take()? })
+        Ok(Request { filtration: self.take()?, tiling: self.take()?, ..Request::default() })
+    }
+
+    /// Those of a job of pairs.
+    pub fn pair_request(&mut self) -> Result<Request> {
+        Ok(Request { counting: self.take()?, ..self.request()? })
+    }
+
+    /// The options' mask of pixels.
+    pub fn pixels(&mut self) -> Option<&'a voxtile_volume::Volume<'a>> {
+        self.takes_pixels = true;
+        self.options.pixels.map(|mask| &mask.voxels)
     }
 
     /// The volume with the options' mask. Work on it is never resumed.
@@ -71,7 +83,8 @@ impl<'a> Call<'a> {
     /// Call this once all options are taken. It refuses any others, which would have no effect.
     pub fn context(&self) -> Result<Context<'a>> {
         let mask = self.options.mask.filter(|_| !self.takes_mask).map(|_| MASK.keyword());
-        if let Some(keyword) = self.left.keys().chain(&mask).next() {
+        let pixels = self.options.pixels.filter(|_| !self.takes_pixels).map(|_| PIXELS.keyword());
+        if let Some(keyword) = self.left.keys().chain(&mask).chain(&pixels).next() {
             let cause = format!("`{}` does not take `Options::{}`; leave it out", self.function, method(keyword));
             return Err(voxtile_base::Error::input(cause));
         }

@@ -53,9 +53,11 @@ pub use error::{Error, ErrorKind};
 pub use floods::{Breakthrough, Tables, denoise, invade, segment};
 pub use options::{Options, ReadOptions};
 pub use pair::{Pair, Pairs};
-pub use results::{Summary, Verdict, betti, filter, plot, shapes, summary, vectorize, verify};
+pub use results::{Summary, Verdict, betti, distance, filter, plot, shapes, summary, vectorize, verify};
 pub use sink::{Array, Sink, Table};
-pub use values::{Construction, Cylinder, Dtype, Method, Nan, Phase, Texture, Threshold, Vector, VoxelSize, Weight};
+pub use values::{
+    Construction, Cylinder, Dtype, Method, Metric, Nan, Phase, PlotKind, Texture, Threshold, Vector, VoxelSize, Weight,
+};
 pub use volume::{Info, Value, Volume};
 pub use volumes::{Plan, convert, histogram, persistence, plan, run, synth, view};
 

@@ -1,6 +1,6 @@
 //! The public options.
 
-use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Nan, Phase, Threshold, Weight};
+use crate::values::{Argument, Construction, Cylinder, Dtype, Method, Metric, Nan, Phase, PlotKind, Threshold, Weight};
 use crate::{Control, Volume};
 use std::path::PathBuf;
 use voxtile_base::options::{Given, MOST_THREADS, THREADS};
@@ -15,6 +15,7 @@ use voxtile_base::options::{Given, MOST_THREADS, THREADS};
 pub struct Options<'a> {
     pub(crate) given: Given,
     pub(crate) mask: Option<&'a Volume<'a>>,
+    pub(crate) pixels: Option<&'a Volume<'a>>,
     pub(crate) scratch: Option<PathBuf>,
     pub(crate) control: Control,
 }
@@ -36,6 +37,18 @@ impl<'a> Options<'a> {
     pub fn mask(mut self, mask: &'a Volume<'a>) -> Self {
         self.mask = Some(mask);
         self
+    }
+
+    /// Keeps only pairs whose nearest pixel in a persistence image of the [`range`](Self::range) is not 0 in `mask`, which has
+    /// that image's shape.
+    pub fn pixels(mut self, mask: &'a Volume<'a>) -> Self {
+        self.pixels = Some(mask);
+        self
+    }
+
+    /// Exactly the levels at which Betti numbers are wanted.
+    pub fn at_levels(self, levels: &[f64]) -> Self {
+        self.set("at", levels)
     }
 
     /// The lowest and highest value of curves, axes or a landscape. For a persistence image, those of the births and

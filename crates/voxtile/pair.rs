@@ -3,7 +3,7 @@
 use crate::Error;
 use std::fmt;
 use std::path::Path;
-use voxtile_diagram::PairFile;
+use voxtile_diagram::{Cohort, PairFile};
 
 /// The life of one homology class.
 ///
@@ -21,6 +21,9 @@ pub struct Pair {
     pub birth_at: [i64; 3],
     /// The z, y and x of the voxel that holds `death`, or `[-1; 3]` if the class never dies.
     pub death_at: [i64; 3],
+    /// How many classes it stands for. That is 1, except in a result of [`counts`](crate::Options::counts), where both locations
+    /// are `[-1; 3]`.
+    pub count: u64,
 }
 
 impl Pair {
@@ -34,33 +37,43 @@ impl Pair {
         self.death.is_infinite()
     }
 
-    pub(crate) fn of(&voxtile_diagram::Pair { dim, birth, death, birth_at, death_at }: &voxtile_diagram::Pair) -> Self {
-        Self { dim, birth, death, birth_at, death_at }
+    pub(crate) fn of(
+        &voxtile_diagram::Pair { dim, birth, death, birth_at, death_at, count }: &voxtile_diagram::Pair,
+    ) -> Self {
+        Self { dim, birth, death, birth_at, death_at, count }
     }
 }
 
-/// A result: a pairs file of any size, which is streamed, or a slice.
-pub struct Pairs<'a>(pub(crate) PairFile<'a>);
+/// A result: a pairs file of any size, which is streamed, or a slice. Or else a [`cohort`](Self::cohort) of those.
+pub struct Pairs<'a>(pub(crate) Cohort<'a>);
 
 impl Pairs<'static> {
     /// Opens a `.csv`, `.npy`, `.parquet`, `.pers` or `.dipha` file.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        PairFile::open(path.as_ref()).map(Self).map_err(Error::of)
+        PairFile::open(path.as_ref()).map(|file| Self(file.into())).map_err(Error::of)
     }
 }
 
 impl<'a> Pairs<'a> {
     /// Borrows `pairs`.
     pub fn from_slice(pairs: &'a [Pair]) -> Self {
-        Self(PairFile::from_rows(pairs.len(), |index| {
-            let Pair { dim, birth, death, birth_at, death_at } = pairs[index];
-            voxtile_diagram::Pair { dim, birth, death, birth_at, death_at }.row()
-        }))
+        let is_counted = pairs.iter().any(|pair| pair.count != 1);
+        let pair = |index: usize| {
+            let Pair { dim, birth, death, birth_at, death_at, count } = pairs[index];
+            voxtile_diagram::Pair { dim, birth, death, birth_at, death_at, count }
+        };
+        Self(PairFile::from_pairs(pairs.len(), is_counted, pair).into())
+    }
+
+    /// Several results, for [`distance`](crate::distance), [`betti`](crate::betti), [`plot`](crate::plot) and
+    /// [`vectorize`](crate::vectorize). In a [`Table`](crate::Table), a result's name is its index here.
+    pub fn cohort(results: impl IntoIterator<Item = Self>) -> Self {
+        Self(Cohort::list(results.into_iter().flat_map(|result| result.0.files).collect()))
     }
 }
 
 impl fmt::Debug for Pairs<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Pairs").field(&self.0.path()).finish()
+        f.debug_tuple("Pairs").field(&self.0.paths()).finish()
     }
 }

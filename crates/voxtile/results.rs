@@ -19,8 +19,33 @@ use voxtile_ops as ops;
 /// ```
 pub fn filter<'a>(pairs: &Pairs, options: &Options, kept: impl Into<Sink<'a, Vec<Pair>>>) -> Result<(), Error> {
     Call::run("filter", options, |call| {
-        let (conditions, context) = (call.take()?, call.context()?);
-        call.with_pairs(kept.into(), |sink| ops::filter(&pairs.0, &conditions, sink, &context))
+        let (conditions, pixels, counting, context) = (&call.take()?, call.pixels(), call.take()?, call.context()?);
+        call.with_pairs(kept.into(), |sink| {
+            ops::filter(pairs.0.single()?, ops::Choice { conditions, pixels }, counting, sink, &context)
+        })
+    })
+}
+
+/// Measures how far apart each two results of a [`cohort`](Pairs::cohort) are in each dimension, as `voxtile distance` does.
+/// It takes the conditions of [`filter`] too.
+///
+/// ```
+/// use voxtile::{Options, Pairs, Table, Volume};
+///
+/// let (mut deep, mut shallow, mut table) = (Vec::new(), Vec::new(), Table::new());
+/// voxtile::run(&Volume::from_slice(&[1u8, 9, 0], [1, 1, 3])?, &Options::new(), &mut deep)?;
+/// voxtile::run(&Volume::from_slice(&[1u8, 6, 0], [1, 1, 3])?, &Options::new().counts(true), &mut shallow)?;
+/// let both = Pairs::cohort([Pairs::from_slice(&deep), Pairs::from_slice(&shallow)]);
+/// voxtile::distance(&both, &Options::new(), &mut table)?;
+/// assert_eq!(table.column("distance").unwrap().values::<f64>().unwrap(), [3.0, 0.0, 0.0]);
+/// # Ok::<(), voxtile::Error>(())
+/// ```
+pub fn distance<'a>(cohort: &Pairs, options: &Options, table: impl Into<Sink<'a, Table>>) -> Result<(), Error> {
+    Call::run("distance", options, |call| {
+        let (conditions, pixels, comparing, context) = (&call.take()?, call.pixels(), call.take()?, call.context()?);
+        call.with_table(table.into(), |sink| {
+            ops::distance(&cohort.0, ops::Choice { conditions, pixels }, &comparing, sink, &context)
+        })
     })
 }
 
@@ -57,7 +82,8 @@ pub struct Summary {
 /// # Ok::<(), voxtile::Error>(())
 /// ```
 pub fn summary(pairs: &Pairs, options: &Options) -> Result<Vec<Summary>, Error> {
-    let summary = Call::run("summary", options, |call| ops::summary(&pairs.0, &call.take()?, &call.context()?))?;
+    let summary =
+        Call::run("summary", options, |call| ops::summary(pairs.0.single()?, &call.take()?, &call.context()?))?;
     let of_dim = |dim: voxtile_diagram::DimSummary| Summary {
         dim: dim.dim,
         pairs: dim.pairs,
@@ -163,7 +189,7 @@ pub fn shapes<'a>(
 ) -> Result<(), Error> {
     Call::run("shapes", options, |call| {
         let (input, filtration, context) = (call.input(volume), call.take()?, call.context()?);
-        call.with_table(shapes.into(), |sink| ops::shapes(input, &pairs.0, &filtration, sink, &context))
+        call.with_table(shapes.into(), |sink| ops::shapes(input, pairs.0.single()?, &filtration, sink, &context))
     })
 }
 
@@ -196,7 +222,8 @@ pub struct Verdict {
 /// ```
 pub fn verify(volume: &Volume, pairs: &Pairs, options: &Options) -> Result<Verdict, Error> {
     Call::run("verify", options, |call| {
-        let verified = ops::verify(call.input(volume), &pairs.0, &call.take()?, &call.take()?, &call.context()?)?;
+        let verified =
+            ops::verify(call.input(volume), pairs.0.single()?, &call.take()?, &call.take()?, &call.context()?)?;
         Ok(Verdict { pairs: verified.pairs, locations: verified.locations, complete: verified.complete })
     })
 }

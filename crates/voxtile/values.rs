@@ -119,6 +119,28 @@ pub enum Weight {
     Persistence,
 }
 
+/// A distance between two diagrams.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Metric {
+    /// The longest move in the best matching.
+    Bottleneck,
+    /// A norm of all moves in the best matching.
+    Wasserstein,
+    /// The mean over some lines of that between the projections of the pairs that die.
+    Sliced,
+}
+
+/// What a figure of pairs shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum PlotKind {
+    /// Diagrams and Betti curves.
+    Diagram,
+    /// How many pairs outlast each persistence.
+    Persistence,
+}
+
 /// What a synthetic volume looks like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -161,7 +183,7 @@ macro_rules! plain_arguments {
         }
     )+};
 }
-plain_arguments!(bool, usize, u64, f64, Construction, Nan, Method, Dtype, Phase, Weight, Texture);
+plain_arguments!(bool, usize, u64, f64, Construction, Nan, Method, Metric, Dtype, Phase, PlotKind, Weight, Texture);
 
 impl Argument for [Range<usize>; 3] {
     fn text(self) -> String {

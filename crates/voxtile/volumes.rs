@@ -26,7 +26,7 @@ pub fn persistence(volume: &Volume, options: &Options, mut take: impl FnMut(Pair
             pairs.iter().map(Pair::of).for_each(&mut take);
             Ok(())
         };
-        ops::run(call.input(volume), &call.request()?, PairSink::Buffer(&mut each), &call.context()?).map(drop)
+        ops::run(call.input(volume), &call.pair_request()?, PairSink::Buffer(&mut each), &call.context()?).map(drop)
     })
 }
 
@@ -45,7 +45,7 @@ pub fn persistence(volume: &Volume, options: &Options, mut take: impl FnMut(Pair
 /// ```
 pub fn run<'a>(volume: &Volume, options: &Options, pairs: impl Into<Sink<'a, Vec<Pair>>>) -> Result<(), Error> {
     Call::run("run", options, |call| {
-        let (input, request, context) = (call.input(volume), call.request()?, call.context()?);
+        let (input, request, context) = (call.input(volume), call.pair_request()?, call.context()?);
         call.with_pairs(pairs.into(), |sink| {
             let origin = sink.path().and_then(|_| call.origin(volume));
             ops::run(Input { origin: origin.as_ref(), ..input }, &request, sink, &context).map(drop)
@@ -82,7 +82,7 @@ pub struct Plan {
 /// ```
 pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Result<Plan, Error> {
     Call::run("plan", options, |call| {
-        let plan = ops::plan(call.input(volume), &call.request()?, Form::of(output.as_ref())?, &call.context()?)?;
+        let plan = ops::plan(call.input(volume), &call.pair_request()?, Form::of(output.as_ref())?, &call.context()?)?;
         let voxtile_pipeline::Plan {
             memory_bytes,
             least_memory_bytes,
@@ -158,8 +158,10 @@ pub fn view<'a>(
 ) -> Result<(), Error> {
     Call::run("view", options, |call| {
         let input = Input { volume: &volume.voxels, mask: None, origin: volume.origin.as_ref() };
-        let overlays =
-            ops::Overlays { labels: labels.map(|labels| &labels.voxels), pairs: pairs.map(|pairs| &pairs.0) };
+        let overlays = ops::Overlays {
+            labels: labels.map(|labels| &labels.voxels),
+            pairs: pairs.map(|pairs| pairs.0.single()).transpose()?,
+        };
         ops::view(input, overlays, &call.take()?, &call.take()?, call.sink(picture.into(), |png| png), &call.context()?)
     })
 }

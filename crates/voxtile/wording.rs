@@ -1,6 +1,6 @@
 //! Messages in this crate's words: a method where the command would name a flag.
 
-use voxtile_base::options::{Form, Group, ReadOptions};
+use voxtile_base::options::{AT_LEVELS, Form, Group, ReadOptions};
 use voxtile_base::{Mention, Message, parse_size};
 
 pub(crate) fn worded(message: &Message) -> String {
@@ -11,6 +11,7 @@ pub(crate) fn worded(message: &Message) -> String {
             "from" => {
                 return format!("`from`{}", argument(mention).map_or(String::new(), |faces| format!(" = {faces:?}")));
             }
+            "at" if *option == AT_LEVELS => return "`Options::at_levels`".into(),
             "table" => return "`Tables::regions`".into(),
             keyword @ ("measure" | "network") => return format!("`Tables::{keyword}`"),
             "histogram" => return "call `histogram`".into(),

@@ -1,7 +1,7 @@
 //! Every option reaches the processes that do a job later: steps, batch scripts and the commands that `status` gives.
 
 use super::cluster::Cluster;
-use voxtile_base::options::{Conversion, Filtration, Group, ReadOptions, Segmenting, Stack, Tiling};
+use voxtile_base::options::{Conversion, Counting, Filtration, Group, ReadOptions, Segmenting, Stack, Tiling};
 
 /// Inputs with options, of which each changes the result. Those after a bar are tried with those before it.
 const OF_READING: [&str; 8] = [
@@ -14,7 +14,8 @@ const OF_READING: [&str; 8] = [
     "v.raw --offset 0 --shape 20,30,30 --dtype u16 | --dtype i16",
     "v.raw --offset 0 --shape 20,30,30 --dtype u16 | --shape 30,20,30",
 ];
-const OF_RUN: [&str; 14] = [
+const OF_RUN: [&str; 15] = [
+    "v.npy | --counts",
     "v.npy | --construction v",
     "v.npy | --superlevel",
     "v.npy | --dims 0,2",
@@ -107,6 +108,7 @@ fn each_option_has_a_case() {
     let groups = [
         flags::<Filtration>,
         flags::<Tiling>,
+        flags::<Counting>,
         flags::<Conversion>,
         flags::<Segmenting>,
         flags::<Stack>,

@@ -9,7 +9,7 @@ use std::path::Path;
 use std::process::{Command, Output};
 
 /// Commands without their work directory. Each reads `v.npy` or a copy of it, and writes only into the folder `out`.
-pub const STAGINGS: [&str; 20] = [
+pub const STAGINGS: [&str; 21] = [
     "run v.npy --tile 12 -o out/p.parquet",
     "run v.npy --tile 12 --periodic z,x -o out/p.csv",
     "convert v.npy --gaussian 3 -o out/c.npy",
@@ -31,6 +31,7 @@ pub const STAGINGS: [&str; 20] = [
     "denoise v.npy --tile 12 --min-persistence 3000 -o out/d.npy",
     "denoise v.npy --tile 12 --min-persistence 3000 --dims 2 --periodic y -o out/d.zarr",
     "denoise v.npy --tile 12 --min-persistence 3000 --dims 0 --mask mask.npy -o out/d.nrrd",
+    "run v.npy --tile 12 --counts -o out/c.parquet",
 ];
 
 pub const SHAPE: &str = "100,70,90";

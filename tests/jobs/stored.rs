@@ -154,6 +154,7 @@ fn stored_floods_finish() {
 fn stored_steps_finish() {
     for (work, line, output) in [
         ("run", "run u16.raw --dtype u16 --tile 2", "out.csv"),
+        ("counts", "run u16.raw --dtype u16 --tile 2 --counts", "out.csv"),
         ("segment", "segment u16.raw --dtype u16 --tile 2 --min-persistence 3 --table t.csv --force", "out.npy"),
         (
             "links",

@@ -1,5 +1,7 @@
 //! Commands on pairs files.
 
+mod cohorts;
+mod counts;
 mod forms;
 mod results;
 mod vectors;

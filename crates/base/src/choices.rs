@@ -46,6 +46,26 @@ pub enum Weight {
     Persistence,
 }
 
+/// A distance between two diagrams.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    /// The longest move in the best matching.
+    Bottleneck,
+    /// A norm of all moves in the best matching.
+    Wasserstein,
+    /// The mean over some lines of that between the projections.
+    Sliced,
+}
+
+/// What a figure of pairs shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum PlotKind {
+    /// Diagrams and Betti curves.
+    Diagram,
+    /// How many pairs outlast each persistence.
+    Persistence,
+}
+
 /// What a synthetic volume looks like.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Texture {

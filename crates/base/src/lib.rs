@@ -22,6 +22,7 @@ mod message;
 pub mod npy;
 pub mod options;
 mod output;
+mod packed;
 mod parallel;
 pub mod place;
 mod region;
@@ -36,7 +37,7 @@ mod vector;
 
 pub use bit_tree::{BitTree, Layers};
 pub use buffers::{grow_to, make_room, prefetch, refill, set_len};
-pub use choices::{Construction, Method, Nan, Phase, Texture, Threshold, VoxelSize, Weight};
+pub use choices::{Construction, Method, Metric, Nan, Phase, PlotKind, Texture, Threshold, VoxelSize, Weight};
 pub use control::{Control, Progress};
 pub use cylinder::{Cylinder, Disc};
 pub use dims::Dims;
@@ -53,6 +54,7 @@ pub use output::{
     Destination, OutputFile, drop_from_cache, folder_of, image_of_labels, rename_new, reserve_disk, stand_in,
     start_writeback, sync_folder, temporary_folder_beside,
 };
+pub use packed::{Packer, RUN};
 pub use parallel::map_in_order;
 pub use place::Place;
 pub use region::{Region, Shape, parse_shape};

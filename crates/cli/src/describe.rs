@@ -74,6 +74,24 @@ pub fn verdict(verified: &Verified) -> String {
     )
 }
 
+/// The summary of one of several files.
+#[derive(serde::Serialize)]
+pub struct Named {
+    file: String,
+    #[serde(flatten)]
+    summary: Summarised,
+}
+
+impl Named {
+    pub fn new(file: &std::path::Path, summary: Summarised) -> Self {
+        Self { file: file.to_string_lossy().into(), summary }
+    }
+
+    pub fn text(&self) -> String {
+        format!("{}: {}\n", self.file, summary(&self.summary))
+    }
+}
+
 pub fn summary(summary: &Summarised) -> String {
     let (pairs, provenance) = (summary.pairs(), &summary.provenance);
     let mut text = format!("{} pair{}{}\n\n", grouped(pairs), if pairs == 1 { "" } else { "s" }, describe(provenance));

@@ -4,19 +4,27 @@ use crate::describe;
 use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, ScratchArgs, StackArgs, output_help};
 use std::path::PathBuf;
 use voxtile_base::options::{
-    Checking, Conditions, CurveLevels, ImageOptions, LandscapeOptions, Listing, MapOptions, Plotting,
+    Checking, Comparing, Conditions, Counting, CurveLevels, ImageOptions, LandscapeOptions, Listing, MapOptions,
+    Plotting, Replacing, TOP,
 };
-use voxtile_base::{Control, Result};
-use voxtile_diagram::PairFile;
-use voxtile_ops::{self as ops, Context};
+use voxtile_base::{Control, Result, Sink};
+use voxtile_diagram::{Cohort, PairFile};
+use voxtile_ops::{self as ops, Choice, Context};
+use voxtile_volume::Volume;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
     /// Count a result's pairs, and list its most persistent features.
     #[command(after_help = "Examples:
   voxtile summary pairs.parquet
-  voxtile summary pairs.csv --top 100 --json > summary.json")]
+  voxtile summary pairs.csv --top 100 --json > summary.json
+  voxtile summary samples/*.parquet -o table.csv")]
     Summary {
+        /// Write a row for each file and dimension: .csv, .parquet, or - for standard output.
+        #[arg(short, long, value_name = "TABLE", conflicts_with_all = ["json", TOP.flag()])]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        replacing: Flags<Replacing>,
         /// Print JSON, for scripts.
         #[arg(long)]
         json: bool,
@@ -26,14 +34,17 @@ pub enum Command {
     /// Write the Betti and Euler curves of a result as CSV.
     #[command(after_help = "Examples:
   voxtile betti pairs.parquet -o curves.csv
-  voxtile betti pairs.parquet --range 0,1 --levels 101")]
+  voxtile betti pairs.parquet --range 0,1 --levels 101
+  voxtile betti samples/*.parquet --at 127.5")]
     #[command(mut_arg("output", output_help("CSV", "A .csv file, or - for standard output")))]
     #[command(mut_arg("output", |output| output.required(false).default_value("-")))]
     Betti(Writing<FileArgs, Flags<CurveLevels>>),
     /// Draw a result's persistence diagrams and Betti curves.
     #[command(after_help = "Examples:
   voxtile plot pairs.parquet -o diagram.png
-  voxtile plot pairs.parquet -o loops.svg --dims 1 --range 2000,30000 --title 'Sample 7'")]
+  voxtile plot pairs.parquet -o loops.svg --dims 1 --range 2000,30000 --title 'Sample 7'
+  voxtile plot pairs.parquet -o steps.png --kind persistence
+  voxtile plot before.parquet after.parquet -o both.png")]
     #[command(mut_arg("output", output_help("PICTURE", "A .png or .svg file")))]
     Plot(Writing<FileArgs, Flags<Plotting>>),
     /// Select pairs, or change their form.
@@ -41,15 +52,48 @@ pub enum Command {
   voxtile filter pairs.parquet -o loops.csv --dims 1 --min-persistence 500
   voxtile filter pairs.parquet -o - --top 20 --region 0:100,:,:
   voxtile filter distance.parquet -o rings.csv --dims 1 --birth ,0 --death 0,
-  voxtile filter pairs.parquet -o pairs.pers")]
+  voxtile filter pairs.parquet -o pairs.pers
+  voxtile filter pairs.parquet -o counts.parquet --counts
+  voxtile filter pairs.parquet -o telling.parquet --pixels weights.npy --range 0,65535,0,30000")]
     #[command(mut_arg("output", output_help("PAIRS", "A pairs file of any form, or - for CSV on standard output")))]
-    Filter(Writing<FileArgs, Flags<Conditions>>),
+    Filter {
+        /// A .csv, .npy, .parquet, .pers or .dipha file.
+        pairs: PathBuf,
+        #[command(flatten)]
+        output: FileArgs,
+        #[command(flatten)]
+        counting: Flags<Counting>,
+        #[command(flatten)]
+        choice: ChoiceArgs,
+        #[command(flatten)]
+        resources: ResourceArgs,
+    },
+    /// Measure how far apart the diagrams of each two results are.
+    ///
+    /// Writes a, b, dim and distance, of the pairs that meet every condition. The distances are GUDHI's, with the L∞ norm
+    /// between points.
+    #[command(after_help = "Examples:
+  voxtile distance before.parquet after.parquet
+  voxtile distance samples/*.parquet --metric sliced -o distances.csv
+  voxtile distance a.parquet b.parquet --metric wasserstein --order 2 --min-persistence 20")]
+    #[command(mut_arg("output", output_help("TABLE", "A .csv or .parquet file, or - for standard output")))]
+    #[command(mut_arg("output", |output| output.required(false).default_value("-")))]
+    #[command(mut_arg("pairs", |pairs| pairs.num_args(2..).help("Two or more .csv, .npy, .parquet, .pers or .dipha files")))]
+    Distance {
+        #[command(flatten)]
+        output: FileArgs,
+        #[command(flatten)]
+        choice: ChoiceArgs,
+        #[command(flatten)]
+        args: Args<Flags<Comparing>>,
+    },
     /// Turn a result of any size into an array of fixed size, for statistics and machine learning.
     #[command(
         subcommand,
         after_help = "Examples:
   voxtile vectorize image pairs.parquet -o image.npy --range 0,65535,0,30000 --bandwidth 1500
   voxtile vectorize landscape pairs.parquet -o landscape.npy --range 0,65535 --count 10
+  voxtile vectorize landscape samples/*.parquet -o landscapes.npy
   voxtile vectorize map pairs.parquet -o loops.tif --box 32 --dims 1"
     )]
     Vectorize(Vector),
@@ -113,19 +157,40 @@ pub enum Vector {
 impl Command {
     pub fn run(self, control: &Control) -> Result<()> {
         match self {
-            Self::Summary { json, args } => {
-                let summary = args.run(control, |pairs, options, context| ops::summary(pairs, options, context))?;
-                crate::print_report(json, &summary, describe::summary, control)
-            }
+            Self::Summary { output: Some(path), replacing, args, .. } => args.run(control, |cohort, _, context| {
+                ops::summary_table(cohort, Sink::file(&path, replacing.force), context)
+            }),
+            Self::Summary { json, args, .. } => args.run(control, |cohort, options, context| {
+                let summarise = |pairs| ops::summary(pairs, options, context);
+                match cohort.is_list {
+                    false => crate::print_report(json, &summarise(&cohort.files[0])?, describe::summary, control),
+                    true => {
+                        let named = |pairs| Ok(describe::Named::new(PairFile::path(pairs), summarise(pairs)?));
+                        let all: Vec<_> = cohort.files.iter().map(named).collect::<Result<_>>()?;
+                        crate::print_report(json, &all, |all| all.iter().map(describe::Named::text).collect(), control)
+                    }
+                }
+            }),
             Self::Betti(Writing { output, args }) => {
                 args.run(control, |pairs, options, context| ops::betti(pairs, options, output.sink(), context))
             }
             Self::Plot(Writing { output, args }) => {
                 args.run(control, |pairs, options, context| ops::plot(pairs, options, output.sink(), context))
             }
-            Self::Filter(Writing { output, args }) => {
-                args.run(control, |pairs, options, context| ops::filter(pairs, options, output.sink(), context))
-            }
+            Self::Filter { pairs, output, counting, choice, resources } => choice.with(|choice| {
+                ops::filter(
+                    &PairFile::open(&pairs)?,
+                    choice,
+                    *counting,
+                    output.sink(),
+                    &resources.context(None, control),
+                )
+            }),
+            Self::Distance { output, choice, args } => choice.with(|choice| {
+                args.run(control, |cohort, options, context| {
+                    ops::distance(cohort, choice, options, output.sink(), context)
+                })
+            }),
             Self::Vectorize(Vector::Image(Writing { output, args })) => {
                 args.run(control, |pairs, options, context| ops::image(pairs, options, output.sink(), context))
             }
@@ -151,8 +216,9 @@ impl Command {
 /// The arguments of a command that reads only pairs.
 #[derive(clap::Args)]
 pub struct Args<Options: clap::Args> {
-    /// A .csv, .npy, .parquet, .pers or .dipha file.
-    pairs: PathBuf,
+    /// A .csv, .npy, .parquet, .pers or .dipha file, or several to set side by side.
+    #[arg(required = true, help_heading = None::<&str>)]
+    pairs: Vec<PathBuf>,
     #[command(flatten)]
     options: Options,
     #[command(flatten)]
@@ -160,12 +226,29 @@ pub struct Args<Options: clap::Args> {
 }
 
 impl<Options: clap::Args> Args<Options> {
-    fn run<T>(&self, control: &Control, work: impl FnOnce(&PairFile, &Options, &Context) -> Result<T>) -> Result<T> {
-        work(&PairFile::open(&self.pairs)?, &self.options, &self.resources.context(None, control))
+    fn run<T>(&self, control: &Control, work: impl FnOnce(&Cohort, &Options, &Context) -> Result<T>) -> Result<T> {
+        work(&Cohort::open(&self.pairs)?, &self.options, &self.resources.context(None, control))
     }
 }
 
-/// The same, with an output.
+/// Which pairs count.
+#[derive(clap::Args)]
+pub struct ChoiceArgs {
+    #[command(flatten)]
+    conditions: Flags<Conditions>,
+    /// Keep only pairs whose nearest pixel in a `vectorize image` of --range is not 0 in this array of its shape.
+    #[arg(long, value_name = "MASK.npy")]
+    pixels: Option<PathBuf>,
+}
+
+impl ChoiceArgs {
+    fn with(&self, work: impl FnOnce(Choice) -> Result<()>) -> Result<()> {
+        let pixels = self.pixels.as_deref().map(|path| Volume::open_as(path, "a mask of pixels")).transpose()?;
+        work(Choice { conditions: &self.conditions, pixels: pixels.as_ref() })
+    }
+}
+
+/// The arguments of a command that reads only pairs, with an output.
 #[derive(clap::Args)]
 pub struct Writing<Output: clap::Args, Options: clap::Args> {
     #[command(flatten)]

@@ -76,7 +76,7 @@ impl Command {
             }),
             Self::View { output, crop, options, labels, pairs, scratch, volume } => {
                 volume.origin(None).with_input(control, |input| {
-                    let labels = labels.as_deref().map(Volume::open_labels).transpose()?;
+                    let labels = labels.as_deref().map(|path| Volume::open_as(path, "a label volume")).transpose()?;
                     let pairs = pairs.as_deref().map(PairFile::open).transpose()?;
                     let overlays = Overlays { labels: labels.as_ref(), pairs: pairs.as_ref() };
                     ops::view(input, overlays, &crop, &options, output.sink(), &scratch.context(control))

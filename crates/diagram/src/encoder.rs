@@ -1,7 +1,7 @@
 //! Pairs to bytes. A file is a header, then chunks in order, then a footer.
 
 use crate::forms::{dipha, npy, parquet, text};
-use crate::{COLUMNS, Description, Form, Pair, Provenance, Spelling};
+use crate::{COLUMNS, COUNTED_COLUMNS, Description, Form, Pair, Provenance, Spelling};
 use voxtile_base::{Dtype, Error, Result};
 
 /// A chunk that is being encoded. After [`Encoder::finish`] it can be reused for the next.
@@ -12,6 +12,7 @@ pub struct Chunk(parquet::Group);
 pub struct Encoder {
     form: Form,
     dtype: Dtype,
+    columns: &'static [&'static str],
     /// DIPHA's death for a class that never dies.
     last: Option<f64>,
     spelling: Spelling,
@@ -37,7 +38,16 @@ impl Encoder {
         let dtype = provenance.description.as_ref().map_or(Dtype::F64, |run| run.dtype);
         let chunk_pairs = if form == Form::Parquet { parquet::GROUP_PAIRS } else { 1 << 14 };
         let parquet = parquet::Writer::for_pairs(provenance);
-        Self { form, dtype, last, spelling: Spelling::default(), parquet, chunk_pairs, chunks: 0 }
+        Self {
+            form,
+            dtype,
+            columns: provenance.columns(),
+            last,
+            spelling: Spelling::default(),
+            parquet,
+            chunk_pairs,
+            chunks: 0,
+        }
     }
 
     /// Takes the spelling that `find` gives for all the file's pairs. Only CSV calls it.
@@ -50,7 +60,12 @@ impl Encoder {
 
     /// Tells apart the ways in which the same pairs may be encoded.
     pub fn recipe(&self) -> String {
-        format!("{:?} {} {:?}", self.form, self.chunk_pairs, self.spelling)
+        let counted = if self.is_counted() { " counted" } else { "" };
+        format!("{:?} {} {:?}{counted}", self.form, self.chunk_pairs, self.spelling)
+    }
+
+    fn is_counted(&self) -> bool {
+        self.columns.len() == COUNTED_COLUMNS.len()
     }
 
     /// Sizes the chunks for the whole file: their size doubles until their number is within the form's limit. `count`
@@ -100,7 +115,7 @@ impl Encoder {
         if self.form == Form::Parquet { self.chunks * parquet::group_memory(COLUMNS.len(), 2) as u64 } else { 0 }
     }
 
-    /// Roughly how many bytes of the file a pair takes.
+    /// Roughly how many bytes of the file a row takes.
     pub fn bytes_per_pair(&self) -> f64 {
         let digits = match self.dtype {
             Dtype::U8 | Dtype::I8 => 3.0,
@@ -109,6 +124,8 @@ impl Encoder {
             Dtype::F64 => 19.0,
         };
         match self.form {
+            Form::Csv if self.is_counted() => 9.0 + 2.0 * digits,
+            Form::Parquet if self.is_counted() => 1.6 * self.dtype.size() as f64,
             Form::Csv => 30.0 + 2.0 * digits,
             Form::Pers => 4.0 + 2.0 * digits,
             Form::Npy => npy::ROW_BYTES as f64,
@@ -120,7 +137,7 @@ impl Encoder {
     /// The start of a file of `pairs` pairs. Its length does not depend on their number.
     pub fn header(&self, pairs: u64) -> Vec<u8> {
         match self.form {
-            Form::Csv => text::csv_header(),
+            Form::Csv => text::csv_header(self.columns),
             Form::Pers => Vec::new(),
             Form::Npy => npy::header(pairs),
             Form::Dipha => dipha::header(pairs),
@@ -132,8 +149,9 @@ impl Encoder {
     pub fn push(&self, chunk: &mut Chunk, pairs: &[Pair], out: &mut Vec<u8>) -> Result<()> {
         let single = self.dtype == Dtype::F32;
         match self.form {
-            Form::Csv => text::encode::<true>(pairs, single, self.spelling, out),
-            Form::Pers => text::encode::<false>(pairs, single, self.spelling, out),
+            Form::Csv if self.is_counted() => text::encode::<4>(pairs, single, self.spelling, out),
+            Form::Csv => text::encode::<9>(pairs, single, self.spelling, out),
+            Form::Pers => text::encode::<3>(pairs, single, self.spelling, out),
             Form::Npy => npy::encode(pairs, out),
             Form::Dipha => dipha::encode(pairs, self.last, out),
             Form::Parquet => self.parquet.push_pairs(&mut chunk.0, pairs).map_err(unencodable)?,

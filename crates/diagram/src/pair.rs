@@ -4,7 +4,22 @@
 pub const COLUMNS: [&str; 9] =
     ["dim", "birth", "death", "birth_z", "birth_y", "birth_x", "death_z", "death_y", "death_x"];
 
-/// The life of one homology class.
+/// Those of a counted result.
+pub const COUNTED_COLUMNS: [&str; 4] = ["dim", "birth", "death", "count"];
+
+/// The columns of either kind. A row is read as these, and those that its file lacks stay as in [`UNKNOWN`].
+pub const FIELDS: [&str; 10] = {
+    let [dim, birth, death, a, b, c, d, e, f] = COLUMNS;
+    [dim, birth, death, a, b, c, d, e, f, COUNTED_COLUMNS[3]]
+};
+pub const COUNT: usize = COLUMNS.len();
+pub type Fields = [f64; FIELDS.len()];
+pub const UNKNOWN: Fields = [-1.0, -1.0, -1.0, -1.0, -1.0, -1.0, -1.0, -1.0, -1.0, 1.0];
+
+/// The most pairs in a counted file. Up to there, `f64` holds every count.
+pub const MOST_PAIRS: u64 = 1 << 53;
+
+/// The life of one homology class, or of several that have the same values.
 ///
 /// Values are the input's own, so in a superlevel result `birth` is above `death`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -19,6 +34,8 @@ pub struct Pair {
     pub birth_at: [i64; 3],
     /// The z, y and x of the voxel that holds `death`, or `[-1; 3]` if the class never dies.
     pub death_at: [i64; 3],
+    /// How many classes it stands for. Only a pair without locations has more than one.
+    pub count: u64,
 }
 
 impl Pair {
@@ -28,7 +45,13 @@ impl Pair {
     /// A pair of these fields.
     #[inline]
     pub fn new(dim: u8, birth: f64, death: f64, birth_at: [i64; 3], death_at: [i64; 3]) -> Self {
-        Self { dim, birth, death, birth_at, death_at }
+        Self { dim, birth, death, birth_at, death_at, count: 1 }
+    }
+
+    /// Likewise, without locations.
+    #[inline]
+    pub fn counted(dim: u8, birth: f64, death: f64, count: u64) -> Self {
+        Self { count, ..Self::new(dim, birth, death, Self::NOWHERE, Self::NOWHERE) }
     }
 
     /// |death − birth|, which is infinite for a class that never dies.
@@ -50,6 +73,21 @@ impl Pair {
         [f64::from(self.dim), self.birth, self.death, a, b, c, d, e, f]
     }
 
+    /// The pair as a row of the (n, 4) array.
+    #[inline]
+    pub fn counted_row(&self) -> [f64; 4] {
+        [f64::from(self.dim), self.birth, self.death, self.count as f64]
+    }
+
+    /// The pair that these fields stand for, or what is wrong with them.
+    #[inline]
+    pub(crate) fn from_fields([row @ .., count]: &Fields) -> Result<Self, &'static str> {
+        if !(1..=MOST_PAIRS).contains(&(*count as u64)) || *count as u64 as f64 != *count {
+            return Err("the count is not a whole number from 1 to 2⁵³");
+        }
+        Ok(Self { count: *count as u64, ..Self::from_row(row)? })
+    }
+
     /// The pair that a row of numbers stands for, or what is wrong with the row.
     #[inline]
     pub(crate) fn from_row(row: &[f64; 9]) -> Result<Self, &'static str> {
@@ -69,7 +107,7 @@ impl Pair {
         } else if (death - birth).is_nan() {
             Err("a value is NaN, or both are the same infinity")
         } else {
-            Ok(Self::new(dim as u8, birth, death, Self::NOWHERE, Self::NOWHERE))
+            Ok(Self::counted(dim as u8, birth, death, 1))
         }
     }
 }

@@ -1,5 +1,6 @@
 //! The run that a result comes from.
 
+use crate::{COLUMNS, COUNTED_COLUMNS};
 use serde::{Deserialize, Serialize};
 use voxtile_base::{Dtype, Filtration, Lineage, Shape};
 
@@ -37,6 +38,9 @@ pub struct Provenance {
     pub description: Option<Description>,
     /// Whether pairs were left out by a rule that the description cannot express.
     pub subset: bool,
+    /// Whether rows have counts in place of locations. A file says so by its columns.
+    #[serde(skip)]
+    pub is_counted: bool,
     /// Where their volume lies, and how they were made.
     #[serde(flatten)]
     pub lineage: Lineage,
@@ -46,6 +50,11 @@ impl Provenance {
     /// Whether the run was asked for the pairs of a dimension, as far as is known.
     pub fn includes(&self, dim: usize) -> bool {
         self.description.as_ref().is_none_or(|run| run.filtration.dims.0.get(dim) != Some(&false))
+    }
+
+    /// The columns of the result.
+    pub fn columns(&self) -> &'static [&'static str] {
+        if self.is_counted { &COUNTED_COLUMNS } else { &COLUMNS }
     }
 
     /// Whether the run could have had a class of dimension 3, and left that dimension out.

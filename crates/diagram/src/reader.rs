@@ -1,11 +1,14 @@
 //! Pairs from a file of any form or from memory, streamed on several threads.
 
 use crate::forms::{dipha, npy, parquet, text};
+use crate::pair::{COUNT, Fields, MOST_PAIRS, UNKNOWN};
 use crate::source::{Batch, HELD, Held, Input, Source};
-use crate::{Form, Pair, Provenance};
+use crate::{COUNTED_COLUMNS, Form, Pair, Provenance};
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use voxtile_base::options::COUNTS;
 use voxtile_base::{Control, Error, Resources, Result, Shape, format_size, map_in_order, message};
 
 /// An open pairs file, or rows in memory.
@@ -56,13 +59,42 @@ impl<'a> PairFile<'a> {
                 Box::new(reader)
             }
         };
+        provenance.is_counted = source.is_counted();
         Ok(Self { path: path.to_owned(), form, provenance, source })
     }
 
-    /// Pairs that the caller holds: `count` rows of the (n, 9) array, which `row` gives by their index.
-    pub fn from_rows(count: usize, row: impl Fn(usize) -> [f64; 9] + Send + Sync + 'a) -> Self {
-        let source = Box::new(Held { count, row });
-        Self { path: HELD.into(), form: Form::Npy, provenance: Provenance::default(), source }
+    /// Pairs that the caller holds: `count` of them, which `pair` gives by their index. They are checked as they are read.
+    pub fn from_pairs(count: usize, is_counted: bool, pair: impl Fn(usize) -> Pair + Send + Sync + 'a) -> Self {
+        Self::held(count, is_counted, move |index| {
+            let (pair, mut fields) = (pair(index), UNKNOWN);
+            let [row @ .., count] = &mut fields;
+            (*row, *count) = (pair.row(), pair.count as f64);
+            fields
+        })
+    }
+
+    /// Likewise for the (n, 9) array or the (n, 4) one, whose `number`s are given by row and column.
+    pub fn from_array([rows, columns]: [usize; 2], number: impl Fn(usize, usize) -> f64 + Send + Sync + 'a) -> Self {
+        let is_counted = columns == COUNTED_COLUMNS.len();
+        Self::held(rows, is_counted, move |row| {
+            std::array::from_fn(|field| match (field, is_counted) {
+                (COUNT, true) => number(row, columns - 1),
+                (3.., true) | (COUNT, false) => UNKNOWN[field],
+                _ => number(row, field),
+            })
+        })
+    }
+
+    fn held(count: usize, is_counted: bool, row: impl Fn(usize) -> Fields + Send + Sync + 'a) -> Self {
+        let (source, provenance) = (Box::new(Held { count, is_counted, row }), Provenance::default());
+        Self { path: HELD.into(), form: Form::Npy, provenance: Provenance { is_counted, ..provenance }, source }
+    }
+
+    /// Gives pairs in memory a name that tells them from others of a list.
+    pub(crate) fn name_by_index(&mut self, index: usize) {
+        if self.path == Path::new(HELD) {
+            self.path = format!("pairs[{index}]").into();
+        }
     }
 
     /// The file's name.
@@ -87,19 +119,54 @@ impl<'a> PairFile<'a> {
         Err(Error::in_file(&self.path, cause))
     }
 
+    /// Whether its rows have counts in place of locations.
+    pub fn is_counted(&self) -> bool {
+        self.provenance.is_counted
+    }
+
+    /// Whether it has columns for locations.
+    pub fn has_locations(&self) -> bool {
+        self.form.has_locations() && !self.is_counted()
+    }
+
+    /// Refuses a counted file, for a command that needs locations.
+    pub fn check_not_counted(&self) -> Result<()> {
+        if self.is_counted() { Err(self.without_locations()) } else { Ok(()) }
+    }
+
     /// The refusal of a command that needs locations, and has met a pair without.
     pub fn without_locations(&self) -> Error {
-        let cause = if self.form.has_locations() {
-            "has -1 for locations, as after a conversion from .pers or .dipha; give the run's own result"
+        let cause = if self.is_counted() {
+            message!("holds counts and no locations, which this needs; give the result of a run without {COUNTS}")
+        } else if self.form.has_locations() {
+            message!("has -1 for locations, as after a conversion from .pers or .dipha; give the run's own result")
         } else {
-            "holds no locations; run again with an output in .csv, .npy or .parquet"
+            message!("holds no locations; run again with an output in .csv, .npy or .parquet")
         };
         Error::in_file(&self.path, cause)
     }
 
-    /// A bound on the number of pairs.
-    pub fn most_pairs(&self) -> u64 {
-        self.source.most_pairs()
+    /// A bound on the number of rows.
+    pub fn most_rows(&self) -> u64 {
+        self.source.most_rows()
+    }
+
+    /// Whether it is the result of a superlevel sweep, if its run or any of its pairs shows that.
+    pub(crate) fn is_superlevel(&self, control: &Control) -> Result<Option<bool>> {
+        let mut found = self.provenance.description.as_ref().map(|run| run.filtration.superlevel);
+        for piece in 0..self.source.pieces() {
+            if found.is_some() {
+                break;
+            }
+            let mut visit = |pairs: &[Pair]| {
+                let directed = pairs.iter().find(|pair| pair.birth != pair.death);
+                found = found.or(directed.map(|pair| pair.birth > pair.death));
+                control.check()
+            };
+            let mut batch = Batch::new(&mut visit, &|_| false);
+            self.source.read(piece, false, &mut batch).and_then(|()| batch.flush())?;
+        }
+        Ok(found)
     }
 
     /// How many workers fit the budget when the caller needs `fixed` bytes and `each` more for a
@@ -144,11 +211,18 @@ impl<'a> PairFile<'a> {
         let idle = Mutex::new(vec![new_state()]);
         let idle_states = || idle.lock().expect("no worker panics while it holds the lock");
         pass.control.begin(pass.stage, self.source.pieces() as u64);
+        let total = AtomicU64::new(0);
         let work = |_: &mut (), piece| {
             let state = idle_states().pop();
             let (state, mut result) = (RefCell::new(state.unwrap_or_else(&new_state)), T::default());
             let mut visit = |pairs: &[Pair]| {
                 pass.control.check()?;
+                if self.is_counted() {
+                    let more = pairs.iter().map(|pair| pair.count).sum::<u64>().min(MOST_PAIRS + 1);
+                    if total.fetch_add(more, Relaxed) + more > MOST_PAIRS {
+                        return Err(Error::in_file(&self.path, "its counts add up to over 2⁵³; correct them"));
+                    }
+                }
                 visit(&mut state.borrow_mut(), &mut result, pairs)
             };
             let need_locations = |pairs: &[Pair]| {

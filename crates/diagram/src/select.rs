@@ -1,11 +1,12 @@
 //! Some of a file's pairs, copied to another file or to a buffer.
 
+use crate::counts::{Counter, List, Point};
 use crate::statistics::{ByDim, Extent, Top};
-use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Provenance, Spelling};
+use crate::{Description, Encoder, Form, Pair, PairFile, PairSink, PairWriter, Pass, Pixels, Provenance, Spelling};
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use voxtile_base::options::{Conditions, REGION};
-use voxtile_base::{Control, Destination, Dims, Error, Making, Region, Resources, Result, Sink};
+use voxtile_base::options::{Conditions, PIXELS, REGION};
+use voxtile_base::{Control, Destination, Dims, Error, Making, Region, Resources, Result, Sink, map_in_order};
 
 /// So many pairs fit in the memory of an encoder that has not begun.
 const FEW: usize = 1 << 16;
@@ -13,52 +14,166 @@ const FEW: usize = 1 << 16;
 /// How many pairs were read, and how many selected.
 type Counts = (u64, u64);
 
+fn classes(pairs: &[Pair]) -> u64 {
+    pairs.iter().map(|pair| pair.count).sum()
+}
+
 /// Which pairs to keep: those that meet every condition.
-pub struct Selection<'a>(pub &'a Conditions);
+pub struct Selection<'a> {
+    /// Those of the options.
+    pub conditions: &'a Conditions,
+    /// The pixels of a persistence image that they must be nearest to.
+    pub pixels: Option<Pixels>,
+    /// The folder for counts that spill.
+    pub scratch: &'a Path,
+}
 
 impl Selection<'_> {
-    /// Copies the selected pairs to `sink`, and returns how many were read and how many written.
-    pub fn copy(&self, file: &PairFile, sink: PairSink, resources: Resources, control: &Control) -> Result<(u64, u64)> {
-        if let Some(region) = self.0.region.filter(|region| region.intersect(region).is_none()) {
-            return Err(Error::input(format_args!("{REGION} {region} is empty; each range must end after it starts")));
-        }
-        match sink {
-            Sink::File { path, force, .. } => self.write(file, path, force, resources, control),
+    /// Copies the selected pairs to `sink`, and returns how many were read and how many written. They are written as
+    /// `counts` if those are wanted, or if the file has them and the sink can.
+    pub fn copy(
+        &self,
+        file: &PairFile,
+        sink: PairSink,
+        counts: bool,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Counts> {
+        self.check(file)?;
+        let (path, force) = match sink {
+            Sink::File { path, force, .. } => (path, force),
+            Sink::Buffer(take) if counts || file.is_counted() => {
+                let (list, counts) =
+                    self.points(file, 0, resources, control, |counter, pair| counter.add(Point::of(pair)))?;
+                return list.each_run(self.scratch, control, take).map(|()| counts);
+            }
             Sink::Buffer(take) => {
                 let threads = self.admit(file, resources, 0)?;
-                self.select(file, Pass { stage: "filter", threads, locations: true, control }, || true, take)
+                return self.select(file, Pass { stage: "filter", threads, locations: true, control }, || true, take);
             }
+        };
+        let form = Form::of_output(path, counts)?;
+        if path != Path::new("-") {
+            Destination::check(path, force, &[file.path().to_owned()])?;
         }
+        let provenance =
+            Provenance { is_counted: (counts || file.is_counted()) && form.has_counts(), ..self.provenance(file) };
+        let write = if provenance.is_counted { Self::write_counts } else { Self::write };
+        write(self, file, (path, force), provenance, resources, control)
+    }
+
+    /// Refuses conditions that cannot be met, or cannot be told of this file.
+    pub fn check(&self, file: &PairFile) -> Result<()> {
+        let Some(region) = self.conditions.region else { return Ok(()) };
+        if region.intersect(&region).is_none() {
+            return Err(Error::input(format_args!("{REGION} {region} is empty; each range must end after it starts")));
+        }
+        file.check_not_counted()
+    }
+
+    /// Has `add` give each selected pair to a counter, and returns the sum of all counters. The caller needs `fixed` bytes
+    /// beside it.
+    pub fn points(
+        &self,
+        file: &PairFile,
+        fixed: u64,
+        resources: Resources,
+        control: &Control,
+        add: impl Fn(&mut Counter, &Pair) -> Result<()> + Sync,
+    ) -> Result<(List<'static>, Counts)> {
+        let [least, most] = Counter::MEMORY;
+        let pass = |threads| Pass { stage: "count", threads, locations: self.conditions.region.is_some(), control };
+        if self.conditions.top.is_some() {
+            let (pass, mut counter) =
+                (pass(self.admit(file, resources, fixed + least)?), Counter::new(least, self.scratch, control));
+            let counts = self
+                .select(file, pass, || true, &mut |pairs| pairs.iter().try_for_each(|pair| add(&mut counter, pair)))?;
+            return Ok((counter.finish()?, counts));
+        }
+        let (threads, spare) = file.admit(resources, fixed, least)?;
+        let new = || Counter::new((least + spare / threads as u64).min(most), self.scratch, control);
+        let visit = |counter: &mut Counter, (read, selected): &mut Counts, pairs: &[Pair]| {
+            self.check_located(file, pairs)?;
+            *read += classes(pairs);
+            pairs
+                .iter()
+                .filter(|pair| self.keeps(pair))
+                .inspect(|pair| *selected += pair.count)
+                .try_for_each(|pair| add(counter, pair))
+        };
+        let (mut counts, mut lists) = ((0, 0), Vec::new());
+        let counters = file.scan(pass(threads), new, visit, |(read, selected)| {
+            counts = (counts.0 + read, counts.1 + selected);
+            Ok(())
+        })?;
+        let threads = counters.len();
+        map_in_order(
+            counters,
+            threads,
+            |(), counter| counter.finish(),
+            |list| {
+                lists.push(list);
+                Ok(())
+            },
+        )?;
+        Ok((List::merged(lists), counts))
+    }
+
+    fn write_counts(
+        &self,
+        file: &PairFile,
+        (output, force): (&Path, bool),
+        provenance: Provenance,
+        resources: Resources,
+        control: &Control,
+    ) -> Result<Counts> {
+        let mut encoder = Encoder::of_run(Form::of(output)?, &provenance).sized_for(file.most_rows());
+        let are_real = [const { AtomicBool::new(false) }; 2];
+        let (list, counts) = self.points(
+            file,
+            encoder.chunk_memory() + encoder.footer_memory(),
+            resources,
+            control,
+            |counter, pair| {
+                let Spelling { real_birth, real_death } = [*pair].into_iter().collect();
+                for (are_real, is_real) in are_real.iter().zip([real_birth, real_death]) {
+                    if is_real && !are_real.load(Relaxed) {
+                        are_real.store(true, Relaxed);
+                    }
+                }
+                counter.add(Point::of(pair))
+            },
+        )?;
+        let [real_birth, real_death] = are_real.map(AtomicBool::into_inner);
+        encoder.spell(|| Ok::<_, Error>(Spelling { real_birth, real_death }))?;
+        let mut writer = PairWriter::with_encoder(output, force, &[file.path().to_owned()], encoder)?;
+        list.each_run(self.scratch, control, &mut |pairs| pairs.iter().try_for_each(|&pair| writer.push(pair)))?;
+        writer.finish().map(|()| counts)
     }
 
     fn write(
         &self,
         file: &PairFile,
-        output: &Path,
-        force: bool,
+        (output, force): (&Path, bool),
+        provenance: Provenance,
         resources: Resources,
         control: &Control,
     ) -> Result<Counts> {
-        let form = Form::of(output)?;
-        let inputs = [file.path().to_owned()];
-        if output != Path::new("-") {
-            Destination::check(output, force, &inputs)?;
-        }
-        let provenance = self.provenance(file);
+        let (form, inputs) = (Form::of(output)?, [file.path().to_owned()]);
         let sized = |pairs, last| Encoder::for_provenance(form, &provenance, last).sized_for(pairs);
         let admit = |pairs| {
             let encoder = sized(pairs, None);
             self.admit(file, resources, encoder.chunk_memory() + encoder.footer_memory())
         };
-        let mut most_written = file.most_pairs();
+        let mut most_written = file.most_rows();
         // Row groups grow only if the pairs that are kept need it, which takes a pass to find out.
         if sized(most_written, None).chunk_pairs() > sized(0, None).chunk_pairs() {
             // A refusal must name a budget that is enough whatever the count.
             let threads = admit(0).or_else(|_| admit(most_written))?;
-            most_written =
-                self.count(file, Pass { stage: "count", threads, locations: self.0.region.is_some(), control })?;
+            most_written = self
+                .count(file, Pass { stage: "count", threads, locations: self.conditions.region.is_some(), control })?;
         }
-        let locations = form.has_locations() || self.0.region.is_some() || self.0.top.is_some();
+        let locations = form.has_locations() || self.conditions.region.is_some() || self.conditions.top.is_some();
         let pass = Pass { stage: "filter", threads: admit(most_written)?, locations, control };
 
         let mut last = provenance.description.as_ref().and_then(Description::last);
@@ -70,7 +185,14 @@ impl Selection<'_> {
         let mut few = None;
         encoder.spell(|| self.preview(file, pass, &mut few))?;
         let mut writer = PairWriter::with_encoder(output, force, &inputs, encoder)?;
-        let mut write = |pairs: &[Pair]| pairs.iter().try_for_each(|&pair| writer.push(pair));
+        // A form without counts has a row for each class.
+        let mut write = |pairs: &[Pair]| {
+            for pair in pairs {
+                writer.push(*pair)?;
+                (1..pair.count).try_for_each(|_| control.check().and(writer.push(*pair)))?;
+            }
+            Ok(())
+        };
         let counts = match few {
             Some((pairs, counts)) => write(&pairs).map(|()| counts),
             None => self.select(file, pass, || true, &mut write),
@@ -84,7 +206,7 @@ impl Selection<'_> {
         let mut spelling = Spelling::default();
         let mut kept = Vec::new();
         let are_few = AtomicBool::new(true);
-        let locates = || self.0.region.is_some() || are_few.load(Relaxed);
+        let locates = || self.conditions.region.is_some() || are_few.load(Relaxed);
         let counts = self.select(file, pass, locates, &mut |pairs| {
             spelling |= pairs.iter().copied().collect();
             if kept.len() + pairs.len() <= FEW && are_few.load(Relaxed) {
@@ -100,7 +222,7 @@ impl Selection<'_> {
 
     /// How many workers fit the budget beside an output that takes `writing` bytes.
     fn admit(&self, file: &PairFile, resources: Resources, writing: u64) -> Result<usize> {
-        let top = Top::memory(self.0.top.unwrap_or(0).min(file.most_pairs() as usize)).saturating_mul(3);
+        let top = Top::memory(self.conditions.top.unwrap_or(0).min(file.most_rows() as usize)).saturating_mul(3);
         let piece = (PairFile::PIECE_PAIRS * size_of::<Pair>()) as u64;
         file.admit(resources, top.saturating_add(piece + writing), piece + piece / 2).map(|(threads, _)| threads)
     }
@@ -113,25 +235,20 @@ impl Selection<'_> {
         locates: impl Fn() -> bool + Sync,
         take: &mut dyn FnMut(&[Pair]) -> Result<()>,
     ) -> Result<Counts> {
-        let mut tops = self.0.top.map(|count| ByDim::new(Top::new(count)));
+        let mut tops = self.conditions.top.map(|count| ByDim::new(Top::new(count)));
         let (mut read, mut selected) = (0, 0);
-        let visit = |_: &mut (), (seen, kept): &mut (usize, Vec<Pair>), pairs: &[Pair]| {
-            if self.0.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
-                return Err(Error::in_file(
-                    file.path(),
-                    format_args!("holds no locations, which {REGION} needs; leave that out"),
-                ));
-            }
-            *seen += pairs.len();
+        let visit = |_: &mut (), (seen, kept): &mut (u64, Vec<Pair>), pairs: &[Pair]| {
+            self.check_located(file, pairs)?;
+            *seen += classes(pairs);
             kept.extend(pairs.iter().filter(|pair| self.keeps(pair)));
             Ok(())
         };
         let mut give = |pairs: Vec<Pair>| {
-            selected += pairs.len() as u64;
+            selected += classes(&pairs);
             take(&pairs)
         };
-        let take_piece = |(seen, kept): (usize, Vec<Pair>)| {
-            read += seen as u64;
+        let take_piece = |(seen, kept): (u64, Vec<Pair>)| {
+            read += seen;
             let Some(tops) = &mut tops else { return give(kept) };
             kept.iter().for_each(|pair| tops.of(pair.dim).add(pair));
             Ok(())
@@ -141,12 +258,22 @@ impl Selection<'_> {
         Ok((read, selected))
     }
 
-    /// How many pairs are selected.
+    fn check_located(&self, file: &PairFile, pairs: &[Pair]) -> Result<()> {
+        if self.conditions.region.is_some() && pairs.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {
+            return Err(Error::in_file(
+                file.path(),
+                format_args!("holds no locations, which {REGION} needs; leave that out"),
+            ));
+        }
+        Ok(())
+    }
+
+    /// How many rows are selected.
     fn count(&self, file: &PairFile, pass: Pass) -> Result<u64> {
         let add = |counts: &mut [u64; 256], pair: &Pair| counts[usize::from(pair.dim)] += u64::from(self.keeps(pair));
         let merge = |all: &mut [u64; 256], some: [u64; 256]| all.iter_mut().zip(some).for_each(|(all, n)| *all += n);
         let by_dim = file.tally(pass, || [0; 256], add, merge)?;
-        Ok(by_dim.iter().map(|&count| self.0.top.map_or(count, |top| count.min(top as u64))).sum())
+        Ok(by_dim.iter().map(|&count| self.conditions.top.map_or(count, |top| count.min(top as u64))).sum())
     }
 
     #[inline]
@@ -154,35 +281,43 @@ impl Selection<'_> {
         let inside = |Region { start, end }: Region, at: [i64; 3]| {
             at == Pair::NOWHERE || (0..3).all(|axis| (start[axis]..end[axis]).contains(&(at[axis] as usize)))
         };
-        self.0.dims.is_none_or(|dims| dims.has(pair.dim.into()))
-            && self.0.min_persistence.is_none_or(|least| pair.persistence() > least)
-            && self.0.max_persistence.is_none_or(|most| pair.persistence() <= most)
-            && [self.0.birth, self.0.death]
+        self.conditions.dims.is_none_or(|dims| dims.has(pair.dim.into()))
+            && self.conditions.min_persistence.is_none_or(|least| pair.persistence() > least)
+            && self.conditions.max_persistence.is_none_or(|most| pair.persistence() <= most)
+            && [self.conditions.birth, self.conditions.death]
                 .iter()
                 .zip([pair.birth, pair.death])
                 .all(|(range, value)| range.is_none_or(|[low, high]| low <= value && value <= high))
-            && self.0.region.is_none_or(|region| inside(region, pair.birth_at) && inside(region, pair.death_at))
+            && self
+                .conditions
+                .region
+                .is_none_or(|region| inside(region, pair.birth_at) && inside(region, pair.death_at))
+            && self.pixels.as_ref().is_none_or(|pixels| pixels.hold(pair))
     }
 
     /// What is true of the selected pairs. A selection by dimension or least persistence equals a run with those
     /// options, so it is recorded as one.
-    fn provenance(&self, file: &PairFile) -> Provenance {
+    pub fn provenance(&self, file: &PairFile) -> Provenance {
         let mut provenance = file.provenance().clone();
         // A mere copy is the same result.
-        if *self.0 != Conditions::default() {
-            provenance.lineage = provenance.lineage.then(Making::new("filter", file.path()).with(self.0));
+        if *self.conditions != Conditions::default() {
+            let mut making = Making::new("filter", file.path()).with(self.conditions);
+            making.options.extend(self.pixels.as_ref().map(|_| (PIXELS.keyword(), true.into())));
+            provenance.lineage = provenance.lineage.then(making);
         }
-        let mut other_rules = self.0.max_persistence.is_some()
-            || self.0.birth.or(self.0.death).is_some()
-            || self.0.region.is_some()
-            || self.0.top.is_some();
+        let mut other_rules = self.conditions.max_persistence.is_some()
+            || self.conditions.birth.or(self.conditions.death).is_some()
+            || self.conditions.region.is_some()
+            || self.pixels.is_some()
+            || self.conditions.top.is_some();
         match &mut provenance.description {
             Some(Description { filtration, .. }) => {
-                filtration.min_persistence = filtration.min_persistence.max(self.0.min_persistence.unwrap_or(0.0));
-                let is_kept = |dim| filtration.dims.has(dim) && self.0.dims.is_none_or(|dims| dims.has(dim));
+                filtration.min_persistence =
+                    filtration.min_persistence.max(self.conditions.min_persistence.unwrap_or(0.0));
+                let is_kept = |dim| filtration.dims.has(dim) && self.conditions.dims.is_none_or(|dims| dims.has(dim));
                 *filtration = filtration.clone().with_dims(Dims(std::array::from_fn(is_kept)));
             }
-            None => other_rules |= self.0.dims.is_some() || self.0.min_persistence.is_some(),
+            None => other_rules |= self.conditions.dims.is_some() || self.conditions.min_persistence.is_some(),
         }
         provenance.subset |= other_rules;
         provenance

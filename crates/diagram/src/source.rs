@@ -1,6 +1,7 @@
 //! What the readers of all forms share.
 
 use crate::Pair;
+use crate::pair::Fields;
 use std::fmt::Display;
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -11,8 +12,13 @@ use voxtile_base::{Context, Error, Result};
 pub trait Source: Send + Sync {
     fn pieces(&self) -> usize;
 
-    /// A bound on the number of pairs, which is exact unless the file is text.
-    fn most_pairs(&self) -> u64;
+    /// A bound on the number of rows, which is exact unless the file is text.
+    fn most_rows(&self) -> u64;
+
+    /// Whether its rows have counts in place of locations.
+    fn is_counted(&self) -> bool {
+        false
+    }
 
     /// Pushes the pairs of a piece, in order. Without `locations` these may be left out.
     fn read(&self, piece: usize, locations: bool, batch: &mut Batch) -> Result<()>;
@@ -29,24 +35,29 @@ pub const HELD: &str = "the array of pairs";
 /// Rows in the caller's memory.
 pub struct Held<F> {
     pub count: usize,
+    pub is_counted: bool,
     pub row: F,
 }
 
 const HELD_PIECE_ROWS: usize = 1 << 16;
 
-impl<F: Fn(usize) -> [f64; 9] + Send + Sync> Source for Held<F> {
+impl<F: Fn(usize) -> Fields + Send + Sync> Source for Held<F> {
     fn pieces(&self) -> usize {
         self.count.div_ceil(HELD_PIECE_ROWS)
     }
 
-    fn most_pairs(&self) -> u64 {
+    fn most_rows(&self) -> u64 {
         self.count as u64
+    }
+
+    fn is_counted(&self) -> bool {
+        self.is_counted
     }
 
     fn read(&self, piece: usize, _locations: bool, batch: &mut Batch) -> Result<()> {
         (piece * HELD_PIECE_ROWS..self.count).take(HELD_PIECE_ROWS).try_for_each(|index| {
             let refuse = |fault| Error::input(format_args!("{HELD}: the row at index {index} is no pair: {fault}"));
-            batch.push(Pair::from_row(&(self.row)(index)).map_err(refuse)?)
+            batch.push(Pair::from_fields(&(self.row)(index)).map_err(refuse)?)
         })
     }
 }

@@ -27,9 +27,16 @@ pub enum Cell {
     Double,
     /// 0 or 1, which in CSV are `False` and `True`.
     Flag,
+    /// The index of a file among a table's [names](TableWriter::naming). A buffer gets the index, and a file the name. Such
+    /// columns come first.
+    Name,
 }
 
 impl Cell {
+    fn is_integer(self) -> bool {
+        matches!(self, Self::Integer | Self::Name)
+    }
+
     /// For values of voxels of this type that are all finite.
     pub fn of_values(dtype: Dtype) -> Self {
         match dtype {
@@ -69,7 +76,7 @@ pub type Table = Vec<(String, Array)>;
 impl Rows for Table {
     fn begin(&mut self, columns: &[Column]) -> Result<()> {
         let empty = |(name, cell): &Column| {
-            Ok((name.clone(), Array::zeros(if *cell == Cell::Integer { Element::Count } else { Element::REAL }, &[0])?))
+            Ok((name.clone(), Array::zeros(if cell.is_integer() { Element::Count } else { Element::REAL }, &[0])?))
         };
         columns.iter().map(empty).collect::<Result<_>>().map(|empty| *self = empty)
     }
@@ -86,7 +93,8 @@ impl Rows for Table {
 pub type TableSink<'a> = Sink<'a, dyn Rows>;
 
 enum Out<'a> {
-    Csv,
+    /// With the field for each name.
+    Csv(Vec<Vec<u8>>),
     /// With the notes of the row groups so far.
     Parquet(Writer, Box<Group>, Vec<Vec<u64>>),
     Buffer(&'a mut dyn Rows),
@@ -131,13 +139,17 @@ impl<'a> TableWriter<'a> {
                 (Out::Buffer(rows), Vec::new())
             }
             Sink::File { path, .. } if Form::of(path)? == Form::Parquet => {
-                let physical = |cell| if cell == Cell::Integer { Physical::INT64 } else { Physical::DOUBLE };
+                let physical = |cell| match cell {
+                    Cell::Integer => Physical::INT64,
+                    Cell::Name => Physical::BYTE_ARRAY,
+                    _ => Physical::DOUBLE,
+                };
                 let fields = columns.iter().map(|(name, cell)| (name.clone(), physical(*cell))).collect();
                 (Out::Parquet(Writer { fields, keys: None }, Box::default(), Vec::new()), MAGIC.to_vec())
             }
             Sink::File { .. } => {
                 let names: Vec<_> = columns.iter().map(|(name, _)| name.as_str()).collect();
-                (Out::Csv, (names.join(",") + "\n").into_bytes())
+                (Out::Csv(Vec::new()), text::csv_header(&names))
             }
         };
         Ok(Self { columns, out, bytes, file, name, outlasts_reader: false })
@@ -147,6 +159,17 @@ impl<'a> TableWriter<'a> {
     pub fn of(mut self, lineage: Lineage) -> Self {
         if let Out::Parquet(writer, ..) = &mut self.out {
             writer.record(Provenance { lineage, ..Provenance::default() });
+        }
+        self
+    }
+
+    /// The same table, whose columns of names have these files.
+    pub fn naming(mut self, files: &[PathBuf]) -> Self {
+        let names = files.iter().map(|file| file.to_string_lossy());
+        match &mut self.out {
+            Out::Csv(fields) => *fields = names.map(|name| text::name_field(&name)).collect(),
+            Out::Parquet(_, group, _) => group.names = names.map(Into::into).collect(),
+            Out::Buffer(_) => {}
         }
         self
     }
@@ -161,14 +184,16 @@ impl<'a> TableWriter<'a> {
         debug_assert_eq!(row.len(), self.columns.len());
         match &mut self.out {
             Out::Buffer(rows) => rows.push(row),
-            Out::Csv => {
-                text::encode_row(row, &self.columns, &mut self.bytes);
+            Out::Csv(names) => {
+                let named = self.columns.iter().take_while(|column| column.1 == Cell::Name).count();
+                row[..named].iter().for_each(|&index| self.bytes.extend(&names[index as usize]));
+                text::encode_row(&row[named..], &self.columns[named..], &mut self.bytes);
                 if self.bytes.len() < TEXT_BYTES { Ok(()) } else { self.write() }
             }
             Out::Parquet(writer, group, _) => {
                 let add = |columns: &mut [Pages], _: &[()]| {
                     for ((column, &number), (_, cell)) in columns.iter_mut().zip(row).zip(&self.columns) {
-                        column.page.push(if *cell == Cell::Integer { number as i64 } else { number.to_bits() as i64 });
+                        column.page.push(if cell.is_integer() { number as i64 } else { number.to_bits() as i64 });
                     }
                 };
                 group.push(&writer.fields, &[()], add).map_err(io::Error::other).writing(self.name)?;
@@ -191,7 +216,7 @@ impl<'a> TableWriter<'a> {
     fn write(&mut self) -> Result<()> {
         match &mut self.out {
             Out::Buffer(_) => return Ok(()),
-            Out::Csv => {}
+            Out::Csv(_) => {}
             Out::Parquet(_, group, notes) => {
                 notes.push(group.finish(&mut self.bytes).map_err(io::Error::other).writing(self.name)?);
             }

@@ -58,7 +58,7 @@ fn read(bytes: impl AsRef<[u8]>, form: Form) -> Result<(Vec<Pair>, Option<Descri
             Ok(())
         },
     )?;
-    assert!(all.len() as u64 <= file.most_pairs());
+    assert!(all.len() as u64 <= file.most_rows());
     Ok((all, file.provenance().description.clone()))
 }
 
@@ -148,10 +148,19 @@ fn a_buffer_gets_the_selected_pairs_in_order() {
         found.extend(some);
         Ok(())
     };
-    let selection = Selection(&Conditions { min_persistence: Some(200.0), ..Conditions::default() });
+    let selection = Selection {
+        conditions: &Conditions { min_persistence: Some(200.0), ..Conditions::default() },
+        pixels: None,
+        scratch: &std::env::temp_dir(),
+    };
     let resources = Resources { threads: 2, memory: 1 << 30, taken: 0 };
-    let counts =
-        selection.copy(&PairFile::open(file.path()).unwrap(), Sink::Buffer(&mut take), resources, &Control::default());
+    let counts = selection.copy(
+        &PairFile::open(file.path()).unwrap(),
+        Sink::Buffer(&mut take),
+        false,
+        resources,
+        &Control::default(),
+    );
     assert_eq!(counts.unwrap(), (3000, found.len() as u64));
     assert!(found.iter().eq(pairs.iter().filter(|pair| pair.persistence() > 200.0)));
 }

@@ -20,6 +20,7 @@ use std::path::Path;
 use std::sync::Mutex;
 use voxtile_base::{Control, Halt, Resources, Result, Room, Stage, Tallies, map_in_order};
 use voxtile_diagram::Pair;
+use voxtile_diagram::counts::{Counter, Point};
 use voxtile_matrix::{COMPONENTS, Key, LeftOvers, Matrix, PairSink, Reducer, Size, VOIDS};
 
 /// Beyond this, a work directory costs next to nothing, and lets the last joins run in parallel.
@@ -77,12 +78,18 @@ pub fn run(
 
     found.frames.sort_by_key(|&(_, node)| node);
     let (mut unpacker, bytes) = (Unpacker::default(), frames.0.lock().expect("no worker has panicked"));
+    let mut counter = layout.job.counts.then(|| Counter::new(layout.counter_bytes(), scratch, control));
+    let mut take_or_count = |pairs: &[Pair]| match &mut counter {
+        Some(counter) => pairs.iter().try_for_each(|pair| counter.add(Point::of(pair))),
+        None => take(pairs),
+    };
     for &(frame, node) in &found.frames {
         control.check()?;
-        let unpacked = unpacker.unpack(layout, (&frame, node), &bytes[frame.0.0 as usize], &mut *take);
+        let unpacked = unpacker.unpack(layout, (&frame, node), &bytes[frame.0.0 as usize], &mut take_or_count);
         unpacked
             .map_err(|halt| if let Halt::Error(error) = halt { error } else { unreachable!("frames stay whole") })?;
     }
+    counter.map(|counter| counter.finish()?.each_run(scratch, control, take)).transpose()?;
     crate::output::warn_if_empty(layout, found.levels);
     let mut summary = Summary::new(layout, &Ledger::empty(layout), 0);
     summary.pairs.iter_mut().zip(found.counts.0).for_each(|(all, count)| *all = count);

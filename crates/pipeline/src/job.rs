@@ -5,11 +5,14 @@ use crate::levels::Levels;
 use crate::tree::{MOST_BLOCKS, Tree};
 use crate::vertex_grid::{self, VertexGrid};
 use serde::{Deserialize, Serialize};
-use voxtile_base::options::{Conversion, Cropping, DIMS, FROM, Given, Group, MASK, METHOD, PLATEAU, TO, Tiling};
+use voxtile_base::options::{
+    COUNTS, Conversion, Counting, Cropping, DIMS, FROM, Given, Group, MASK, METHOD, PLATEAU, TO, Tiling,
+};
 use voxtile_base::{
     Construction, Dtype, Error, Faces, Filtration, Lineage, Making, Message, Method, Nan, Region, Result, Shape,
     VoxelSize, message,
 };
+use voxtile_diagram::counts::Counter;
 use voxtile_flood::Plateaus;
 use voxtile_matrix::Size;
 use voxtile_transform::Smoothing;
@@ -26,6 +29,8 @@ pub struct Request {
     pub filtration: Filtration,
     /// How it is cut into tiles. A tile's edge is by default the work directory's, else the method's.
     pub tiling: Tiling,
+    /// Whether the pairs of a `run` are counted.
+    pub counting: Counting,
 }
 
 /// The flood that a job is.
@@ -63,6 +68,9 @@ pub struct Job {
     pub masked: bool,
     /// The most blocks that the tree may have, which decides their size.
     pub most_blocks: usize,
+    /// Whether its pairs are counted where they are found.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub counts: bool,
     /// The flood that it is, if it is one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flooding: Option<Flooding>,
@@ -100,6 +108,7 @@ impl Job {
             origin: input.origin.cloned().unwrap_or_default(),
             masked: input.mask.is_some(),
             most_blocks: MOST_BLOCKS,
+            counts: request.counting.counts,
             flooding: None,
             plateau: None,
             faces: None,
@@ -133,6 +142,9 @@ impl Job {
         }
         if self.command() != stored.command() {
             return Some(message!("`voxtile {}`", stored.command()));
+        }
+        if self.counts != stored.counts {
+            return Some(message!("a result {} {COUNTS}", if stored.counts { "with" } else { "without" }));
         }
         if self.flooding != stored.flooding {
             return Some(message!("other {DIMS}"));
@@ -196,7 +208,8 @@ impl Job {
 
     /// The options that make this job.
     pub fn request(&self) -> Request {
-        Request { filtration: self.filtration.clone(), tiling: Tiling { tile: Some(self.tile), method: self.method } }
+        let tiling = Tiling { tile: Some(self.tile), method: self.method };
+        Request { filtration: self.filtration.clone(), tiling, counting: Counting { counts: self.counts } }
     }
 
     /// The layout of its tree on the grid of this `construction`.
@@ -265,12 +278,17 @@ impl Layout {
         regions
     }
 
+    /// What it takes to count the pairs of a block, or those of one matrix of a join.
+    pub fn counter_bytes(&self) -> u64 {
+        if self.job.counts { Counter::MEMORY[0] } else { 0 }
+    }
+
     pub fn fixed_bytes(&self) -> usize {
-        (self.footprint.fixed_bytes)(self)
+        (self.footprint.fixed_bytes)(self) + self.counter_bytes() as usize
     }
 
     pub fn join_bytes(&self, low: [Size; 3], high: [Size; 3]) -> u64 {
-        (self.footprint.join_bytes)(low, high)
+        (self.footprint.join_bytes)(low, high) + low.len() as u64 * self.counter_bytes()
     }
 
     /// Which of the three matrices must be reduced.

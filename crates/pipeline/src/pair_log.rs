@@ -3,6 +3,8 @@
 //! A packed pair is in the grid's levels, positions and dimension, not the volume's. It is four numbers: the birth's
 //! level, the death's level minus that, and both positions relative to the corner of the node's box. The birth's
 //! position also holds the dimension. Consecutive pairs lie close together, so only a few bits of each number vary.
+//!
+//! In a job that [counts](crate::pairs::points), the pairs go to a counter instead.
 
 use crate::frames::{Frame, FrameSink};
 use crate::job::Layout;
@@ -11,9 +13,10 @@ use crate::vertex_grid::DIMS;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::{array, io, iter};
-use voxtile_base::{Context, Halt, Result, vectorised, with_dtype};
+use voxtile_base::{Context, Halt, Packer, RUN, Result, Room, vectorised, with_dtype};
 use voxtile_diagram::Pair;
-use voxtile_matrix::{Key, Packer, PairSink, RUN};
+use voxtile_diagram::counts::{self, Counter, List, Point};
+use voxtile_matrix::{Key, PairSink};
 
 /// Pairs in a full frame.
 pub const FRAME_PAIRS: usize = 16 * RUN;
@@ -30,6 +33,8 @@ pub enum Codec {
     Plain,
     /// Format 2's: runs of each of the four numbers, with only the bits that vary.
     Runs,
+    /// Counted points, in their order.
+    Points,
 }
 
 /// A frame, the number of pairs in it, and their codec.
@@ -95,6 +100,7 @@ pub struct PairLog<'a> {
     counts: [u64; DIMS],
     sink: &'a dyn FrameSink,
     frames: Vec<PairFrame>,
+    counter: Option<Counter>,
 }
 
 impl<'a> PairLog<'a> {
@@ -110,7 +116,20 @@ impl<'a> PairLog<'a> {
             counts: [0; DIMS],
             sink,
             frames: Vec::new(),
+            counter: None,
         }
+    }
+
+    /// The same log, which counts its pairs if the job does.
+    pub fn counting_in(self, room: &Room) -> Self {
+        let counter = || Counter::new(self.layout.counter_bytes(), room.scratch(), room.control());
+        Self { counter: self.layout.job.counts.then(counter), ..self }
+    }
+
+    /// The points of all pairs, if they have been counted.
+    pub fn points(&mut self) -> Result<Option<List<'static>>> {
+        self.pack(true)?;
+        self.counter.take().map(Counter::finish).transpose()
     }
 
     /// Writes the rest. Returns all frames, and how many pairs of each of the volume's dimensions they hold.
@@ -127,6 +146,9 @@ impl<'a> PairLog<'a> {
     #[cold]
     fn pack(&mut self, last: bool) -> Result<()> {
         let (len, path) = (std::mem::take(&mut self.len), self.sink.path());
+        if let Some(counter) = &mut self.counter {
+            return with_dtype!(self.layout.job.dtype, T => count::<T>(self.layout, &self.numbers, len, counter));
+        }
         for numbers in self.numbers.iter().filter(|_| len > 0) {
             self.packer.write(numbers[..len].iter().copied(), &mut self.frame).writing(path)?;
         }
@@ -138,6 +160,24 @@ impl<'a> PairLog<'a> {
         }
         Ok(())
     }
+}
+
+/// Gives the first so many pairs to a counter.
+fn count<T: Value>(
+    layout: &Layout,
+    [births, lives, places, _]: &Numbers,
+    len: usize,
+    counter: &mut Counter,
+) -> Result<()> {
+    let (grid, levels) = (layout.tree.grid, layout.levels);
+    let dims = [0, 1, 2, 3].map(|dim| grid.dim(dim).unwrap_or(0) as u64);
+    for ((&first, &life), &place) in births[..len].iter().zip(lives).zip(places) {
+        let [first, second] =
+            [first, first.wrapping_add(life)].map(|level| counts::ordinal(levels.value_as::<T>(level)));
+        let (birth, death) = if grid.dual { (second, first) } else { (first, second) };
+        counter.add(Point { dim: dims[place as usize & DIM_MASK], birth, death, count: 1 })?;
+    }
+    Ok(())
 }
 
 impl PairSink for PairLog<'_> {
@@ -175,12 +215,14 @@ pub struct Unpacker {
     numbers: Box<Numbers>,
     packer: Box<Packer>,
     frame: Vec<u8>,
+    points: Vec<Point>,
     pairs: Vec<Pair>,
 }
 
 impl Default for Unpacker {
     fn default() -> Self {
-        Self { numbers: Box::new([[0; RUN]; 4]), packer: Packer::new(), frame: Vec::new(), pairs: Vec::new() }
+        let (frame, points, pairs) = Default::default();
+        Self { numbers: Box::new([[0; RUN]; 4]), packer: Packer::new(), frame, points, pairs }
     }
 }
 
@@ -212,11 +254,16 @@ impl Unpacker {
         let (count, rest, mut pairs) = (count as usize, &mut bytes, std::mem::take(&mut self.pairs));
         for len in (0..count).step_by(RUN).map(|first| RUN.min(count - first)) {
             let corner = match codec {
-                Codec::Runs => self.read_runs(rest, len).map(|()| corner(layout, node)),
-                Codec::Plain => self.read_plain(layout, rest, len).map(|()| 0),
+                Codec::Runs => self.read_runs(rest, len).map(|()| Some(corner(layout, node))),
+                Codec::Plain => self.read_plain(layout, rest, len).map(|()| Some(0)),
+                Codec::Points => counts::unpack(rest, &mut self.packer, &mut self.points).map(|()| None),
             };
-            let corner = corner.map_err(|_| Halt::Damaged)?;
-            with_dtype!(layout.job.dtype, T => vectorised!(self.decode::<T>(layout, corner, len, &mut pairs)));
+            if let Some(corner) = corner.map_err(|_| Halt::Damaged)? {
+                with_dtype!(layout.job.dtype, T => vectorised!(self.decode::<T>(layout, corner, len, &mut pairs)));
+            } else {
+                pairs.clear();
+                pairs.extend(self.points.iter().map(Point::pair));
+            }
             take(&pairs)?;
         }
         self.pairs = pairs;
@@ -263,6 +310,7 @@ impl Unpacker {
                 death: levels.value_as::<T>(death.0),
                 birth_at: locate(birth.1),
                 death_at: if death.0 == levels.absent { Pair::NOWHERE } else { locate(death.1) },
+                count: 1,
             };
         }
     }

@@ -4,7 +4,7 @@ use crate::budget::{Budget, Task, scaled};
 use crate::frames::{Frame, FrameSink, FrameSinks};
 use crate::input::Input;
 use crate::job::Layout;
-use crate::output::{self, describe};
+use crate::output;
 use crate::sample::{SAMPLES, Sample, Sampler, spread};
 use crate::schedule::{each_block, peak_spill_area, rounds};
 use crate::source::Source;
@@ -15,7 +15,7 @@ use std::io;
 use std::path::Path;
 use std::time::Instant;
 use voxtile_base::{Control, Halt, Result, Stage};
-use voxtile_diagram::{Encoder, Form};
+use voxtile_diagram::Form;
 
 /// What a job is expected to take.
 #[derive(Clone, Debug, Serialize)]
@@ -28,7 +28,7 @@ pub struct Plan {
     pub scratch_bytes: u64,
     /// The size of the result.
     pub output_bytes: u64,
-    /// Rows in the result.
+    /// Pairs in the result.
     pub pairs: u64,
     /// Time on this machine with these threads, if the disk keeps up.
     pub seconds: f64,
@@ -120,6 +120,12 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Option<Form>, bud
     let area_scale = nodes.clone().map(|node| tree.seam_area(node)).sum::<usize>() as f64 / sample.seam_area.max(1.0);
     let pairs = (sample.pairs * scale).max(1.0);
 
+    // The sample does not show how many points its blocks share, but the type of the values bounds their number.
+    let points = 1.5 * (layout.levels.top as f64).powi(2);
+    let rows = if layout.job.counts { points.min(sample.rows * scale) } else { pairs };
+    // A join writes its points before its sides' are freed.
+    let pair_bytes = sample.pair_bytes * if layout.job.counts { 2.0 * rows / sample.rows.max(1.0) } else { scale };
+
     let per_joined_cell = (join.seconds + collapse.seconds) / join.cells_in.max(1) as f64;
     // Each node's left-overs are written once, read once and joined.
     let join_seconds = area_scale * (2.0 * spill.seconds + spill.cells_in as f64 * per_joined_cell);
@@ -141,10 +147,7 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Option<Form>, bud
         most = most.max(threads.min(layout.footprint.crew * joins.count()) as u64 * (indexes + entries));
     }
     let (writer, bytes_per_pair) = match form {
-        Some(form) => (
-            output::least_bytes(layout, form, pairs as u64),
-            Encoder::new(form, &describe(&layout.job, None)).bytes_per_pair(),
-        ),
+        Some(form) => (output::least_bytes(layout, form, rows as u64), output::encoder(layout, form).bytes_per_pair()),
         None => ((layout.footprint.output_bytes)(layout, pairs as u64), 0.0),
     };
     let least_memory_bytes = budget.resources.taken + least.max(writer);
@@ -155,8 +158,8 @@ pub(crate) fn estimate(layout: &Layout, sample: &Sample, form: Option<Form>, bud
     Plan {
         memory_bytes: unbounded.min(budget.resources.memory).max(least_memory_bytes),
         least_memory_bytes,
-        scratch_bytes: (sample.pair_bytes * scale + spill.bytes as f64 * spill_area / sample.seam_area.max(1.0)) as u64,
-        output_bytes: (pairs * bytes_per_pair) as u64,
+        scratch_bytes: (pair_bytes + spill.bytes as f64 * spill_area / sample.seam_area.max(1.0)) as u64,
+        output_bytes: (rows * bytes_per_pair) as u64,
         pairs: pairs as u64,
         seconds,
         threads,

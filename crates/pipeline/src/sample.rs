@@ -1,6 +1,7 @@
 //! Measurements of some blocks, from which a whole job is estimated.
 
 use crate::budget::Density;
+use crate::frames::Frame;
 use crate::tree::Tree;
 use crate::work::{Cost, Product};
 use std::sync::Mutex;
@@ -28,6 +29,8 @@ pub struct Sample {
     pub voxels: f64,
     pub seam_area: f64,
     pub pairs: f64,
+    /// Those of the result, and their bytes in the work directory.
+    pub rows: f64,
     pub pair_bytes: f64,
     pub tallies: Tallies,
     /// The most left-overs per voxel of a seam.
@@ -49,7 +52,9 @@ impl Sampler {
         sum.voxels += tree.voxels(node).voxels() as f64;
         sum.seam_area += area;
         sum.pairs += product.counts.total() as f64;
-        sum.pair_bytes += product.pair_bytes() as f64;
+        let points = product.points.iter().flat_map(|points| &points.1).map(Frame::len).sum::<usize>();
+        sum.rows += product.rows() as f64;
+        sum.pair_bytes += product.pair_bytes() as f64 + points as f64;
         sum.tallies.absorb(&cost.tallies);
         for (densest, size) in sum.densest.iter_mut().zip(product.sizes) {
             let density = |count: usize| count as f64 / area.max(1.0);

@@ -69,13 +69,13 @@ impl Held {
         Volume::from_memory(self.bytes(), self.offset, self.shape, self.strides, self.dtype, self.big_endian)
     }
 
-    /// The rows of an array of the shape (1, n, 9), in native byte order.
+    /// The rows of an array of the shape (1, n, 9) or (1, n, 4), in native byte order.
     pub fn pairs(&self) -> PairFile<'_> {
-        let number = |row, column| {
+        let number = move |row, column| {
             let bytes = &self.bytes()[byte_of([0, row, column], [0; 3], self.offset, self.strides)..];
             with_dtype!(self.dtype, T => widen(T::from_ne_bytes(bytes.as_chunks().0[0])))
         };
-        PairFile::from_rows(self.shape[1], move |row| std::array::from_fn(|column| number(row, column)))
+        PairFile::from_array([self.shape[1], self.shape[2]], number)
     }
 }
 

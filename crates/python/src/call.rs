@@ -8,10 +8,10 @@ use pyo3::types::{PyDict, PyString};
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::kinds::Kind;
-use voxtile_base::options::{Given, Group, Replacing, ResourceOptions, textures};
+use voxtile_base::options::{Counting, Given, Group, Replacing, ResourceOptions, textures};
 use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
-use voxtile_diagram::{COLUMNS, Form, Pair, PairFile, Rows, Table};
-use voxtile_ops::{self as ops, ComplexInput, ComplexSinks, Context, Order, Overlays};
+use voxtile_diagram::{COLUMNS, COUNTED_COLUMNS, Cohort, Form, Pair, PairFile, Rows, Table};
+use voxtile_ops::{self as ops, Choice, ComplexInput, ComplexSinks, Context, Order, Overlays};
 use voxtile_pipeline::{Input, Measured, Origin, RegionOutputs, Request, Steps};
 use voxtile_volume::Volume;
 
@@ -25,7 +25,7 @@ pub enum Argument {
 /// A call, which needs the GIL no longer.
 pub struct Call {
     pub command: String,
-    /// Those of the table, and a few words of one command: `kind`, `form`, `shards`, `step`, `index`, and the name of
+    /// Those of the table, and a few words of one command: `kind`, `form`, `list`, `shards`, `step`, `index`, and the name of
     /// each further result that is wanted.
     pub options: Given,
     /// By keyword.
@@ -64,7 +64,7 @@ impl Call {
     }
 
     fn request(&self) -> Result<Request> {
-        Ok(Request { filtration: self.parse()?, tiling: self.parse()? })
+        Ok(Request { filtration: self.parse()?, tiling: self.parse()?, counting: self.parse()? })
     }
 
     /// The file that `keyword` names, or else the `buffer`.
@@ -99,11 +99,39 @@ impl Call {
         Ok(Origin { path: name("volume"), read: self.parse()?, mask: self.arguments.get("mask").map(|_| name("mask")) })
     }
 
-    fn pairs(&self) -> Result<PairFile<'_>> {
-        match &self.arguments["pairs"] {
+    fn pairs_in(&self, keyword: &str) -> Result<PairFile<'_>> {
+        match &self.arguments[keyword] {
             Argument::Held(rows) => Ok(rows.pairs()),
-            _ => PairFile::open(self.path("pairs").expect("pairs are held, or in a file")),
+            _ => PairFile::open(self.path(keyword).expect("pairs are held, or in a file")),
         }
+    }
+
+    fn pairs(&self) -> Result<PairFile<'_>> {
+        self.pairs_in("pairs")
+    }
+
+    /// Those pairs, or else a `list` of so many, whose keywords have their indexes.
+    fn cohort(&self) -> Result<Cohort<'_>> {
+        if !self.options.contains_key("list") {
+            return self.pairs().map(Cohort::from);
+        }
+        let files = (0..self.count("list")).map(|index| self.pairs_in(&format!("pairs[{index}]")));
+        files.collect::<Result<_>>().map(Cohort::list)
+    }
+
+    /// Does `filter` or `distance`.
+    fn choose(&self, results: &mut Results, wishes: &Sender<Wish>, context: &Context) -> Result<()> {
+        let (conditions, counting, comparing) = (&self.parse()?, self.parse::<Counting>()?, &self.parse()?);
+        let opened = self.path("pixels").map(|path| Volume::open_as(path, "a mask of pixels")).transpose()?;
+        let pixels = opened.or(self.array("pixels", wishes, context)?);
+        let choice = Choice { conditions, pixels: pixels.as_ref() };
+        if self.command == "distance" {
+            let sink = self.sink("output", &mut results.table as &mut dyn Rows)?;
+            return ops::distance(&self.cohort()?, choice, comparing, sink, context);
+        }
+        let pairs = &self.pairs()?;
+        let rows = &mut rows_of(&mut results.array, counting.counts || pairs.is_counted())? as &mut PairsTo;
+        ops::filter(pairs, choice, counting, self.sink("output", rows)?, context)
     }
 
     /// Does the work. Boxes of arrays that only Python can read are asked for through `wishes`.
@@ -114,17 +142,20 @@ impl Call {
         macro_rules! of_pairs {
             ($function:path, $buffer:expr) => {{
                 let options = self.parse()?;
-                $function(&self.pairs()?, &options, self.sink("output", $buffer)?, context)?
+                $function(&self.cohort()?, &options, self.sink("output", $buffer)?, context)?
             }};
         }
         match self.command.as_str() {
-            "filter" => of_pairs!(ops::filter, &mut rows_of(array)? as &mut PairsTo),
+            "filter" | "distance" => self.choose(&mut results, wishes, context)?,
             "betti" => of_pairs!(ops::betti, table as &mut dyn Rows),
             "plot" => of_pairs!(ops::plot, bytes),
             "image" => of_pairs!(ops::image, array),
             "landscape" => of_pairs!(ops::landscape, array),
             "map" => of_pairs!(ops::map, array),
             "summary" => *bytes = json(ops::summary(&self.pairs()?, &self.parse()?, context)?),
+            "summary_table" => {
+                ops::summary_table(&self.cohort()?, self.sink("output", table as &mut dyn Rows)?, context)?
+            }
             "forget" => Steps::remove(context.work_dir.expect("steps have a work directory"))?,
             "synth" => {
                 let kind = &self.options["kind"];
@@ -143,7 +174,7 @@ impl Call {
                     mask,
                     read,
                 };
-                let rows = &mut rows_of(array)? as &mut PairsTo;
+                let rows = &mut rows_of(array, false)? as &mut PairsTo;
                 let pairs = self.sink_if_any("table", rows)?;
                 let Replacing { force } = self.parse()?;
                 let sinks = ComplexSinks { complex: self.path("output"), pairs, report: None, force };
@@ -194,7 +225,9 @@ impl Call {
         let Results { array, table, links, bytes } = results;
         match self.command.as_str() {
             "run" => {
-                ops::run(input, &self.request()?, self.sink("output", &mut rows_of(array)? as &mut PairsTo)?, context)?;
+                let request = &self.request()?;
+                let rows = &mut rows_of(array, request.counting.counts)? as &mut PairsTo;
+                ops::run(input, request, self.sink("output", rows)?, context)?;
             }
             "plan" => {
                 *bytes = json(ops::plan(input, &self.request()?, Form::of(Path::new(&self.options["form"]))?, context)?)
@@ -237,7 +270,7 @@ impl Call {
             "view" => {
                 let labels = self
                     .path("labels")
-                    .map(Volume::open_labels)
+                    .map(|path| Volume::open_as(path, "a label volume"))
                     .transpose()?
                     .or(self.array("labels", wishes, context)?);
                 let pairs = self.arguments.get("pairs").map(|_| self.pairs()).transpose()?;
@@ -252,10 +285,13 @@ impl Call {
 
 type PairsTo<'a> = dyn FnMut(&[Pair]) -> Result<()> + 'a;
 
-/// Makes `array` the (n, 9) one, and returns a function that adds pairs to it.
-fn rows_of(array: &mut Array) -> Result<impl FnMut(&[Pair]) -> Result<()>> {
-    *array = Array::zeros(Element::REAL, &[0, COLUMNS.len()])?;
-    Ok(|pairs: &[Pair]| pairs.iter().try_for_each(|pair| array.push(&pair.row())))
+/// Makes `array` the (n, 9) one or the (n, 4) one, and returns a function that adds pairs to it.
+fn rows_of(array: &mut Array, is_counted: bool) -> Result<impl FnMut(&[Pair]) -> Result<()>> {
+    *array = Array::zeros(Element::REAL, &[0, if is_counted { COUNTED_COLUMNS.len() } else { COLUMNS.len() }])?;
+    Ok(move |pairs: &[Pair]| match is_counted {
+        true => pairs.iter().try_for_each(|pair| array.push(&pair.counted_row())),
+        false => pairs.iter().try_for_each(|pair| array.push(&pair.row())),
+    })
 }
 
 fn json(report: impl serde::Serialize) -> Vec<u8> {

@@ -103,7 +103,7 @@ impl Job {
 /// The outcome of a call that is quick.
 fn attempt(call: &Call, wishes: &Sender<Wish>) -> Option<Result<Results>> {
     let is_small = |(keyword, argument): (&String, &Argument)| match argument {
-        Argument::Held(rows) if keyword == "pairs" => rows.shape[1] <= QUICK_SIZE,
+        Argument::Held(rows) if keyword.starts_with("pairs") => rows.shape[1] <= QUICK_SIZE,
         Argument::Held(volume) => volume.shape.iter().product::<usize>() <= QUICK_SIZE,
         _ => false,
     };

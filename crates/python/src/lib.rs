@@ -27,6 +27,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add("VALUE_TYPES", voxtile_base::Dtype::ALL.map(voxtile_base::Dtype::name))?;
     module.add("COLUMNS", voxtile_diagram::COLUMNS)?;
+    module.add("COUNTED_COLUMNS", voxtile_diagram::COUNTED_COLUMNS)?;
     module.add("OPTIONS", options::describe(module.py())?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(log::log_lines, module)?)?;

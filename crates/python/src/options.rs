@@ -36,7 +36,7 @@ pub fn describe(py: Python) -> PyResult<Bound<PyDict>> {
     }
     add!(Filtration Tiling ResourceOptions ReadOptions Replacing Stack Cropping Conversion Segmenting Invading);
     add!(Viewing Synthesis);
-    add!(Conditions Listing CurveLevels Plotting ImageOptions LandscapeOptions MapOptions Checking);
+    add!(Counting Comparing Conditions Listing CurveLevels Plotting ImageOptions LandscapeOptions MapOptions Checking);
     add!(Reductions ComplexOptions);
     Ok(groups)
 }

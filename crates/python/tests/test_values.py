@@ -25,6 +25,7 @@ COMMANDS = {
     "shapes": ["shapes"],
     "verify": ["verify"],
     "read_pairs": ["filter"],
+    "distance": ["distance"],
     "summary": ["summary"],
     "betti": ["betti"],
     "plot": ["plot"],

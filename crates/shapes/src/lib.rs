@@ -133,6 +133,7 @@ impl Selection<'_> {
             some.extend_from_slice(pairs);
             if some.len() > MOST_PAIRS { Err(too_many()) } else { Ok(()) }
         };
+        file.check_not_counted()?;
         let pass = Pass { stage: "pairs", threads: 1, locations: true, control };
         file.scan(pass, || (), |(), piece, pairs| add(piece, pairs), |piece| add(&mut all, &piece))?;
         if all.iter().any(|pair| pair.birth_at == Pair::NOWHERE) {

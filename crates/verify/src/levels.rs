@@ -82,13 +82,13 @@ impl Tally {
 
     /// Adds `weight` to the Euler characteristic from `time` on.
     #[inline]
-    pub fn add(&mut self, time: f64, weight: i32) {
+    pub fn add(&mut self, time: f64, weight: i64) {
         if self.hashes.is_empty() {
-            self.changes[usize::from((time as i32).wrapping_sub(self.first) as u16)] += i64::from(weight);
+            self.changes[usize::from((time as i32).wrapping_sub(self.first) as u16)] += weight;
         } else {
             // Adding zero turns −0 into 0, so that both hash alike.
             let (bin, hash) = (wide_bin(time), hash((time + 0.0).to_bits()));
-            self.changes[bin] += i64::from(weight);
+            self.changes[bin] += weight;
             self.hashes[bin] = self.hashes[bin].wrapping_add(hash.wrapping_mul(weight as u64));
         }
     }
@@ -103,7 +103,7 @@ impl Tally {
             let mut marks = eights.fold(0, |marks, &eight| marks << 8 | bytes_to_bits(eight));
             while marks != 0 {
                 let index = marks.trailing_zeros() as usize;
-                self.add(times[index].into(), weights[index]);
+                self.add(times[index].into(), weights[index].into());
                 marks &= marks - 1;
             }
         }

@@ -47,7 +47,7 @@ pub struct Check<'a> {
 /// What was checked of a result that passed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Verdict {
-    /// Rows in the file.
+    /// Pairs in the file.
     pub pairs: u64,
     /// Locations that were looked up, unless the rows have none.
     pub locations: Option<u64>,
@@ -90,7 +90,7 @@ impl Check<'_> {
         let least = Claims::<T>::least_memory(blocks.count());
         let (threads, spare) = self.pairs.admit(resources, least + Tally::MEMORY, each)?;
         // A fifth is left for what the allocator keeps.
-        let room = (least + spare / 5 * 4).min(Claims::<T>::memory(blocks.count(), 2 * self.pairs.most_pairs()));
+        let room = (least + spare / 5 * 4).min(Claims::<T>::memory(blocks.count(), 2 * self.pairs.most_rows()));
 
         let relation = Relation::of(self.filtration, domain).filter(|_| !self.subset);
         let claims = Claims::<T>::new(blocks.count(), room, limits.claims);

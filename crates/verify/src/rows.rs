@@ -10,7 +10,7 @@ use voxtile_diagram::{Form, Pair, shortest};
 pub struct End {
     pub time: f64,
     /// What it adds to the Euler characteristic.
-    pub weight: i32,
+    pub weight: i64,
     /// Its voxel, from the corner of the crop.
     pub voxel: Option<[usize; 3]>,
 }
@@ -34,6 +34,7 @@ pub struct Rules<'a> {
     filtration: &'a Filtration,
     dtype: Dtype,
     form: Form,
+    has_locations: bool,
     region: Region,
 }
 
@@ -47,7 +48,8 @@ fn fault(words: impl Display) -> Fault {
 
 impl<'a> Rules<'a> {
     pub fn new(check: &Check<'a>, region: Region) -> Self {
-        Self { filtration: check.filtration, dtype: check.volume.info().dtype, form: check.pairs.form(), region }
+        let (form, has_locations) = (check.pairs.form(), check.pairs.has_locations());
+        Self { filtration: check.filtration, dtype: check.volume.info().dtype, form, has_locations, region }
     }
 
     /// Counts a pair, and hands its birth and, if it dies, its death to `take`.
@@ -79,10 +81,10 @@ impl<'a> Rules<'a> {
             return Err(fault("never dies, yet has a place of death"));
         }
         let located = pair.birth_at.iter().chain(&pair.death_at).any(|&at| at != -1);
-        counts.all += 1;
-        counts.unlocated += u64::from(!located);
+        counts.all += pair.count;
+        counts.unlocated += u64::from(!located) * pair.count;
         counts.locations += u64::from(located) + u64::from(located && dies);
-        let weight = 1 - 2 * i32::from(pair.dim & 1);
+        let weight = (1 - 2 * i64::from(pair.dim & 1)) * pair.count as i64;
         for (time, weight, at) in [(birth, weight, &pair.birth_at), (death, -weight, &pair.death_at)] {
             take(End { time, weight, voxel: if located { Some(self.voxel(*at)?) } else { None } });
             if !dies {
@@ -127,7 +129,7 @@ impl<'a> Rules<'a> {
 
     #[cold]
     pub fn describe(&self, pair: &Pair, fault: Fault) -> Message {
-        let columns = if self.form.has_locations() { 9 } else { 3 };
+        let columns = if self.has_locations { 9 } else { 3 };
         let row = pair.row().map(|number| shortest(number, self.dtype == Dtype::F32));
         message!("the pair {} {fault}", row[..columns].join(","))
     }

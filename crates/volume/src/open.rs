@@ -30,10 +30,10 @@ fn without_flags(text: &Message, second: &str) -> String {
 }
 
 impl Volume<'_> {
-    /// Reads the headers of a label volume, to which no options apply.
-    pub fn open_labels(path: &Path) -> Result<Volume<'static>> {
+    /// Reads the headers of a volume to which no options apply. Messages say `what` it is, like "a label volume".
+    pub fn open_as(path: &Path, what: &str) -> Result<Volume<'static>> {
         Volume::open(path, &ReadOptions::default())
-            .map_err(|error| error.reworded(without_flags(error.message(), "a label volume")))
+            .map_err(|error| error.reworded(without_flags(error.message(), what)))
     }
 
     /// Reads the headers of a mask for this volume, which must have its shape. A raw mask is read as `u8` in that

@@ -86,6 +86,14 @@ pub const AXES: Simple<String> = simple(Form::Text, parse_axes, String::clone);
 pub const TEXT: Simple<String> = simple(Form::Text, |text| Ok(text.into()), String::clone);
 /// A range of values that is not empty.
 pub const RANGE: Simple<[f64; 2]> = simple(Form::Numbers, parse_range, |range| list(range));
+/// Values of voxels.
+pub const VALUES: Simple<Vec<f64>> = simple(
+    Form::Numbers,
+    |text| numbers(text).ok_or("expected finite numbers with commas between them, like 90 or 0,127.5".into()),
+    |values| list(values),
+);
+/// The order of a Wasserstein distance.
+pub const ORDER: Simple<f64> = simple(Form::Number, parse_order, show_number);
 /// A closed range, whose bounds may be left out.
 pub const BOUNDS: Simple<[f64; 2]> = simple(Form::Numbers, parse_bounds, |range| list(range));
 /// A voxel, whose coordinates may be left out.
@@ -250,6 +258,11 @@ fn parse_block(text: &str) -> Result<Shape, String> {
 fn parse_bandwidth(text: &str) -> Result<f64, String> {
     let sigma = parse_distance(text).ok().filter(|&sigma| is_moderate(sigma) && is_moderate(1.0 / sigma));
     sigma.ok_or("expected a number above 0".into())
+}
+
+fn parse_order(text: &str) -> Result<f64, String> {
+    let order = parse_value(text).ok().filter(|order| (1.0..=100.0).contains(order));
+    order.ok_or("expected a number from 1 to 100; the bottleneck distance is that of infinite order".into())
 }
 
 fn parse_threshold(text: &str) -> Result<Threshold, String> {

@@ -3,7 +3,8 @@
 use super::shell::request_words;
 use super::stage::Invocation;
 use crate::flags::{FileArgs, FilteredArgs, Flags, ResourceArgs, Target, output_help};
-use voxtile_base::options::Tiling;
+use std::ops::{Deref, DerefMut};
+use voxtile_base::options::{Counting, Tiling};
 use voxtile_base::{Control, Result};
 use voxtile_ops::Command;
 use voxtile_pipeline::{Input, Request};
@@ -18,7 +19,30 @@ pub struct JobArgs {
     pub resources: ResourceArgs,
 }
 
-impl JobArgs {
+/// The same for a job of pairs.
+#[derive(clap::Args)]
+pub struct PairJobArgs {
+    #[command(flatten)]
+    pub counting: Flags<Counting>,
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+impl Deref for PairJobArgs {
+    type Target = JobArgs;
+
+    fn deref(&self) -> &JobArgs {
+        &self.job
+    }
+}
+
+impl DerefMut for PairJobArgs {
+    fn deref_mut(&mut self) -> &mut JobArgs {
+        &mut self.job
+    }
+}
+
+impl PairJobArgs {
     /// Opens the input, and calls `work` with it.
     pub fn with_input<T>(&self, control: &Control, work: impl FnOnce(Input, &Request) -> Result<T>) -> Result<T> {
         self.filtered.origin().with_input(control, |input| work(input, &self.request()))
@@ -29,13 +53,19 @@ impl JobArgs {
         request_words(&self.filtered.origin(), &self.request())
     }
 
+    fn request(&self) -> Request {
+        Request {
+            filtration: self.filtered.filtration.options(),
+            tiling: self.tiling.options(),
+            counting: *self.counting,
+        }
+    }
+}
+
+impl JobArgs {
     /// The job as a stage that writes to `target`.
     pub fn stage<'a>(&self, command: Command, target: Target<'a>) -> Invocation<'a> {
         Invocation::new(command, self.filtered.origin(), target).with(&*self.filtered.filtration).with(&*self.tiling)
-    }
-
-    fn request(&self) -> Request {
-        Request { filtration: self.filtered.filtration.options(), tiling: self.tiling.options() }
     }
 }
 

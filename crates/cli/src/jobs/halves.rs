@@ -1,10 +1,12 @@
 //! `reduce` and `finish`, the two halves of `run`.
 
-use super::args::{JobArgs, PairsArgs};
+use super::args::{PairJobArgs, PairsArgs};
 use super::attempt::{Part, Recorder};
 use super::line::{Line, Verb};
-use crate::flags::ResourceArgs;
+use super::shell::flag_words;
+use crate::flags::{Flags, ResourceArgs};
 use std::path::PathBuf;
+use voxtile_base::options::Counting;
 use voxtile_base::{Control, Result, Sink};
 use voxtile_ops::Report;
 use voxtile_pipeline::{self as pipeline, Shard};
@@ -30,7 +32,7 @@ pub struct Reduce {
     #[arg(long)]
     force: bool,
     #[command(flatten)]
-    job: JobArgs,
+    job: PairJobArgs,
 }
 
 impl Reduce {
@@ -68,6 +70,7 @@ impl Reduce {
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   voxtile finish work -o pairs.parquet
+  voxtile finish work -o counts.parquet --counts
 
 The volume is not needed. The work directory stays, so another form can be written from it.")]
 pub struct Finish {
@@ -76,6 +79,8 @@ pub struct Finish {
     work_dir: PathBuf,
     #[command(flatten)]
     output: PairsArgs,
+    #[command(flatten)]
+    counting: Flags<Counting>,
     /// Write the input, options, counts, and each stage's cells, time and bytes as JSON.
     #[arg(long, value_name = "FILE.json")]
     report: Option<PathBuf>,
@@ -87,11 +92,12 @@ impl Finish {
     pub fn run(self, control: &Control) -> Result<()> {
         let resources = self.resources.resources();
         let (file, report) = (&self.output.file, self.report.as_deref());
-        let line = Line::new(Verb::Finish, Vec::new(), Some((file.target(), report)), &self.resources);
+        let mut line = Line::new(Verb::Finish, Vec::new(), Some((file.target(), report)), &self.resources);
+        line.output.extend(flag_words(&*self.counting));
         Recorder::around(Some(&self.work_dir), Part::Whole, Some(line), control, |_| {
             let inputs = pipeline::stored_job(&self.work_dir)?.origin.files_among(report.as_slice());
             let report = Report::begin(report, &[Some(&file.output)], file.replacing.force, &inputs, resources)?;
-            report.end(&pipeline::finish(&self.work_dir, file.sink(), resources, control)?)
+            report.end(&pipeline::finish(&self.work_dir, file.sink(), self.counting.counts, resources, control)?)
         })
     }
 }

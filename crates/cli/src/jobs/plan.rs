@@ -1,6 +1,6 @@
 //! `voxtile plan`.
 
-use super::args::JobArgs;
+use super::args::PairJobArgs;
 use indicatif::HumanDuration;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -23,7 +23,7 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     work_dir: Option<PathBuf>,
     #[command(flatten)]
-    job: JobArgs,
+    job: PairJobArgs,
 }
 
 impl Args {

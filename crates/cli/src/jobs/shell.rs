@@ -66,9 +66,20 @@ pub fn job_words(job: &Job) -> Vec<String> {
 }
 
 /// The input and the flags that make `request`.
-pub fn request_words(Origin { path, read, mask }: &Origin, Request { filtration, tiling }: &Request) -> Vec<String> {
+pub fn request_words(
+    Origin { path, read, mask }: &Origin,
+    Request { filtration, tiling, counting }: &Request,
+) -> Vec<String> {
     let mask = mask.iter().map(|mask| format!("{MASK} {}", quote_absolute(mask))).collect();
-    [vec![quote_absolute(path)], flag_words(filtration), mask, flag_words(tiling), flag_words(read)].concat()
+    [
+        vec![quote_absolute(path)],
+        flag_words(filtration),
+        mask,
+        flag_words(tiling),
+        flag_words(counting),
+        flag_words(read),
+    ]
+    .concat()
 }
 
 #[cfg(test)]

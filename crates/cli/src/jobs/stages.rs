@@ -1,6 +1,6 @@
 //! The stages: `run`, `convert`, `segment`, `denoise` and `invade`.
 
-use super::args::{JobArgs, PairsArgs};
+use super::args::{JobArgs, PairJobArgs, PairsArgs};
 use super::stage::{Invocation, StageArgs};
 use crate::flags::{Flags, OptionalStackArgs, ResourceArgs, StackArgs, VolumeArgs};
 use clap::Arg;
@@ -15,6 +15,7 @@ use voxtile_ops::Command;
   voxtile run scan.npy -o pairs.csv
   voxtile run scan_2000x2000x2000_uint16.raw -o pairs.parquet --memory 2G
   voxtile run slices/ -o bright.npy --superlevel --dims 0 --min-persistence 200
+  voxtile run slices/ -o counts.parquet --counts
 
 After an interruption, run the same command to resume.")]
 pub struct Run {
@@ -23,12 +24,13 @@ pub struct Run {
     #[command(flatten)]
     pub stage: StageArgs,
     #[command(flatten)]
-    job: JobArgs,
+    job: PairJobArgs,
 }
 
 impl Run {
     pub fn run(self, control: &Control) -> Result<()> {
-        self.stage.run(self.job.stage(Command::Run, self.output.file.target()), &self.job.resources, control).map(drop)
+        let invocation = self.job.stage(Command::Run, self.output.file.target()).with(&*self.job.counting);
+        self.stage.run(invocation, &self.job.resources, control).map(drop)
     }
 }
 

@@ -1,6 +1,6 @@
 //! `voxtile submit`.
 
-use super::args::JobArgs;
+use super::args::PairJobArgs;
 use super::chain::{self, Chain};
 use super::line::{Line, Verb};
 use super::sbatch_options::SbatchOptions;
@@ -49,7 +49,7 @@ pub struct Args {
     #[arg(long)]
     dry_run: bool,
     #[command(flatten)]
-    job: JobArgs,
+    job: PairJobArgs,
     /// Passed to sbatch for all jobs.
     #[arg(index = 2, last = true, help_heading = "Arguments", value_name = "SBATCH_OPTIONS")]
     sbatch_options: Vec<OsString>,
@@ -63,8 +63,9 @@ impl Args {
         }
         let options = &SbatchOptions::new(&self.sbatch_options)?;
         // The jobs start in the work directory, so every path must be absolute.
-        let paths = [&mut self.work_dir, &mut self.output, &mut self.job.filtered.mask, &mut self.report];
-        for path in paths.into_iter().flatten().chain([&mut self.job.filtered.volume.input]) {
+        let filtered = &mut self.job.filtered;
+        let paths = [&mut self.work_dir, &mut self.output, &mut filtered.mask, &mut self.report];
+        for path in paths.into_iter().flatten().chain([&mut filtered.volume.input]) {
             *path = std::path::absolute(&path).reading(path)?;
         }
         let (program, threads, memory) = (&locate(invoked_as)?, self.job.resources.threads, self.job.resources.memory);

@@ -72,7 +72,7 @@ impl Source for Reader {
         self.rows.div_ceil(PIECE_ROWS) as usize
     }
 
-    fn most_pairs(&self) -> u64 {
+    fn most_rows(&self) -> u64 {
         self.rows
     }
 

@@ -6,6 +6,7 @@ pub mod parquet;
 pub mod text;
 
 use std::path::Path;
+use voxtile_base::options::COUNTS;
 use voxtile_base::{Error, Result};
 
 /// The form of a pairs file.
@@ -41,6 +42,22 @@ impl Form {
     /// The extension, without its dot.
     pub fn extension(self) -> &'static str {
         ["csv", "npy", "parquet", "pers", "dipha"][self as usize]
+    }
+
+    /// Whether the form can have a column of counts.
+    pub fn has_counts(self) -> bool {
+        matches!(self, Self::Csv | Self::Parquet)
+    }
+
+    /// Like [`Self::of`], for a result that may be counted.
+    pub fn of_output(path: &Path, is_counted: bool) -> Result<Self> {
+        match Self::of(path)? {
+            form if is_counted && !form.has_counts() => Err(Error::in_file(
+                path,
+                format_args!("has no place for the result of {COUNTS}; end it in .parquet or .csv"),
+            )),
+            form => Ok(form),
+        }
     }
 
     /// Whether the form has columns for locations.

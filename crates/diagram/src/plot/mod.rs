@@ -1,8 +1,11 @@
-//! A figure of a result: for each dimension, a density diagram above a Betti curve.
+//! Figures of results: density diagrams above Betti curves, or the `lives` of their pairs.
 //!
 //! `sections` draws a volume with the same marks.
 
+mod contents;
+mod curves;
 mod layout;
+mod lives;
 mod panel;
 mod pen;
 mod png;
@@ -13,95 +16,74 @@ mod ticks;
 
 pub use sections::{Caption, Sections, Slice};
 
-use crate::statistics::{Betti, Bins, ByDim, Changes, Density, Extent, Top, whole_levels};
-use crate::{Pair, PairFile, Pass};
+use crate::statistics::Extent;
+use crate::{Cohort, Pass};
+use contents::Contents;
 use voxtile_base::options::{DIMS, Plotting};
-use voxtile_base::{Control, Error, Resources, Result};
+use voxtile_base::{Control, Error, PlotKind, Resources, Result};
 
 const MOST_PANELS: usize = 12;
+const MOST_FILES: usize = 200;
 /// Space for one row of panels, in points.
 const USUAL_SIZE: [f64; 2] = [800.0, 370.0];
-const MOST_BINS: usize = 160;
+/// The levels at which a curve is drawn.
 const CURVE_LEVELS: usize = 512;
 
-/// The numbers behind a figure.
-struct Contents {
-    panels: Vec<(u8, Density)>,
-    betti: Betti,
-    /// Whether the curves have a level for every value, and so are steps.
-    stepped: bool,
+/// The results that a figure is of, and what has been found in a first pass over them.
+struct Subject<'a> {
+    cohort: &'a Cohort<'a>,
+    options: &'a Plotting,
     extent: Extent,
-    bins: Bins,
+    /// The dimensions that get a panel.
+    dims: Vec<u8>,
+    pass: Pass<'a>,
 }
 
-/// Reads the file twice: for the range of its values, then to count. Returns the bytes of an SVG or a PNG.
+/// Reads each file for the range of its values, and then to count. Returns the bytes of an SVG or a PNG.
 pub fn draw(
-    file: &PairFile,
+    cohort: &Cohort,
     options: &Plotting,
     is_svg: bool,
     resources: Resources,
     control: &Control,
 ) -> Result<Vec<u8>> {
-    let dpi = (!is_svg).then_some(options.dpi as u32);
-    let panel = Top::memory(options.top).saturating_add(8 * (MOST_BINS * MOST_BINS + 2 * CURVE_LEVELS) as u64);
-    let tallies = panel.saturating_mul(MOST_PANELS as u64);
-    let admit = |size| {
-        let pixels = dpi.map_or(0, |dpi| png::memory(size, dpi));
-        file.admit(resources, tallies.saturating_add(pixels), tallies)
+    let (dpi, files) = ((!is_svg).then_some(options.dpi as u32), cohort.files.len());
+    if files > MOST_FILES {
+        return Err(Error::input(format_args!("a figure has room for {MOST_FILES} results, not {files}; give fewer")));
+    }
+    let [kept, working] = match options.kind {
+        PlotKind::Diagram => Contents::memory(options.top),
+        PlotKind::Persistence => lives::MEMORY,
     };
-    let pass = Pass { stage: "plot", threads: admit(USUAL_SIZE)?.0, locations: false, control };
+    let admit = |size, panels: usize| {
+        let pixels = dpi.map_or(0, |dpi| png::memory(size, dpi));
+        cohort.admit(resources, (kept * files as u64 + working) * panels as u64 + pixels, working * panels as u64)
+    };
+    let pass = Pass { stage: "plot", threads: admit(USUAL_SIZE, 4)?, locations: false, control };
     let wanted = |dim: u8| options.dims.is_none_or(|dims| dims.has(dim.into()));
-    let extent = Extent::of(file, pass, |pair| wanted(pair.dim))?;
+    let extent = Extent::of_all(cohort, pass, |pair| wanted(pair.dim))?;
     if extent.dims > MOST_PANELS {
-        return Err(Error::in_file(
-            file.path(),
-            format_args!("has too many dimensions for one figure; choose some with {DIMS}"),
-        ));
+        let cause = format_args!("has too many dimensions for one figure; choose some with {DIMS}");
+        return Err(Error::in_file(cohort.files[0].path(), cause));
     }
 
-    let range = options.range.or(extent.range()).unwrap_or([0.0, 1.0]);
-    let range = if range[0] / 2.0 < range[1] / 2.0 { range } else { around(range[0]) };
-    // With few pairs, use larger cells so that they can be seen.
-    let bins = match extent.pairs {
-        ..3_000 => 64,
-        3_000..100_000 => 100,
-        _ => MOST_BINS,
-    };
-    let bins = Bins::new(range, extent.whole, bins);
-    let levels = whole_levels(&extent, range, CURVE_LEVELS);
-    let changes = Changes::new(Some(range), levels.unwrap_or(CURVE_LEVELS), extent.superlevel);
-    let (mut densities, changes) = file.tally(
-        pass,
-        || (ByDim::new(Density::new(bins, options.top)), changes.clone()),
-        |(densities, changes), pair: &Pair| {
-            if wanted(pair.dim) {
-                densities.of(pair.dim).add(pair);
-                changes.add(pair);
-            }
-        },
-        |ours, theirs| {
-            ours.0.merge(theirs.0, Density::merge);
-            ours.1.merge(theirs.1);
-        },
-    )?;
-
+    let is_computed = |&dim: &u8| cohort.files.iter().any(|file| file.provenance().includes(dim.into()));
     let mut dims: Vec<u8> = match options.dims {
         Some(_) => (0..4).filter(|&dim| wanted(dim)).collect(),
-        None => (0..extent.dims as u8).filter(|&dim| file.provenance().includes(dim.into())).collect(),
+        // Skip empty lower dimensions: a file without its run's options cannot say that they were not computed.
+        None => (extent.least_dim..extent.dims as u8).filter(is_computed).collect(),
     };
-    // Skip empty lower dimensions: a file without its run's options cannot say that they were not computed.
-    if options.dims.is_none() {
-        let first = dims.iter().position(|&dim| densities.of(dim).pairs > 0);
-        dims.drain(..first.unwrap_or(0));
-    }
     if dims.is_empty() {
-        dims.push((0..4).find(|&dim| file.provenance().includes(dim.into())).unwrap_or(0));
+        dims.push((0..4).find(is_computed).unwrap_or(0));
     }
-    let betti = changes.finish(dims.iter().copied().fold(0, u8::max));
-    let panels = dims.into_iter().map(|dim| (dim, densities.of(dim).clone())).collect();
-    let contents = Contents { panels, betti, stepped: levels.is_some(), extent, bins };
-    let scene = layout::draw(&contents, options.title.as_deref());
-    admit(scene.size)?;
+    let panels = extent.dims.max(4);
+    let subject =
+        &Subject { cohort, options, extent, dims, pass: Pass { threads: admit(USUAL_SIZE, panels)?, ..pass } };
+    let scene = match options.kind {
+        PlotKind::Diagram => layout::draw(subject, &Contents::of(subject)?),
+        PlotKind::Persistence => lives::draw(subject)?,
+    };
+    admit(scene.size, panels)?;
     render(&scene, dpi)
 }
 

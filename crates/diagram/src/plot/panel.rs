@@ -1,9 +1,10 @@
-//! One dimension's part of the figure: a diagram above a Betti curve.
+//! One dimension's part of the figure: a diagram, and the Betti curves.
 
-use super::Contents;
-use super::pen::{BLUE, FAINT, GREY, INK, NORMAL, PALE_BLUE, Pen, SHADES, SMALL, TICK, shade};
+use super::contents::{Contents, Sample};
+use super::curves::CountFrame;
+use super::pen::{FAINT, GREY, INK, NORMAL, Pen, SHADES, SMALL, TICK, shade};
 use super::scene::{Anchor, Mark, Point, text_width};
-use super::ticks::{short, ticks, widest};
+use super::ticks::{spaced, widest};
 use crate::grouped;
 use crate::statistics::{Density, fraction};
 
@@ -13,12 +14,11 @@ const INSET: f64 = 7.0;
 /// The strip for classes that never die, and its distance from the diagram.
 const STRIP: f64 = 11.0;
 const STRIP_GAP: f64 = 3.0;
-const CURVE_HEIGHT: f64 = 62.0;
+pub const CURVE_HEIGHT: f64 = 72.0;
 pub const HEADING: f64 = 17.0;
 /// Space for an axis's numbers and name below it.
-const BELOW_AXIS: f64 = 32.0;
+pub const BELOW_AXIS: f64 = 32.0;
 pub const DIAGRAM_HEIGHT: f64 = STRIP + STRIP_GAP + SIDE;
-pub const ROW_HEIGHT: f64 = HEADING + DIAGRAM_HEIGHT + BELOW_AXIS + CURVE_HEIGHT + BELOW_AXIS;
 /// The largest side of a drawn cell. The white rim of a point just covers it.
 const LARGEST_CELL: f64 = 3.3;
 /// With no more occupied cells than this, as in a segmented scan, each is labelled with its count.
@@ -37,16 +37,12 @@ pub struct Panels<'a> {
 impl<'a> Panels<'a> {
     /// `fullest` is the greatest count in any cell.
     pub fn new(contents: &'a Contents, fullest: u64) -> Self {
-        let ticks = value_ticks(contents);
+        let ticks = spaced(contents.bins.range, contents.extent.whole, |value| along(contents, value));
         Self { contents, margin: widest(&ticks).max(20.0) + TICK + 7.0, ticks, most: fullest.max(10) as f64 }
     }
 
     pub fn draw(&self, pen: &mut Pen, dim: u8, density: &Density, left: f64, top: f64) {
-        let subscript = |digit: u8| char::from_u32(0x2080 + u32::from(digit - b'0'));
-        let index: String = dim.to_string().bytes().filter_map(subscript).collect();
-        pen.text(&format!("H{index}"), [left, top + HEADING - 5.0], Anchor::Start, 10.5, INK);
-        let count = format!("{} pair{}", grouped(density.pairs), if density.pairs == 1 { "" } else { "s" });
-        pen.text(&count, [left + SIDE, top + HEADING - 5.0], Anchor::End, SMALL, GREY);
+        heading(pen, dim, Some(density.pairs), left, top);
 
         // The strip is at the end of the death axis that the sweep runs towards.
         let (top, beyond) = (top + HEADING, STRIP + STRIP_GAP);
@@ -57,10 +53,29 @@ impl<'a> Panels<'a> {
         pen.upward("death", [left - self.margin, square + SIDE / 2.0]);
         let bottom = top + beyond + SIDE;
         self.value_axis(pen, "birth", left, bottom);
+    }
 
-        let bottom = bottom + BELOW_AXIS + CURVE_HEIGHT;
-        self.curve(pen, dim, left, bottom);
-        pen.upward(&format!("β{index}"), [left - self.margin, bottom - CURVE_HEIGHT / 2.0]);
+    /// Draws the Betti curves of all results over one another.
+    pub fn curves(&self, pen: &mut Pen, dim: u8, left: f64, top: f64) {
+        let (Contents { samples, stepped, extent, bins }, bottom) = (self.contents, top + CURVE_HEIGHT);
+        let most = samples.iter().flat_map(|sample| &sample.betti.curves[usize::from(dim)]).copied().max();
+        let frame = CountFrame::new([left, top, left + SIDE, bottom], most.unwrap_or(0));
+        // If no value lies beyond the last level, its count holds from there on.
+        let ([least, greatest], superlevel) = (extent.range().unwrap_or(bins.range), extent.superlevel);
+        let end = if superlevel {
+            (least >= bins.range[0]).then_some(left)
+        } else {
+            (greatest <= bins.range[1]).then_some(left + SIDE)
+        };
+        let line = |Sample { betti, .. }: &Sample| {
+            let (places, curve) =
+                (betti.levels.iter().map(|&level| left + along(self.contents, level)), &betti.curves[usize::from(dim)]);
+            frame.line(places.zip(curve.iter().copied()).chain(end.zip(curve.last().copied())), *stepped)
+        };
+        let lines: Vec<_> = samples.iter().map(line).collect();
+        frame.shade(pen, &lines);
+        frame.draw(pen, lines);
+        pen.upward(&format!("β{}", subscript(dim)), [left - self.margin, bottom - CURVE_HEIGHT / 2.0]);
         self.value_axis(
             pen,
             if superlevel { "level (voxels ≥ level)" } else { "level (voxels ≤ level)" },
@@ -121,45 +136,24 @@ impl<'a> Panels<'a> {
         label_counts(pen, &cells, left);
     }
 
-    fn curve(&self, pen: &mut Pen, dim: u8, left: f64, bottom: f64) {
-        let Contents { betti, stepped, extent, bins, .. } = self.contents;
-        let curve = &betti.curves[usize::from(dim)];
-        let ceiling = curve.iter().copied().max().unwrap_or(0).max(1) as f64 * 1.08;
-        let height = |count: f64| bottom - count / ceiling * CURVE_HEIGHT;
-        let mut points: Vec<Point> = Vec::new();
-        for (&level, &count) in betti.levels.iter().zip(curve) {
-            let [x, y] = [left + along(self.contents, level), height(count as f64)];
-            // Between sampled levels a long curve slopes, but a short count can only jump.
-            let before = points.last().map_or(y, |last| last[1]);
-            if before != y && (*stepped || ceiling < 100.0) {
-                points.push([x, before]);
-            }
-            points.push([x, y]);
-        }
-        if let (Some(&first), Some(&last)) = (points.first(), points.last()) {
-            // If no value lies beyond the last level, its count holds from there on.
-            let [least, greatest] = extent.range().unwrap_or(bins.range);
-            let end = match extent.superlevel {
-                false if greatest <= bins.range[1] => left + SIDE,
-                true if least >= bins.range[0] => left,
-                _ => last[0],
-            };
-            points.push([end, last[1]]);
-            let area = [&points[..], &[[end, bottom], [first[0], bottom]]].concat();
-            pen.marks.push(Mark::Polygon { points: area, colour: PALE_BLUE });
-        }
-        pen.frame([left, bottom - CURVE_HEIGHT, left + SIDE, bottom]);
-        pen.line(points, BLUE, 1.0);
-        for (count, _) in ticks([0.0, ceiling], 4, true) {
-            pen.side_tick(&short(count), left, height(count));
-        }
-    }
-
     fn value_axis(&self, pen: &mut Pen, name: &str, left: f64, bottom: f64) {
         for &(value, ref label) in &self.ticks {
             pen.bottom_tick(label, left + along(self.contents, value), bottom);
         }
         pen.text(name, [left + SIDE / 2.0, bottom + 22.0], Anchor::Middle, NORMAL, INK);
+    }
+}
+
+fn subscript(number: u8) -> String {
+    number.to_string().bytes().filter_map(|digit| char::from_u32(0x2080 + u32::from(digit - b'0'))).collect()
+}
+
+/// Writes the line above a panel.
+pub fn heading(pen: &mut Pen, dim: u8, pairs: Option<u64>, left: f64, top: f64) {
+    pen.text(&format!("H{}", subscript(dim)), [left, top + HEADING - 5.0], Anchor::Start, 10.5, INK);
+    if let Some(pairs) = pairs {
+        let count = format!("{} pair{}", grouped(pairs), if pairs == 1 { "" } else { "s" });
+        pen.text(&count, [left + SIDE, top + HEADING - 5.0], Anchor::End, SMALL, GREY);
     }
 }
 
@@ -178,15 +172,6 @@ fn label_counts(pen: &mut Pen, cells: &[(Point, u64)], left: f64) {
             pen.text(&label, [x + 7.0 * side, y + 2.7], anchor, SMALL, INK);
         }
     }
-}
-
-/// As many ticks as their labels leave space for, but two at least, or the axis would have no scale.
-fn value_ticks(contents: &Contents) -> Vec<(f64, String)> {
-    let mut ticks = ticks(contents.bins.range, 6, contents.extent.whole);
-    while ticks.len() > 2 && widest(&ticks) + 5.0 > along(contents, ticks[1].0) - along(contents, ticks[0].0) {
-        ticks = ticks.into_iter().step_by(2).collect();
-    }
-    ticks
 }
 
 /// How far a value lies from the low end of an axis.

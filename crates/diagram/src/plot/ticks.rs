@@ -27,6 +27,16 @@ pub fn ticks([from, to]: [f64; 2], most: usize, whole: bool) -> Vec<(f64, String
     Vec::new()
 }
 
+/// As many ticks as their labels leave space for, but two at least, or the axis would have no scale. A value lies so far
+/// `along` the axis.
+pub fn spaced(range: [f64; 2], whole: bool, along: impl Fn(f64) -> f64) -> Vec<(f64, String)> {
+    let mut ticks = ticks(range, 6, whole);
+    while ticks.len() > 2 && widest(&ticks) + 5.0 > along(ticks[1].0) - along(ticks[0].0) {
+        ticks = ticks.into_iter().step_by(2).collect();
+    }
+    ticks
+}
+
 /// The width of the longest label.
 pub fn widest(ticks: &[(f64, String)]) -> f64 {
     ticks.iter().map(|tick| text_width(&tick.1, SMALL)).fold(0.0, f64::max)

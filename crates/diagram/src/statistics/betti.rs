@@ -1,10 +1,12 @@
 //! Betti numbers, exact at a list of levels.
 
 use super::{ByDim, Extent, fraction};
-use crate::{Pair, PairFile, Pass};
+use crate::{Cohort, Pair, PairFile, Pass};
+use voxtile_base::options::CurveLevels;
 use voxtile_base::{Control, Resources, Result};
 
 /// Betti curves.
+#[derive(Clone)]
 pub struct Betti {
     /// The levels, in the order of the sweep.
     pub levels: Vec<f64>,
@@ -12,32 +14,47 @@ pub struct Betti {
     pub curves: Vec<Vec<i64>>,
 }
 
-impl Betti {
+/// The levels that the curves of a cohort share.
+pub struct BettiLevels<'a> {
+    empty: Changes,
+    pass: Pass<'a>,
+    /// The number of curves.
+    pub dims: usize,
+}
+
+impl<'a> BettiLevels<'a> {
     /// If the values are whole numbers, each gets a level, up to this many.
     const WHOLE_LEVELS: usize = 1 << 16;
     const SAMPLED_LEVELS: usize = 1 << 10;
 
-    /// Reads the file twice. The levels are `count` evenly spaced ones over `range`; by default
-    /// every whole number from the least value to the greatest, where that suits the values.
-    pub fn of(
-        file: &PairFile,
-        range: Option<[f64; 2]>,
-        count: Option<usize>,
-        resources: Resources,
-        control: &Control,
-    ) -> Result<Self> {
+    /// Reads each file once. By default the levels are every whole number from the least value to the greatest, where that
+    /// suits the values.
+    pub fn of(cohort: &Cohort, options: &CurveLevels, resources: Resources, control: &'a Control) -> Result<Self> {
+        let count = options.at.as_ref().map(Vec::len).or(options.levels);
         let curve = 8 * count.unwrap_or(Self::WHOLE_LEVELS) as u64;
         let threads = |dims: usize| {
-            let tally = (dims.max(3) as u64 + 2) * curve;
-            file.admit(resources, tally, tally).map(|(threads, _)| threads)
+            let tally = (dims as u64 + 2) * curve;
+            cohort.admit(resources, tally, tally)
         };
-        let mut pass = Pass { stage: "betti", threads: threads(3)?, locations: false, control };
-        let extent = Extent::of(file, pass, |_| true)?;
-        pass.threads = threads(extent.dims)?;
-        let range = range.or(extent.range());
+        let pass = Pass { stage: "betti", threads: threads(3)?, locations: false, control };
+        let extent = Extent::of_all(cohort, pass, |_| true)?;
+        let (range, dims) = (options.range.or(extent.range()), extent.dims.max(3));
         let count = count.or(range.and_then(|range| whole_levels(&extent, range, Self::WHOLE_LEVELS)));
-        let empty = Changes::new(range, count.unwrap_or(Self::SAMPLED_LEVELS), extent.superlevel);
-        Ok(file.tally(pass, || empty.clone(), Changes::add, Changes::merge)?.finish(2))
+        let empty = match &options.at {
+            Some(levels) => Changes::at(levels.clone(), extent.superlevel),
+            None => Changes::new(range, count.unwrap_or(Self::SAMPLED_LEVELS), extent.superlevel),
+        };
+        Ok(Self { empty, pass: Pass { threads: threads(dims)?, ..pass }, dims })
+    }
+
+    /// Whether all are whole numbers.
+    pub fn are_whole(&self) -> bool {
+        self.empty.times.iter().all(|time| time.fract() == 0.0)
+    }
+
+    /// Reads a file once more.
+    pub fn curves(&self, file: &PairFile) -> Result<Betti> {
+        Ok(file.tally(self.pass, || self.empty.clone(), Changes::add, Changes::merge)?.finish((self.dims - 1) as u8))
     }
 }
 
@@ -64,28 +81,33 @@ pub struct Changes {
     /// The levels times `sign`, which therefore rise.
     times: Vec<f64>,
     sign: f64,
+    are_even: bool,
     changes: ByDim<Vec<i64>>,
 }
 
 impl Changes {
+    /// At so many even levels.
     pub fn new(range: Option<[f64; 2]>, count: usize, superlevel: bool) -> Self {
-        let mut times = Vec::new();
-        if let Some([least, greatest]) = range {
-            times.extend((0..count - 1).map(|index| level([least, greatest], index, count - 1)).chain([greatest]));
-            times.dedup();
-        }
-        if superlevel {
-            times = times.iter().rev().map(|level| -level).collect();
-        }
-        let changes = ByDim::new(vec![0; times.len() + 1]);
-        Self { times, sign: if superlevel { -1.0 } else { 1.0 }, changes }
+        let even = |range: [f64; 2]| (0..count - 1).map(move |index| level(range, index, count - 1)).chain([range[1]]);
+        Self { are_even: true, ..Self::at(range.into_iter().flat_map(even).collect(), superlevel) }
+    }
+
+    /// At any levels.
+    fn at(mut times: Vec<f64>, superlevel: bool) -> Self {
+        let sign = if superlevel { -1.0 } else { 1.0 };
+        times.iter_mut().for_each(|level| *level *= sign);
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        Self { changes: ByDim::new(vec![0; times.len() + 1]), times, sign, are_even: false }
     }
 
     /// The first level by which a value has entered.
     #[inline]
     fn index(&self, value: f64) -> usize {
         let (times, time) = (&self.times, value * self.sign);
-        let [first, .., last] = times[..] else { return times.partition_point(|&level| level < time) };
+        let (&[first, .., last], true) = (&times[..], self.are_even) else {
+            return times.partition_point(|&level| level < time);
+        };
         // Rounding can put this guess off by one; the levels themselves decide.
         let guess = (fraction(time, [first, last]) * (times.len() - 1) as f64 + 0.999_999) as u32;
         let mut index = times.len().min(guess as usize);
@@ -102,8 +124,8 @@ impl Changes {
     pub fn add(&mut self, pair: &Pair) {
         let (birth, death) = (self.index(pair.birth), self.index(pair.death));
         let changes = self.changes.of(pair.dim);
-        changes[birth] += 1;
-        changes[death] -= 1;
+        changes[birth] += pair.count as i64;
+        changes[death] -= pair.count as i64;
     }
 
     pub fn merge(&mut self, other: Self) {

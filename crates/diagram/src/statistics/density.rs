@@ -62,17 +62,17 @@ impl Density {
 
     #[inline]
     pub fn add(&mut self, pair: &Pair) {
-        self.pairs += 1;
+        self.pairs += pair.count;
         match (self.bins.bin(pair.birth), self.bins.bin(pair.death)) {
             (Some(birth), Some(death)) => {
-                self.counts[birth * self.bins.count + death] += 1;
+                self.counts[birth * self.bins.count + death] += pair.count;
                 self.top.add(pair);
             }
             (Some(birth), None) if pair.never_dies() => {
                 let (count, least) = &mut self.lasting[birth];
-                (*count, *least) = (*count + 1, least.min(pair.birth));
+                (*count, *least) = (*count + pair.count, least.min(pair.birth));
             }
-            _ => self.outside += 1,
+            _ => self.outside += pair.count,
         }
     }
 

@@ -1,8 +1,9 @@
 //! What must be known of a result before its values can be binned.
 
-use crate::{Pair, PairFile, Pass};
+use crate::{Cohort, Pair, PairFile, Pass};
 use voxtile_base::{Error, Result};
 
+/// What is wrong with a file that has pairs of both directions.
 pub const MIXED_DIRECTIONS: &str =
     "some pairs run from low to high and others from high to low; give the result of one run";
 
@@ -18,6 +19,7 @@ pub struct Extent {
     pub pairs: u64,
     /// One more than the highest dimension.
     pub dims: usize,
+    pub least_dim: u8,
 }
 
 impl Extent {
@@ -29,6 +31,7 @@ impl Extent {
         superlevel: false,
         pairs: 0,
         dims: 0,
+        least_dim: u8::MAX,
     };
 
     /// Reads the file once, and looks at the pairs that are `wanted`.
@@ -48,6 +51,12 @@ impl Extent {
         Ok(extent)
     }
 
+    /// Likewise for all files of a cohort that has been checked.
+    pub fn of_all(cohort: &Cohort, pass: Pass, wanted: impl Fn(&Pair) -> bool + Sync) -> Result<Self> {
+        let mut all = Self::EMPTY;
+        cohort.files.iter().try_for_each(|file| Self::of(file, pass, &wanted).map(|own| all.merge(own))).map(|()| all)
+    }
+
     /// The least and greatest finite value, if there is one.
     pub fn range(&self) -> Option<[f64; 2]> {
         (self.least <= self.greatest).then_some([self.least, self.greatest])
@@ -65,8 +74,9 @@ impl Extent {
         }
         self.rises |= pair.birth < pair.death;
         self.superlevel |= pair.birth > pair.death;
-        self.pairs += 1;
+        self.pairs += pair.count;
         self.dims = self.dims.max(usize::from(pair.dim) + 1);
+        self.least_dim = self.least_dim.min(pair.dim);
     }
 
     fn merge(&mut self, other: Self) {
@@ -77,5 +87,6 @@ impl Extent {
         self.superlevel |= other.superlevel;
         self.pairs += other.pairs;
         self.dims = self.dims.max(other.dims);
+        self.least_dim = self.least_dim.min(other.least_dim);
     }
 }

@@ -9,9 +9,10 @@ mod persistences;
 mod summary;
 mod top;
 
-pub use betti::{Betti, Changes, whole_levels};
+pub use betti::{Betti, BettiLevels, Changes, whole_levels};
 pub use density::{Bins, Density};
 pub use extent::{Extent, MIXED_DIRECTIONS};
+pub use persistences::Persistences;
 pub use summary::{DimSummary, QUANTILES, Summary};
 pub use top::Top;
 

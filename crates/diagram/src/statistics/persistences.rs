@@ -26,13 +26,13 @@ impl Persistences {
     pub const MEMORY: u64 = 3 << 20;
 
     #[inline]
-    pub fn add(&mut self, persistence: f64) {
+    pub fn add(&mut self, persistence: f64, times: u64) {
         let bits = persistence.to_bits();
         let (page, mantissa) = (self.page((bits >> MANTISSA) as usize), bits & ((1 << MANTISSA) - 1));
-        page.mantissas += u128::from(mantissa);
+        page.mantissas += u128::from(mantissa) * u128::from(times);
         page.greatest = page.greatest.max(bits);
         let (count, least) = &mut page.bins[(mantissa >> page.shift) as usize];
-        (*count, *least) = (*count + 1, bits.min(*least));
+        (*count, *least) = (*count + times, bits.min(*least));
     }
 
     #[inline]
@@ -81,10 +81,16 @@ impl Persistences {
             return self.pages().last().map(|(_, page)| f64::from_bits(page.greatest));
         }
         let mut seen = 0;
-        self.pages().flat_map(|(_, page)| &page.bins).find_map(|&(count, least)| {
+        self.bins().find_map(|(least, count)| {
             seen += count;
-            (seen >= rank).then(|| f64::from_bits(least))
+            (seen >= rank).then_some(least)
         })
+    }
+
+    /// The least value of each bin that has any, and their number, in ascending order.
+    pub fn bins(&self) -> impl Iterator<Item = (f64, u64)> {
+        let bins = self.pages().flat_map(|(_, page)| &page.bins);
+        bins.filter(|bin| bin.0 > 0).map(|&(count, least)| (f64::from_bits(least), count))
     }
 }
 
@@ -106,7 +112,7 @@ mod tests {
             let draw = |_| if whole { random.u16(1..).into() } else { (40.0 * random.f64() - 20.0).exp() };
             let mut values: Vec<f64> = (0..count).map(draw).collect();
             let mut halves = [Persistences::default(), Persistences::default()];
-            values.iter().for_each(|&value| halves[random.usize(..2)].add(value));
+            values.iter().for_each(|&value| halves[random.usize(..2)].add(value, 1));
             let [mut all, other] = halves;
             all.merge(other);
             values.sort_by(f64::total_cmp);

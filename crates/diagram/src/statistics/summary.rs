@@ -46,7 +46,8 @@ struct Tally {
 impl Summary {
     /// Reads the file once, and lists up to `top` features of each kind and dimension.
     pub fn of(file: &PairFile, top: usize, resources: Resources, control: &Control) -> Result<Self> {
-        let lists = Top::memory(top.min(file.most_pairs() as usize)).saturating_mul(6);
+        let most = if file.is_counted() { top } else { top.min(file.most_rows() as usize) };
+        let lists = Top::memory(most).saturating_mul(6);
         // The lists are needed once more, for their text.
         let (threads, _) =
             file.admit(resources, lists.saturating_mul(8), lists.saturating_add(3 * Persistences::MEMORY))?;
@@ -74,15 +75,15 @@ impl Summary {
 impl Tally {
     #[inline]
     fn add(&mut self, pair: &Pair) {
-        self.pairs += 1;
+        self.pairs += pair.count;
         if pair.never_dies() {
-            self.never_die += 1;
+            self.never_die += pair.count;
             self.lasting.add(pair);
         } else {
             self.dying.add(pair);
         }
         if pair.persistence().is_finite() {
-            self.finite.add(pair.persistence());
+            self.finite.add(pair.persistence(), pair.count);
         }
     }
 
@@ -95,6 +96,7 @@ impl Tally {
     }
 
     fn finish(self, dim: u8) -> DimSummary {
+        let each = |pair: Pair| std::iter::repeat_n(Pair { count: 1, ..pair }, pair.count as usize);
         DimSummary {
             dim,
             pairs: self.pairs,
@@ -102,8 +104,8 @@ impl Tally {
             finite: self.finite.count(),
             total_persistence: self.finite.total(),
             quantiles: QUANTILES.map(|percent| self.finite.percentile(percent)),
-            most_persistent: self.dying.into_sorted(),
-            never_dying: self.lasting.into_sorted(),
+            most_persistent: self.dying.into_sorted().into_iter().flat_map(each).collect(),
+            never_dying: self.lasting.into_sorted().into_iter().flat_map(each).collect(),
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::Pair;
 use std::cmp::Ordering;
 
-/// Keeps the first `count` pairs by [`rank`].
+/// Keeps the first `count` classes by [`rank`]. They are among as many pairs, whatever the counts of those.
 #[derive(Clone)]
 pub struct Top {
     count: usize,
@@ -59,7 +59,12 @@ impl Top {
 
     pub fn into_sorted(mut self) -> Vec<Pair> {
         self.pairs.sort_unstable_by(rank);
-        self.pairs.truncate(self.count);
+        let mut left = self.count as u64;
+        self.pairs.retain_mut(|pair| {
+            pair.count = pair.count.min(left);
+            left -= pair.count;
+            pair.count > 0
+        });
         self.pairs
     }
 }

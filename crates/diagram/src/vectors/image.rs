@@ -2,7 +2,7 @@
 
 use super::axis::Axis;
 use super::{Coverage, DIMS, Samples, ranges, tally_finite};
-use crate::{PairFile, Pass};
+use crate::{Cohort, PairFile, Pass};
 use voxtile_base::{Control, Resources, Result, Weight};
 
 /// If the quick way could be off by more than this share of an image's largest entry, the exact way is taken.
@@ -40,17 +40,16 @@ impl Sums {
 }
 
 impl Image {
-    /// The range that just holds a file's pairs.
-    pub fn range_of(file: &PairFile, resources: Resources, control: &Control) -> Result<[[f64; 2]; 2]> {
-        let pass = Pass { stage: "range", threads: file.admit(resources, 0, 0)?.0, locations: false, control };
-        ranges(file, pass, |birth, death| [birth, death - birth])
+    /// The range that just holds all pairs.
+    pub fn range_of(cohort: &Cohort, resources: Resources, control: &Control) -> Result<[[f64; 2]; 2]> {
+        ranges(cohort, resources, control, |birth, death| [birth, death - birth])
     }
 
     /// The images by dimension, persistence and birth.
     pub fn of(&self, file: &PairFile, resources: Resources, control: &Control) -> Result<Vec<f64>> {
-        let is_few = file.most_pairs().saturating_mul(self.resolution.pow(2) as u64) <= FEW_TERMS;
+        let is_few = file.most_rows().saturating_mul(self.resolution.pow(2) as u64) <= FEW_TERMS;
         let (images, is_close, coverage) = self.sum(file, is_few, resources, control)?;
-        coverage.warn_if_poor();
+        coverage.warn_if_poor(file);
         if is_close || is_few { Ok(images) } else { Ok(self.sum(file, true, resources, control)?.0) }
     }
 
@@ -77,11 +76,11 @@ impl Image {
             file,
             Pass { stage: "image", threads, locations: false, control },
             new,
-            |(sums, [across, down], coverage), dim, birth, death| {
+            |(sums, [across, down], coverage), dim, birth, death, count| {
                 let (sums, life) = (&mut sums[dim], death - birth);
                 // Leaving out short lives is how noise is cut off.
-                coverage.add((first <= birth) & (birth <= last) & (life <= longest));
-                let weight = if self.weight == Weight::One { 1.0 } else { life };
+                coverage.add((first <= birth) & (birth <= last) & (life <= longest), count);
+                let weight = count as i64 as f64 * if self.weight == Weight::One { 1.0 } else { life };
                 sums.error += weight * cut_error;
                 // The usual case gets loops of fixed length.
                 if births.interpolates && lives.interpolates {

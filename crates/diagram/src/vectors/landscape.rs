@@ -1,7 +1,7 @@
 //! Persistence landscapes: at each sample, the highest of the *tents* that stand on the pairs' lives.
 
 use super::{Coverage, DIMS, Samples, ranges, tally_finite};
-use crate::{PairFile, Pass};
+use crate::{Cohort, PairFile, Pass};
 use voxtile_base::{Control, Resources, Result};
 
 /// How to make the landscapes.
@@ -15,10 +15,9 @@ pub struct Landscape {
 }
 
 impl Landscape {
-    /// The range that just holds a file's pairs.
-    pub fn range_of(file: &PairFile, resources: Resources, control: &Control) -> Result<[f64; 2]> {
-        let pass = Pass { stage: "range", threads: file.admit(resources, 0, 0)?.0, locations: false, control };
-        ranges(file, pass, |birth, death| [birth, death]).map(|[births, deaths]| [births[0], deaths[1]])
+    /// The range that just holds all pairs.
+    pub fn range_of(cohort: &Cohort, resources: Resources, control: &Control) -> Result<[f64; 2]> {
+        ranges(cohort, resources, control, |birth, death| [birth, death]).map(|[births, deaths]| [births[0], deaths[1]])
     }
 
     /// The landscapes by dimension, rank and sample, times √2.
@@ -31,8 +30,8 @@ impl Landscape {
             file,
             Pass { stage: "landscape", threads, locations: false, control },
             || (vec![0f64; len], vec![0.0; DIMS * (resolution + 1)], Coverage::default()),
-            move |(heights, floors, coverage), dim, birth, death| {
-                coverage.add((birth <= range[1]) & (range[0] <= death));
+            move |(heights, floors, coverage), dim, birth, death, tents| {
+                coverage.add((birth <= range[1]) & (range[0] <= death), tents);
                 let peak = (birth / 2.0 + death / 2.0 - samples.first) * per_step;
                 let after_peak = ((peak + 1.0) as u32 as usize).min(resolution);
                 // Nearly all tents are lower than the last landscape on both sides of their peak.
@@ -45,7 +44,7 @@ impl Landscape {
                 let mut is_among_highest = |&sample: &usize| {
                     let (highest, x) =
                         (&mut heights[(dim * resolution + sample) * count..][..count], samples.at(sample));
-                    insert(highest, (x - birth).min(death - x))
+                    (0..tents).take_while(|_| insert(highest, (x - birth).min(death - x))).count() > 0
                 };
                 // No landscape is steeper than a tent. So once the tent is under the last one, it stays there.
                 (0..after_peak).rev().take_while(&mut is_among_highest).for_each(drop);
@@ -58,7 +57,7 @@ impl Landscape {
                 }
             },
         )?;
-        coverage.warn_if_poor();
+        coverage.warn_if_poor(file);
         let entry = |i: usize| (i / (count * resolution), i / resolution % count, i % resolution);
         let height = |(dim, rank, sample)| heights[(dim * resolution + sample) * count + rank];
         Ok((0..len).map(|i| std::f64::consts::SQRT_2 * height(entry(i))).collect())

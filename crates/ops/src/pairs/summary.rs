@@ -1,11 +1,14 @@
 //! `summary`.
 
+use super::check_comparable;
 use crate::Context;
 use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 use voxtile_base::Result;
 use voxtile_base::options::Listing;
-use voxtile_diagram::{DimSummary, Pair, PairFile, Provenance, QUANTILES, Summary};
+use voxtile_diagram::{
+    Cell, Cohort, DimSummary, Pair, PairFile, Provenance, QUANTILES, Summary, TableSink, TableWriter,
+};
 
 /// The names of [`QUANTILES`].
 pub const QUANTILE_NAMES: [&str; QUANTILES.len()] = ["min", "p25", "median", "p75", "p90", "p99", "max"];
@@ -20,11 +23,31 @@ pub struct Summarised {
 
 /// Counts the pairs, and lists the most persistent.
 pub fn summary(pairs: &PairFile, options: &Listing, context: &Context) -> Result<Summarised> {
-    if !pairs.form().has_locations() {
+    if !pairs.form().has_locations() && !pairs.is_counted() {
         tracing::warn!("{} holds no locations, so features are listed without them", pairs.path().display());
     }
     let Summary { dims } = Summary::of(pairs, options.top, context.resources, context.control)?;
     Ok(Summarised { dims, provenance: pairs.provenance().clone() })
+}
+
+/// Writes a row of those numbers for each result and dimension.
+pub fn summary_table(cohort: &Cohort, sink: TableSink, context: &Context) -> Result<()> {
+    let paths = &cohort.paths();
+    TableWriter::check(&sink, paths)?;
+    check_comparable(cohort, context)?;
+    let counts = ["dim", "pairs", "finite", "never_die"].map(|name| (name, Cell::Integer));
+    let reals = ["total_persistence"].into_iter().chain(QUANTILE_NAMES).map(|name| (name, Cell::Double));
+    let columns = [("file", Cell::Name)].into_iter().chain(counts).chain(reals).map(|(name, cell)| (name.into(), cell));
+    let mut table = TableWriter::create(sink, columns.collect(), paths)?.naming(paths);
+    for (number, file) in cohort.files.iter().enumerate() {
+        for dim in Summary::of(file, 0, context.resources, context.control)?.dims {
+            let counts =
+                [number as u64, dim.dim.into(), dim.pairs, dim.finite, dim.never_die].map(|count| count as f64);
+            let quantiles = dim.quantiles.map(|quantile| quantile.unwrap_or(f64::NAN));
+            table.push(&[&counts[..], &[dim.total_persistence], &quantiles].concat())?;
+        }
+    }
+    table.finish()
 }
 
 impl Summarised {
@@ -62,7 +85,7 @@ impl Serialize for Summarised {
             })
         };
         let dims: Value = self.dims.iter().map(dim).collect();
-        let Provenance { description, subset, lineage } = &self.provenance;
+        let Provenance { description, subset, lineage, .. } = &self.provenance;
         let (place, history) = (lineage.place, &lineage.history);
         json!({ "pairs": self.pairs(), "dims": dims, "run": description, "subset": subset, "place": place, "history": history }).serialize(to)
     }

@@ -1,6 +1,6 @@
 //! The three kinds of `vectorize`.
 
-use super::{files, warn_if_left_out};
+use super::{check_comparable, files, warn_if_left_out};
 use crate::Context;
 use std::io::Write;
 use voxtile_base::boxes::cells;
@@ -9,7 +9,7 @@ use voxtile_base::options::{EXTENTS, ImageOptions, LandscapeOptions, MapOptions}
 use voxtile_base::{
     Array, Context as _, Destination, Dims, Dtype, Element, Error, Making, Place, Region, Result, Shape, Sink, npy,
 };
-use voxtile_diagram::{Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, shortest};
+use voxtile_diagram::{Cohort, Form, Image, Landscape, Map, PairFile, VECTOR_DIMS, shortest};
 use voxtile_export::Output;
 use voxtile_volume::{Scratch, Voxels};
 
@@ -17,12 +17,13 @@ use voxtile_volume::{Scratch, Voxels};
 const ALL: Option<Dims> = Some(Dims([true, true, true, false]));
 
 /// Makes the persistence image of each dimension.
-pub fn image(pairs: &PairFile, options: &ImageOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+pub fn image(cohort: &Cohort, options: &ImageOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
     let &ImageOptions { range, resolution, bandwidth, weight } = options;
     let Context { resources, control, .. } = *context;
-    write_array(sink, pairs, Element::REAL, &[VECTOR_DIMS, resolution, resolution], |out| {
-        warn_if_left_out(pairs, ALL);
-        let own = || Image::range_of(pairs, resources, control).inspect(|range| tell(range.as_flattened()));
+    write_array(sink, cohort, Element::REAL, &[VECTOR_DIMS, resolution, resolution], |out| {
+        check_comparable(cohort, context)?;
+        cohort.files.iter().for_each(|pairs| warn_if_left_out(pairs, ALL));
+        let own = || Image::range_of(cohort, resources, control).inspect(|range| tell(cohort, range.as_flattened()));
         let range = range.map_or_else(own, Ok)?;
         let span = range.iter().map(|[low, high]| high - low).fold(0.0, f64::max);
         let step = span / (resolution - 1) as f64;
@@ -34,48 +35,69 @@ pub fn image(pairs: &PairFile, options: &ImageOptions, sink: Sink<Array>, contex
                 "the bandwidth is far wider than the range, so the image is nearly flat; give about {shown}"
             );
         }
-        let images = Image { range, resolution, bandwidth, weight }.of(pairs, resources, control)?;
-        warn_if_zero("image", &images);
-        out(bytemuck::cast_slice(&images))
+        cohort.files.iter().try_for_each(|pairs| {
+            let images = Image { range, resolution, bandwidth, weight }.of(pairs, resources, control)?;
+            warn_if_zero(pairs, "image", &images);
+            out(bytemuck::cast_slice(&images))
+        })
     })
 }
 
 /// Makes the persistence landscapes of each dimension.
-pub fn landscape(pairs: &PairFile, options: &LandscapeOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+pub fn landscape(cohort: &Cohort, options: &LandscapeOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
     let &LandscapeOptions { range, resolution, count } = options;
     let Context { resources, control, .. } = *context;
-    write_array(sink, pairs, Element::REAL, &[VECTOR_DIMS, count, resolution], |out| {
-        warn_if_left_out(pairs, ALL);
-        let own = || Landscape::range_of(pairs, resources, control).inspect(|range| tell(range));
+    write_array(sink, cohort, Element::REAL, &[VECTOR_DIMS, count, resolution], |out| {
+        check_comparable(cohort, context)?;
+        cohort.files.iter().for_each(|pairs| warn_if_left_out(pairs, ALL));
+        let own = || Landscape::range_of(cohort, resources, control).inspect(|range| tell(cohort, range));
         let range = range.map_or_else(own, |[range]| Ok(range))?;
-        let landscapes = Landscape { range, resolution, count }.of(pairs, resources, control)?;
-        warn_if_zero("landscape", &landscapes);
-        out(bytemuck::cast_slice(&landscapes))
+        cohort.files.iter().try_for_each(|pairs| {
+            let landscapes = Landscape { range, resolution, count }.of(pairs, resources, control)?;
+            warn_if_zero(pairs, "landscape", &landscapes);
+            out(bytemuck::cast_slice(&landscapes))
+        })
     })
 }
 
-/// Counts the births in each box of the volume: for each dimension, or in a volume's file for all together.
-pub fn map(pairs: &PairFile, options: &MapOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
-    let Context { resources, control, .. } = *context;
+/// The extents of the volume that a map is of.
+fn extents(pairs: &PairFile, options: &MapOptions) -> Result<Shape> {
+    pairs.check_not_counted()?;
     let refuse = |cause: std::fmt::Arguments| Err(Error::in_file(pairs.path(), cause));
-    let volume = match (options.shape, pairs.provenance().description.as_ref().map(|run| run.shape)) {
+    match (options.shape, pairs.provenance().description.as_ref().map(|run| run.shape)) {
         (Some(given), Some(own)) if given != own => {
-            return refuse(format_args!("is of a volume of shape {own:?}; leave out {EXTENTS}"));
+            refuse(format_args!("is of a volume of shape {own:?}; leave out {EXTENTS}"))
         }
-        (Some(shape), _) | (_, Some(shape)) => shape,
-        _ => return refuse(format_args!("does not record its volume's extents; give {EXTENTS}")),
-    };
-    voxtile_volume::check_shape(pairs.path(), volume)?;
-    warn_if_left_out(pairs, options.dims);
+        (Some(shape), _) | (_, Some(shape)) => voxtile_volume::check_shape(pairs.path(), shape).map(|()| shape),
+        _ => refuse(format_args!("does not record its volume's extents; give {EXTENTS}")),
+    }
+}
+
+/// Counts the births in each box of the volume: for each dimension, or in a volume's file for all together.
+pub fn map(cohort: &Cohort, options: &MapOptions, sink: Sink<Array>, context: &Context) -> Result<()> {
+    let Context { resources, control, .. } = *context;
+    check_comparable(cohort, context)?;
+    let pairs = &cohort.files[0];
+    let volume = extents(pairs, options)?;
+    for other in &cohort.files {
+        if let Some(own) = Some(extents(other, options)?).filter(|&own| own != volume) {
+            let first = pairs.path().display();
+            let cause = format_args!("is of a volume of shape {own:?}, and {first} of {volume:?}; map each by itself");
+            return Err(Error::in_file(other.path(), cause));
+        }
+        warn_if_left_out(other, options.dims);
+    }
     if options.dims.is_some_and(|dims| dims.has(VECTOR_DIMS)) {
         tracing::warn!("a map counts only dimensions 0 to 2, so dimension 3 adds nothing to it");
     }
-    let is_summed = matches!(sink, Sink::File { path, stack, .. } if stack != Default::default() || Form::of(path).ok() != Some(Form::Npy));
+    let is_summed = !cohort.is_list
+        && matches!(sink, Sink::File { path, stack, .. } if stack != Default::default() || Form::of(path).ok() != Some(Form::Npy));
     let map = Map { volume, edge: options.edge as u32, dims: options.dims.unwrap_or(Dims::ALL), is_summed };
     let shape @ [z, y, x] = map.shape();
     if !is_summed {
-        return write_array(sink, pairs, Element::Count, &[VECTOR_DIMS, z, y, x], |out| {
-            map.count(pairs, 0, resources, control, |counts| out(bytemuck::cast_slice(counts)))
+        return write_array(sink, cohort, Element::Count, &[VECTOR_DIMS, z, y, x], |out| {
+            let mut write = |counts: &[u64]| out(bytemuck::cast_slice(counts));
+            cohort.files.iter().try_for_each(|pairs| map.count(pairs, 0, resources, control, &mut write))
         });
     }
     // The centre of the first box, which in a flat image is flat too.
@@ -123,14 +145,16 @@ impl Voxels for Counts {
     }
 }
 
-/// Checks that an array can go to `sink`, and then writes the bytes that come from `fill`.
+/// Checks that an array can go to `sink`, and then writes the bytes that come from `fill`. A list gets a first axis
+/// before the `shape`.
 fn write_array(
     sink: Sink<Array>,
-    pairs: &PairFile,
+    cohort: &Cohort,
     element: Element,
     shape: &[usize],
     fill: impl FnOnce(&mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()>,
 ) -> Result<()> {
+    let shape = &Vec::from_iter(cohort.is_list.then_some(cohort.files.len()).into_iter().chain(shape.iter().copied()));
     match sink {
         Sink::Buffer(array) => {
             let mut filled = 0;
@@ -145,7 +169,7 @@ fn write_array(
             })
         }
         Sink::File { path, force, .. } if Form::of(path).ok() == Some(Form::Npy) => {
-            let destination = Destination::check(path, force, &files(pairs))?;
+            let destination = Destination::check(path, force, &cohort.paths())?;
             let mut file = destination.create()?;
             let mut header = Some(npy::header(&element.numpy_name(), shape));
             fill(&mut |bytes| {
@@ -164,16 +188,19 @@ fn write_array(
     }
 }
 
-fn warn_if_zero(kind: &str, values: &[f64]) {
+fn warn_if_zero(pairs: &PairFile, kind: &str, values: &[f64]) {
     if values.iter().all(|&value| value == 0.0) {
         tracing::warn!(
-            "the {kind} is all zeros, since no finite pair reaches a sample; check the range, \
-             which for a superlevel result is of the negated values"
+            "{}: the {kind} is all zeros, since no finite pair reaches a sample; check the range, \
+             which for a superlevel result is of the negated values",
+            pairs.path().display()
         );
     }
 }
 
-fn tell(range: &[f64]) {
+fn tell(cohort: &Cohort, range: &[f64]) {
     let range: Vec<_> = range.iter().map(|&bound| shortest(bound, false)).collect();
-    tracing::info!("the range is these pairs' own, {}; to compare samples, give one range for all", range.join(","));
+    let advice =
+        if cohort.is_list { "give it for any further samples" } else { "to compare samples, give one range for all" };
+    tracing::info!("the range is these pairs' own, {}; {advice}", range.join(","));
 }

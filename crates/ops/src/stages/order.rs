@@ -126,7 +126,11 @@ impl Order {
         check_apart(output, &[&self.output_paths()[1..], &[path(&self.report)]].concat(), context.work_dir)?;
         let volume = output.map(|path| Sink::File { path, force, stack });
         let table = |table: &'a Option<ExactPath>| path(table).map(|table| Sink::file(table, force));
-        let request = Request { filtration: self.parse::<Filtration>()?, tiling: self.parse::<Tiling>()? };
+        let request = Request {
+            filtration: self.parse::<Filtration>()?,
+            tiling: self.parse::<Tiling>()?,
+            counting: self.parse()?,
+        };
         let kind = match (self.command, volume) {
             (Command::Convert, volume) if self.main_output().is_some() => pipeline::conversion(
                 input,

@@ -60,7 +60,7 @@ impl VolumeKind {
         // A join inside a block spills nothing, so the two graphs stay in memory beside the matrix of loops.
         let waiting = sides[0].index_bytes() + sides[2].index_bytes();
         let tile = layout.fixed_bytes() + tree.largest(layout.footprint.tiles_at_once).voxels() * kind.kept_bytes;
-        (tile + waiting + FIXED_BUFFERS) as u64 + layout.join_bytes(sides, Default::default())
+        (tile + waiting + FIXED_BUFFERS) as u64 + (layout.footprint.join_bytes)(sides, Default::default())
     }
 
     /// The indexes of the tree's largest join.

@@ -15,6 +15,7 @@ pub fn layout(extent: usize, tile: usize, most_blocks: usize) -> Layout {
         origin: Origin::default(),
         masked: false,
         most_blocks,
+        counts: false,
         flooding: None,
         plateau: None,
         faces: None,

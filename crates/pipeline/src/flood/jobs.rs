@@ -87,7 +87,6 @@ fn job(input: Input, request: &Request, flooding: Flooding) -> Result<Job> {
         return Err(Error::input(format_args!("{METHOD} is for computing pairs; leave it out")));
     }
     // One flood serves for any choice of dimensions.
-    let request =
-        Request { filtration: request.filtration.clone().with_dims(Dims::ALL), tiling: request.tiling.clone() };
+    let request = Request { filtration: request.filtration.clone().with_dims(Dims::ALL), ..request.clone() };
     Ok(Job { flooding: Some(flooding), ..Job::new(input, &request)? })
 }

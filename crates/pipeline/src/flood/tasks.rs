@@ -156,6 +156,7 @@ fn store(
     let product = Product {
         pairs,
         counts,
+        points: None,
         left_overs: [spill.frames, Vec::new(), Vec::new()],
         sizes: [graph.size(), Size::default(), Size::default()],
         anchors: Some((anchors.len(), kept.frames)),

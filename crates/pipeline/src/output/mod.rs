@@ -5,6 +5,7 @@
 
 mod partial;
 mod piece;
+mod recount;
 mod spelling;
 mod target;
 
@@ -14,7 +15,7 @@ use crate::budget::{Budget, VOXELS_PER_LIST_BYTE};
 use crate::frames::checksum_of_frames;
 use crate::job::{Job, Layout};
 use crate::levels::LevelRange;
-use crate::pair_log::{FRAME_PAIRS, PairFrame};
+use crate::pair_log::{FRAME_PAIRS, PairFrame, Unpacker};
 use crate::system;
 use crate::tree::Shard;
 use crate::work::outputs::Written;
@@ -22,12 +23,13 @@ use crate::work::{Goods, List, Shelf, Work};
 use crossbeam::queue::SegQueue;
 use partial::Partial;
 use piece::{Buffers, Piece, checksum_of};
+use recount::Recount;
 use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
 use voxtile_base::options::THRESHOLD;
 use voxtile_base::{Context, Control, Error, Halt, Result, Stage, Tallies, map_in_order};
-use voxtile_diagram::{Description, Encoder, Form, Provenance};
+use voxtile_diagram::{Description, Encoder, Form, Pair, Provenance};
 
 /// A footer of up to this size is covered by the overhead that every budget allows for.
 const SMALL_FOOTER: u64 = 1 << 20;
@@ -42,7 +44,7 @@ const _: () = {
     assert!(MOST_PAIRS_PER_VOXEL * LIST_BYTES_PER_FRAME <= FRAME_PAIRS / VOXELS_PER_LIST_BYTE);
 };
 
-pub fn describe(job: &Job, range: Option<[f64; 2]>) -> Description {
+fn describe(job: &Job, range: Option<[f64; 2]>) -> Description {
     Description { shape: job.shape, dtype: job.dtype, filtration: job.filtration.clone(), masked: job.masked, range }
 }
 
@@ -53,16 +55,24 @@ pub fn warn_if_empty(layout: &Layout, [least, greatest]: LevelRange) {
     }
 }
 
+/// An encoder like the one that the result will have.
+pub fn encoder(Layout { job, .. }: &Layout, form: Form) -> Encoder {
+    Encoder::of_run(
+        form,
+        &Provenance { description: Some(describe(job, None)), is_counted: job.counts, ..Default::default() },
+    )
+}
+
 /// The memory that each worker takes to encode pairs.
 pub fn worker_bytes(layout: &Layout, form: Form) -> u64 {
-    encoder_bytes(&Encoder::new(form, &describe(&layout.job, None)))
+    encoder_bytes(&encoder(layout, form))
 }
 
 /// The least memory in which a result with this many `pairs` can be written.
 pub fn least_bytes(layout: &Layout, form: Form, pairs: u64) -> u64 {
     // Pieces are whole frames, so each can be up to a frame smaller than the encoder allows.
     let count = |most: usize| pairs.div_ceil(most.saturating_sub(FRAME_PAIRS).max(most / 2) as u64);
-    let encoder = Encoder::new(form, &describe(&layout.job, None)).sized_by(count);
+    let encoder = encoder(layout, form).sized_by(count);
     encoder_bytes(&encoder) + footer_bytes(&encoder)
 }
 
@@ -96,7 +106,36 @@ fn pairs_in(frames: &[NodeFrame]) -> usize {
     frames.iter().map(|(frame, _)| frame.pairs()).sum()
 }
 
-/// How the pairs of a job whose nodes are all done become bytes.
+/// The rows of a job whose nodes are all done.
+#[derive(Clone, Copy)]
+struct Rows<'a> {
+    work: &'a Work,
+    /// Stands in for the nodes' own pairs.
+    recount: Option<&'a Recount>,
+}
+
+impl<'a> Rows<'a> {
+    fn frames(self) -> Vec<NodeFrame<'a>> {
+        let (tree, work) = (&self.work.layout.tree, self.work);
+        let of = |node, frames: &'a [PairFrame]| frames.iter().map(move |frame| (frame, node));
+        match self.recount {
+            Some(recount) => of(tree.root(), &recount.frames).collect(),
+            None => (0..tree.nodes.len()).flat_map(|node| of(node, &work.done(node).product.pairs)).collect(),
+        }
+    }
+
+    fn each_run(
+        self,
+        unpacker: &mut Unpacker,
+        frame: NodeFrame,
+        take: impl FnMut(&[Pair]) -> Result<()>,
+    ) -> Result<(), Halt> {
+        let file = self.recount.map_or(&*self.work.done(frame.1).pairs, |recount| &recount.file);
+        unpacker.each_run(&self.work.layout, frame, file, take)
+    }
+}
+
+/// How they become bytes.
 struct Encoding<'a> {
     frames: Vec<NodeFrame<'a>>,
     /// The checksum of all the frames.
@@ -107,16 +146,15 @@ struct Encoding<'a> {
 }
 
 impl<'a> Encoding<'a> {
-    fn new(work: &'a Work, outlet: &Outlet, budget: &Budget, control: &Control) -> Result<Self, Halt> {
-        let layout = &work.layout;
+    fn new(rows: Rows<'a>, outlet: &Outlet, budget: &Budget, control: &Control) -> Result<Self, Halt> {
+        let (work, layout, frames) = (rows.work, &rows.work.layout, rows.frames());
         let levels = work.done(layout.tree.root()).product.levels;
         let range = (levels[0] <= levels[1]).then(|| levels.map(|level| layout.levels.value(level)));
-        let frames_of = |node| work.done(node).product.pairs.iter().map(move |frame| (frame, node));
-        let frames: Vec<_> = (0..layout.tree.nodes.len()).flat_map(frames_of).collect();
 
         let description = describe(&layout.job, range.map(|[a, b]| [a.min(b), a.max(b)]));
         let lineage = layout.job.lineage.then(layout.job.making(&work.folder.job.origin));
-        let provenance = Provenance { description: Some(description), subset: false, lineage };
+        let is_counted = layout.job.counts || rows.recount.is_some();
+        let provenance = Provenance { description: Some(description), subset: false, is_counted, lineage };
         let mut encoder =
             Encoder::of_run(outlet.form(), &provenance).sized_by(|most| pieces(&frames, most).count() as u64);
         let (footer, worker) = (footer_bytes(&encoder), encoder_bytes(&encoder));
@@ -128,7 +166,7 @@ impl<'a> Encoding<'a> {
         let workers = ((budget.spare() - footer) / worker) as usize;
         let threads = workers.saturating_sub(1).min(budget.resources.threads);
         if !matches!(outlet, Outlet::Callback(_)) {
-            encoder.spell(|| spelling::of(work, &frames, threads, control))?;
+            encoder.spell(|| spelling::of(rows, &frames, threads, control))?;
         }
         Ok(Self { checksum: checksum_of_frames(frames.iter().map(|(frame, _)| &frame.0)), frames, encoder, threads })
     }
@@ -149,6 +187,7 @@ impl<'a> Encoding<'a> {
 /// Writes a result. If it halts at a damaged frame, it can be run again after the repair, and resumes there.
 pub struct Assembler<'a> {
     pub outlet: Outlet<'a>,
+    is_counted: bool,
     partial: Option<Partial>,
     written: Written,
     /// Once it has begun, the checksum of all the frames.
@@ -159,9 +198,10 @@ pub struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn new(outlet: Outlet<'a>) -> Self {
+    pub fn new(outlet: Outlet<'a>, is_counted: bool) -> Self {
         Self {
             outlet,
+            is_counted,
             partial: None,
             written: Written::default(),
             begun: None,
@@ -177,14 +217,15 @@ impl<'a> Assembler<'a> {
 
     /// Encodes a shard's share of the pieces, and puts them on the shelf.
     pub fn shelve(&self, work: &Work, shard: Shard, budget: &Budget, control: &Control) -> Result<(), Halt> {
-        let (encoding, shelf) = (Encoding::new(work, &self.outlet, budget, control)?, Shelf::open(work, None)?);
+        let rows = Rows { work, recount: None };
+        let (encoding, shelf) = (Encoding::new(rows, &self.outlet, budget, control)?, Shelf::open(work, None)?);
         let (list, pieces): (_, Vec<_>) = (encoding.list(&shelf), encoding.pieces_from(0).collect());
         let mut pieces = pieces[shard.of(pieces.len())].to_vec();
         pieces.retain(|&(first, _)| list.get(first).is_none());
         control.begin("output", pieces.len() as u64);
         let make = |(buffers, piece): &mut (Buffers, Piece), (first, frames): (usize, &[NodeFrame])| {
             control.check()?;
-            piece.make(work, frames, Some(&encoding.encoder), buffers)?;
+            piece.make(rows, frames, Some(&encoding.encoder), buffers)?;
             let goods = Goods { frames: vec![list.store(&piece.bytes)?], note: std::mem::take(&mut piece.note) };
             list.add(first..first + frames.len(), goods, None, true)?;
             control.advance(1);
@@ -195,7 +236,10 @@ impl<'a> Assembler<'a> {
     }
 
     pub fn write_all(&mut self, work: &Work, budget: &Budget, control: &Control) -> Result<(), Halt> {
-        let (encoding, shelf) = (Encoding::new(work, &self.outlet, budget, control)?, Shelf::open(work, None)?);
+        let recount =
+            (self.is_counted && !work.layout.job.counts).then(|| Recount::of(work, budget, control)).transpose()?;
+        let rows = Rows { work, recount: recount.as_ref() };
+        let (encoding, shelf) = (Encoding::new(rows, &self.outlet, budget, control)?, Shelf::open(work, None)?);
         let Encoding { ref frames, ref encoder, checksum, threads } = encoding;
         let (encodes, list) = (!matches!(self.outlet, Outlet::Callback(_)), encoding.list(&shelf));
         self.resumable = !work.is_temporary;
@@ -226,7 +270,7 @@ impl<'a> Assembler<'a> {
             // A piece that is damaged on the shelf is simply encoded again.
             match list.get(first).filter(|_| encodes).map(|entry| piece.load(&entry, pairs_in(frames))) {
                 Some(Ok(())) => Ok(piece),
-                _ => piece.make(work, frames, encodes.then_some(encoder), buffers).map(|()| piece),
+                _ => piece.make(rows, frames, encodes.then_some(encoder), buffers).map(|()| piece),
             }
         };
         map_in_order(pieces, threads, make, |mut piece| {

@@ -1,7 +1,8 @@
 //! A piece of the output: some frames of pairs, read and encoded by one worker.
 
-use crate::pair_log::{PairFrame, Unpacker};
-use crate::work::{Entry, Work};
+use super::{NodeFrame, Rows};
+use crate::pair_log::Unpacker;
+use crate::work::Entry;
 use std::time::Instant;
 use voxtile_base::{Halt, Result, Stage, Tallies};
 use voxtile_diagram::{Chunk, Encoder, Pair};
@@ -39,10 +40,10 @@ impl Piece {
     }
 
     /// Fills the piece from `frames`, each of which comes with its node.
-    pub fn make(
+    pub(super) fn make(
         &mut self,
-        work: &Work,
-        frames: &[(&PairFrame, usize)],
+        rows: Rows,
+        frames: &[NodeFrame],
         encoder: Option<&Encoder>,
         Buffers { unpacker, chunk }: &mut Buffers,
     ) -> Result<(), Halt> {
@@ -50,7 +51,7 @@ impl Piece {
         self.pairs.clear();
         self.bytes.clear();
         for &(frame, node) in frames {
-            unpacker.each_run(&work.layout, (frame, node), &work.done(node).pairs, |pairs| {
+            rows.each_run(unpacker, (frame, node), |pairs| {
                 let Some(encoder) = encoder else {
                     self.pairs.extend_from_slice(pairs);
                     return Ok(());

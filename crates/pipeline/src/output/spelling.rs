@@ -1,21 +1,21 @@
 //! Finds out which columns of a CSV result hold real numbers, before its first row is written.
 
+use super::{NodeFrame, Rows};
 use crate::job::Job;
-use crate::pair_log::{PairFrame, Unpacker};
-use crate::work::Work;
+use crate::pair_log::Unpacker;
 use std::cell::Cell;
 use voxtile_base::{Control, Halt, map_in_order};
 use voxtile_diagram::Spelling;
 
 /// Looks through `frames` until it has seen all that the job could hold. The last frames come first, since a class
 /// that never dies is usually there, so in most runs a few are enough.
-pub fn of(work: &Work, frames: &[(&PairFrame, usize)], threads: usize, control: &Control) -> Result<Spelling, Halt> {
-    let most = widest(&work.layout.job);
+pub(super) fn of(rows: Rows, frames: &[NodeFrame], threads: usize, control: &Control) -> Result<Spelling, Halt> {
+    let most = widest(&rows.work.layout.job);
     let found = Cell::new(Spelling::default());
-    let look = |unpacker: &mut Unpacker, &(frame, node): &(&PairFrame, usize)| {
+    let look = |unpacker: &mut Unpacker, &frame: &NodeFrame| {
         control.check()?;
         let mut spelling = Spelling::default();
-        unpacker.each_run(&work.layout, (frame, node), &work.done(node).pairs, |pairs| {
+        rows.each_run(unpacker, frame, |pairs| {
             spelling |= pairs.iter().copied().collect();
             Ok(())
         })?;

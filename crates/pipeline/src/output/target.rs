@@ -12,10 +12,12 @@ pub enum Outlet<'a> {
 }
 
 impl<'a> Outlet<'a> {
-    pub fn check(sink: PairSink<'a>, inputs: &[PathBuf]) -> Result<Self> {
+    pub fn check(sink: PairSink<'a>, is_counted: bool, inputs: &[PathBuf]) -> Result<Self> {
         Ok(match sink {
             Sink::File { .. } if sink.path().is_none() => Self::StandardOutput,
-            Sink::File { path, force, .. } => Self::File(Form::of(path)?, Destination::check(path, force, inputs)?),
+            Sink::File { path, force, .. } => {
+                Self::File(Form::of_output(path, is_counted)?, Destination::check(path, force, inputs)?)
+            }
             Sink::Buffer(callback) => Self::Callback(callback),
         })
     }

@@ -16,7 +16,7 @@ use crate::tree::Shard;
 use crate::work::{Folder, Ledger, Work, outputs};
 use std::path::Path;
 use voxtile_base::{Control, Error, Resources, Result};
-use voxtile_diagram::{Form, PairSink};
+use voxtile_diagram::{Form, PairFile, PairSink};
 
 fn layout_for(input: Input, request: &Request, work_dir: &Path) -> Result<Layout> {
     layout(&adopt_tree(Job::new(input, request)?, request.tiling.tile, input, Folder::find(work_dir)?.as_ref())?)
@@ -47,7 +47,11 @@ pub fn prepare(
     create: bool,
 ) -> Result<usize> {
     let layout = layout_for(input, request, work_dir)?;
-    Budget::checked(&layout, output::worker_bytes(&layout, Outlet::check(target, &input.files())?.form()), resources)?;
+    Budget::checked(
+        &layout,
+        output::worker_bytes(&layout, Outlet::check(target, layout.job.counts, &input.files())?.form()),
+        resources,
+    )?;
     let folder = if create { Some(Folder::for_new_job(work_dir, &layout.job)?) } else { Folder::find(work_dir)? };
     if let Some(folder) = folder {
         if folder.is_busy() {
@@ -83,8 +87,14 @@ pub fn reduce(
 }
 
 /// The second half: the remaining joins and the output. Voxels are read only to repair damage, or to compare
-/// blocks that have different stamps.
-pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: &Control) -> Result<Summary> {
+/// blocks that have different stamps. The result is counted if the work is, or if `counts` are wanted.
+pub fn finish(
+    work_dir: &Path,
+    target: PairSink,
+    counts: bool,
+    resources: Resources,
+    control: &Control,
+) -> Result<Summary> {
     let folder = Folder::open(work_dir)?;
     if let Some(command) = Some(folder.job.command()).filter(|&command| command != "run") {
         let cause = format_args!("holds work for `voxtile {command}`; run that command again");
@@ -92,7 +102,11 @@ pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: 
     }
     misread::check_stored(&folder)?;
     let layout = layout(&folder.job)?;
-    let is_finished = |output| outputs::is_finished(work_dir, folder.seed, output, None);
+    let counts = counts || layout.job.counts;
+    let is_finished = |output| {
+        let is_own = outputs::is_finished(work_dir, folder.seed, output, None)?;
+        Ok::<_, Error>(is_own && PairFile::open(output).is_ok_and(|file| file.is_counted() == counts))
+    };
     let finished = target.path().map(is_finished).transpose()? == Some(true);
     if finished && !matches!(target, PairSink::File { force: true, .. }) {
         tracing::info!("the output is already this work's finished result");
@@ -100,7 +114,7 @@ pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: 
         return Ok(Summary::new(&layout, &ledger, ledger.products().count()));
     }
     let inputs = folder.job.origin.files_among(target.path().as_slice());
-    let outlet = Outlet::check(target, &inputs)?;
+    let outlet = Outlet::check(target, counts, &inputs)?;
     let share = Share::whole(&layout.tree);
     let mut work = Work::open(folder, layout, share, resources.threads, Some(&outlet.scratch()))?;
     let tree = &work.layout.tree;
@@ -116,7 +130,7 @@ pub fn finish(work_dir: &Path, target: PairSink, resources: Resources, control: 
     if writer > budget.spare() {
         return Err(crate::schedule::forecast::refuse(&work, &budget, "writing the output"));
     }
-    match drive(&mut work, &PairTasks, None, Some(&mut Assembler::new(outlet)), &budget, control) {
+    match drive(&mut work, &PairTasks, None, Some(&mut Assembler::new(outlet, counts)), &budget, control) {
         Ok(summary) => work.free(true).map(|()| summary),
         Err(error) => Err(saved(error, &work)),
     }

@@ -1,11 +1,15 @@
 //! Doing a join of the tree, from two nodes' frames to its own.
 
 use super::matrix::{MatrixResult, MatrixTask};
+use super::points;
+use crate::frames::FrameReader;
 use crate::levels::widen;
 use crate::task::JoinTask;
 use crate::work::{Cost, Product, joined_content};
 use std::thread::{self, Scope};
-use voxtile_base::{Halt, Result, Tallies};
+use std::time::Instant;
+use voxtile_base::{Halt, Result, Stage, Tallies};
+use voxtile_diagram::counts::List;
 use voxtile_matrix::{COMPONENTS, Cleared, Join, Key, LOOPS, PairSink, VOIDS};
 
 type GraphResult = Result<(MatrixResult, Cleared), Halt>;
@@ -17,7 +21,7 @@ impl<'a> JoinTask<'a> {
         let (_, sides) = tree.nodes[self.node].join.expect("the node is a join");
         let [low, high] = sides.map(|side| &self.work.done(side).product);
         let earliest = low.earliest.min(high.earliest);
-        let results = thread::scope(|scope| {
+        let mut results = thread::scope(|scope| {
             let voids = self.start_graph(VOIDS, (crew > 1).then_some(scope));
             let components = self.start_graph(COMPONENTS, (crew > 2).then_some(scope));
             let (mut loops, join) = self.read(LOOPS)?;
@@ -28,19 +32,34 @@ impl<'a> JoinTask<'a> {
             let joined = loops.steps().loops(join, edges, squares)?;
             Ok::<_, Halt>([components, loops.finish(joined)?, voids])
         })?;
-        let cost = cost(&results);
-        let product = Product {
+        let (mut cost, own) = (cost(&results), results.iter_mut().filter_map(|result| result.points.take()).collect());
+        let mut product = Product {
             counts: results.iter().map(|result| result.counts).sum(),
             sizes: results.each_ref().map(|result| result.size),
             left_overs: results.each_ref().map(|result| result.left_overs.clone()),
             pairs: results.into_iter().flat_map(|result| result.pairs).collect(),
             anchors: None,
+            points: None,
             earliest,
             levels: widen(low.levels, high.levels),
             content: joined_content([low.content, high.content]),
             doubts: Default::default(),
         };
+        if self.work.layout.job.counts {
+            let (clock, before) = (&mut Instant::now(), cost.tallies.seconds());
+            self.merge_points(sides, List::merged(own), &mut product)?;
+            cost.tallies.count(Stage::Spill, clock, 0, 0, 0);
+            cost.span += cost.tallies.seconds() - before;
+        }
         Ok((product, cost))
+    }
+
+    fn merge_points(&self, sides: [usize; 2], own: List<'static>, product: &mut Product) -> Result<(), Halt> {
+        let sides = sides.map(|side| self.work.done(side));
+        let [mut low, mut high] = sides.map(|done| FrameReader::new(&done.spill, points::frames(&done.product)));
+        let all = List::merged(vec![List::packed(&mut low), List::packed(&mut high), own]);
+        let stored = points::store(&self.work.layout, self.node, all, (self.sinks, (self.room)().control()), product);
+        low.explain(high.explain(stored))
     }
 
     fn read(&self, dim: usize) -> Result<(MatrixTask<'a>, Join), Halt> {

@@ -15,7 +15,7 @@ use crate::watch::Watch;
 use crate::work::{Ledger, Work, outputs};
 use std::path::Path;
 use voxtile_base::{Control, Halt, Resources, Result};
-use voxtile_diagram::{Form, PairSink};
+use voxtile_diagram::{Form, PairFile, PairSink};
 
 /// The job that computes a volume's pairs.
 pub fn pairs<'a, 's: 'a>(input: Input<'a>, request: &Request, sink: PairSink<'s>) -> Result<Kind<'a>> {
@@ -53,13 +53,15 @@ impl JobKind for Pairs<'_, '_> {
     fn check(&mut self, layout: &Layout, earlier: Option<Earlier>, resources: Resources) -> Result<Option<Budget>> {
         if let Some((Earlier { folder, stamp }, path)) = earlier.zip(self.path)
             && outputs::is_finished(&folder.path, folder.seed, path, None)?
+            && PairFile::open(path).is_ok_and(|file| file.is_counted() == self.job.counts)
             && Ledger::read(folder, layout)?.is_all_from(&layout.tree, stamp)
         {
             return Ok(None);
         }
-        let outlet = Outlet::check(self.sink.take().expect("a job is checked once"), &self.input.files())?;
+        let outlet =
+            Outlet::check(self.sink.take().expect("a job is checked once"), self.job.counts, &self.input.files())?;
         let budget = Budget::checked(layout, output::worker_bytes(layout, outlet.form()), resources)?;
-        self.assembler = Some(Assembler::new(outlet));
+        self.assembler = Some(Assembler::new(outlet, self.job.counts));
         Ok(Some(budget))
     }
 

@@ -7,6 +7,7 @@ use crate::work::{Done, Work};
 use std::io::Write;
 use std::time::Instant;
 use voxtile_base::{Context, Halt, Result, Room, Stage, Tallies};
+use voxtile_diagram::counts::List;
 use voxtile_matrix::{Gluing, Join, Matrix, Reducer, Size, Union};
 
 /// What one thread needs to join one of the three matrices.
@@ -23,6 +24,7 @@ pub struct MatrixTask<'a> {
 /// What the join of one matrix has stored, and what that took.
 pub struct MatrixResult {
     pub pairs: Vec<PairFrame>,
+    pub points: Option<List<'static>>,
     pub counts: Counts,
     pub left_overs: Vec<Frame>,
     pub size: Size,
@@ -43,7 +45,7 @@ impl<'a> MatrixTask<'a> {
         let (clock, tree, mut tallies) = (&mut Instant::now(), &work.layout.tree, Tallies::default());
         let (axis, [low, high]) = tree.nodes[node].join.expect("the node is a join");
         let sides = [unspill(work.done(low), dim, room)?, unspill(work.done(high), dim, room)?];
-        let (log, reducer) = (PairLog::new(&work.layout, node, sinks.pairs), Reducer::new(room));
+        let (log, reducer) = (PairLog::new(&work.layout, node, sinks.pairs).counting_in(room), Reducer::new(room));
         tallies.count(Stage::Spill, clock, 0, sides.iter().map(|side| side.size().cells()).sum(), 0);
 
         let gluing = tree.gluing(&tree.nodes[node].tiles, axis);
@@ -63,11 +65,11 @@ impl<'a> MatrixTask<'a> {
     pub fn finish(mut self, mut joined: Matrix) -> Result<MatrixResult> {
         let clock = &mut Instant::now();
         drop(self.reducer);
-        let (pairs, counts) = self.log.finish()?;
+        let (points, (pairs, counts)) = (self.log.points()?, self.log.finish()?);
         self.tallies.count(Stage::Spill, clock, 0, 0, 0);
         let left_overs = spill(&mut joined, self.spill, &mut self.tallies)?;
         let Self { tallies, seconds_to_read, .. } = self;
-        Ok(MatrixResult { pairs, counts, left_overs, size: joined.size(), tallies, seconds_to_read })
+        Ok(MatrixResult { pairs, points, counts, left_overs, size: joined.size(), tallies, seconds_to_read })
     }
 }
 

@@ -5,6 +5,7 @@ mod commands;
 mod join;
 mod kind;
 mod matrix;
+pub mod points;
 
 pub use commands::{finish, plan, prepare, reduce};
 pub use kind::pairs;

@@ -56,7 +56,7 @@ impl Work {
 /// Reads a node's pairs, and its left-overs if `spill` is set. Returns the first bad file, and whether it is missing.
 fn fault<'a>(done: &'a Done, spill: bool, bytes: &mut Vec<u8>) -> Result<Option<(&'a Path, bool)>> {
     let pairs = done.product.lasting_frames().map(|frame| (frame, &*done.pairs));
-    let left_overs = done.product.left_overs.iter().flatten().filter(|_| spill).map(|frame| (frame, &*done.spill));
+    let left_overs = done.product.spilled_frames().filter(|_| spill).map(|frame| (frame, &*done.spill));
     for (frame, path) in pairs.chain(left_overs) {
         if !frame.read(path, bytes)? {
             return Ok(Some((path, path.metadata().is_err_and(|cause| cause.kind() == ErrorKind::NotFound))));

@@ -21,6 +21,8 @@ const FLOOD_FEATURE: &str = "flood-1";
 const PLATEAU_FEATURE: &str = "plateau-1";
 const INVASION_FEATURE: &str = "invade-1";
 const CONVERSION_FEATURE: &str = "convert-1";
+/// The nodes have points in place of pairs.
+const COUNTS_FEATURE: &str = "counts-1";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Header {
@@ -47,7 +49,11 @@ pub fn nan_masked() -> Value {
 impl Header {
     pub fn new(job: &Job, made_folder: bool) -> Self {
         let own = job.flooding.and(Some(FLOOD_FEATURE)).or(job.conversion.as_ref().and(Some(CONVERSION_FEATURE)));
-        let more = job.plateau.and(Some(PLATEAU_FEATURE)).or(job.faces.and(Some(INVASION_FEATURE)));
+        let more = job
+            .plateau
+            .and(Some(PLATEAU_FEATURE))
+            .or(job.faces.and(Some(INVASION_FEATURE)))
+            .or(job.counts.then_some(COUNTS_FEATURE));
         let needs = FEATURES.into_iter().chain(own).chain(more).map(String::from).collect();
         Self { version: VERSION, needs, made_folder, job: job.clone(), old_stamp: None, seed: 0 }
     }
@@ -71,7 +77,9 @@ impl Header {
         };
         let mut header: Self = serde_json::from_value(stored.clone())
             .map_err(|cause| too_new(format!("holds a job that this voxtile does not understand ({cause})")))?;
-        let known = [&FEATURES[..], &[FLOOD_FEATURE, PLATEAU_FEATURE, INVASION_FEATURE, CONVERSION_FEATURE]].concat();
+        let known =
+            [&FEATURES[..], &[FLOOD_FEATURE, PLATEAU_FEATURE, INVASION_FEATURE, CONVERSION_FEATURE, COUNTS_FEATURE]]
+                .concat();
         let mut steps = header.job.conversion.clone().unwrap_or_default();
         let unknown = header.needs.iter().find(|feature| !known.contains(&feature.as_str())).cloned();
         let unknown = unknown.or(Conversion::take(&mut steps).err().map(|cause| cause.to_string()));

@@ -22,6 +22,10 @@ pub struct Product<P = PairFrame> {
     /// In a flood, the number of its anchors, and their frames in the file of pairs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anchors: Option<(usize, Vec<Frame>)>,
+    /// In a job that counts, the number of distinct points of all pairs in its box, and their frames in the file of
+    /// left-overs. The root has those as its pairs instead.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub points: Option<(usize, Vec<Frame>)>,
     /// The level and the name of its earliest vertex. In an invasion, the level and the position of its earliest
     /// breakthrough, or the greatest numbers.
     pub earliest: [u64; 2],
@@ -39,9 +43,19 @@ impl Product {
         self.pairs.iter().map(|frame| &frame.0).chain(self.anchors.iter().flat_map(|anchors| &anchors.1))
     }
 
+    /// Its frames in the file of left-overs, which only its join needs.
+    pub fn spilled_frames(&self) -> impl Iterator<Item = &Frame> {
+        self.left_overs.iter().chain(self.points.iter().map(|points| &points.1)).flatten()
+    }
+
+    /// The rows that it would give a result of its box alone, if it is a block.
+    pub fn rows(&self) -> usize {
+        self.points.as_ref().map_or_else(|| self.pairs.iter().map(PairFrame::pairs).sum(), |points| points.0)
+    }
+
     /// A checksum of its left-overs.
     pub fn left_over_checksum(&self) -> u32 {
-        checksum_of_frames(self.left_overs.iter().flatten())
+        checksum_of_frames(self.spilled_frames())
     }
 
     pub fn pair_bytes(&self) -> u64 {
@@ -49,17 +63,17 @@ impl Product {
     }
 
     pub fn spill_bytes(&self) -> u64 {
-        self.left_overs.iter().flatten().map(|frame| frame.len() as u64).sum()
+        self.spilled_frames().map(|frame| frame.len() as u64).sum()
     }
 }
 
 impl Product<Frame> {
     /// Converts a product of format 1, in which each pair took `pair_bytes`.
     pub fn upgraded(self, pair_bytes: usize) -> Product {
-        let Self { pairs, counts, left_overs, sizes, anchors, earliest, levels, content, doubts } = self;
+        let Self { pairs, counts, left_overs, sizes, anchors, points, earliest, levels, content, doubts } = self;
         let pairs =
             pairs.iter().map(|&frame| PairFrame(frame, (frame.len() / pair_bytes) as u32, Codec::Plain)).collect();
-        Product { pairs, counts, left_overs, sizes, anchors, earliest, levels, content, doubts }
+        Product { pairs, counts, left_overs, sizes, anchors, points, earliest, levels, content, doubts }
     }
 }
 

@@ -13,6 +13,7 @@ __all__ = [
     "convert",
     "denoise",
     "diagrams",
+    "distance",
     "info",
     "invade",
     "persistence",
@@ -46,7 +47,7 @@ def __dir__() -> list[str]:
     return sorted({*globals(), *__all__})
 
 
-@_takes("Filtration Mask Tiling Scratch Steps Replacing ResourceOptions ReadOptions")
+@_takes("Filtration Mask Tiling Counting Scratch Steps Replacing ResourceOptions ReadOptions")
 def persistence(volume, *, output=None, **options):
     """Compute the persistence pairs of a volume, as `voxtile run` does.
 
@@ -58,7 +59,7 @@ def persistence(volume, *, output=None, **options):
     Returns:
         None if there is an `output`. Otherwise a float64 array of shape (n, 9), with the columns dim, birth, death,
         birth z, y, x and death z, y, x. A class that never dies has an infinite death, at -1, -1, -1. With
-        `superlevel`, birth > death.
+        `superlevel`, birth > death. With `counts`, the shape is (n, 4): dim, birth, death and count.
 
     Raises:
         TypeError, ValueError: An argument or a file's content is refused.
@@ -73,7 +74,8 @@ def persistence(volume, *, output=None, **options):
 def diagrams(pairs):
     """Split the rows of `persistence` into three (k, 2) arrays of birth and death, for dimensions 0, 1 and 2.
 
-    A fourth array follows if there is a row of dimension 3, as on a volume that wraps along all three axes.
+    A counted row is repeated. A fourth array follows if there is a row of dimension 3, as on a volume that wraps along all three
+    axes.
 
     GUDHI and persim take these. They expect birth < death, so negate the arrays of a superlevel result.
 
@@ -83,6 +85,10 @@ def diagrams(pairs):
     import numpy as np
 
     pairs = np.asarray(pairs, dtype=np.float64)
-    if pairs.ndim != 2 or pairs.shape[1] != 9 or not np.isin(pairs[:, 0], (0, 1, 2, 3)).all():
-        raise ValueError("pairs must have shape (n, 9), with a dimension from 0 to 3 in the first column")
+    if pairs.ndim != 2 or pairs.shape[1] not in (4, 9) or not np.isin(pairs[:, 0], (0, 1, 2, 3)).all():
+        raise ValueError("pairs must have shape (n, 9) or (n, 4), with a dimension from 0 to 3 in the first column")
+    if pairs.shape[1] == 4:
+        if not (np.isfinite(counts := pairs[:, 3]) & (counts >= 1) & (counts == counts.round())).all():
+            raise ValueError("the last of four columns must have counts, which are whole numbers from 1 up")
+        pairs = pairs.repeat(counts.astype(np.int64), axis=0)
     return [pairs[pairs[:, 0] == dim, 1:3] for dim in range(4 if 3 in pairs[:, 0] else 3)]

@@ -4,7 +4,7 @@ from typing import Literal, overload
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from ._results import betti, plot, read_pairs, summary, vectorize
+from ._results import betti, distance, plot, read_pairs, summary, vectorize
 from ._types import Executor as _Executor
 from ._types import Path as _Path
 from ._types import Volume as _Volume
@@ -16,6 +16,7 @@ __all__ = [
     "convert",
     "denoise",
     "diagrams",
+    "distance",
     "info",
     "invade",
     "persistence",
@@ -45,6 +46,7 @@ def persistence(
     min_persistence: float = 0.0,
     epsilon: float = 0.0,
     method: Literal["sweep", "acyclic"] = "sweep",
+    counts: bool = False,
     mask: _Volume | None = None,
     nan: Literal["error", "mask"] = "error",
     crop: str | slice | Sequence[slice] | None = None,
@@ -79,6 +81,7 @@ def persistence(
     min_persistence: float = 0.0,
     epsilon: float = 0.0,
     method: Literal["sweep", "acyclic"] = "sweep",
+    counts: bool = False,
     mask: _Volume | None = None,
     nan: Literal["error", "mask"] = "error",
     crop: str | slice | Sequence[slice] | None = None,

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._native import COLUMNS
+from ._native import COLUMNS, COUNTED_COLUMNS
 
 # Values to scan at a time. Ctrl-C is noticed only between two parts.
 PART = 1 << 20
@@ -43,13 +43,16 @@ def as_volume(name: str, array: NDArray[Any]) -> NDArray[Any]:
 
 
 def as_rows(pairs: Any) -> NDArray[Any]:
-    """Pairs as an array of the shape (1, n, 9). A NumPy array of floats is not copied."""
+    """Pairs as an array of the shape (1, n, 9) or (1, n, 4). A NumPy array of floats is not copied."""
     # A data frame's columns count by their names.
-    if set(COLUMNS).issubset(getattr(pairs, "columns", ())):
-        pairs = pairs[COLUMNS]
+    names = list(getattr(pairs, "columns", ()))
+    known = [columns for columns in (COLUMNS, COUNTED_COLUMNS) if set(columns).issubset(names)]
+    if known:
+        pairs = pairs[known[0]]
     rows = np.asarray(loaded("pairs", pairs))
-    if rows.ndim != 2 or rows.shape[1] != len(COLUMNS):
-        raise ValueError(f"pairs must be a path or an array of shape (n, 9), not {rows.shape}")
+    # Four columns with other names have no counts.
+    if rows.ndim != 2 or rows.shape[1] not in ((9,) if names and not known else (9, 4)):
+        raise ValueError(f"pairs must be a path, an array of shape (n, 9), or (n, 4) with counts, not {rows.shape}")
     return rows[np.newaxis] if rows.dtype in (np.float32, np.float64) else rows[np.newaxis].astype(np.float64)
 
 

@@ -23,6 +23,7 @@ from ._progress import Progress
 READING = {option.keyword for option in GROUPS["ReadOptions"]} - {"voxel_size"}
 NEEDED = ("volume", "pairs")
 OUTPUTS = {"output", "table", "links", "network", "histogram"}
+TAKE_LISTS = {"distance", "summary_table", "betti", "plot", "image", "landscape", "map"}
 LOGGER = logging.getLogger("voxtile")
 RUNNING: set[Job] = set()
 
@@ -39,8 +40,15 @@ class Results(NamedTuple):
 def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None = None, **given: Any) -> Results:
     """Runs a command. `given` has its inputs and its paths, and `words` are options outside the table."""
     options = dict(keywords)
-    given.update(mask=options.pop("mask", None), work_dir=options.pop("work_dir", None))
-    arguments = {name: _argument(name, value) for name, value in given.items() if value is not None or name in NEEDED}
+    given.update(
+        mask=options.pop("mask", None), pixels=options.pop("pixels", None), work_dir=options.pop("work_dir", None)
+    )
+    if command in TAKE_LISTS and is_list(given["pairs"]):
+        words = {**(words or {}), "list": str(len(given["pairs"]))}
+        given.update({f"pairs[{index}]": pairs for index, pairs in enumerate(given.pop("pairs"))})
+    arguments = {
+        name: _argument(name, value) for name, value in given.items() if value is not None or name.startswith(NEEDED)
+    }
     rank = 3
     if not isinstance(arguments.get("volume", ""), str):
         rank = len(given["volume"].shape)
@@ -67,11 +75,20 @@ def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None
     return Results(array, table, links, data)
 
 
+def is_list(pairs: Any) -> bool:
+    """Whether these are several results, and not the rows of one."""
+    return isinstance(pairs, (list, tuple)) and (
+        not pairs or isinstance(pairs[0], (str, os.PathLike)) or np.ndim(pairs[0]) == 2
+    )
+
+
 def _argument(name: str, value: Any) -> Any:
     """An input or a path, as the native module takes it."""
-    if isinstance(value, (str, os.PathLike)) or name not in ("volume", "mask", "measure", "labels", "pairs"):
+    if isinstance(value, (str, os.PathLike)) or not name.startswith(
+        ("volume", "mask", "measure", "labels", "pixels", "pairs")
+    ):
         return path(name, value)
-    if name == "pairs":
+    if name.startswith("pairs"):
         return as_rows(value)
     if isinstance(value, np.ndarray):
         if value.dtype.char != "e" or np.ma.isMaskedArray(value):

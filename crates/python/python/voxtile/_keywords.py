@@ -23,6 +23,11 @@ class Option(NamedTuple):
 
 GROUPS = {name: [Option(**fields) for fields in options] for name, options in OPTIONS.items()}
 GROUPS["Mask"] = [Option("mask", "Volume", "Voxels where this is 0 never enter.")]
+GROUPS["Pixels"] = [
+    Option(
+        "pixels", "Volume", "Keep only pairs whose nearest pixel in a persistence image of `range` is not 0 in this."
+    )
+]
 GROUPS["Scratch"] = [Option("work_dir", "Path", "Where scratch files go [default: beside the output, or temporary].")]
 GROUPS["Steps"] = [
     Option("shards", "Integer", "Do the work in steps of up to so many parts, each with these `threads` and `memory`."),

@@ -5,6 +5,7 @@ from typing_extensions import Self
 __all__ = ["COLUMNS", "OPTIONS", "VALUE_TYPES", "Job", "__version__", "log_lines", "main"]
 __version__: str
 COLUMNS: list[str]
+COUNTED_COLUMNS: list[str]
 OPTIONS: dict[str, list[dict[str, Any]]]
 VALUE_TYPES: list[str]
 

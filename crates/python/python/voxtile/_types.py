@@ -28,6 +28,7 @@ class Executor(Protocol):
 Path = Union[str, PathLike[str]]
 Volume = Union[Array, Path]
 Pairs = Union[ArrayLike, Path]
+Cohort = Union[Pairs, Sequence[Pairs]]
 Box = Union[str, slice, Sequence[slice]]
 Dims = Union[int, Iterable[int]]
 Range = tuple[float, float]
@@ -135,6 +136,7 @@ class ShapingStack(Shaping, Stack, total=False):
 class Planning(Run, total=False):
     tile: int | None
     method: Literal["sweep", "acyclic"]
+    counts: bool
 
 
 class Checking(Run, total=False):
@@ -160,19 +162,34 @@ class Conditions(Writing, total=False):
     birth: tuple[float | None, float | None] | None
     death: tuple[float | None, float | None] | None
     region: Box | None
+    range: Sequence[float] | None
+    pixels: Volume | None
     top: int | None
 
 
-class Listing(Resources, total=False):
+class Filtering(Conditions, total=False):
+    counts: bool
+
+
+class Comparing(Conditions, total=False):
+    metric: Literal["bottleneck", "wasserstein", "sliced"]
+    order: float | None
+    tolerance: float | None
+    directions: int | None
+
+
+class Listing(Writing, total=False):
     top: int
 
 
 class CurveLevels(Writing, total=False):
     range: Range | None
     levels: int | None
+    at: float | Sequence[float] | None
 
 
 class Plotting(Writing, total=False):
+    kind: Literal["diagram", "persistence"]
     dims: Dims | None
     range: Range | None
     top: int

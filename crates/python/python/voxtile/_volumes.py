@@ -165,7 +165,7 @@ def verify(volume: Volume, pairs: Pairs, **options: Unpack[_types.Checking]) -> 
     return dict(json.loads(call("verify", options, volume=volume, pairs=pairs).data))
 
 
-@takes(f"Filtration Mask Tiling {READS}")
+@takes(f"Filtration Mask Tiling Counting {READS}")
 def plan(volume: Volume, *, output: Path = "pairs.parquet", **options: Unpack[_types.Planning]) -> dict[str, Any]:
     """Estimate the memory, disk, pairs and time of `persistence`, as `voxtile plan --json` does. Nothing is written.
 

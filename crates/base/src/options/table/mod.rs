@@ -46,6 +46,8 @@ crate::options! {
 pub const MASK: Definition = Definition::by_hand("--mask VOLUME");
 /// A volume whose values are summarised in each region.
 pub const MEASURE: Definition = Definition::by_hand("--measure VOLUME");
+/// An array of a persistence image's shape, whose zeros mark the pixels that are not wanted.
+pub const PIXELS: Definition = Definition::by_hand("--pixels MASK.npy");
 /// The file for a table of regions.
 pub const TABLE: Definition = Definition::by_hand("--table FILE");
 /// The file for a network of pores and throats.

@@ -3,7 +3,7 @@
 use super::run::{DIMS, MIN_PERSISTENCE};
 use super::volumes::{DPI, EXTENTS};
 use crate::options::kinds::{self, at_least, between, one_of};
-use crate::{Dims, Region, Shape, Weight};
+use crate::{Dims, Metric, PlotKind, Region, Shape, Weight};
 
 crate::options! {
     methods pair_methods;
@@ -26,6 +26,8 @@ crate::options! {
             kind: kinds::REGION,
             rust: [std::ops::Range<usize>; 3],
         }
+        /// The range of the persistence image that the mask of pixels belongs to.
+        range: Option<[[f64; 2]; 2]> = None => IMAGE_RANGE { usage: "--range B0,B1,P0,P1", kind: kinds::ranges::<2>(), }
         /// Of the rest, keep the N most persistent in each dimension, most persistent first.
         top: Option<usize> = None => TOP {
             usage: "--top N",
@@ -33,6 +35,34 @@ crate::options! {
             rust: usize,
             library_help: "How many of the most persistent pairs of each dimension are kept, listed or drawn.",
         }
+    }
+
+    /// Whether equal pairs share a row.
+    #[derive(Copy)]
+    struct Counting, heading None, {
+        /// Give a row of dim, birth, death and count for each distinct point, without locations. A file must be
+        /// .parquet or .csv.
+        counts: bool = false => COUNTS { usage: "--counts", kind: kinds::SWITCH, rust: bool, }
+    }
+
+    /// The distance that `distance` takes.
+    struct Comparing, heading None, {
+        /// Which distance.
+        metric: Metric = Metric::Bottleneck => METRIC {
+            usage: "--metric METRIC",
+            kind: one_of(&[
+                ("bottleneck", Metric::Bottleneck),
+                ("wasserstein", Metric::Wasserstein),
+                ("sliced", Metric::Sliced),
+            ]),
+            rust: Metric,
+        }
+        /// The order of a Wasserstein distance [default: 1].
+        order: Option<f64> = None => ORDER { usage: "--order Q", kind: kinds::ORDER, rust: f64, }
+        /// The result is from the true Wasserstein distance to 1 + R times it [default: 0.01].
+        tolerance: Option<f64> = None => TOLERANCE { usage: "--tolerance R", kind: kinds::DISTANCE, rust: f64, }
+        /// The lines of a sliced distance [default: 10].
+        directions: Option<usize> = None => DIRECTIONS { usage: "--directions N", kind: between(1, 1 << 20), rust: usize, }
     }
 
     /// What `summary` lists.
@@ -47,11 +77,19 @@ crate::options! {
         range: Option<[f64; 2]> = None => RANGE { usage: "--range LOW,HIGH", kind: kinds::RANGE, }
         /// The number of evenly spaced levels [default: each whole number, if the values are whole and the range holds
         /// at most 65536; else 1024].
-        levels: Option<usize> = None => _ { usage: "--levels N", kind: between(2, 1 << 24), rust: usize, }
+        levels: Option<usize> = None => LEVELS { usage: "--levels N", kind: between(2, 1 << 24), rust: usize, }
+        /// Exactly these levels.
+        at: Option<Vec<f64>> = None => AT_LEVELS { usage: "--at L1,L2,…", kind: kinds::VALUES, }
     }
 
     /// What `plot` shows.
     struct Plotting, heading None, {
+        /// Diagrams with Betti curves, or how many pairs outlast each persistence.
+        kind: PlotKind = PlotKind::Diagram => _ {
+            usage: "--kind KIND",
+            kind: one_of(&[("diagram", PlotKind::Diagram), ("persistence", PlotKind::Persistence)]),
+            rust: PlotKind,
+        }
         /// The dimensions to show [default: from the lowest to the highest that has pairs].
         dims: Option<Dims> = None => _ { usage: DIMS.usage, kind: kinds::DIMS, }
         /// The values on the axes [default: the least to the greatest].
@@ -68,7 +106,7 @@ crate::options! {
     struct ImageOptions, heading None, {
         /// The first and last pixel's birth, and then their persistence. A superlevel result is negated first
         /// [default: the pairs' own].
-        range: Option<[[f64; 2]; 2]> = None => _ { usage: "--range B0,B1,P0,P1", kind: kinds::ranges::<2>(), }
+        range: Option<[[f64; 2]; 2]> = None => _ { usage: IMAGE_RANGE.usage, kind: kinds::ranges::<2>(), }
         /// Pixels along each axis.
         resolution: usize = 20 => RESOLUTION {
             usage: "--resolution N",

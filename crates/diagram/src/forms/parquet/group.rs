@@ -13,13 +13,15 @@ use zstd::zstd_safe::{CCtx, CParameter};
 
 const PAGE_ROWS: usize = 1 << 14;
 
-/// A column's name and type, which is INT32, INT64 or DOUBLE.
+/// A column's name and type, which is INT32, INT64, DOUBLE, or BYTE_ARRAY for names.
 pub type Field = (String, Physical);
 
 /// A row group that is being encoded. Its buffers are reused for the next.
 #[derive(Default)]
 pub struct Group {
     pub rows: usize,
+    /// What the numbers in a column of names stand for.
+    pub names: Vec<String>,
     columns: Vec<Pages>,
     encoded: Vec<u8>,
     context: Option<CCtx<'static>>,
@@ -94,8 +96,11 @@ impl Group {
             let is_encoded = vectorised!(if is_double {
                 dictionary.encode(cast_slice(page), encoded)
             } else {
-                pack_deltas(page, encoded)
+                *physical != Physical::BYTE_ARRAY && pack_deltas(page, encoded)
             });
+            for name in page.iter().filter(|_| *physical == Physical::BYTE_ARRAY).map(|&n| &self.names[n as usize]) {
+                encoded.extend((name.len() as u32).to_le_bytes().iter().chain(name.as_bytes()));
+            }
             if !is_encoded && *physical == Physical::INT32 {
                 *encoded = page.iter().flat_map(|&n| (n as i32).to_le_bytes()).collect();
             }
@@ -103,7 +108,7 @@ impl Group {
                 (true, Physical::DOUBLE) => (Encoding::RLE_DICTIONARY, &encoded[..], 1),
                 // Packed differences hardly compress, so they get a very fast level.
                 (true, _) => (Encoding::DELTA_BINARY_PACKED, &encoded[..], -200),
-                (false, Physical::INT32) => (Encoding::PLAIN, &encoded[..], 1),
+                (false, Physical::INT32 | Physical::BYTE_ARRAY) => (Encoding::PLAIN, &encoded[..], 1),
                 (false, _) => (Encoding::PLAIN, cast_slice(page), 1),
             };
             let data = Page::DataPage {

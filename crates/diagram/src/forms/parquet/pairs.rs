@@ -2,7 +2,7 @@
 
 use super::footer::fault;
 use super::{Group, KEY, Stored, Writer};
-use crate::{COLUMNS, Pair, Provenance};
+use crate::{COUNTED_COLUMNS, Pair, Provenance};
 use parquet::basic::Type as Physical;
 use parquet::errors::Result;
 use parquet::file::metadata::KeyValue;
@@ -13,10 +13,11 @@ impl Writer {
         let is_wide = description.is_none_or(|known| known.shape.iter().any(|&extent| extent > i32::MAX as usize));
         let physical = |column| match column {
             1 | 2 => Physical::DOUBLE,
-            3.. if is_wide => Physical::INT64,
+            3.. if is_wide || provenance.is_counted => Physical::INT64,
             _ => Physical::INT32,
         };
-        let fields = COLUMNS.iter().enumerate().map(|(column, &name)| (name.into(), physical(column))).collect();
+        let fields =
+            provenance.columns().iter().enumerate().map(|(column, &name)| (name.into(), physical(column))).collect();
         let mut writer = Self { fields, keys: None };
         writer.record(provenance.clone());
         writer
@@ -34,6 +35,9 @@ impl Writer {
             columns[0].page.extend(pairs.iter().map(|pair| i64::from(pair.dim)));
             columns[1].page.extend(pairs.iter().map(|pair| pair.birth.to_bits() as i64));
             columns[2].page.extend(pairs.iter().map(|pair| pair.death.to_bits() as i64));
+            if columns.len() == COUNTED_COLUMNS.len() {
+                return columns[3].page.extend(pairs.iter().map(|pair| pair.count as i64));
+            }
             for axis in 0..3 {
                 let mut noted = |at: i64| {
                     lost |= i64::from(at as i32) ^ at;

@@ -2,15 +2,15 @@
 
 use super::footer::{Footer, fault};
 use super::{GROUP_PAIRS, KEY, Stored, VERSION};
+use crate::pair::{COUNT, FIELDS, MOST_PAIRS, UNKNOWN};
 use crate::source::{Batch, Input, Source};
-use crate::{COLUMNS, Pair, Provenance};
+use crate::{COLUMNS, COUNTED_COLUMNS, Pair, Provenance};
 use parquet::basic::{ConvertedType, Type as Physical};
 use parquet::column::reader::{ColumnReader, ColumnReaderImpl, get_column_reader};
 use parquet::data_type::DataType;
 use parquet::errors::{ParquetError, Result as Decoded};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
-use std::array::from_fn;
 use std::cell::Cell;
 use std::fs::File;
 use std::ops::{Range, RangeInclusive};
@@ -23,7 +23,7 @@ const READ_ROWS: usize = 1 << 9;
 pub struct Reader {
     input: Input,
     footer: Footer,
-    /// Where each of our columns is among the file's.
+    /// Where each of our columns is among the file's. A counted file has four.
     columns: Vec<usize>,
     /// The counts before each row group, followed by those of the whole file.
     before: Vec<Count>,
@@ -44,11 +44,13 @@ impl Reader {
             let column = schema.columns().iter().position(|column| column.path().parts() == [name]);
             column.ok_or_else(|| input.error(format_args!("has no column '{name}'; give a result of `voxtile run`")))
         };
-        let columns = COLUMNS.into_iter().map(find).collect::<Result<Vec<_>>>()?;
+        let is_counted = find(FIELDS[COUNT]).is_ok() && COLUMNS[3..].iter().all(|name| find(name).is_err());
+        let names = if is_counted { &COUNTED_COLUMNS[..] } else { &COLUMNS };
+        let columns = names.iter().map(|name| find(name)).collect::<Result<Vec<_>>>()?;
         for (index, column) in columns.iter().map(|&column| schema.column(column)).enumerate() {
             let narrow = !matches!(column.physical_type(), Physical::DOUBLE | Physical::INT64);
             if narrow && matches!(index, 1 | 2) || column.converted_type() == ConvertedType::DECIMAL {
-                return Err(input.error(format_args!("'{}' has the wrong type; save it as float64", COLUMNS[index])));
+                return Err(input.error(format_args!("'{}' has the wrong type; save it as float64", names[index])));
             }
         }
         let before = decode(&input, || count_groups(&footer, &input))?;
@@ -81,16 +83,21 @@ impl Reader {
         }
     }
 
-    /// Fills some fields of `pairs` from the rows from `first` on, and tells whether all were valid.
+    /// The field of a pair that one of our columns holds.
+    fn field(&self, column: usize) -> usize {
+        if self.is_counted() && column == 3 { COUNT } else { column }
+    }
+
+    /// Fills `pairs` from `some` columns of the rows from `first` on, and tells whether all were valid.
     fn fill(
         &self,
         columns: &mut [Box<dyn Column>],
-        fields: Range<usize>,
+        some: Range<usize>,
         first: usize,
         pairs: &mut [Pair],
     ) -> Result<bool> {
-        let fill = |valid, field: usize| Ok(valid & columns[field].fill(field, first, pairs)?);
-        decode(&self.input, || fields.into_iter().try_fold(true, fill))
+        let fill = |valid, column: usize| Ok(valid & columns[column].fill(self.field(column), first, pairs)?);
+        decode(&self.input, || some.into_iter().try_fold(true, fill))
     }
 }
 
@@ -99,8 +106,12 @@ impl Source for Reader {
         self.before[self.footer.groups()].pieces
     }
 
-    fn most_pairs(&self) -> u64 {
+    fn most_rows(&self) -> u64 {
         self.before[self.footer.groups()].rows
+    }
+
+    fn is_counted(&self) -> bool {
+        self.columns.len() == COUNTED_COLUMNS.len()
     }
 
     fn read(&self, piece: usize, locations: bool, batch: &mut Batch) -> Result<()> {
@@ -110,13 +121,14 @@ impl Source for Reader {
         let group = decode(&self.input, || self.footer.group(&self.input.file, group))?;
         // The parquet crate seeks, so threads cannot share an open file.
         let file = Arc::new(File::open(&self.input.path).reading(&self.input.path)?);
-        let wanted = self.columns[..if locations { 9 } else { 3 }].iter();
+        let (locations, always) = (locations && !self.is_counted(), 3 + usize::from(self.is_counted()));
+        let wanted = self.columns[..if locations { 9 } else { always }].iter();
         let open = || wanted.map(|&column| Self::column(&file, &group, column)).collect();
         let mut columns: Vec<_> = decode(&self.input, open)?;
         let (mut pairs, mut is_located) = (Vec::new(), false);
         for first in range.clone().step_by(READ_ROWS) {
-            pairs.resize(READ_ROWS.min(range.end - first), Pair::new(0, 0.0, 0.0, Pair::NOWHERE, Pair::NOWHERE));
-            let mut is_valid = self.fill(&mut columns, 0..3, first, &mut pairs)?;
+            pairs.resize(READ_ROWS.min(range.end - first), Pair::counted(0, 0.0, 0.0, 1));
+            let mut is_valid = self.fill(&mut columns, 0..always, first, &mut pairs)?;
             // Locations are most of the work, and whole pages of them can be skipped.
             let was_located = std::mem::replace(&mut is_located, locations && (batch.need_locations)(&pairs));
             if is_located {
@@ -126,9 +138,11 @@ impl Source for Reader {
             }
             if !pairs.iter().fold(is_valid, |is_valid, pair| is_valid & !(pair.death - pair.birth).is_nan()) {
                 for row in 0..pairs.len() {
-                    let numbers =
-                        from_fn(|field| if field < 3 || is_located { columns[field].number(row) } else { -1.0 });
-                    Pair::from_row(&numbers)
+                    let mut numbers = UNKNOWN;
+                    for (index, column) in columns[..if is_located { 9 } else { always }].iter().enumerate() {
+                        numbers[self.field(index)] = column.number(row);
+                    }
+                    Pair::from_fields(&numbers)
                         .map_err(|fault| self.input.bad_row(before + (first + row) as u64, fault))?;
                 }
             }
@@ -239,7 +253,7 @@ impl<T: DataType<T: Number>> Column for Typed<T> {
         self.levels.clear();
         self.reader.read_records(pairs.len(), Some(&mut self.levels), None, &mut self.values)?;
         if self.values.len() != pairs.len() {
-            return Err(fault(format!("values are missing from column '{}'", COLUMNS[field])));
+            return Err(fault(format!("values are missing from column '{}'", FIELDS[field])));
         }
         let rows = pairs.iter_mut().zip(&self.values);
         match field {
@@ -247,6 +261,7 @@ impl<T: DataType<T: Number>> Column for Typed<T> {
             1 => rows.for_each(|(pair, value)| pair.birth = value.real()),
             2 => rows.for_each(|(pair, value)| pair.death = value.real()),
             3..6 => rows.for_each(|(pair, value)| pair.birth_at[field - 3] = value.whole()),
+            COUNT => rows.for_each(|(pair, value)| pair.count = value.whole() as u64),
             _ => rows.for_each(|(pair, value)| pair.death_at[field - 6] = value.whole()),
         }
         let all_in =
@@ -254,6 +269,7 @@ impl<T: DataType<T: Number>> Column for Typed<T> {
         Ok(match field {
             0 => vectorised!(all_in(0..=u8::MAX.into())),
             1 | 2 => true,
+            COUNT => vectorised!(all_in(1..=MOST_PAIRS as i64)),
             _ => vectorised!(all_in(-1..=i64::MAX)),
         })
     }

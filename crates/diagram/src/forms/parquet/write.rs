@@ -4,7 +4,7 @@ use super::encodings::{varint, zigzag};
 use super::footer::{MAGIC, fault};
 use super::group::Field;
 use super::outline::{Outline, list_start};
-use parquet::basic::{Compression, Encoding, Repetition, Type as Physical, ZstdLevel};
+use parquet::basic::{Compression, Encoding, LogicalType, Repetition, Type as Physical, ZstdLevel};
 use parquet::errors::Result;
 use parquet::file::metadata::{
     ColumnChunkMetaData, FileMetaData, KeyValue, ParquetMetaData, ParquetMetaDataWriter, RowGroupMetaData,
@@ -80,7 +80,8 @@ impl Writer {
             let (stored_size, plain_size) = (next_size(), next_size());
             let dictionary_size = if is_double { next_size() } else { 0 };
             let mut encodings = vec![Encoding::PLAIN, Encoding::RLE];
-            encodings.extend((!is_double).then_some(Encoding::DELTA_BINARY_PACKED));
+            let is_integer = !is_double && column.physical_type() != Physical::BYTE_ARRAY;
+            encodings.extend(is_integer.then_some(Encoding::DELTA_BINARY_PACKED));
             encodings.extend((dictionary_size > 0).then_some(Encoding::RLE_DICTIONARY));
             let chunk = ColumnChunkMetaData::builder(column.clone())
                 .set_compression(Compression::ZSTD(ZstdLevel::default()))
@@ -99,7 +100,12 @@ impl Writer {
 
     fn schema(&self) -> Result<SchemaDescriptor> {
         let field = |(name, physical): &Field| {
-            Type::primitive_type_builder(name, *physical).with_repetition(Repetition::REQUIRED).build().map(Arc::new)
+            let text = (*physical == Physical::BYTE_ARRAY).then_some(LogicalType::String);
+            Type::primitive_type_builder(name, *physical)
+                .with_logical_type(text)
+                .with_repetition(Repetition::REQUIRED)
+                .build()
+                .map(Arc::new)
         };
         let fields = self.fields.iter().map(field).collect::<Result<_>>()?;
         Ok(SchemaDescriptor::new(Arc::new(Type::group_type_builder("schema").with_fields(fields).build()?)))

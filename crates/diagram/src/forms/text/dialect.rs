@@ -1,7 +1,6 @@
 //! Lines to rows of numbers, however a spreadsheet has saved them.
 
-use super::plain::UNKNOWN;
-use crate::COLUMNS;
+use crate::pair::{COUNT, FIELDS, Fields, UNKNOWN};
 use csv_core::{ReadFieldResult, ReaderBuilder};
 
 pub const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -25,9 +24,15 @@ impl Dialect {
         match self {
             Self::Pers => Some((b' ', 3)),
             Self::Csv(table) => {
-                (table.separator == b',' && table.fields.iter().copied().eq((0..9).map(Some))).then_some((b',', 9))
+                let is = |own: &[usize]| table.fields.iter().copied().eq(own.iter().copied().map(Some));
+                let is_plain = is(&[0, 1, 2, 3, 4, 5, 6, 7, 8]) || is(&[0, 1, 2, COUNT]);
+                (table.separator == b',' && is_plain).then_some((b',', table.fields.len()))
             }
         }
+    }
+
+    pub fn is_counted(&self) -> bool {
+        matches!(self, Self::Csv(table) if table.fields.contains(&Some(COUNT)))
     }
 
     /// How many numbers a row must have.
@@ -44,7 +49,7 @@ impl Dialect {
     }
 
     /// The row on a line, unless the line is empty or a comment.
-    pub fn row(&self, line: &str, splitter: &mut Splitter) -> Result<Option<[f64; 9]>, String> {
+    pub fn row(&self, line: &str, splitter: &mut Splitter) -> Result<Option<Fields>, String> {
         let line = line.trim_matches([' ', '\u{1a}']);
         // CSV has no comments: there a '#' starts a spreadsheet's error value.
         if line.trim().is_empty() || matches!(self, Self::Pers) && line.starts_with('#') {
@@ -62,7 +67,7 @@ impl Dialect {
         for (index, column) in table.fields.iter().enumerate() {
             let Some(column) = *column else { continue };
             let field = fields.get(index).filter(|field| !field.is_empty());
-            let field = field.ok_or_else(|| format!("'{}' is missing", COLUMNS[column]))?;
+            let field = field.ok_or_else(|| format!("'{}' is missing", FIELDS[column]))?;
             row[column] = number(field, table.decimal)?;
         }
         Ok(Some(row))
@@ -70,18 +75,21 @@ impl Dialect {
 }
 
 impl Table {
-    /// The table whose header this line is, if it is one. Locations may be absent altogether.
+    /// The table whose header this line is, if it is one. Locations may be absent altogether, and only then do counts
+    /// count.
     pub fn with_header(line: &str, splitters: &mut [Splitter]) -> Option<Result<Self, String>> {
         splitters.iter_mut().find_map(|splitter| {
-            let column = |name: &str| COLUMNS.iter().position(|ours| name.replace(' ', "_").eq_ignore_ascii_case(ours));
-            let fields: Vec<_> = splitter.fields(line).iter().map(|name| column(name)).collect();
+            let column = |name: &str| FIELDS.iter().position(|ours| name.replace(' ', "_").eq_ignore_ascii_case(ours));
+            let mut fields: Vec<_> = splitter.fields(line).iter().map(|name| column(name)).collect();
+            let is_located = fields.iter().flatten().any(|field| (3..COUNT).contains(field));
+            fields.iter_mut().for_each(|field| *field = field.filter(|&field| !is_located || field != COUNT));
             let count = |column| fields.iter().filter(|&&field| field == Some(column)).count();
             if (0..3).any(|column| count(column) == 0) {
                 return None;
             }
-            let needed = if (3..9).all(|column| count(column) == 0) { 3 } else { 9 };
-            if let Some(column) = (0..needed).find(|&column| count(column) != 1) {
-                return Some(Err(format!("the header must name '{}' once", COLUMNS[column])));
+            let is_wrong = |&column: &usize| count(column) > 1 || is_located && column < COUNT && count(column) == 0;
+            if let Some(column) = (0..FIELDS.len()).find(is_wrong) {
+                return Some(Err(format!("the header must name '{}' once", FIELDS[column])));
             }
             Some(Ok(Self {
                 separator: splitter.separator,
@@ -101,7 +109,7 @@ impl Table {
 }
 
 /// GUDHI's lines are `dim birth death`, with or without the field's characteristic before them.
-fn pers_row(line: &str) -> Result<[f64; 9], String> {
+fn pers_row(line: &str) -> Result<Fields, String> {
     let fields: Vec<_> = line.split_whitespace().collect();
     let ([_, dim, birth, death] | [dim, birth, death]) = fields[..] else {
         return Err(format!("{} fields, not the three of 'dim birth death'", fields.len()));

@@ -8,4 +8,4 @@ mod write;
 
 pub use digits::{grouped, shortest};
 pub use read::Reader;
-pub use write::{LONGEST_LINE, Spelling, csv_header, encode, encode_row};
+pub use write::{LONGEST_LINE, Spelling, csv_header, encode, encode_row, name_field};

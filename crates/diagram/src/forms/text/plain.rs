@@ -1,12 +1,11 @@
 //! The fast path for lines in exactly the form that voxtile writes.
 
-/// A row before its fields are read: locations that a form lacks stay −1.
-pub const UNKNOWN: [f64; 9] = [-1.0; 9];
+use crate::pair::{COUNT, Fields, UNKNOWN};
 
 /// Parses the line at the start of `text` if it is in exactly that form. Returns its row, and its length including the
 /// line end.
 #[inline]
-pub fn plain_row(text: &[u8], separator: u8, fields: usize) -> Option<([f64; 9], usize)> {
+pub fn plain_row(text: &[u8], separator: u8, fields: usize) -> Option<(Fields, usize)> {
     let (mut row, mut at) = (UNKNOWN, 0);
     for (index, value) in row[..fields].iter_mut().enumerate() {
         let (number, length) = plain_number(&text[at..])?;
@@ -16,6 +15,9 @@ pub fn plain_row(text: &[u8], separator: u8, fields: usize) -> Option<([f64; 9],
             return None;
         }
         (*value, at) = (number, at + length + 1);
+    }
+    if fields == crate::COUNTED_COLUMNS.len() {
+        row[COUNT] = std::mem::replace(&mut row[fields - 1], UNKNOWN[fields - 1]);
     }
     Some((row, at))
 }

@@ -89,8 +89,12 @@ impl Source for Reader {
     }
 
     /// Each number takes a digit, and a separator or the line's end.
-    fn most_pairs(&self) -> u64 {
+    fn most_rows(&self) -> u64 {
         (self.end - self.start).div_ceil(2 * self.dialect.numbers() as u64)
+    }
+
+    fn is_counted(&self) -> bool {
+        self.dialect.is_counted()
     }
 
     /// A piece has the lines that start in it.
@@ -124,7 +128,7 @@ impl Source for Reader {
                 }
             };
             if let Some(row) = row {
-                batch.push(Pair::from_row(&row).map_err(bad)?)?;
+                batch.push(Pair::from_fields(&row).map_err(bad)?)?;
             }
             at = next;
         }

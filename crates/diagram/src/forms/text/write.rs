@@ -1,7 +1,7 @@
 //! Pairs and rows to lines.
 
 use super::digits;
-use crate::{COLUMNS, Cell, Column, Pair};
+use crate::{COLUMNS, COUNTED_COLUMNS, Cell, Column, Pair};
 use std::ops::BitOrAssign;
 
 /// The most bytes that writing one line may overwrite.
@@ -33,14 +33,25 @@ impl BitOrAssign for Spelling {
     }
 }
 
-pub fn csv_header() -> Vec<u8> {
-    (COLUMNS.join(",") + "\n").into_bytes()
+pub fn csv_header(columns: &[&str]) -> Vec<u8> {
+    (columns.join(",") + "\n").into_bytes()
 }
 
-/// Appends a line for each pair: CSV with `LOCATED`, else `.pers`.
-pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, spelling: Spelling, out: &mut Vec<u8>) {
+/// A file's name as a field of CSV, with the comma after it.
+pub fn name_field(name: &str) -> Vec<u8> {
+    // A spreadsheet would take such a name for a formula, and with the folder it names the same file.
+    let name = if name.starts_with(['=', '+', '-', '@', '\t', '\r']) { format!("./{name}") } else { name.into() };
+    let (mut csv, mut field) = (csv_core::Writer::new(), vec![0; 2 * name.len() + 3]);
+    let (_, _, start) = csv.field(name.as_bytes(), &mut field);
+    let (_, rest) = csv.delimiter(&mut field[start..]);
+    field.truncate(start + rest);
+    field
+}
+
+/// Appends a line of so many `FIELDS` for each pair: those of either kind of CSV, or the three of `.pers`.
+pub fn encode<const FIELDS: usize>(pairs: &[Pair], single: bool, spelling: Spelling, out: &mut Vec<u8>) {
     const LINES: usize = 32;
-    let separator = if LOCATED { b',' } else { b' ' };
+    let separator = if FIELDS > 3 { b',' } else { b' ' };
     let mut text = [0; LINES * LONGEST_LINE];
     for pairs in pairs.chunks(LINES) {
         let mut end = 0;
@@ -50,7 +61,10 @@ pub fn encode<const LOCATED: bool>(pairs: &[Pair], single: bool, spelling: Spell
                 text[end] = separator;
                 end += 1 + digits::value(&mut text[end + 1..], value, single, point);
             }
-            if LOCATED {
+            if FIELDS == COUNTED_COLUMNS.len() {
+                text[end] = separator;
+                end += 1 + digits::integer(&mut text[end + 1..], pair.count as i64);
+            } else if FIELDS == COLUMNS.len() {
                 for location in [&pair.birth_at, &pair.death_at] {
                     for &coordinate in location {
                         text[end] = separator;

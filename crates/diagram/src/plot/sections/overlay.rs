@@ -62,7 +62,7 @@ impl Sections {
         control: &Control,
     ) -> Result<()> {
         file.check_shape(shape)?;
-        if !file.form().has_locations() {
+        if !file.has_locations() {
             return Err(file.without_locations());
         }
         let (threads, _) = file.admit(resources, 0, slices.len() as u64 * Top::memory(MOST_MARKS))?;

@@ -53,7 +53,7 @@ fn a_file_that_is_replaced_just_after_it_was_opened_is_not_mixed_with_its_succes
         reduce(input, &request, &work, Shard { index, count: 2 }, resources, control).unwrap();
     }
     let expected = pairs_of(|target| run(new, &request, None, target, resources, control));
-    assert!(pairs_of(|target| finish(&work, target, resources, control)) == expected);
+    assert!(pairs_of(|target| finish(&work, target, false, resources, control)) == expected);
 }
 
 #[test]
@@ -74,11 +74,11 @@ fn an_array_in_memory_has_the_rows_of_a_work_directory_in_their_order() {
             ..Filtration::default()
         };
         let tile = Some(if round < 76 { random.usize(2..12) } else { 16 });
-        let request = Request { filtration, tiling: Tiling { tile, ..Tiling::default() } };
+        let request = Request { filtration, tiling: Tiling { tile, ..Tiling::default() }, ..Request::default() };
         let (input, resources) = (Input { volume, mask: None, origin: None }, Resources::new(3, 1 << 30));
         let work = folder.path().join(round.to_string());
         reduce(input, &request, &work, Shard::WHOLE, resources, control).unwrap();
-        let expected = pairs_of(|target| finish(&work, target, resources, control));
+        let expected = pairs_of(|target| finish(&work, target, false, resources, control));
         assert!(
             pairs_of(|target| run(input, &request, Some(unwritable), target, resources, control)) == expected,
             "{request:?}"
