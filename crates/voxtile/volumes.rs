@@ -82,7 +82,13 @@ pub struct Plan {
 /// ```
 pub fn plan(volume: &Volume, options: &Options, output: impl AsRef<Path>) -> Result<Plan, Error> {
     Call::run("plan", options, |call| {
-        let plan = ops::plan(call.input(volume), &call.pair_request()?, Form::of(output.as_ref())?, &call.context()?)?;
+        let request = &call.pair_request()?;
+        let plan = ops::plan(
+            call.input(volume),
+            request,
+            Form::of_output(output.as_ref(), request.counting.counts)?,
+            &call.context()?,
+        )?;
         let voxtile_pipeline::Plan {
             memory_bytes,
             least_memory_bytes,

@@ -126,6 +126,16 @@ fn readers_give_the_same_for_counts_as_for_pairs() {
 }
 
 #[test]
+fn the_top_among_infinite_births_does_not_depend_on_locations() {
+    let sandbox = Sandbox::new();
+    sandbox.write("p.csv", format!("{}0,-inf,1,0,0,0,0,0,1\n0,-inf,5,0,0,2,0,0,3\n", super::HEADER));
+    sandbox.ok("filter p.csv --counts -o c.csv");
+    for file in ["p.csv", "c.csv"] {
+        assert_eq!(sandbox.ok(&format!("filter {file} --top 1 --counts -o -")), "dim,birth,death,count\n0,-inf,5,1\n");
+    }
+}
+
+#[test]
 fn verify_notices_a_wrong_count() {
     let sandbox = with_both("");
     let verdict =

@@ -22,7 +22,6 @@ mod message;
 pub mod npy;
 pub mod options;
 mod output;
-mod packed;
 mod parallel;
 pub mod place;
 mod region;
@@ -54,7 +53,6 @@ pub use output::{
     Destination, OutputFile, drop_from_cache, folder_of, image_of_labels, rename_new, reserve_disk, stand_in,
     start_writeback, sync_folder, temporary_folder_beside,
 };
-pub use packed::{Packer, RUN};
 pub use parallel::map_in_order;
 pub use place::Place;
 pub use region::{Region, Shape, parse_shape};

@@ -10,7 +10,6 @@ use voxtile_base::options::{
 use voxtile_base::{Control, Result, Sink};
 use voxtile_diagram::{Cohort, PairFile};
 use voxtile_ops::{self as ops, Choice, Context};
-use voxtile_volume::Volume;
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -243,7 +242,7 @@ pub struct ChoiceArgs {
 
 impl ChoiceArgs {
     fn with(&self, work: impl FnOnce(Choice) -> Result<()>) -> Result<()> {
-        let pixels = self.pixels.as_deref().map(|path| Volume::open_as(path, "a mask of pixels")).transpose()?;
+        let pixels = self.pixels.as_deref().map(Choice::open_pixels).transpose()?;
         work(Choice { conditions: &self.conditions, pixels: pixels.as_ref() })
     }
 }

@@ -47,17 +47,16 @@ fn along(duo: &Duo, angle: f64, memory: u64) -> Result<f64> {
     duo.each_of_both(|[birth, death], [a, b]| {
         let (middle, side, count) = (birth.midpoint(death), u64::from(a < b), a.abs_diff(b));
         let places = [(birth * cosine + death * sine, side), (middle * cosine + middle * sine, 1 - side)];
-        // A point's life tells its side.
-        let point = |(place, side)| Point { dim: 0, birth: ordinal(place), death: ordinal(place) + side, count };
+        let point = |(place, side)| Point { dim: 0, birth: ordinal(place), death: side, count };
         places.into_iter().filter(|_| count > 0).try_for_each(|place| counter.add(point(place)))
     })?;
     let (mut list, mut area, mut ahead, mut last) = (counter.finish()?, 0.0, 0i64, 0.0);
     while let Some(run) = list.next_run().writing(scratch)? {
         duo.control.check()?;
-        for &Point { birth, death, count, .. } in run {
+        for &Point { birth, death: side, count, .. } in run {
             let step = value(birth) - std::mem::replace(&mut last, value(birth));
             area += if ahead == 0 { 0.0 } else { ahead.abs() as f64 * step };
-            ahead += count as i64 * (1 - 2 * (death - birth) as i64);
+            ahead += count as i64 * (1 - 2 * side as i64);
         }
     }
     // Only values near the greatest `f64` can overflow.

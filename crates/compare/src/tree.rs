@@ -73,8 +73,8 @@ impl Tree {
     #[inline]
     fn children(&self, node: usize) -> std::ops::Range<usize> {
         let Some(leaf) = node.checked_sub(self.boxes.len() / 2) else { return 2 * node..2 * node + 2 };
-        let [start, end] = [leaf, leaf + 1].map(|leaf| self.slot(self.points.len().min(leaf * LEAF)));
-        start..end
+        let start = |leaf: usize| self.slot(self.points.len().min(leaf * LEAF));
+        start(leaf)..start(leaf + 1)
     }
 
     /// The value of each slot, from those of the points. A node has the `join` of its children's and `none`.
@@ -121,7 +121,7 @@ impl Tree {
                 .children(node)
                 .all(|slot| visit(slot, self.points[slot - self.boxes.len()].distance(at)) != Next::Stop);
         }
-        let [low, high] = [2 * node, 2 * node + 1].map(|child| (child, self.gap(child, at)));
+        let (low, high) = ((2 * node, self.gap(2 * node, at)), (2 * node + 1, self.gap(2 * node + 1, at)));
         let [near, far] = if high.1 < low.1 { [high, low] } else { [low, high] };
         self.descend(near.0, near.1, at, visit) && self.descend(far.0, far.1, at, visit)
     }

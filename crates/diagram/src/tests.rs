@@ -284,8 +284,8 @@ fn parquet_with_more_groups_than_the_limit_reads_whole() {
 fn newer_parquet_is_refused_by_its_version() {
     let mut bytes = written(&[], Form::Parquet, &description(9, false));
     let at = bytes.windows(11).position(|text| text == br#""version":1"#).unwrap();
-    bytes[at + 10] = b'3';
-    assert!(read(bytes, Form::Parquet).unwrap_err().to_string().contains("version 3"));
+    bytes[at + 10] = b'4';
+    assert!(read(bytes, Form::Parquet).unwrap_err().to_string().contains("version 4"));
 }
 
 const CSV: &str = "dim,birth,death,birth_z,birth_y,birth_x,death_z,death_y,death_x

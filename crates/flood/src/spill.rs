@@ -4,8 +4,7 @@ use crate::forest::Anchor;
 use crate::graph::{Edge, Graph, Voxel};
 use std::io::{self, Read, Write};
 use voxtile_base::{Halt, Room, grow_to};
-use voxtile_base::{Packer, RUN};
-use voxtile_matrix::Size;
+use voxtile_matrix::{Packer, RUN, Size};
 
 /// Writes each run of `items` as one run for each of their `N` numbers.
 fn write_runs<const N: usize>(mut items: impl Iterator<Item = [u64; N]>, out: &mut impl Write) -> io::Result<()> {

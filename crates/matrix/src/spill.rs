@@ -3,11 +3,12 @@
 use crate::batch::{Batch, FULL};
 use crate::key::Key;
 use crate::matrix::{Matrix, Size};
+use crate::packed::{Packer, RUN};
 use crate::seams::Seams;
 use byteorder::{LE, ReadBytesExt, WriteBytesExt};
 use std::io::{self, BufRead, BufWriter, Read, Write};
 use std::path::Path;
-use voxtile_base::{Context, Error, Halt, Packer, RUN, Room, vectorised};
+use voxtile_base::{Context, Error, Halt, Room, vectorised};
 
 const MAGIC: [u8; 4] = *b"VXTM";
 const VERSION: u32 = 1;

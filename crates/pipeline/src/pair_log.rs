@@ -13,13 +13,15 @@ use crate::vertex_grid::DIMS;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::{array, io, iter};
-use voxtile_base::{Context, Halt, Packer, RUN, Result, Room, vectorised, with_dtype};
+use voxtile_base::{Context, Halt, Result, Room, vectorised, with_dtype};
 use voxtile_diagram::Pair;
 use voxtile_diagram::counts::{self, Counter, List, Point};
-use voxtile_matrix::{Key, PairSink};
+use voxtile_matrix::{Key, Packer, PairSink, RUN};
 
 /// Pairs in a full frame.
 pub const FRAME_PAIRS: usize = 16 * RUN;
+// Both kinds of frame are read by one loop.
+const _: () = assert!(RUN == counts::RUN);
 
 /// The low bits of a stored position that hold the pair's dimension.
 const DIM_BITS: u32 = DIMS.ilog2();
@@ -215,7 +217,8 @@ pub struct Unpacker {
     numbers: Box<Numbers>,
     packer: Box<Packer>,
     frame: Vec<u8>,
-    points: Vec<Point>,
+    /// A run of points, packed and not.
+    points: (Vec<u8>, Vec<Point>),
     pairs: Vec<Pair>,
 }
 
@@ -256,13 +259,13 @@ impl Unpacker {
             let corner = match codec {
                 Codec::Runs => self.read_runs(rest, len).map(|()| Some(corner(layout, node))),
                 Codec::Plain => self.read_plain(layout, rest, len).map(|()| Some(0)),
-                Codec::Points => counts::unpack(rest, &mut self.packer, &mut self.points).map(|()| None),
+                Codec::Points => counts::unpack(rest, &mut self.points.0, &mut self.points.1).map(|()| None),
             };
             if let Some(corner) = corner.map_err(|_| Halt::Damaged)? {
                 with_dtype!(layout.job.dtype, T => vectorised!(self.decode::<T>(layout, corner, len, &mut pairs)));
             } else {
                 pairs.clear();
-                pairs.extend(self.points.iter().map(Point::pair));
+                pairs.extend(self.points.1.iter().map(Point::pair));
             }
             take(&pairs)?;
         }

@@ -122,7 +122,7 @@ impl Call {
     /// Does `filter` or `distance`.
     fn choose(&self, results: &mut Results, wishes: &Sender<Wish>, context: &Context) -> Result<()> {
         let (conditions, counting, comparing) = (&self.parse()?, self.parse::<Counting>()?, &self.parse()?);
-        let opened = self.path("pixels").map(|path| Volume::open_as(path, "a mask of pixels")).transpose()?;
+        let opened = self.path("pixels").map(Choice::open_pixels).transpose()?;
         let pixels = opened.or(self.array("pixels", wishes, context)?);
         let choice = Choice { conditions, pixels: pixels.as_ref() };
         if self.command == "distance" {
@@ -230,7 +230,9 @@ impl Call {
                 ops::run(input, request, self.sink("output", rows)?, context)?;
             }
             "plan" => {
-                *bytes = json(ops::plan(input, &self.request()?, Form::of(Path::new(&self.options["form"]))?, context)?)
+                let request = &self.request()?;
+                let form = Form::of_output(Path::new(&self.options["form"]), request.counting.counts)?;
+                *bytes = json(ops::plan(input, request, form, context)?)
             }
             "info" => *bytes = json(ops::info(input.volume)),
             "convert" => {

@@ -28,7 +28,7 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, control: &Control) -> Result<()> {
-        let form = Form::of(&self.output)?;
+        let form = Form::of_output(&self.output, self.job.counting.counts)?;
         let context = self.job.resources.context(self.work_dir.as_deref(), control);
         let plan = self.job.with_input(control, |input, request| voxtile_ops::plan(input, request, form, &context))?;
         if self.json {

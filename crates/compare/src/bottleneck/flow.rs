@@ -29,6 +29,9 @@ const NONE: u32 = u32::MAX;
 /// The mark of a sink that has pairs to spare. The other bits mark layers.
 const SPARE: u64 = 1 << 63;
 
+/// The layers end once they have reached so many times the pairs that are needed.
+const AMPLE: u64 = 8;
+
 fn mark(layer: u32) -> u64 {
     if layer == NONE { 0 } else { 1 << (layer % 63) }
 }
@@ -50,12 +53,12 @@ struct Filling<'a> {
 }
 
 impl Network<'_> {
-    /// Enlarges a flow whose arcs are at most `delta` long until all far sources are matched, or some are blocked.
+    /// Drops the arcs of a flow that are longer than `delta`, and enlarges it until all far sources are matched, or some are blocked.
     pub fn complete(&self, delta: f64, arcs: &mut Vec<Arc>) -> Result<Option<Block>> {
         let mut need =
             Vec::from_iter(self.sources.iter().map(|mass| if mass.height() > delta { mass.count } else { 0 }));
         let mut spare = Vec::from_iter(self.sinks.points.iter().map(|mass| mass.count));
-        arcs.retain(|arc| need[arc.source as usize] > 0);
+        arcs.retain(|arc| need[arc.source as usize] > 0 && self.length(arc) <= delta);
         for arc in arcs.iter() {
             need[arc.source as usize] -= arc.amount;
             spare[arc.sink as usize] -= arc.amount;
@@ -72,12 +75,15 @@ impl Network<'_> {
         Ok(None)
     }
 
+    fn length(&self, arc: &Arc) -> f64 {
+        self.sinks.points[arc.sink as usize].distance(self.sources[arc.source as usize].at)
+    }
+
     /// The least δ for which a complete flow will do.
     pub fn longest_move(&self, arcs: &[Arc]) -> f64 {
         let mut longest = vec![None::<f64>; self.sources.len()];
-        for &Arc { source, sink, .. } in arcs.iter().filter(|arc| arc.amount > 0) {
-            let (own, length) =
-                (source as usize, self.sinks.points[sink as usize].distance(self.sources[source as usize].at));
+        for arc in arcs.iter().filter(|arc| arc.amount > 0) {
+            let (own, length) = (arc.source as usize, self.length(arc));
             longest[own] = Some(longest[own].map_or(length, |longest| longest.max(length)));
         }
         let moves =
@@ -89,7 +95,8 @@ impl Network<'_> {
 impl Filling<'_> {
     fn sort_arcs(&mut self) {
         self.arcs.retain(|arc| arc.amount > 0);
-        self.arcs.sort_unstable_by_key(|arc| u64::from(arc.sink) << 32 | u64::from(arc.source));
+        // Most are in order already, which this sort makes use of.
+        self.arcs.sort_by_key(|arc| u64::from(arc.sink) << 32 | u64::from(arc.source));
         self.arcs.dedup_by(|next, kept| {
             let is_same = (next.sink, next.source) == (kept.sink, kept.source);
             kept.amount += next.amount * u64::from(is_same);
@@ -108,7 +115,8 @@ impl Filling<'_> {
         let mut queue = Vec::from_iter((0..sources.len()).filter(|&source| self.need[source] > 0));
         let mut unreached = sinks.gather(self.spare.iter().map(|_| 1), 0, |a, b| a | b);
         let (mut done, mut found, mut spare) = (0, Vec::new(), 0);
-        while let Some(&source) = queue.get(done) {
+        let need: u64 = self.need.iter().sum();
+        while let Some(&source) = queue.get(done).filter(|_| spare < AMPLE * need) {
             control.check()?;
             sinks.search(sources[source].at, |slot, gap| {
                 let fits = gap <= self.delta && unreached[slot] != 0;
@@ -128,7 +136,7 @@ impl Filling<'_> {
             }
             done += 1;
         }
-        if spare >= self.need.iter().sum() {
+        if spare >= need {
             return Ok(None);
         }
         // The block holds until one of them is far no longer, or reaches another sink.

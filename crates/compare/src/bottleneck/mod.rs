@@ -14,7 +14,7 @@ use crate::tree::{Mass, Tree};
 use flow::{Block, Network};
 use voxtile_base::Result;
 
-/// The memory for each point that is held, with its share of two flows.
+/// The memory for each point that is held, with its share of a flow.
 pub const POINT_BYTES: u64 = 256;
 /// The sources that are tried first.
 pub const FIRST_POINTS: usize = if cfg!(test) { 2 } else { 1 << 10 };
@@ -86,10 +86,10 @@ fn one_side(duo: &Duo, side: usize, sources: Vec<Mass>, least: f64, room: usize)
         let mut enough = if is_blocked { sources.iter().map(Mass::height).fold(0.0, f64::max) } else { 0.0 };
         while block.until < enough {
             let middle = Some(block.until.midpoint(enough)).filter(|&middle| middle < enough).unwrap_or(block.until);
-            let mut trial = flow.clone();
-            match network.complete(middle, &mut trial)? {
-                Some(later) => (block, flow) = (later, trial),
-                None => enough = network.longest_move(&trial),
+            // Each trial starts from the last one's flow, of which most still serves.
+            match network.complete(middle, &mut flow)? {
+                Some(later) => block = later,
+                None => enough = network.longest_move(&flow),
             }
         }
         drop(flow);

@@ -4,8 +4,8 @@
 //! pushes out are gathered and sorted. When too many are distinct they are spilled as a list, and the lists of one *tier* are
 //! merged into one of the next.
 
+use super::spread::sort;
 use super::{List, Point, Store};
-use std::cmp::Ordering;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use voxtile_base::{Context, Control, Limit, Result};
@@ -75,20 +75,19 @@ impl Counter {
     fn make_room(&mut self) -> Result<()> {
         self.sum();
         if self.gathered.len() > self.most / 2 {
-            let full = List::held(std::mem::take(&mut self.gathered));
-            self.spill(0, full)?;
-            self.gathered.reserve_exact(self.most);
+            let mut full = List::held(std::mem::take(&mut self.gathered));
+            self.spill(0, &mut full)?;
+            self.gathered = full.into_buffer();
+            while let Some(tier) = self.tiers.iter().position(|(_, lists)| lists.len() >= FAN_IN) {
+                self.promote(tier)?;
+            }
         }
         Ok(())
     }
 
     /// Sorts the gathered points, and leaves one of each.
     fn sum(&mut self) {
-        self.gathered.sort_unstable_by(|a, b| match () {
-            () if a.precedes(b) => Ordering::Less,
-            () if b.precedes(a) => Ordering::Greater,
-            () => Ordering::Equal,
-        });
+        sort(&mut self.gathered);
         self.gathered.dedup_by(|next, kept| {
             let is_same = next.is_at(kept);
             kept.count += next.count * u64::from(is_same);
@@ -97,7 +96,7 @@ impl Counter {
         self.least_distinct = self.least_distinct.max(self.gathered.len());
     }
 
-    fn spill(&mut self, tier: usize, mut list: List) -> Result<()> {
+    fn spill(&mut self, tier: usize, list: &mut List) -> Result<()> {
         if tier == self.tiers.len() {
             self.tiers.push((Store::new(&self.scratch).writing(&self.scratch)?, Vec::new()));
         }
@@ -107,18 +106,17 @@ impl Counter {
             len += run.len();
             self.control.check().and(store.push(run).writing(&self.scratch))?;
         }
-        drop(list);
         store.flush().writing(&self.scratch)?;
         lists.push(start..store.end());
         self.least_distinct = self.least_distinct.max(len);
-        if lists.len() < FAN_IN { Ok(()) } else { self.promote(tier) }
+        Ok(())
     }
 
     /// Merges the lists of a tier into the next.
     fn promote(&mut self, tier: usize) -> Result<()> {
         let empty = (Store::new(&self.scratch).writing(&self.scratch)?, Vec::new());
         let full = std::mem::replace(&mut self.tiers[tier], empty);
-        self.spill(tier + 1, Self::merged(full))
+        self.spill(tier + 1, &mut Self::merged(full))
     }
 
     fn merged((store, lists): (Store, Vec<Range<u64>>)) -> List<'static> {
@@ -160,7 +158,7 @@ mod tests {
             assert!(counter.least_distinct <= expected.len());
             let (mut list, mut found) = (counter.finish().unwrap(), Vec::new());
             while let Some(run) = list.next_run().unwrap() {
-                assert!(found.len().is_multiple_of(voxtile_base::RUN));
+                assert!(found.len().is_multiple_of(crate::counts::RUN));
                 found.extend(run.iter().map(|point| ([point.dim, point.birth, point.death], point.count)));
             }
             assert_eq!(found, Vec::<([u64; 3], u64)>::from_iter(expected));

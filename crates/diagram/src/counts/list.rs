@@ -1,43 +1,16 @@
 //! A sorted list of distinct points, which is read once, a run at a time.
 
-use super::Point;
+use super::{Point, RUN, unpack};
 use crate::Pair;
 use std::hint::select_unpredictable;
-use std::io::{self, BufRead, Read, Write};
+use std::io::{self, BufRead};
 use std::path::Path;
-use voxtile_base::{Context, Control, Packer, RUN, Result};
-
-/// The four numbers that are stored of a point. Neighbours differ in few of their bits.
-type Numbers = [u64; 4];
-
-/// Writes from one to [`RUN`] points.
-pub fn pack(points: &[Point], packer: &mut Packer, out: &mut impl Write) -> io::Result<()> {
-    packer.write(points.iter().map(|point| point.dim), out)?;
-    packer.write(points.iter().map(|point| point.birth), out)?;
-    packer.write(points.iter().map(|point| point.death.wrapping_sub(point.birth)), out)?;
-    packer.write(points.iter().map(|point| point.count), out)
-}
-
-/// Sets `points` to those that one call of [`pack`] has written.
-pub fn unpack(input: &mut impl Read, packer: &mut Packer, points: &mut Vec<Point>) -> io::Result<()> {
-    for field in 0..4 {
-        let numbers = packer.read(RUN, input)?;
-        if field == 0 {
-            points.resize(numbers.len(), bytemuck::Zeroable::zeroed());
-        } else if numbers.len() != points.len() {
-            return Err(io::ErrorKind::InvalidData.into());
-        }
-        let stored: &mut [Numbers] = bytemuck::cast_slice_mut(points);
-        stored.iter_mut().zip(numbers).for_each(|(stored, &number)| stored[field] = number);
-    }
-    points.iter_mut().for_each(|point| point.death = point.death.wrapping_add(point.birth));
-    Ok(())
-}
+use voxtile_base::{Context, Control, Result};
 
 /// Where the next points come from.
 enum Rest<'a> {
     None,
-    Packed(Box<dyn BufRead + Send + 'a>, Box<Packer>),
+    Packed(Box<dyn BufRead + Send + 'a>, Vec<u8>),
     Merged(Box<[List<'a>; 2]>),
 }
 
@@ -50,16 +23,19 @@ pub struct List<'a> {
 }
 
 impl<'a> List<'a> {
-    /// What one that is read from a store takes, with its share of a merge.
-    pub const MEMORY: u64 = 112 << 10;
-
     pub(super) fn held(points: Vec<Point>) -> Self {
         Self { points, taken: 0, rest: Rest::None }
     }
 
-    /// The list whose runs have been [packed](pack) into a stream.
+    /// Its memory, for other points.
+    pub(super) fn into_buffer(mut self) -> Vec<Point> {
+        self.points.clear();
+        self.points
+    }
+
+    /// The list whose runs have been [packed](super::pack) into a stream.
     pub fn packed(input: impl BufRead + Send + 'a) -> Self {
-        Self { rest: Rest::Packed(Box::new(input), Packer::new()), ..Self::held(Vec::new()) }
+        Self { rest: Rest::Packed(Box::new(input), Vec::new()), ..Self::held(Vec::new()) }
     }
 
     /// The points of all `lists`, with the sums of their counts. The first half of them is merged with the second.
@@ -68,7 +44,7 @@ impl<'a> List<'a> {
         if lists.len() < 2 {
             return lists.pop().unwrap_or(Self::held(Vec::new()));
         }
-        let second = lists.split_off(lists.len() / 2);
+        let second = lists.split_off(lists.len().div_ceil(2));
         Self { rest: Rest::Merged([lists, second].map(Self::merged).into()), ..Self::held(Vec::new()) }
     }
 
@@ -113,9 +89,9 @@ impl<'a> List<'a> {
     fn refill(&mut self) -> io::Result<()> {
         self.taken = 0;
         match &mut self.rest {
-            Rest::Packed(input, packer) => match input.fill_buf()?.is_empty() {
+            Rest::Packed(input, bytes) => match input.fill_buf()?.is_empty() {
                 true => self.points.clear(),
-                false => unpack(input, packer, &mut self.points)?,
+                false => unpack(input, bytes, &mut self.points)?,
             },
             Rest::Merged(sides) => merge(sides, &mut self.points)?,
             Rest::None => self.points.clear(),
@@ -126,26 +102,46 @@ impl<'a> List<'a> {
 
 /// Sets `out` to the next run of the two lists' union.
 fn merge([first, second]: &mut [List; 2], out: &mut Vec<Point>) -> io::Result<()> {
+    /// If so many of the first list come before the next of the second, they are simply copied. That is the rule where the
+    /// second has a join's own few points.
+    const STRETCH: usize = 8;
     out.resize(RUN, bytemuck::Zeroable::zeroed());
     let mut len = 0;
     while len < RUN {
-        let (a, b, mut i, mut j) = (first.ahead()?, second.ahead()?, 0, 0);
-        if a.is_empty() || b.is_empty() {
-            (i, j) = (a.len().min(RUN - len), b.len().min(RUN - len));
-            if i + j == 0 {
-                break;
+        let (a, b, room) = (first.ahead()?, second.ahead()?, &mut out[len..]);
+        let (mut i, mut j) = (0, 0);
+        if b.is_empty() || a.get(STRETCH).is_some_and(|ahead| ahead.precedes(&b[0])) {
+            i = copy(a, room, |point| b.first().is_none_or(|next| point.precedes(next)));
+        } else if a.is_empty() {
+            j = copy(b, room, |_| true);
+        } else {
+            let count = room.len().min(a.len()).min(b.len()).min(4 * STRETCH);
+            // Which is next cannot be predicted, so there is no branch on it.
+            for slot in &mut room[..count] {
+                let (p, q) = (&a[i], &b[j]);
+                let (has_p, has_q) = (!q.precedes(p), !p.precedes(q));
+                let count = p.count * u64::from(has_p) + q.count * u64::from(has_q);
+                *slot = Point { count, ..*select_unpredictable(has_p, p, q) };
+                (i, j) = (i + usize::from(has_p), j + usize::from(has_q));
             }
-            out[len..][..i + j].copy_from_slice(if i > 0 { &a[..i] } else { &b[..j] });
-            len += i + j;
+            (first.taken, second.taken, len) = (first.taken + i, second.taken + j, len + count);
+            continue;
         }
-        while let (Some(p), Some(q), Some(slot)) = (a.get(i), b.get(j), out.get_mut(len)) {
-            let (has_p, has_q) = (!q.precedes(p), !p.precedes(q));
-            let count = p.count * u64::from(has_p) + q.count * u64::from(has_q);
-            *slot = Point { count, ..*select_unpredictable(has_p, p, q) };
-            (i, j, len) = (i + usize::from(has_p), j + usize::from(has_q), len + 1);
+        if i + j == 0 {
+            break;
         }
-        (first.taken, second.taken) = (first.taken + i, second.taken + j);
+        (first.taken, second.taken, len) = (first.taken + i, second.taken + j, len + i + j);
     }
     out.truncate(len);
     Ok(())
+}
+
+/// Copies points for as long as each `is_next`, and returns their number.
+#[inline(always)]
+fn copy(points: &[Point], out: &mut [Point], is_next: impl Fn(&Point) -> bool) -> usize {
+    let mut count = 0;
+    while let (Some(point), Some(slot)) = (points.get(count).filter(|point| is_next(point)), out.get_mut(count)) {
+        (*slot, count) = (*point, count + 1);
+    }
+    count
 }

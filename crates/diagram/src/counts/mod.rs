@@ -4,10 +4,12 @@
 
 mod counter;
 mod list;
+mod spread;
 mod store;
 
 pub use counter::Counter;
-pub use list::{List, pack, unpack};
+pub use list::List;
+pub use spread::{RUN, pack, unpack};
 pub use store::Store;
 
 use crate::Pair;

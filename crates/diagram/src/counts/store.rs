@@ -7,7 +7,6 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 use std::sync::Arc;
-use voxtile_base::Packer;
 
 /// Bytes that are read together, and that are written together.
 const READ_BYTES: usize = 16 << 10;
@@ -18,13 +17,12 @@ pub struct Store {
     file: Arc<File>,
     written: u64,
     waiting: Vec<u8>,
-    packer: Box<Packer>,
 }
 
 impl Store {
     /// An empty one in a folder.
     pub fn new(folder: &Path) -> io::Result<Self> {
-        Ok(Self { file: tempfile::tempfile_in(folder)?.into(), written: 0, waiting: Vec::new(), packer: Packer::new() })
+        Ok(Self { file: tempfile::tempfile_in(folder)?.into(), written: 0, waiting: Vec::new() })
     }
 
     /// Where the next run will be.
@@ -34,7 +32,7 @@ impl Store {
 
     /// Adds a run.
     pub fn push(&mut self, run: &[Point]) -> io::Result<()> {
-        pack(run, &mut self.packer, &mut self.waiting)?;
+        pack(run, &mut self.waiting);
         if self.waiting.len() < WRITTEN_BYTES { Ok(()) } else { self.flush() }
     }
 

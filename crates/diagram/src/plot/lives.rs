@@ -33,7 +33,7 @@ struct Step {
 
 /// The widest steps within a range of P.
 fn widest_steps(persistences: &Persistences, [least, greatest]: [f64; 2]) -> Vec<Step> {
-    let (mut steps, mut start, mut outlasting) = (Vec::new(), least, persistences.count());
+    let (mut steps, mut start, mut outlasting) = (Vec::new(), least.max(0.0), persistences.count());
     for (end, count) in persistences.bins() {
         let (ends, width) = ([start, end.min(greatest)], end.min(greatest) - start);
         if width >= NARROWEST_STEP * (greatest - least) {

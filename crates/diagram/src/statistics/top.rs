@@ -12,14 +12,16 @@ pub struct Top {
     bar: Option<Pair>,
 }
 
-/// Longer first, then older, then by location, so that the file's order decides nothing.
+/// Longer first, then older, then by location, so that neither the file's order nor its counting decides anything.
 #[inline]
 fn rank(a: &Pair, b: &Pair) -> Ordering {
     let age = |pair: &Pair| if pair.death < pair.birth { -pair.birth } else { pair.birth };
+    // Only where the persistence is infinite or rounded can deaths still differ.
+    let end = |pair: &Pair| if pair.death < pair.birth { -pair.death } else { pair.death };
     (b.persistence().total_cmp(&a.persistence()))
         .then_with(|| age(a).total_cmp(&age(b)))
+        .then_with(|| end(b).total_cmp(&end(a)))
         .then_with(|| (a.birth_at, a.death_at).cmp(&(b.birth_at, b.death_at)))
-        .then_with(|| b.death.abs().total_cmp(&a.death.abs()))
 }
 
 impl Top {

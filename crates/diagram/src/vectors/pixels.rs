@@ -7,15 +7,20 @@ use crate::Pair;
 pub struct Pixels {
     /// Along birth, and along persistence.
     samples: [Samples; 2],
-    /// By dimension, persistence and birth.
-    chosen: Vec<bool>,
+    /// A bit for each, by dimension, persistence and birth. Even the largest image's fit the overhead of a budget.
+    chosen: Vec<u64>,
 }
 
 impl Pixels {
-    /// The `chosen` ones of images with this range and resolution.
-    pub fn new(range: [[f64; 2]; 2], resolution: usize, chosen: Vec<bool>) -> Self {
-        assert_eq!(chosen.len(), DIMS * resolution * resolution);
+    /// None of those of images with this range and resolution.
+    pub fn new(range: [[f64; 2]; 2], resolution: usize) -> Self {
+        let chosen = vec![0; (DIMS * resolution * resolution).div_ceil(64)];
         Self { samples: range.map(|range| Samples::new(range, resolution)), chosen }
+    }
+
+    /// Chooses the pixel with this number.
+    pub fn choose(&mut self, pixel: usize) {
+        self.chosen[pixel / 64] |= 1 << (pixel % 64);
     }
 
     /// Whether the pair is in an image, and its nearest pixel is chosen.
@@ -27,6 +32,7 @@ impl Pixels {
         let ([births, lives], life) = (&self.samples, pair.persistence());
         let birth = if pair.birth > pair.death { -pair.birth } else { pair.birth };
         let row = usize::from(pair.dim) * lives.count + nearest(lives, life);
-        life.is_finite() && self.chosen.get(row * births.count + nearest(births, birth)) == Some(&true)
+        let pixel = row * births.count + nearest(births, birth);
+        life.is_finite() && self.chosen.get(pixel / 64).is_some_and(|bits| bits >> (pixel % 64) & 1 == 1)
     }
 }

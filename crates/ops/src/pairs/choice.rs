@@ -20,6 +20,13 @@ pub struct Choice<'a> {
 }
 
 impl<'a> Choice<'a> {
+    /// Opens a file with a mask of pixels.
+    pub fn open_pixels(path: &Path) -> Result<Volume<'static>> {
+        let hint =
+            |error: Error| error.reworded(format_args!("{error} (a mask has the shape of one image, (3, N, N))"));
+        Volume::open_as(path, "a mask of pixels").map_err(hint)
+    }
+
     /// Refuses an output that would replace the mask.
     pub(super) fn check_output<B: ?Sized>(&self, sink: &Sink<B>) -> Result<()> {
         let (Some(mask), Some(path), &Sink::File { force, .. }) = (self.pixels, sink.path(), sink) else {
@@ -51,7 +58,7 @@ fn read(mask: &Volume, range: [[f64; 2]; 2], scratch: &Path, context: &Context) 
         return Err(Error::in_file(name, cause));
     }
     let (reader, mut chosen) =
-        (mask.reader(&[Region::whole(shape)], scratch, context.resources, context.control)?, Vec::new());
+        (mask.reader(&[Region::whole(shape)], scratch, context.resources, context.control)?, Pixels::new(range, width));
     for (dim, row) in (0..dims).flat_map(|dim| (0..height).map(move |row| (dim, row))) {
         let values: Vec<f64> = with_dtype!(info.dtype, T => {
             let mut values = vec![T::default(); width];
@@ -61,7 +68,7 @@ fn read(mask: &Volume, range: [[f64; 2]; 2], scratch: &Path, context: &Context) 
         if values.iter().any(|value| value.is_nan()) {
             return Err(Error::in_file(name, "has a NaN; give 0 for the pixels that are not wanted"));
         }
-        chosen.extend(values.iter().map(|&value| value != 0.0));
+        (0..width).filter(|&x| values[x] != 0.0).for_each(|x| chosen.choose((dim * height + row) * width + x));
     }
-    Ok(Pixels::new(range, width, chosen))
+    Ok(chosen)
 }

@@ -38,7 +38,6 @@ pub fn run(input: Input, request: &Request, sink: PairSink, context: &Context) -
 /// Estimates what [`run`] takes to write a result of this `form`.
 pub fn plan(input: Input, request: &Request, form: Form, context: &Context) -> Result<Plan> {
     let stored = context.work_dir.and_then(|folder| pipeline::stored_job(folder).ok());
-    Form::of_output(&Path::new("pairs").with_extension(form.extension()), request.counting.counts)?;
     let mut request = request.clone();
     request.tiling.tile = request.tiling.tile.or(stored.map(|job| job.tile));
     pipeline::plan(input, &request, form, &context.existing_scratch(), context.resources, context.control)

@@ -8,8 +8,8 @@ use crate::job::Layout;
 use crate::pair_log::{Codec, FRAME_PAIRS, PairFrame};
 use crate::work::Product;
 use std::io::Write;
-use voxtile_base::{Context, Control, Halt, Packer, RUN};
-use voxtile_diagram::counts::{List, pack};
+use voxtile_base::{Context, Control, Halt};
+use voxtile_diagram::counts::{List, RUN, pack};
 
 /// Adds all points of a node's box to its `product`.
 pub fn store(
@@ -23,10 +23,12 @@ pub fn store(
         product.pairs = as_result(list, sinks.pairs, control)?;
         return Ok(());
     }
-    let (mut out, mut packer, mut len) = (FrameWriter::new(sinks.spill), Packer::new(), 0);
+    let (mut out, mut bytes, mut len) = (FrameWriter::new(sinks.spill), Vec::new(), 0);
     while let Some(run) = list.next_run().map_err(|_| Halt::Damaged)? {
         len += run.len();
-        control.check().and(pack(run, &mut packer, &mut out).writing(sinks.spill.path()))?;
+        bytes.clear();
+        pack(run, &mut bytes);
+        control.check().and(out.write_all(&bytes).writing(sinks.spill.path()))?;
     }
     out.flush().writing(sinks.spill.path())?;
     product.points = Some((len, out.frames));
@@ -40,14 +42,15 @@ pub fn frames(product: &Product) -> &[Frame] {
 
 /// Writes points as frames that the output can take one by one.
 pub fn as_result(mut list: List, sink: &dyn FrameSink, control: &Control) -> Result<Vec<PairFrame>, Halt> {
-    let (mut frames, mut packer) = (Vec::new(), Packer::new());
+    let mut frames = Vec::new();
     loop {
         let (mut bytes, mut len) = (Vec::new(), 0);
         for _ in 0..FRAME_PAIRS / RUN {
             let Some(run) = list.next_run().map_err(|_| Halt::Damaged)? else { break };
             len += run.len() as u32;
-            control.check().and(pack(run, &mut packer, &mut bytes).writing(sink.path()))?;
+            pack(run, &mut bytes);
         }
+        control.check()?;
         if len == 0 {
             return Ok(frames);
         }

@@ -3,9 +3,9 @@
 //! Keys and rows are close to random within their range. A general compressor would save no more space,
 //! and would make the spill twice as slow. `docs/work-directory.md` gives the format.
 
-use crate::vectorised;
 use byteorder::{LE, ReadBytesExt, WriteBytesExt};
 use std::io::{self, Read, Write};
+use voxtile_base::vectorised;
 
 /// The most numbers in a run.
 pub const RUN: usize = 1024;
