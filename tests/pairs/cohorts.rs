@@ -34,7 +34,7 @@ fn distances_worked_by_hand() {
     assert_eq!(distances(&sandbox, "a.csv b.csv --metric wasserstein"), [4.5, 10.0, 0.0]);
     assert_eq!(distances(&sandbox, "a.csv b.csv --metric wasserstein --order 2 --dims 1"), [66f64.sqrt()]);
     // Down the axis of deaths, 6, 6 and 12 meet 5, 5 and 20.
-    assert_eq!(distances(&sandbox, "a.csv b.csv --metric sliced --directions 1 --dims 1"), [10.0]);
+    assert_eq!(distances(&sandbox, "a.csv b.csv --metric sliced --directions 2 --dims 1"), [10.0]);
     assert_eq!(distances(&sandbox, "a.csv b.csv none.csv --dims 0"), [3.0, f64::INFINITY, f64::INFINITY]);
     assert_eq!(distances(&sandbox, "a.csv none.csv --max-persistence 7"), [0.5, 1.0, 0.0]);
     assert_eq!(distances(&sandbox, "a.csv none.csv --top 1 --dims 1 --metric wasserstein"), [1.0]);

@@ -32,11 +32,13 @@ pub fn match_infinite(duo: &Duo, moves: &mut Norm) -> Result<()> {
 pub fn sliced(duo: &Duo, directions: usize, threads: usize, memory: u64) -> Result<f64> {
     let (memory, mut sum) = (memory.min(Counter::MEMORY[1]), 0.0);
     let along = |(): &mut (), step: usize| along(duo, step as f64 * (PI / directions as f64) - FRAC_PI_2, memory);
-    map_in_order(0..directions, threads.min(directions), along, |distance| {
+    // GUDHI leaves the last direction out, and the result is to be its own.
+    let lines = directions - 1;
+    map_in_order(0..lines, threads.min(lines), along, |distance| {
         sum += distance;
         Ok(())
     })?;
-    Ok(sum / directions as f64)
+    Ok(sum / lines as f64)
 }
 
 /// The distance on the line at this angle. Each side has its own points there, and the other side's nearest points on the
