@@ -140,7 +140,7 @@ def test_refusals(scan, call, error, words):
 
 def test_the_typed_keywords_are_those_of_persistence():
     typed = _types.Shaping.__annotations__.keys() | _types.Flooding.__annotations__.keys()
-    assert typed == voxtile.persistence.__signature__.parameters.keys() - {"volume", "output", "method"}
+    assert typed == voxtile.persistence.__signature__.parameters.keys() - {"volume", "output", "method", "counts"}
 
 
 @pytest.mark.parametrize("dtype", ["bool", ">u2", "int64", "float16"])

@@ -112,7 +112,8 @@ def test_a_value_that_could_be_misread_is_refused(scan, call):
 
 @pytest.mark.parametrize("name", COMMANDS)
 def test_each_flag_is_a_keyword(native, name):
-    helps = "".join(subprocess.check_output([native, *line.split(), "--help"], text=True) for line in COMMANDS[name])
+    pages = (subprocess.check_output([native, *line.split(), "--help"], text=True) for line in COMMANDS[name])
+    helps = "".join(page.partition("\nExamples:")[0] for page in pages)
     flags = {flag.replace("-", "_") for flag in re.findall(r"\n {2,6}(?:-\w, )?--([\w-]+)", helps)}
     only_of_commands = {"help", "quiet", "json", "report", "plan"} | (
         {"method"} if name in ("segment", "denoise") else {"from"} if name == "invade" else set()

@@ -2,7 +2,7 @@ from typing import Any, final
 
 from typing_extensions import Self
 
-__all__ = ["COLUMNS", "OPTIONS", "VALUE_TYPES", "Job", "__version__", "log_lines", "main"]
+__all__ = ["COLUMNS", "COUNTED_COLUMNS", "OPTIONS", "VALUE_TYPES", "Job", "__version__", "log_lines", "main"]
 __version__: str
 COLUMNS: list[str]
 COUNTED_COLUMNS: list[str]
