@@ -37,6 +37,7 @@ def scale(args: argparse.Namespace, voxtile: Voxtile) -> None:
             runs.append(
                 voxtile(*f"run v.npy -o {name}.parquet {options} --memory 512M --report r.json --force".split())
             )
+            print(dtype, options, f"{runs[-1].cpu_seconds:.1f} CPU s", flush=True)
             sizes = [json.loads(Path("r.json").read_text())["scratch_bytes"], Path(f"{name}.parquet").stat().st_size]
             rows.append((f"{dtype}: `{f'run {options}'.strip()}`" + ", another seed" * seed, runs[-1], runs[0], sizes))
         for metric in METRICS[:2]:

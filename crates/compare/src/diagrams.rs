@@ -150,6 +150,6 @@ impl Masses<'_> {
             self.duo.control.check()?;
         }
         let point = self.list.next_point().writing(self.duo.diagrams.scratch)?;
-        Ok(point.map(|point| Mass { at: [point.birth, point.death].map(value), count: point.count }))
+        Ok(point.map(|point| Mass::new([value(point.birth), value(point.death)], point.count)))
     }
 }

@@ -9,9 +9,15 @@ pub struct Mass {
     /// Its birth and its death.
     pub at: [f64; 2],
     pub count: u64,
+    /// If it stands for several points, a bound on their distance from it. Otherwise 0.
+    pub blur: f64,
 }
 
 impl Mass {
+    pub fn new(at: [f64; 2], count: u64) -> Self {
+        Self { at, count, blur: 0.0 }
+    }
+
     /// Its distance from the diagonal.
     #[inline]
     pub fn height(&self) -> f64 {

@@ -55,8 +55,9 @@ struct Filling<'a> {
 impl Network<'_> {
     /// Drops the arcs of a flow that are longer than `delta`, and enlarges it until all far sources are matched, or some are blocked.
     pub fn complete(&self, delta: f64, arcs: &mut Vec<Arc>) -> Result<Option<Block>> {
-        let mut need =
-            Vec::from_iter(self.sources.iter().map(|mass| if mass.height() > delta { mass.count } else { 0 }));
+        let mut need = Vec::from_iter(
+            self.sources.iter().map(|mass| if mass.height() > delta || mass.blur > 0.0 { mass.count } else { 0 }),
+        );
         let mut spare = Vec::from_iter(self.sinks.points.iter().map(|mass| mass.count));
         arcs.retain(|arc| need[arc.source as usize] > 0 && self.length(arc) <= delta);
         for arc in arcs.iter() {
@@ -73,6 +74,13 @@ impl Network<'_> {
             filling.push_through_layers()?;
         }
         Ok(None)
+    }
+
+    /// Whether a slot of the sinks may be within `delta` of a source, and for a point whether it surely is.
+    #[inline]
+    fn reaches(&self, source: usize, slot: usize, gap: f64, delta: f64) -> bool {
+        gap + self.sources[source].blur + self.sinks.point(slot).map_or(0.0, |sink| self.sinks.points[sink].blur)
+            <= delta
     }
 
     fn length(&self, arc: &Arc) -> f64 {
@@ -119,7 +127,7 @@ impl Filling<'_> {
         while let Some(&source) = queue.get(done).filter(|_| spare < AMPLE * need) {
             control.check()?;
             sinks.search(sources[source].at, |slot, gap| {
-                let fits = gap <= self.delta && unreached[slot] != 0;
+                let fits = unreached[slot] != 0 && self.network.reaches(source, slot, gap, self.delta);
                 found.extend(sinks.point(slot).filter(|_| fits));
                 if fits { Next::Enter } else { Next::Skip }
             });
@@ -155,7 +163,7 @@ impl Filling<'_> {
 
     /// Matches more pairs along paths that go down the layers, until none is left or the new arcs fill their memory.
     fn push_through_layers(&mut self) -> Result<()> {
-        let Network { sources, sinks, control } = *self.network;
+        let network @ Network { sources, sinks, control } = *self.network;
         let Self { delta, arcs, need, spare, has_spare, starts, layers, .. } = self;
         let ([of_sources, of_sinks], most_arcs) = (layers, arcs.len() + sources.len() + sinks.points.len());
         let marks =
@@ -168,7 +176,7 @@ impl Filling<'_> {
                 control.check()?;
                 let source = path.last().map_or(root, |&arc| arcs[arc].source as usize);
                 let (at, layer) = (sources[source].at, of_sources[source]);
-                let is_free = |slot: usize, gap| gap <= *delta && marks[slot] & SPARE != 0;
+                let is_free = |slot: usize, gap| marks[slot] & SPARE != 0 && network.reaches(source, slot, gap, *delta);
                 if let Some(last) = has_spare[source].then(|| sinks.find(at, is_free)).flatten() {
                     let amount = path.iter().map(|&arc| arcs[arc].amount).fold((*need).min(spare[last]), u64::min);
                     let mut source = root as u32;
@@ -191,8 +199,8 @@ impl Filling<'_> {
                 }
                 has_spare[source] = false;
                 let is_next = |slot: usize, gap| {
-                    gap <= *delta
-                        && marks[slot] & mark(layer) != 0
+                    marks[slot] & mark(layer) != 0
+                        && network.reaches(source, slot, gap, *delta)
                         && sinks.point(slot).is_none_or(|sink| of_sinks[sink] == layer)
                 };
                 let Some(sink) = sinks.find(at, is_next) else {

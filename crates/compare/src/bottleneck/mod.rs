@@ -4,9 +4,10 @@
 //! side's far points can be matched into the other side (Mendelsohn and Dulmage). So the distance is the greater of two numbers,
 //! and each is the least δ at which a `flow` from one side's far points, the *sources*, into the other's *sinks* is complete.
 //!
-//! Only the most persistent points are in memory: ever more sources, until δ turns out to be above all the others. A sink is
-//! fetched from the disk once it might help the sources that are blocked.
+//! Only the most persistent sources are in memory, and a sink is fetched from the disk once it might help those that are blocked.
+//! Their δ is a lower bound. There are ever more of them, until the others are not far, or a `coarse` flow takes them too.
 
+mod coarse;
 mod flow;
 
 use crate::diagrams::{Duo, FINITE};
@@ -18,13 +19,15 @@ use voxtile_base::Result;
 pub const POINT_BYTES: u64 = 256;
 /// The sources that are tried first.
 pub const FIRST_POINTS: usize = if cfg!(test) { 2 } else { 1 << 10 };
+/// The most cells of a coarse flow, for each source that is held.
+const CELLS_PER_SOURCE: usize = 64;
 
 /// The greater of `floor` and the distance of the finite points, unless that takes `room` for more points.
 pub fn at_least(duo: &Duo, mut floor: f64, room: usize) -> Result<Option<f64>> {
     // Equal points can stay, and all others can go to the diagonal.
     let mut ceiling = 0f64;
     duo.each_of_both(|at, [a, b]| {
-        ceiling = ceiling.max(if a == b { 0.0 } else { Mass { at, count: 0 }.height() });
+        ceiling = ceiling.max(if a == b { 0.0 } else { Mass::new(at, 0).height() });
         Ok(())
     })?;
     let (mut sides, mut most) = (vec![0, 1], FIRST_POINTS);
@@ -33,12 +36,14 @@ pub fn at_least(duo: &Duo, mut floor: f64, room: usize) -> Result<Option<f64>> {
             let Some((sources, rest)) = highest(duo, side, most, room, |mass| mass.height() > floor)? else {
                 return Ok(None);
             };
-            let least = rest.max(floor);
-            let Some(found) = (if least < ceiling { one_side(duo, side, sources, least, room)? } else { Some(least) })
-            else {
-                return Ok(None);
-            };
-            if found > rest || rest <= floor { floor = found } else { sides.push(side) }
+            // In this order, each search starts near the last.
+            let sources = Tree::new(sources).points;
+            let Some((found, sinks)) = one_side(duo, side, &sources, floor, room)? else { return Ok(None) };
+            floor = found;
+            let cells = (room - sources.len() - sinks.len()).min(CELLS_PER_SOURCE * most) / 2;
+            if rest > floor && !(floor > 0.0 && coarse::is_enough(duo, side, [sources, sinks], floor, cells)?) {
+                sides.push(side);
+            }
         }
         most = if most < room / 2 { (4 * most).min(room / 2) } else { 2 * most };
     }
@@ -71,17 +76,15 @@ fn highest(
     Ok((kept.len() <= room).then_some((kept, next.unwrap_or(0.0))))
 }
 
-/// The least δ from `least` on at which the far ones of a side's `sources` can be matched.
-fn one_side(duo: &Duo, side: usize, sources: Vec<Mass>, least: f64, room: usize) -> Result<Option<f64>> {
-    // In this order, each search starts near the last.
-    let sources = &Tree::new(sources).points;
+/// The least δ from `least` on at which the far ones of a side's `sources` can be matched, and the sinks that it takes.
+fn one_side(duo: &Duo, side: usize, sources: &[Mass], least: f64, room: usize) -> Result<Option<(f64, Vec<Mass>)>> {
     let Some((first, _)) = highest(duo, 1 - side, sources.len(), room - sources.len(), |_| !sources.is_empty())? else {
         return Ok(None);
     };
     let (mut sinks, mut is_blocked) = (Tree::new(first), false);
     loop {
         let (network, mut flow) = (Network { sources, sinks: &sinks, control: duo.control }, Vec::new());
-        let Some(mut block) = network.complete(least, &mut flow)? else { return Ok(Some(least)) };
+        let Some(mut block) = network.complete(least, &mut flow)? else { return Ok(Some((least, sinks.points))) };
         // Bisecting is worth its time only once the sinks on the disk are known not to lift the first block.
         let mut enough = if is_blocked { sources.iter().map(Mass::height).fold(0.0, f64::max) } else { 0.0 };
         while block.until < enough {
@@ -103,7 +106,7 @@ fn one_side(duo: &Duo, side: usize, sources: Vec<Mass>, least: f64, room: usize)
             return Ok(None);
         };
         match more.is_empty() {
-            true if is_blocked => return Ok(Some(until)),
+            true if is_blocked => return Ok(Some((until, sinks.points))),
             true => is_blocked = true,
             false => sinks = Tree::new([sinks.points, more].concat()),
         }

@@ -124,7 +124,7 @@ pub fn add_moves(duo: &Duo, order: f64, tolerance: f64, moves: &mut Norm) -> Res
         let shared = if order == 1.0 { a.min(b) } else { 0 };
         are_equal &= a == b;
         for (side, count) in sides.iter_mut().zip(counts).filter(|&(_, count)| count > shared) {
-            side.push(Mass { at, count: count - shared });
+            side.push(Mass::new(at, count - shared));
         }
         Ok(())
     })?;
