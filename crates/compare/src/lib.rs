@@ -52,6 +52,11 @@ impl Measure {
             let owner = METRIC.set_to(format!("{owner:?}").to_lowercase());
             return Err(Error::input(format_args!("{option} belongs to {owner}; give that too, or leave it out")));
         }
+        if directions == Some(1) {
+            return Err(Error::input(format_args!(
+                "the last of the {DIRECTIONS} is left out, as in GUDHI; give 2 or more"
+            )));
+        }
         Ok(match metric {
             Metric::Bottleneck => Self::Bottleneck,
             Metric::Wasserstein => {
