@@ -30,7 +30,7 @@ impl<'a> Call<'a> {
         work: impl FnOnce(&mut Self) -> Result<T>,
     ) -> Result<T, Error> {
         voxtile_base::word_warnings_with(worded);
-        voxtile_pipeline::fit_address_space();
+        voxtile_base::allocator::fit_address_space();
         let attempt = || {
             let mut left = options.given.clone();
             let resources = ResourceOptions::take(&mut left)?;

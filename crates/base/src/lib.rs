@@ -3,6 +3,7 @@
 #[cfg(not(all(unix, target_pointer_width = "64", target_endian = "little")))]
 compile_error!("voxtile needs a 64-bit little-endian Unix");
 
+pub mod allocator;
 mod bit_tree;
 pub mod boxes;
 mod buffers;

@@ -28,6 +28,8 @@ pub fn map_in_order<I: Send, S: Default, T: Send, E: Send>(
                     // After an error the caller has returned, so the send may fail.
                     let _ = reply.send(work(&mut state, item));
                 }
+                drop(state);
+                crate::allocator::empty_own_arena();
             });
         }
         drop(jobs);

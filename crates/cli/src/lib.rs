@@ -64,8 +64,8 @@ impl Command {
 
 /// Runs the command line `args`, program name first, and returns its exit code.
 pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
-    voxtile_pipeline::fit_address_space();
-    voxtile_pipeline::return_memory_promptly();
+    voxtile_base::allocator::fit_address_space();
+    voxtile_base::allocator::return_memory_promptly();
     let args: Vec<_> = args.into_iter().collect();
     let cli = match Cli::try_parse_from(&args) {
         Ok(cli) => cli,

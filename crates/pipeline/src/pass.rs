@@ -3,13 +3,13 @@
 
 use crate::input::Input;
 use crate::summary::Summary;
-use crate::system;
 use crate::watch::Watch;
 use crate::work::{Goods, InputState, List, Shelf, Work};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
+use voxtile_base::allocator;
 use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Control, Error, Halt, Limit, Resources, Result, map_in_order};
 
@@ -200,7 +200,7 @@ impl Pass<'_> {
             if is_lasting && Instant::now() >= self.due { self.settle(content, true) } else { Ok(()) }
         });
         // Each thread has an arena of its own, and the next pass may have other threads.
-        system::trim_memory();
+        allocator::trim_memory();
         // The voxels may be readable only for as long as this call lasts.
         let settled = if content.is_some() { self.settle(content, outcome.is_err()) } else { Ok(()) };
         outcome.and(settled)

@@ -11,7 +11,6 @@ use crate::job::Layout;
 use crate::sample::{Sample, Sampler};
 use crate::source::Source;
 use crate::strip::Strip;
-use crate::system;
 use crate::task::{BlockWorker, JoinTask, Tasks};
 use crate::tree::Tree;
 use crate::watch::Watch;
@@ -19,6 +18,7 @@ use crate::work::{Work, WorkerFiles};
 use crossbeam::queue::SegQueue;
 use std::path::Path;
 use std::sync::OnceLock;
+use voxtile_base::allocator;
 use voxtile_base::{Control, Halt, Region, Result, Room};
 
 /// The fewest blocks that are worth a round or a slab of their own.
@@ -75,10 +75,15 @@ fn run_wave<S>(
         }
     };
     std::thread::scope(|scope| {
-        (1..workers).for_each(|number| drop(scope.spawn(move || worker(number))));
+        for number in 1..workers {
+            scope.spawn(move || {
+                worker(number);
+                allocator::empty_own_arena();
+            });
+        }
         worker(0);
     });
-    system::trim_memory();
+    allocator::trim_memory();
     failure.into_inner().map_or(Ok(()), Err)?;
     let (mut left, needs): (Vec<_>, Vec<_>) = postponed.into_iter().unzip();
     left.extend(skipped.into_iter().chain(queue.into_iter().flat_map(|strip| strip.nodes).copied()));

@@ -55,7 +55,7 @@ impl Job {
         let control = Control::default();
         let (shared, watched) = (call.clone(), control.clone());
         let start = || {
-            voxtile_pipeline::fit_address_space();
+            voxtile_base::allocator::fit_address_space();
             thread::Builder::new().spawn(move || work(&shared, &sender, &watched))
         };
         let worker = outcome.is_none().then(start).transpose()?;
@@ -123,7 +123,7 @@ fn work(call: &Call, wishes: &Sender<Wish>, control: &Control) -> Result<Results
     let ResourceOptions { threads, memory } = call.parse()?;
     // This changes the allocator of the whole interpreter, so it is done only if the caller asks for a bound.
     if memory.is_some() {
-        voxtile_pipeline::return_memory_promptly();
+        voxtile_base::allocator::return_memory_promptly();
     }
     call.run(
         wishes,

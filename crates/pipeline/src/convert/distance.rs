@@ -114,7 +114,7 @@ pub fn each_round(
     for round in layers.chunks(layers_at_once(grid.layer(), site.resources.threads)) {
         let regions: Vec<_> = round.iter().filter_map(|layer| grid.hull(layer)).collect();
         let slices = staged.reader(&regions, site.scratch, site.resources, &site.control.silent())?;
-        crate::system::trim_memory();
+        voxtile_base::allocator::trim_memory();
         visit(&round.concat(), &Crop::of(slices, Region::whole(grid.shape)))?;
     }
     Ok(())

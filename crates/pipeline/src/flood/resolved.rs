@@ -70,7 +70,7 @@ impl Resolved {
             return Err(budget.refuse("this volume's anchors (the work so far is saved)", needed).into());
         };
         let outcome = self.descend((work, &wanted), tree.root(), &[], threads, control);
-        crate::system::trim_memory();
+        voxtile_base::allocator::trim_memory();
         outcome
     }
 

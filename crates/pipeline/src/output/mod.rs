@@ -16,7 +16,6 @@ use crate::frames::checksum_of_frames;
 use crate::job::{Job, Layout};
 use crate::levels::LevelRange;
 use crate::pair_log::{FRAME_PAIRS, PairFrame, Unpacker};
-use crate::system;
 use crate::tree::Shard;
 use crate::work::outputs::Written;
 use crate::work::{Goods, List, Shelf, Work};
@@ -27,6 +26,7 @@ use recount::Recount;
 use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
+use voxtile_base::allocator;
 use voxtile_base::options::THRESHOLD;
 use voxtile_base::{Context, Control, Error, Halt, Result, Stage, Tallies, map_in_order};
 use voxtile_diagram::{Description, Encoder, Form, Pair, Provenance};
@@ -292,7 +292,7 @@ impl<'a> Assembler<'a> {
 
         // The budget for a large Parquet footer is the pieces' memory, so that is freed first.
         drop(spent);
-        system::trim_memory();
+        allocator::trim_memory();
         let clock = &mut Instant::now();
         self.write(&encoder.footer(&self.written.notes)?, None)?;
         if let (Some(partial), Outlet::File(_, destination)) = (self.partial.take(), &self.outlet) {

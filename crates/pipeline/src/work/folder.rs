@@ -7,8 +7,8 @@ use super::outputs::discard_partials;
 use super::steps::Steps;
 use crate::input::Input;
 use crate::job::Job;
+use crate::locks;
 use crate::stamp::Stamp;
-use crate::system;
 use serde::Serialize;
 use serde::de::IgnoredAny;
 use std::collections::HashMap;
@@ -162,7 +162,7 @@ impl Folder {
     pub fn lock(&self, blocks: Range<usize>) -> Result<File> {
         let path = self.path.join(LOCK);
         let file = OpenOptions::new().create(true).truncate(false).write(true).open(&path).writing(&path)?;
-        let locked = system::try_lock(&file, blocks).unwrap_or_else(|cause| {
+        let locked = locks::try_lock(&file, blocks).unwrap_or_else(|cause| {
             tracing::info!("{}: this file system has no locks ({cause})", path.display());
             true
         });
@@ -180,7 +180,7 @@ impl Folder {
 
     /// Whether any process is known to be working here.
     pub fn is_busy(&self) -> bool {
-        File::open(self.path.join(LOCK)).is_ok_and(|file| system::is_locked(&file))
+        File::open(self.path.join(LOCK)).is_ok_and(|file| locks::is_locked(&file))
     }
 
     /// Whether this process may not add files, as in an archive or a colleague's folder.

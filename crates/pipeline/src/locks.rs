@@ -1,43 +1,10 @@
-//! Calls to the C library: the allocator's settings and locks.
+//! Locks on ranges of a file.
 #![allow(unsafe_code)] // The standard library has none of these calls.
 
 use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-
-/// Makes the allocator give large blocks back when they are freed, for the whole process. Left to
-/// itself, glibc comes to keep up to 64 MiB for each thread, which no budget could count.
-pub fn return_memory_promptly() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: these calls only set thresholds.
-    unsafe {
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 2 << 20);
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 4 << 20);
-    }
-}
-
-/// Keeps the allocator within a limit on address space, if there is one, for the whole process. glibc reserves
-/// 64 MiB for each thread's arena, so under 1 GiB sixteen threads would leave nothing. Call it before threads start.
-pub fn fit_address_space() {
-    #[cfg(target_env = "gnu")]
-    if let Some(limit) = voxtile_base::address_space() {
-        const SPACE_PER_ARENA: u64 = 1 << 30;
-        const MOST_ARENAS: u64 = 1024;
-        let arenas = (limit / SPACE_PER_ARENA).clamp(1, MOST_ARENAS);
-        // SAFETY: this call only sets a limit.
-        unsafe { libc::mallopt(libc::M_ARENA_MAX, arenas as i32) };
-    }
-}
-
-/// Gives freed memory back to the system.
-pub fn trim_memory() {
-    #[cfg(target_env = "gnu")]
-    // SAFETY: this touches no memory that is in use.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
 
 // Locks of an open file, unlike those of a process, also keep apart two jobs in one program.
 #[cfg(target_os = "linux")]
