@@ -5,5 +5,7 @@ mod jobs;
 mod library;
 mod options;
 mod pairs;
+#[cfg(feature = "remote")]
+mod remote;
 mod sandbox;
 mod volumes;

@@ -15,7 +15,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from measure import Measured, Voxtile, Words, add_common_arguments, print_table
+from measure import Measured, Voxtile, Words, add_common_arguments, bytes_in, print_table
 
 
 def in_steps(voxtile: Voxtile, words: Words, work: Path, shards: int, each: Words) -> tuple[list[list[Measured]], int]:
@@ -28,10 +28,6 @@ def in_steps(voxtile: Voxtile, words: Words, work: Path, shards: int, each: Word
         scratch = max(scratch, bytes_in(work))
     shutil.rmtree(work)
     return steps, scratch
-
-
-def bytes_in(path: Path) -> int:
-    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
 
 
 def remove(path: Path) -> None:

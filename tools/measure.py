@@ -59,6 +59,10 @@ class Voxtile:
         return min(runs, key=lambda run: run.seconds)
 
 
+def bytes_in(path: Path) -> int:
+    return sum(file.stat().st_size for file in [path, *path.rglob("*")] if file.is_file())
+
+
 def add_common_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--voxtile", type=Path, default=Path(__file__).parents[1] / "target/release/voxtile")
     parser.add_argument("--scratch", type=Path, help="a folder on the disk to use")

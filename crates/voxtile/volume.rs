@@ -77,6 +77,7 @@ impl Volume<'static> {
     }
 
     fn open_as(path: &Path, read: voxtile_base::ReadOptions) -> Result<Self, Error> {
+        let path = &voxtile_base::url::conceal(path);
         let voxels = voxtile_volume::Volume::open(path, &read).map_err(Error::of)?;
         Ok(Self { voxels, origin: Some(Origin { path: path.to_owned(), read, mask: None }) })
     }

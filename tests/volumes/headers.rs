@@ -32,13 +32,15 @@ pub(super) fn is_corrected(sandbox: &Sandbox, name: &str, channel: Option<usize>
     Volume::open(&sandbox.path(name), &options).unwrap().info().was_misread()
 }
 
-/// A gzip stream of one stored block.
+/// A gzip stream of stored blocks.
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {
-    let step = |crc: u32, _| (crc >> 1) ^ (0xedb8_8320 * (crc & 1));
-    let crc = !bytes.iter().fold(!0, |crc, &byte| (0..8).fold(crc ^ u32::from(byte), step));
-    let length = bytes.len() as u16;
-    let start = [&[0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3, 1][..], &length.to_le_bytes(), &(!length).to_le_bytes()];
-    [&start.concat(), bytes, &crc.to_le_bytes(), &u32::from(length).to_le_bytes()].concat()
+    let mut stream = vec![0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
+    let blocks = bytes.len().div_ceil(u16::MAX.into()).max(1);
+    for (number, block) in bytes.chunks(u16::MAX.into()).chain([&[][..]]).take(blocks).enumerate() {
+        let length = block.len() as u16;
+        stream.extend([&[u8::from(number + 1 == blocks)][..], &length.to_le_bytes(), &(!length).to_le_bytes(), block].concat());
+    }
+    [stream, [crc32fast::hash(bytes), bytes.len() as u32].map(u32::to_le_bytes).concat()].concat()
 }
 
 /// A header of zeros with some bytes set, then `data`.

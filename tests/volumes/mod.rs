@@ -57,7 +57,7 @@ pub fn npy(descr: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
 }
 
 /// A sandbox with the files that `tools/format_cases.py` wrote with other libraries.
-fn fixtures() -> Sandbox {
+pub fn fixtures() -> Sandbox {
     fn copy(from: &Path, to: &Path) {
         fs::create_dir_all(to).unwrap();
         for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {

@@ -230,7 +230,45 @@ fn metadata_that_could_change_the_values_is_refused_by_name_or_warned_of() {
     warns(&sandbox, "g", "another shape");
     fs::remove_file(sandbox.path("g/scan/.zarray")).unwrap();
     write_json(&sandbox, "g/scan/attributes.json", json!({"dimensions": [2, 2, 1]}));
-    sandbox.says(2, "info g", &["N5", "not supported"]);
+    sandbox.says(2, "info g", &["N5", "attributes.json"]);
+}
+
+#[test]
+fn n5_blocks_at_an_edge_may_be_short_or_whole() {
+    let sandbox = Sandbox::new();
+    let mut fields =
+        json!({"dimensions": [3, 2, 1], "blockSize": [2, 2, 1], "dataType": "int16", "compressionType": "raw"});
+    write_json(&sandbox, "a/scan/s0/attributes.json", fields.clone());
+    write_json(&sandbox, "a/scan/attributes.json", json!({"pixelResolution": {"dimensions": [1, 2, 3], "unit": "nm"}}));
+    write_json(&sandbox, "a/attributes.json", json!({"n5": "4.0.0"}));
+    let block = |name: &str, mode: u16, words: &[u32], values: &[i16]| {
+        fs::create_dir_all(sandbox.path(&format!("a/scan/s0/{name}/0"))).unwrap();
+        let header =
+            [mode, 3].into_iter().flat_map(u16::to_be_bytes).chain(words.iter().flat_map(|word| word.to_be_bytes()));
+        sandbox.write(
+            &format!("a/scan/s0/{name}/0/0"),
+            Vec::from_iter(header.chain(values.iter().flat_map(|value| value.to_be_bytes()))),
+        );
+    };
+    block("0", 0, &[2, 2, 1], &[1, 2, 4, 5]);
+    assert_eq!(values(&sandbox, "a"), [1.0, 2.0, 0.0, 4.0, 5.0, 0.0]);
+    for (mode, words, edge) in
+        [(0, &[1, 2, 1][..], &[-3, 6][..]), (0, &[2, 2, 1], &[-3, 9, 6, 9]), (1, &[1, 2, 1, 2], &[-3, 6])]
+    {
+        block("1", mode, words, edge);
+        assert_eq!(values(&sandbox, "a"), [1.0, 2.0, -3.0, 4.0, 5.0, 6.0]);
+    }
+    for input in ["a", "a --dataset scan", "a/scan", "a/scan/s0/attributes.json"] {
+        assert_eq!(info(&sandbox, input)["voxel_size"], json!([3.0, 2.0, 1.0]), "{input}");
+    }
+    for (words, edge) in [(&[1, 1, 1], &[3][..]), (&[1, 2, 1], &[3]), (&[3, 2, 1], &[3; 6])] {
+        block("1", 0, words, edge);
+        sandbox.says(2, "run a -o p.csv", &["1/0/0", "damaged"]);
+    }
+    fields["compressionType"] = "lz4".into();
+    write_json(&sandbox, "a/other/attributes.json", fields);
+    sandbox.says(2, "info a", &["--dataset", "other, scan/s0"]);
+    sandbox.says(2, "info a --dataset other", &["lz4", "gzip"]);
 }
 
 #[test]

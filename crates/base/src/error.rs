@@ -1,7 +1,7 @@
 //! The one error type, whose kind decides the exit code.
 
 use crate::options::MEMORY;
-use crate::{Mention, Message, format_size};
+use crate::{Mention, Message, format_size, url};
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
@@ -80,7 +80,7 @@ impl Error {
 
     /// Bad input in the file at `path`.
     pub fn in_file(path: &Path, message: impl fmt::Display) -> Self {
-        Self::input(format_args!("{}: {message}", path.display()))
+        Self::input(format_args!("{}: {message}", url::conceal(path).display()))
     }
 
     /// The refusal of a memory budget. `message` gets the option with the value that is `needed`.
@@ -137,6 +137,7 @@ impl<T> Context<T> for io::Result<T> {
                 "{}: cannot read: {cause}; raise `ulimit -n`, then run the same command again",
                 path.display()
             )),
+            Some(libc::ENOENT) if url::is_url(path) => Error::in_file(path, url::NOT_READ),
             number => Error::in_file(path, format_args!("cannot read: {cause}; check the path and the file"))
                 .because(number.map(|number| Cause::Unreadable(path.to_owned(), number))),
         })
@@ -145,6 +146,9 @@ impl<T> Context<T> for io::Result<T> {
     fn writing(self, path: &Path) -> Result<T> {
         use io::ErrorKind as Io;
         self.map_err(|cause| {
+            if let Err(refusal) = url::check_local(path) {
+                return refusal;
+            }
             let (kind, remedy) = match cause.kind() {
                 Io::BrokenPipe => (ErrorKind::ClosedPipe, "the program that read it has closed it"),
                 Io::StorageFull | Io::QuotaExceeded | Io::FileTooLarge => {

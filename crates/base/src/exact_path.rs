@@ -13,7 +13,7 @@ pub struct ExactPath(pub PathBuf);
 impl ExactPath {
     /// The path in a form that means the same in any folder.
     pub fn absolute(path: &Path) -> Self {
-        Self(std::path::absolute(path).unwrap_or_else(|_| path.to_owned()))
+        Self(crate::url::absolute(path).unwrap_or_else(|_| path.to_owned()))
     }
 }
 

@@ -33,6 +33,7 @@ mod sink;
 mod tally;
 mod text;
 mod unit;
+pub mod url;
 mod vector;
 
 pub use bit_tree::{BitTree, Layers};

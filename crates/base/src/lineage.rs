@@ -57,7 +57,7 @@ impl Making {
     /// A file's name without its folders.
     pub fn name_of(path: &Path) -> Value {
         let path =
-            Some(path).filter(|path| !path.as_os_str().is_empty()).and_then(|path| std::path::absolute(path).ok());
+            Some(path).filter(|path| !path.as_os_str().is_empty()).and_then(|path| crate::url::absolute(path).ok());
         json!(path.as_deref().and_then(Path::file_name).map(|name| name.to_string_lossy()))
     }
 

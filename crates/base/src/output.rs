@@ -99,6 +99,7 @@ impl Destination {
     /// Checks, before any long work, that `path` can be written, is none of `inputs`, and is new
     /// unless `force` is set.
     pub fn check(path: &Path, force: bool, inputs: &[PathBuf]) -> Result<Self> {
+        crate::url::check_local(path)?;
         if let Ok(existing) = fs::metadata(path) {
             let same =
                 |input| fs::metadata(input).is_ok_and(|m| (m.dev(), m.ino()) == (existing.dev(), existing.ino()));

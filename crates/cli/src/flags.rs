@@ -93,7 +93,7 @@ impl<G: Group> FromArgMatches for Flags<G> {
 /// A volume, and how to read it.
 #[derive(Args)]
 pub struct VolumeArgs {
-    /// The volume: a file, a Zarr store, or a folder or quoted pattern of slices.
+    /// The volume: a file, a Zarr or N5 store, or a folder or quoted pattern of slices; or an https:// or s3:// URL.
     #[arg(help_heading = None::<&str>)]
     pub input: PathBuf,
     #[command(flatten)]

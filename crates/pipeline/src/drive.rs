@@ -18,7 +18,7 @@ use std::path::Path;
 use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Control, Error, Halt, Result};
 use voxtile_diagram::Form;
-use voxtile_volume::{MASK_WITHOUT_ZERO, Volume};
+use voxtile_volume::{Fetched, MASK_WITHOUT_ZERO, Volume};
 
 /// How many retries in a row may make no progress. A disk that damages new data this often, or an input that changes
 /// this often, will not get better.
@@ -60,7 +60,7 @@ pub fn drive(
     let reads_again = delivery.as_ref().is_some_and(|delivery| delivery.reads_input());
     // The caller stamped the input after opening it, so that stamp may already be of a newer file.
     let uncertain = input.filter(|&(input, _)| input.origin.is_some() && stamp::is_recent(input));
-    let mut reopened = uncertain.map(|(_, stamp)| reopen(work, Some(stamp))).transpose()?;
+    let mut reopened = uncertain.map(|(_, stamp)| reopen(work, Some(stamp), control)).transpose()?;
     let done = |work: &Work| nodes.len() - work.missing(nodes).count();
     let resumed = done(work);
     // The parts after the tree expect all nodes to be done.
@@ -73,7 +73,7 @@ pub fn drive(
     let (mut most_done, mut setbacks) = (resumed, 0);
     loop {
         if input.is_none() && reopened.is_none() {
-            reopened = need_of_volume(work, nodes).map(|need| open_for_repair(work, need)).transpose()?;
+            reopened = need_of_volume(work, nodes).map(|need| open_for_repair(work, need, control)).transpose()?;
         }
         let own = reopened
             .as_ref()
@@ -100,7 +100,7 @@ pub fn drive(
             (Ok(()), _) => break,
             (_, Some((error, can_reopen))) if setbacks > MOST_SETBACKS || !can_reopen => return Err(error),
             // The path may now lead to another file, or the header may have changed.
-            (_, Some(_)) => reopened = Some(reopen(work, None)?),
+            (_, Some(_)) => reopened = Some(reopen(work, None, control)?),
             (Err(Halt::Error(error)), _) => return Err(work.folder.check_still_there().err().unwrap_or(error)),
             (Err(Halt::Damaged), _) if setbacks > MOST_SETBACKS => {
                 let cause = format_args!("data written here keeps reading back damaged; choose another {WORK_DIR}");
@@ -139,8 +139,8 @@ fn need_of_volume(work: &Work, nodes: &[usize]) -> Option<&'static str> {
         .then_some("blocks were read from files with different times or names, and must be compared with the volume")
 }
 
-fn open_for_repair(work: &Work, need: &str) -> Result<Reopened> {
-    reopen(work, None).map_err(|cause| {
+fn open_for_repair(work: &Work, need: &str, control: &Control) -> Result<Reopened> {
+    reopen(work, None, control).map_err(|cause| {
         let folder = work.folder.path.display();
         Error::failed(format_args!("{folder}: {need} ({cause}); run `voxtile reduce` again, then this command"))
     })
@@ -148,15 +148,18 @@ fn open_for_repair(work: &Work, need: &str) -> Result<Reopened> {
 
 /// Opens the job's input. A file can be replaced between its opening and its stamp, so an opening counts only if
 /// the stamp after it equals one from `before` it.
-fn reopen(work: &Work, mut before: Option<Stamp>) -> Result<Reopened> {
+fn reopen(work: &Work, mut before: Option<Stamp>, control: &Control) -> Result<Reopened> {
     let (job, mut setbacks) = (&work.layout.job, 0);
     loop {
-        let (volume, mask) = job.origin.open()?;
+        let (volume, mask) = job.origin.open_unless(Default::default(), control)?;
         let input = Input { volume: &volume, mask: mask.as_ref(), origin: Some(&job.origin) };
-        let stamp = Stamp::of(input)?;
         if (volume.info().shape, volume.info().dtype) != (job.shape, job.dtype) {
             return Err(work.folder.holds(job.before_change()));
-        } else if before.replace(stamp) == Some(stamp) {
+        }
+        input.volumes().for_each(|volume| volume.confine(work.layout.tree.grid.region));
+        let stamp = Stamp::of(input)?;
+        // Headers from a server come with their versions.
+        if before.replace(stamp) == Some(stamp) || input.volumes().any(Volume::is_remote) {
             return Ok(((volume, mask), stamp));
         } else if setbacks == MOST_SETBACKS {
             return Err(watch::changed(input));
@@ -183,17 +186,19 @@ fn blocks(
     let rounds = schedule::rounds(&work.layout, watch.input, blocks.clone());
     let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };
     let slab = schedule::slab_blocks(tree, budget.resources.threads);
-    for (number, round) in rounds.into_iter().enumerate() {
-        let source = Source::for_blocks(work, watch, &round, budget.resources, &decoding)?;
+    let mut fetched = Fetched::default();
+    for (number, round) in rounds.iter().enumerate() {
+        let source = Source::for_blocks(work, watch, round, budget.resources, &decoding)?;
+        drop(fetched);
         if number == 0 {
             control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
             let outlook = Outlook { layout, left: blocks.len(), work: &work.home, output, budget };
             if let size @ 1.. = outlook.sample_size() {
-                outlook.warn(&schedule::blocks(work, tasks, watch, &source, spread(&round, size), budget, control)?);
+                outlook.warn(&schedule::blocks(work, tasks, watch, &source, spread(round, size), budget, control)?);
             }
         }
-        let left: Vec<_> = work.missing(&round).collect();
-        ahead::while_reading(&source, layout, &left, budget.resources, control, || -> Result<(), Halt> {
+        let left: Vec<_> = work.missing(round).collect();
+        let slabs = || -> Result<(), Halt> {
             for slab in round.chunks(slab) {
                 schedule::blocks(work, tasks, watch, &source, work.missing(slab).collect(), budget, control)?;
                 if work.missing(&blocks).next().is_some() {
@@ -201,6 +206,10 @@ fn blocks(
                 }
             }
             Ok(())
+        };
+        let next = || rounds.get(number + 1).map(|next| layout.smoothing.reach(&layout.regions(next)));
+        fetched = Volume::fetching(watch.input.volumes(), next, (&work.home, control), || {
+            ahead::while_reading(&source, layout, &left, budget.resources, control, slabs)
         })?;
     }
     Ok(())

@@ -20,7 +20,7 @@ use crate::work::{Cost, Folder, Product, Steps, Work, temporary_folder};
 use serde_json::{Value, json};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::SHARDS;
-use voxtile_base::{Control, Error, ErrorKind, Halt, Resources, Result, Room, folder_of, stand_in};
+use voxtile_base::{Control, Error, ErrorKind, Halt, Resources, Result, Room, folder_of, stand_in, url};
 
 /// A work directory that holds work for the job, and the stamp under which it would record the input as that is now.
 #[derive(Clone, Copy)]
@@ -125,9 +125,12 @@ impl Engine<'_> {
     /// Unless the job `resumes`, what earlier work has delivered does not count.
     fn check(&mut self, resumes: bool) -> Result<Checked> {
         let (kind, input) = (&mut self.kind.0, self.input);
+        input.volumes().for_each(|volume| volume.heed(self.control));
+        self.work_dir.map(url::check_local).transpose()?;
         let lasting = self.work_dir.map(Path::to_owned).or(kind.path().map(default_work_dir));
         let lasting = lasting.filter(|_| input.origin.is_some());
         let (stamp, folder) = (Stamp::of(input)?, lasting.as_deref().map(Folder::find).transpose()?.flatten());
+        self.resources = input.beside_network(self.resources);
         let job = kind.job(folder.as_ref().map(|folder| &folder.job));
         let layout = kind.layout(&adopt_tree(job, self.tile, input, folder.as_ref())?)?;
         let own = folder.as_ref().filter(|folder| resumes && folder.check(&layout.job).is_ok());

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
-use voxtile_base::{Control, Error, Region, Result};
+use voxtile_base::{Control, Error, Region, Resources, Result};
 use voxtile_volume::{ReadOptions, Remarks, Volume};
 
 /// Where an input is read from.
@@ -21,7 +21,7 @@ pub struct Origin {
 /// Stores a path as absolute, with any bytes that are not UTF-8 replaced. That will do, since the input may move
 /// anyway.
 fn lossy<S: serde::Serializer>(path: &Path, to: S) -> Result<S::Ok, S::Error> {
-    std::path::absolute(path).as_deref().unwrap_or(path).to_string_lossy().serialize(to)
+    voxtile_base::url::absolute(path).as_deref().unwrap_or(path).to_string_lossy().serialize(to)
 }
 
 fn lossy_if_any<S: serde::Serializer>(path: &Option<PathBuf>, to: S) -> Result<S::Ok, S::Error> {
@@ -92,9 +92,19 @@ pub struct Input<'a> {
 }
 
 impl<'a> Input<'a> {
+    /// The volume, and then any mask.
+    pub(crate) fn volumes(&self) -> impl Iterator<Item = &'a Volume<'a>> + use<'a> {
+        [Some(self.volume), self.mask].into_iter().flatten()
+    }
+
+    /// What is left of `resources` beside the connections to a server. That is known once the input has been stamped.
+    pub(crate) fn beside_network(&self, resources: Resources) -> Resources {
+        Resources { taken: resources.taken + self.volumes().map(Volume::network_bytes).sum::<u64>(), ..resources }
+    }
+
     /// The files that no output may replace.
     pub fn files(&self) -> Vec<PathBuf> {
-        [Some(self.volume), self.mask].into_iter().flatten().flat_map(|volume| volume.info().files.clone()).collect()
+        self.volumes().flat_map(|volume| volume.info().files.clone()).collect()
     }
 
     /// Refuses a mask that has not the volume's shape.
@@ -111,7 +121,7 @@ impl<'a> Input<'a> {
     }
 
     fn remarks(&self) -> impl Iterator<Item = &Remarks> {
-        [Some(self.volume), self.mask].into_iter().flatten().map(|volume| &volume.info().remarks)
+        self.volumes().map(|volume| &volume.info().remarks)
     }
 
     /// The warnings from reading the headers of the volume and the mask.

@@ -99,6 +99,8 @@ impl Job {
             .filtration
             .resolved(info.shape, info.periodic)
             .map_err(|cause| Error::in_file(input.name(), cause))?;
+        let region = filtration.domain(info.shape)?.region;
+        input.volumes().for_each(|volume| volume.confine(region));
         Ok(Self {
             shape: info.shape,
             dtype: info.dtype,

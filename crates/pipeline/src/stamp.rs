@@ -21,7 +21,8 @@ const MOST_HELD_FILES: usize = 8;
 /// Longer than it takes to open an input, with some to spare for a file server's clock.
 const RECENT: Duration = Duration::from_secs(60);
 
-/// Checksums of the sizes, the times and a few bytes of the volume's files, and of the mask's. Inputs with equal stamps
+/// Checksums of the sizes, the times and a few bytes of the volume's files, and of the mask's; for a URL, of its
+/// objects' versions. Inputs with equal stamps
 /// are taken to be equal. Inputs with different stamps may still have the same voxels.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Stamp(pub u32, pub u32);
@@ -33,7 +34,7 @@ impl Stamp {
 
     /// That of a further volume, which also covers the names of its files.
     pub fn of_further(volume: &Volume) -> Result<Self> {
-        let paths = volume.info().files.iter().map(|path| std::path::absolute(path).unwrap_or_default());
+        let paths = volume.info().files.iter().map(|path| voxtile_base::url::absolute(path).unwrap_or_default());
         let names = crc32fast::hash(format!("{:?}", Vec::from_iter(paths)).as_bytes());
         Ok(Self(Self::of(Input { volume, mask: None, origin: None })?.0, names))
     }
@@ -49,15 +50,16 @@ impl Stamp {
     }
 
     fn taken(input: Input, held: &HeldFiles, chunks: Chunks) -> Result<Self> {
-        let mask = input.mask.map(|mask| digest(&mask.info().files, held, chunks)).transpose()?;
-        Ok(Self(digest(&input.volume.info().files, held, chunks)?, mask.unwrap_or(0)))
+        let of = |volume: &Volume| volume.version()?.map_or_else(|| digest(&volume.info().files, held, chunks), Ok);
+        let mask = input.mask.map(of).transpose()?;
+        Ok(Self(of(input.volume)?, mask.unwrap_or(0)))
     }
 
     /// Mixes in the paths of the volume and the mask where they are not the `first` ones. Two files can agree in all
     /// that a stamp covers, and a name can say how to read its file, as `uint16be` does.
     pub fn renamed(self, first: &Origin, now: &Origin) -> Self {
         let name = |path: Option<&Path>| {
-            let path = path.and_then(|path| std::path::absolute(path).ok()).unwrap_or_default();
+            let path = path.and_then(|path| voxtile_base::url::absolute(path).ok()).unwrap_or_default();
             crc32fast::hash(path.to_string_lossy().as_bytes())
         };
         let volume = name(Some(&first.path)) ^ name(Some(&now.path));

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::kinds::Kind;
 use voxtile_base::options::{Counting, Given, Group, Replacing, ResourceOptions, textures};
-use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink};
+use voxtile_base::{Array, Element, Error, ExactPath, Result, Sink, url};
 use voxtile_diagram::{COLUMNS, COUNTED_COLUMNS, Cohort, Form, Pair, PairFile, Rows, Table};
 use voxtile_ops::{self as ops, Choice, ComplexInput, ComplexSinks, Context, Order, Overlays};
 use voxtile_pipeline::{Input, Measured, Origin, RegionOutputs, Request, Steps};
@@ -46,7 +46,7 @@ impl Call {
     pub fn new(command: String, options: Given, given: &Bound<PyDict>) -> PyResult<Self> {
         let argument = |(keyword, value): (Bound<PyAny>, Bound<PyAny>)| {
             let argument = match value {
-                path if path.is_instance_of::<PyString>() => Argument::Path(path.extract()?),
+                path if path.is_instance_of::<PyString>() => Argument::Path(url::conceal(&path.extract::<PathBuf>()?)),
                 lazy if lazy.is_callable() => Argument::Lazy(Lazy::new(&lazy)?),
                 array => Argument::Held(Held::new(&array)?),
             };

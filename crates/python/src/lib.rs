@@ -12,6 +12,7 @@ mod options;
 use pyo3::prelude::*;
 use std::ffi::OsString;
 use std::io::Write;
+use std::path::PathBuf;
 
 /// Runs the command line `args`, and returns its exit code.
 #[pyfunction]
@@ -22,6 +23,14 @@ fn main(py: Python, args: Vec<OsString>) -> u8 {
     code
 }
 
+/// The name under which a URL is stored, without its secrets. If a `name` is given, the URL is that one's from now on.
+#[pyfunction]
+#[pyo3(signature = (url, name=None))]
+fn conceal(url: PathBuf, name: Option<PathBuf>) -> OsString {
+    let name = name.inspect(|name| voxtile_base::url::adopt(name, &url.to_string_lossy()));
+    name.unwrap_or_else(|| voxtile_base::url::conceal(&url)).into()
+}
+
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
@@ -29,6 +38,7 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("COLUMNS", voxtile_diagram::COLUMNS)?;
     module.add("COUNTED_COLUMNS", voxtile_diagram::COUNTED_COLUMNS)?;
     module.add("OPTIONS", options::describe(module.py())?)?;
+    module.add_function(wrap_pyfunction!(conceal, module)?)?;
     module.add_function(wrap_pyfunction!(main, module)?)?;
     module.add_function(wrap_pyfunction!(log::log_lines, module)?)?;
     module.add_class::<job::Job>()

@@ -1,23 +1,29 @@
 //! Volumes stored in independent chunks. Each chunk is decoded once, in parallel, into a scratch file.
 
 use crate::axes::{View, dense_strides};
+use crate::disk;
 use crate::map::Bytes;
 use crate::scratch::Scratch;
 use crate::source::Source;
 use crate::staged::{Piece, Staged};
+use crate::store::network::{Objects, Scope, Want};
 use crate::strided::{Place, Transfer};
 use std::array;
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::path::Path;
 use voxtile_base::boxes::{byte_of, c_strides, cells, grown};
 use voxtile_base::capacity::workers_that_fit;
 use voxtile_base::{Control, Region, Resources, Result, Shape, map_in_order};
 
 /// Small chunks are decoded in blocks of about this many bytes.
-const BLOCK: usize = 2 << 20;
+pub const BLOCK: usize = 2 << 20;
 
 /// Blocks are enlarged to keep their number near this, since their table stays in memory.
 const MANY_BLOCKS: usize = 1 << 14;
+
+/// From a server, whole layers of blocks with about this many bytes are fetched and decoded at a time.
+const FETCHED_AT_ONCE: usize = 512 << 20;
 
 /// The most bytes in a chunk, decoded. It is HDF5's own limit.
 pub const LARGEST_CHUNK: u64 = 4 << 30;
@@ -35,6 +41,16 @@ pub trait Chunks: Send + Sync {
 
     /// Fills all of `block`.
     fn decode(&self, block: &mut Block) -> Result<()>;
+
+    /// What decoding these `blocks` will read from a server.
+    fn wanted(&self, _blocks: &[Region]) -> Result<Vec<Want>> {
+        Ok(Vec::new())
+    }
+
+    /// The objects there that hold a box, unless they are the volume's files.
+    fn objects(&self, _region: Region) -> Result<Option<Objects<'_>>> {
+        Ok(None)
+    }
 }
 
 /// A box of stored values being filled, in C order.
@@ -60,22 +76,45 @@ impl<'a> Block<'a> {
 
     /// Copies in the part of the box `held` that lies in the block. `place` says where `held` is in `source`.
     pub(crate) fn put(&mut self, held: Region, source: &[u8], place: Place) {
-        self.load(held, &Bytes::Borrowed(source), place).expect("only a file can fail to be read");
+        if let Some(transfer) = transfer(held, place, self.region, self.size) {
+            transfer.run(&Bytes::Borrowed(source), self.bytes).expect("only a file can fail to be read");
+        }
     }
 
-    /// As [`Self::put`], from bytes that may be a file's.
-    pub(crate) fn load(&mut self, held: Region, source: &Bytes, place: Place) -> Result<()> {
-        let Some(part) = held.intersect(&self.region) else { return Ok(()) };
-        let strides = c_strides(self.region.shape(), self.size);
-        let from = Place { offset: byte_of(part.start, held.start, place.offset, place.strides), ..place };
-        let to = Place { offset: byte_of(part.start, self.region.start, 0, strides), strides };
-        Transfer { shape: part.shape(), size: self.size, from, to }.run(source, self.bytes)
+    /// As [`Self::put`], from the file at `path`.
+    pub(crate) fn load(&mut self, held: Region, path: &Path, place: Place) -> Result<()> {
+        let Some(transfer) = transfer(held, place, self.region, self.size) else { return Ok(()) };
+        match disk::open(path)? {
+            disk::File::Local(file) => transfer.run(&Bytes::map(file, path)?, self.bytes),
+            file => transfer.by_requests(&mut |part, span| {
+                let bytes = disk::read_at(&file, path, span.start as u64, span.len() as u64)?;
+                part.copy_from_span(span, &bytes, self.bytes);
+                Ok(())
+            }),
+        }
     }
 
     /// Gives every voxel of `part` the stored value `fill`.
     pub(crate) fn fill(&mut self, part: Region, fill: &[u8]) {
         self.put(part, fill, Place { offset: 0, strides: [0; 3] });
     }
+}
+
+/// The copy of the box `held`, which lies at `place`, into a block, unless they do not meet.
+fn transfer(held: Region, place: Place, block: Region, size: usize) -> Option<Transfer> {
+    let (part, strides) = (held.intersect(&block)?, c_strides(block.shape(), size));
+    let from = Place { offset: byte_of(part.start, held.start, place.offset, place.strides), ..place };
+    let to = Place { offset: byte_of(part.start, block.start, 0, strides), strides };
+    Some(Transfer { shape: part.shape(), size, from, to })
+}
+
+/// Adds the ranges that [`Block::load`] reads from a server for the block of this `region`.
+pub fn want_loaded(wants: &mut Vec<Want>, region: Region, size: usize, (held, path, place): (Region, &Path, Place)) {
+    let mut want = |_, span: Range<usize>| {
+        wants.push(Want { key: path.to_owned(), range: Some(span.start as u64..span.end as u64) });
+        Ok(())
+    };
+    transfer(held, place, region, size).map(|transfer| transfer.by_requests(&mut want));
 }
 
 /// Maps the voxels of a volume to the chunks of the array, of any rank, that it is taken from.
@@ -177,12 +216,12 @@ impl<C: Chunks> Decoded<C> {
 }
 
 impl<C: Chunks> Source for Decoded<C> {
-    fn stage(&self, regions: &[Region], scratch: &Path, resources: Resources, control: &Control) -> Result<Staged<'_>> {
+    fn stage(&self, regions: &[Region], folder: &Path, resources: Resources, control: &Control) -> Result<Staged<'_>> {
         let ((cell, blocks), size) = (self.blocks(regions), self.size);
         let voxels: usize = blocks.iter().map(Region::voxels).sum();
         let largest = blocks.iter().map(Region::voxels).max().unwrap_or(0) * size;
         let threads = self.workers(regions, resources)?;
-        let scratch = Scratch::new(scratch, (voxels * size) as u64)?;
+        let scratch = Scratch::new(folder, (voxels * size) as u64)?;
         let placed = || {
             blocks.iter().scan(0, |next, &region| {
                 *next += region.voxels() * size;
@@ -190,21 +229,27 @@ impl<C: Chunks> Source for Decoded<C> {
             })
         };
         control.begin(C::STAGE, voxels as u64);
+        let scope = Scope::current();
         let decode = |bytes: &mut Vec<u8>, (region, offset): (Region, usize)| {
             control.check()?;
             bytes.reserve_exact(largest - bytes.len());
             bytes.resize(region.voxels() * size, 0);
             let mut block = Block::new(region, size, bytes);
-            self.chunks.decode(&mut block)?;
+            Scope::within(scope.as_ref(), || self.chunks.decode(&mut block))?;
             scratch.write(block.bytes, offset)?;
             control.advance(region.voxels() as u64);
             Ok(block.absent)
         };
-        let mut absent = 0;
-        map_in_order(placed(), threads.min(blocks.len()), decode, |count| -> Result<()> {
-            absent += count;
-            Ok(())
-        })?;
+        let (mut absent, mut fetched, mut left) = (0, None, placed());
+        for blocks in windows(&blocks, if scope.is_some() { FETCHED_AT_ONCE / size } else { usize::MAX }) {
+            // The last window's bytes are held until now, since the two may share chunks.
+            fetched =
+                scope.as_ref().map(|scope| scope.remote.fetch(folder, || self.chunks.wanted(blocks))).transpose()?;
+            map_in_order(left.by_ref().take(blocks.len()), threads.min(blocks.len()), decode, |count| -> Result<()> {
+                absent += count;
+                Ok(())
+            })?;
+        }
         let bytes = scratch.map()?;
         let piece = |(region, offset): (Region, usize)| Piece {
             region,
@@ -213,10 +258,30 @@ impl<C: Chunks> Source for Decoded<C> {
         };
         let mut staged = Staged::new(cell, size, placed().map(piece));
         staged.findings.absent = absent;
+        staged.fetched = fetched;
         Ok(staged)
     }
 
     fn scratch_bytes(&self, regions: &[Region]) -> u64 {
         self.blocks(regions).1.iter().map(|block| (block.voxels() * self.size) as u64).sum()
     }
+
+    fn wanted(&self, regions: &[Region]) -> Result<Vec<Want>> {
+        self.chunks.wanted(&self.blocks(regions).1)
+    }
+
+    fn objects(&self, region: Region) -> Result<Option<Objects<'_>>> {
+        self.chunks.objects(region)
+    }
+}
+
+/// Cuts `blocks` between their layers, wherever `voxels` have come together.
+fn windows(blocks: &[Region], voxels: usize) -> impl Iterator<Item = &[Region]> {
+    let mut sum = 0;
+    blocks.chunk_by(move |block, next| {
+        sum += block.voxels();
+        let goes_on = sum < voxels || next.start[0] < block.end[0];
+        sum *= usize::from(goes_on);
+        goes_on
+    })
 }

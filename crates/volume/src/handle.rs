@@ -55,7 +55,7 @@ impl Handle {
     }
 
     fn open_again(&self) -> Result<Arc<File>> {
-        let file = Arc::new(disk::open(&self.path)?);
+        let file = Arc::new(disk::open_local(&self.path)?);
         let now = file.metadata().reading(&self.path)?;
         // The file counts as replaced only if both differ: `touch` changes only the time, and some file systems change
         // only the inode's number.

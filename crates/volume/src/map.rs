@@ -4,12 +4,12 @@
 
 #![allow(unsafe_code)]
 
-use crate::disk::{open, size};
+use crate::disk::{self, open_local};
 use crate::handle::Handle;
 use memmap2::{Advice, Mmap, MmapOptions, UncheckedAdvice};
 use std::fs::File;
 use std::io;
-use std::ops::Range;
+use std::ops::{Deref, Range};
 use std::path::Path;
 use std::sync::Arc;
 use voxtile_base::options::MEMORY;
@@ -38,9 +38,13 @@ fn explained(map: io::Result<Mmap>, path: &Path) -> Result<Mmap> {
 }
 
 /// All of a file, for a decoder that takes it as one slice and counts it in its memory.
-pub fn whole(path: &Path) -> Result<Mmap> {
-    let file = open(path)?;
-    explained(map(&file, 0..size(&file, path)? as usize), path)
+pub fn whole(path: &Path) -> Result<Box<dyn Deref<Target = [u8]>>> {
+    let file = disk::open(path)?;
+    let size = disk::size(&file, path)?;
+    Ok(match &file {
+        disk::File::Local(file) => Box::new(explained(map(file, 0..size as usize), path)?),
+        disk::File::Remote(..) => Box::new(disk::read_at(&file, path, 0, size)?),
+    })
 }
 
 /// A file that is read through maps.
@@ -101,19 +105,12 @@ impl Bytes<'_> {
 
     /// The bytes of a file that is not kept open, for volumes of more files than a process may open.
     pub fn map_one_of_many(path: &Path) -> Result<Self> {
-        Ok(Self::Mapped(Mapped::new(open(path)?, path, |_| false)?.into()))
+        Ok(Self::Mapped(Mapped::new(open_local(path)?, path, |_| false)?.into()))
     }
 
     /// The bytes of a file in `folder` that has no name.
     pub fn map_unnamed(file: File, folder: &Path) -> Result<Self> {
         Ok(Self::Mapped(Mapped::new(file, folder, |_| true)?.into()))
-    }
-
-    pub fn len(&self) -> usize {
-        match self {
-            Self::Borrowed(bytes) => bytes.len(),
-            Self::Mapped(file) => file.handle.length,
-        }
     }
 
     /// Starts reading exactly `range` from the disk. A fault alone would read far around it.

@@ -2,6 +2,7 @@
 
 use crate::scratch::Scratch;
 use crate::staged::Staged;
+use crate::store::network::{Objects, Want};
 use crate::stream::Stream;
 use std::path::Path;
 use voxtile_base::{Control, Region, Resources, Result};
@@ -17,6 +18,16 @@ pub trait Source: Send + Sync {
     /// The stream, if the source can only be decoded from its start.
     fn stream(&self) -> Option<&Stream> {
         None
+    }
+
+    /// What staging `regions` will read from a server.
+    fn wanted(&self, _regions: &[Region]) -> Result<Vec<Want>> {
+        Ok(Vec::new())
+    }
+
+    /// The objects there that hold a box, unless they are the volume's files.
+    fn objects(&self, _region: Region) -> Result<Option<Objects<'_>>> {
+        Ok(None)
     }
 }
 

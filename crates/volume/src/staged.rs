@@ -3,6 +3,7 @@
 use crate::map::Bytes;
 use crate::permutation::Permutation;
 use crate::remarks::Findings;
+use crate::store::network::Spool;
 use crate::strided::{Place, Transfer};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -24,13 +25,21 @@ pub struct Staged<'a> {
     size: usize,
     pieces: Arc<HashMap<[usize; 3], Piece<'a>>>,
     pub findings: Findings,
+    /// The last bytes that came from a server. While they are held, the next boxes need not fetch them again.
+    pub fetched: Option<Arc<Spool>>,
 }
 
 impl<'a> Staged<'a> {
     /// Pieces that hold values of `size` bytes, each inside one `cell` and inside its bytes.
     pub fn new(cell: Shape, size: usize, pieces: impl IntoIterator<Item = Piece<'a>>) -> Self {
         let indexed = |piece: Piece<'a>| ([0, 1, 2].map(|axis| piece.region.start[axis] / cell[axis]), piece);
-        Self { cell, size, pieces: Arc::new(pieces.into_iter().map(indexed).collect()), findings: Findings::default() }
+        Self {
+            cell,
+            size,
+            pieces: Arc::new(pieces.into_iter().map(indexed).collect()),
+            findings: Findings::default(),
+            fetched: None,
+        }
     }
 
     pub fn voxels(&self) -> usize {
@@ -48,6 +57,7 @@ impl<'a> Staged<'a> {
         };
         Self {
             findings: self.findings,
+            fetched: self.fetched.clone(),
             ..Self::new(order.apply(self.cell), self.size, self.pieces.values().map(piece))
         }
     }

@@ -16,6 +16,11 @@ pub fn check() -> Result<()> {
     if CONTROL.is_set() { CONTROL.with(Control::check) } else { Ok(()) }
 }
 
+/// The control of the opening, for other threads.
+pub fn control() -> Control {
+    if CONTROL.is_set() { CONTROL.with(Control::clone) } else { Control::default() }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -74,8 +74,7 @@ impl Transfer {
 
     fn copy_through(self, window: &mut Window, target: &mut [u8]) -> Result<()> {
         self.by_page_groups(&mut |part, span| {
-            let from = Place { offset: part.from.offset - span.start, ..part.from };
-            Self { from, ..part }.copy(window.touch(span)?, target);
+            part.copy_from_span(span.clone(), window.touch(span)?, target);
             Ok(())
         })
     }
@@ -116,6 +115,24 @@ impl Transfer {
             half.by_page_groups(visit)?;
         }
         Ok(())
+    }
+
+    /// Likewise, but the parts also leave out every gap that is longer than a request for a range is worth.
+    pub fn by_requests(self, visit: &mut impl FnMut(Self, Range<usize>) -> Result<()>) -> Result<()> {
+        const LONGEST_GAP: usize = 64 << 10;
+        let length = |part: &Self| part.from.span(part.shape, part.size).expect("the box is inside its array").len();
+        let slowest = self.from.axis_order(self.shape).into_iter().find(|&axis| self.shape[axis] > 1);
+        match slowest.map(|axis| self.halves(axis)) {
+            Some(halves) if length(&self) > halves.iter().map(length).sum::<usize>() + LONGEST_GAP => {
+                halves.into_iter().try_for_each(|half| half.by_requests(visit))
+            }
+            _ => self.by_page_groups(visit),
+        }
+    }
+
+    /// Copies the box from `bytes`, which are those of its `span`.
+    pub fn copy_from_span(self, span: Range<usize>, bytes: &[u8], target: &mut [u8]) {
+        Self { from: Place { offset: self.from.offset - span.start, ..self.from }, ..self }.copy(bytes, target);
     }
 
     fn halves(self, axis: usize) -> [Self; 2] {

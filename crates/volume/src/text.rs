@@ -1,10 +1,10 @@
 //! Values that are written as text, and files in which text and arrays alternate.
 
 use crate::codec::AimRuns;
+use crate::disk::File;
 use crate::encoding::Stored;
 use crate::{disk, stop};
 use std::borrow::Cow;
-use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 use voxtile_base::{Context, Result, TextEncoding};

@@ -8,10 +8,11 @@ use crate::permutation::Permutation;
 use crate::remarks::{Findings, Remarks};
 use crate::source::Source;
 use crate::staged::{Piece, Staged};
+use crate::store::network::{Remote, Scope};
 use crate::strided::{Place, TRANSPOSED};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
-use std::sync::{Once, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 use voxtile_base::options::VOXEL_SIZE;
 use voxtile_base::{Control, Dtype, Error, Periodic, Region, Resources, Result, Shape, VoxelSize};
 
@@ -58,6 +59,8 @@ pub struct Volume<'a> {
     is_oriented: bool,
     /// The header's place, if the user has overruled its voxel size.
     pub(crate) overruled: Option<voxtile_base::Place>,
+    /// The server, if it is read by URL.
+    pub(crate) remote: Option<Arc<Remote>>,
 }
 
 impl<'a> Volume<'a> {
@@ -121,6 +124,7 @@ impl<'a> Volume<'a> {
             applied: Permutation::IDENTITY,
             is_oriented: view.placement.is_oriented(),
             overruled: None,
+            remote: None,
         }
     }
 
@@ -200,7 +204,8 @@ impl<'a> Volume<'a> {
         control: &Control,
     ) -> Result<Reader<'_>> {
         self.remark();
-        Ok(self.reader_of(self.source.stage(&self.stored(regions), scratch, resources, control)?))
+        let stage = || self.source.stage(&self.stored(regions), scratch, resources, control);
+        Ok(self.reader_of(Scope::within(self.scope(control).as_ref(), stage)?))
     }
 
     /// Logs the headers' notes and warnings, once, when values are first read.
@@ -230,7 +235,8 @@ impl<'a> Volume<'a> {
 
     /// Bytes of scratch disk that [`Self::reader`] needs for these regions.
     pub fn scratch_bytes(&self, regions: &[Region]) -> u64 {
-        self.source.scratch_bytes(&self.stored(regions))
+        // Besides the values, there are the bytes that a server has sent for them, and those for the next regions.
+        self.source.scratch_bytes(&self.stored(regions)) * if self.is_remote() { 3 } else { 1 }
     }
 
     /// Whether [`Self::reader`] must decode from the volume's start, whatever the regions.

@@ -9,6 +9,7 @@ use std::process::{Command, Output, Stdio};
 use std::sync::mpsc;
 use std::time::Duration;
 use std::{env, fmt, thread};
+use voxtile_base::url;
 use voxtile_base::{Error, Result};
 
 /// How long to wait for Slurm's controller to answer.
@@ -125,6 +126,8 @@ pub fn sbatch(arguments: &[OsString], script: &str, mut note: impl FnMut(&JobId)
     for name in HIDDEN_FROM_SBATCH {
         command.env_remove(name);
     }
+    // The jobs inherit it, as they do the AWS variables.
+    command.envs(url::passed_on().map(|urls| (url::VARIABLE, urls)));
     let mut child = command.args(arguments).stdin(Stdio::null()).stdout(Stdio::piped()).spawn().map_err(|cause| {
         Error::input(format_args!("cannot start sbatch: {cause}; submit from a Slurm login node, or use --dry-run"))
     })?;

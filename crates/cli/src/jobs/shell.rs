@@ -33,7 +33,7 @@ pub fn quote_absolute(path: &Path) -> String {
     if path == Path::new("-") {
         return "-".into();
     }
-    quote_path(std::path::absolute(path).as_deref().unwrap_or(path))
+    quote_path(voxtile_base::url::absolute(path).as_deref().unwrap_or(path))
 }
 
 /// The flags for those options of `group` that are not at their defaults.

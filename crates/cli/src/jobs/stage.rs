@@ -7,13 +7,23 @@ use crate::flags::{ResourceArgs, Target};
 use clap::builder::RangedU64ValueParser;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{Group, MASK};
-use voxtile_base::{Control, ExactPath, Result};
+use voxtile_base::{Control, ExactPath, Result, url};
 use voxtile_ops::{Command, Order};
 use voxtile_pipeline::{MOST_PARTS, Origin, Summary};
 
 /// Reads a number of tasks in a job array.
 pub fn tasks() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=MOST_PARTS as u64)
+}
+
+/// For a command whose work other processes will do.
+pub fn warn_of_secrets() {
+    if url::passed_on().is_some() && std::env::var_os(url::VARIABLE).is_none() {
+        tracing::warn!(
+            "a URL's password and query are not stored; set {} to the whole URL for the jobs",
+            url::VARIABLE
+        );
+    }
 }
 
 #[derive(clap::Args)]
@@ -92,6 +102,7 @@ impl StageArgs {
             return Ok(summary);
         };
         let steps = order.prepare(shards, context)?;
+        warn_of_secrets();
         FreshStart::new(work_dir.as_deref().unwrap_or(Path::new("")), shards, &line(Verb::Step))?;
         let parts: Vec<_> = steps.parts.iter().map(ToString::to_string).collect();
         crate::print(&format!("{{\"steps\": [{}]}}\n", parts.join(", "))).map(|()| None)

@@ -66,7 +66,7 @@ impl Args {
         let filtered = &mut self.job.filtered;
         let paths = [&mut self.work_dir, &mut self.output, &mut filtered.mask, &mut self.report];
         for path in paths.into_iter().flatten().chain([&mut filtered.volume.input]) {
-            *path = std::path::absolute(&path).reading(path)?;
+            *path = voxtile_base::url::absolute(path).reading(path)?;
         }
         let (program, threads, memory) = (&locate(invoked_as)?, self.job.resources.threads, self.job.resources.memory);
         let work_dir = &self.work_dir.clone().unwrap_or_else(|| find_work(&self.job.filtered.volume.input));
@@ -78,11 +78,13 @@ impl Args {
             None => self.steps(scripts),
         };
         if self.dry_run {
+            super::stage::warn_of_secrets();
             return crate::print(&scripts.show(&chain(false)?.scripts));
         }
         // A command that is refused must leave nothing behind.
         if file.is_none() || !work_dir.is_dir() {
             chain(false)?;
+            voxtile_base::url::check_local(work_dir)?;
             std::fs::create_dir_all(work_dir).writing(work_dir)?;
         }
         let jobs = chain::submit(scripts, &self.line(file.as_ref()), || chain(true))?;

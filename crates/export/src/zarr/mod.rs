@@ -45,6 +45,7 @@ impl Store {
         contents: &Contents,
         inputs: &[PathBuf],
     ) -> Result<Self> {
+        voxtile_base::url::check_local(path)?;
         let image = image_of_labels(path).map(|image| Image::open(image, contents)).transpose()?;
         if let Ok(existing) = path.canonicalize() {
             // An image that is the input holds its labels, but is not read from them.

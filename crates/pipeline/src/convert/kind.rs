@@ -222,7 +222,7 @@ impl Converter<'_> {
     /// The budget that decoding the input takes. A reader says so when it is given none.
     fn budget_for_decoding(&self) -> u64 {
         let (none, stopped) = (Resources::new(1, 0), Control::until(Instant::now()));
-        let refusals = [Some(self.input.volume), self.input.mask].into_iter().flatten().filter_map(|volume| {
+        let refusals = self.input.volumes().filter_map(|volume| {
             volume.reader(&[self.chain.domain.region], &std::env::temp_dir(), none, &stopped).err()
         });
         let needed = |error: Error| if let Some(&Cause::Budget { needed }) = error.cause() { needed } else { 0 };
@@ -448,10 +448,6 @@ impl Delivery for Converter<'_> {
     fn add_to(&self, summary: &mut Summary) {
         self.log.add_to(summary);
         summary.threshold = self.threshold;
-        summary.warnings = [Some(self.input.volume), self.input.mask]
-            .into_iter()
-            .flatten()
-            .flat_map(|volume| volume.warnings())
-            .collect();
+        summary.warnings = self.input.volumes().flat_map(|volume| volume.warnings()).collect();
     }
 }

@@ -12,7 +12,7 @@ use voxtile_base::boxes::{Grid, cells, grown};
 use voxtile_base::capacity::workers_that_fit;
 use voxtile_base::{Control, Region, Resources, Result, map_in_order};
 use voxtile_transform::{Sample, SampleBuffers};
-use voxtile_volume::{Crop, Reader, Voxels};
+use voxtile_volume::{Crop, Fetched, Reader, Volume, Voxels};
 
 /// Bytes that are read at once for a checksum.
 const CONTENT_BYTES: usize = 1 << 20;
@@ -81,7 +81,8 @@ impl<'a> Reading<'a> {
         };
         let decoding = &if rounds.len() == 1 { site.control.clone() } else { site.control.silent() };
         let mut begin = Some(begin);
-        for cells in &rounds {
+        let mut fetched = Fetched::default();
+        for (number, cells) in rounds.iter().enumerate() {
             let own;
             let (volume, mask) = match self.whole.get() {
                 Some(whole) => whole,
@@ -94,11 +95,15 @@ impl<'a> Reading<'a> {
                     &own
                 }
             };
+            drop(fetched);
             begin.take().into_iter().for_each(|begin| begin());
             let mask = mask.as_ref().map(|mask| mask as &dyn Voxels);
             let content = &|cell| content_of([Some(volume), mask], chain.reach(&grid.region(cell)), cell);
-            chain.with_sample(site.input, (volume, mask), site.control, |sample, mask_has_zero| {
-                visit(Round { cells, sample, mask_has_zero, content, resources: site.resources })
+            let next = || rounds.get(number + 1).map(|next| regions(chain, grid, next));
+            fetched = Volume::fetching(site.input.volumes(), next, (site.scratch, site.control), || {
+                chain.with_sample(site.input, (volume, mask), site.control, |sample, mask_has_zero| {
+                    visit(Round { cells, sample, mask_has_zero, content, resources: site.resources })
+                })
             })?;
         }
         Ok(())

@@ -20,6 +20,8 @@ pub fn segmentation<'a>(
 ) -> Result<Kind<'a>> {
     only_components(request, "regions are components")?;
     let job = Job { plateau: options.plateau.map(|most| most as u8), ..job(input, request, Flooding::Segment)? };
+    let region = job.filtration.domain(job.shape)?.region;
+    outputs.measured.inspect(|measured| measured.volume.confine(region));
     let regions = Regions::new(input, options, outputs)?;
     Flooder::new(input, job, false, Some(labels), Some(regions)).map(Kind::new)
 }

@@ -148,7 +148,8 @@ impl<'a> Flooder<'a> {
         let content = fill.ledger.content(fill.layout.tree.root()).unwrap_or_default();
         let path = fill.home.join(format!("{}{content:08x}", names::NESTED));
         let layout = layout(&Job { flooding: Some(Flooding::ShaveFilled), ..fill.layout.job.clone() })?;
-        let budget = &Budget::checked(&layout, 0, Resources { taken: Resources::OVERHEAD, ..budget.resources })?;
+        let resources = Resources::new(budget.resources.threads, budget.resources.memory);
+        let budget = &Budget::checked(&layout, 0, watch.input.beside_network(resources))?;
         let of_tree =
             self.part.and_then(|part| self.shaving_steps(&layout, part.shards)?.share(part.step, part.shard.index));
         let share = of_tree.clone().unwrap_or(Share { nodes: Share::whole(&layout.tree).nodes, ..fill.share.clone() });

@@ -20,6 +20,7 @@ use voxtile_base::{Dtype, Halt, Region, Resources, Result, Room, refill, with_dt
 use voxtile_flood::{Anchor, Basins};
 use voxtile_tile::Level;
 use voxtile_volume::Reader;
+use voxtile_volume::{Fetched, Volume};
 
 /// A flood whose nodes are all done.
 pub struct Flooded<'a> {
@@ -97,13 +98,17 @@ impl<'a> Painter<'a> {
         let Flooded { site, work, watch, .. } = *self.flood;
         let (tree, resources, quiet) = (&work.layout.tree, self.flood.resources(), &site.control.silent());
         let (nodes, mut rest): (Vec<_>, _) = (tree.block_nodes().collect(), self.rounds.iter().flatten());
-        for round in &self.rounds {
+        let mut fetched = Fetched::default();
+        for (number, round) in self.rounds.iter().enumerate() {
             let threads = workers_that_fit(resources, self.worker_bytes(), "paint this volume's blocks")?;
             let source = &Source::for_blocks(work, watch, round, resources, quiet)?;
             let measured = self.labelling.and_then(|labelling| labelling.wanted.measured);
             let measured = measured.map(|volume| volume.reader(&tree.regions(round), site.scratch, resources, quiet));
             let measured = &measured.transpose()?;
-            for slab in round.chunks(slab_blocks(tree, threads)) {
+            drop(fetched);
+            let next =
+                || self.rounds.get(number + 1).map(|next| work.layout.smoothing.reach(&work.layout.regions(next)));
+            let each = |slab: &[usize]| {
                 let blocks: Vec<_> = slab.iter().map(|&node| tree.nodes[node].blocks.start).collect();
                 let paint = |list: Option<&List>| {
                     let nowhere = Shelf::temporary(site.scratch);
@@ -120,8 +125,10 @@ impl<'a> Painter<'a> {
                     })
                 };
                 rest.nth(slab.len() - 1);
-                visit(&paint, rest.clone().next().copied())?;
-            }
+                visit(&paint, rest.clone().next().copied())
+            };
+            let slabs = || round.chunks(slab_blocks(tree, threads)).try_for_each(each);
+            fetched = Volume::fetching(watch.input.volumes(), next, (site.scratch, quiet), slabs)?;
         }
         Ok(())
     }

@@ -73,8 +73,9 @@ pub fn reduce(
     resources: Resources,
     control: &Control,
 ) -> Result<Summary> {
-    let (stamp, layout) = (Stamp::of(input)?, layout_for(input, request, work_dir)?);
-    let budget = Budget::checked(&layout, 0, resources)?;
+    let layout = layout_for(input, request, work_dir)?;
+    let stamp = Stamp::of(input)?;
+    let budget = Budget::checked(&layout, 0, input.beside_network(resources))?;
     let open = if Folder::is_delivered(work_dir)? { Folder::for_new_job } else { Folder::for_job };
     let (folder, share) = (open(work_dir, &layout.job)?, Share::of_shard(&layout.tree, shard));
     if share.claim.is_empty() {

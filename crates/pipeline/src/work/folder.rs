@@ -83,6 +83,7 @@ impl Folder {
         match Self::find(path)? {
             None => {
                 let made_folder = !path.exists();
+                voxtile_base::url::check_local(path)?;
                 fs::create_dir_all(path).writing(path)?;
                 let written = write_first_record(path, JOB, 0, &Header::new(job, made_folder), false);
                 if written.is_err() && made_folder {

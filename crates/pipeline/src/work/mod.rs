@@ -234,6 +234,7 @@ impl Work {
 
 /// A folder for work that nobody will resume. Dropping it removes it.
 pub fn temporary_folder(parent: &Path) -> Result<TempDir> {
+    voxtile_base::url::check_local(parent)?;
     std::fs::create_dir_all(parent).writing(parent)?;
     tempfile::Builder::new().prefix("voxtile-work-").tempdir_in(parent).writing(parent)
 }

@@ -60,6 +60,8 @@ def call(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None
         for output in arguments.keys() & OUTPUTS:
             check_output(arguments[output], [given[name] for name in arguments if not isinstance(arguments[name], str)])
     if "work_dir" in arguments and command not in ("run", "plan", "step", "forget") and "shards" not in texts:
+        if "://" in arguments["work_dir"]:
+            raise ValueError("voxtile writes to no URL; give a local folder as `work_dir`")
         os.makedirs(arguments["work_dir"], exist_ok=True)
 
     while True:

@@ -9,6 +9,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from ._call import Results, call
+from ._native import conceal
+
+
+class Secrets:
+    """The whole URLs that a work directory only names. It shows nothing, since executors log their arguments."""
+
+    def __init__(self, paths: list[Any]) -> None:
+        self.urls = {conceal(url): url for url in map(os.fsdecode, paths) if conceal(url) != url}
+
+    def __repr__(self) -> str:
+        return "Secrets()"
 
 
 def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | None = None, **given: Any) -> Results:
@@ -35,13 +46,14 @@ def stage(command: str, keywords: Mapping[str, Any], words: dict[str, str] | Non
     folder, token, steps = json.loads(call(command, options, words, **given).data)
     work_dir = folder if isinstance(folder, str) else os.fsdecode(bytes(folder))
     resources = {name: options.get(name) for name in ("threads", "memory")}
+    secrets = Secrets([given["volume"], *inputs])
     for step, parts in enumerate(steps):
-        answers = _run_all([(work_dir, token, step, index, resources) for index in range(parts)], executor)
+        answers = _run_all([(work_dir, token, step, index, resources, secrets) for index in range(parts)], executor)
     call("forget", {"work_dir": work_dir})
     return Results(None, {}, {}, answers[0])
 
 
-def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: Any) -> list[bytes]:
+def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any], Secrets]], executor: Any) -> list[bytes]:
     if executor is None:
         return [run_part(*part) for part in parts]
     futures: list[Any] = []
@@ -58,6 +70,8 @@ def _run_all(parts: list[tuple[str, str, int, int, dict[str, Any]]], executor: A
     return [future.result() for future in futures]
 
 
-def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any]) -> bytes:
+def run_part(work_dir: str, _token: str, step: int, index: int, resources: dict[str, Any], secrets: Secrets) -> bytes:
     """Does one part. Dask takes calls with equal arguments for one, so the token tells apart two jobs in one folder."""
+    for name, url in secrets.urls.items():
+        conceal(url, name)
     return call("step", {**resources, "work_dir": work_dir}, {"step": str(step), "index": str(index)}).data

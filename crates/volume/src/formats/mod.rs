@@ -3,6 +3,7 @@
 mod aim;
 mod avizo;
 mod bmp;
+mod by_url;
 mod choice;
 mod dense;
 mod dicom;
@@ -44,11 +45,14 @@ use recognise::recognise;
 use std::path::Path;
 use voxtile_base::Result;
 use voxtile_base::options::{AXES, DATASET, DTYPE, ENDIAN, OFFSET, SHAPE};
+use voxtile_base::url::is_url;
 
 /// Reads the headers of a volume. `bare` is the fallback layout for a raw file, where no flag, sidecar or name gives
 /// one.
 pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
-    let mut volume = if path.is_dir() {
+    let mut volume = if is_url(path) {
+        by_url::open(path, options, bare)
+    } else if path.is_dir() {
         if zarr::is_store(path) { zarr::open(path, options) } else { folder::open(path, options, bare) }
     } else if !path.exists() && lower_name(path).contains(['*', '?', '[']) {
         folder::open_pattern(path, options, bare)
@@ -108,7 +112,7 @@ fn check_flags(path: &Path, options: &ReadOptions, volume: &Volume, resigned: bo
         );
     }
     if options.dataset.is_some()
-        && !matches!(format, "hdf5" | "zarr" | "ome-zarr" | "ome-tiff" | "netcdf" | "vtk" | "avizo" | "dicom")
+        && !matches!(format, "hdf5" | "n5" | "zarr" | "ome-zarr" | "ome-tiff" | "netcdf" | "vtk" | "avizo" | "dicom")
     {
         refuse!(path, "a {format} file has no datasets to choose from; drop {DATASET}");
     }

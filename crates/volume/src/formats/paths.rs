@@ -1,10 +1,9 @@
 //! The names of files, and the entries of folders.
 
 use crate::codec::Packing;
-use crate::stop;
-use std::fs;
+use crate::store;
 use std::path::{Path, PathBuf};
-use voxtile_base::{Context, Result, folder_of};
+use voxtile_base::{Result, folder_of, url};
 
 pub fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
@@ -23,15 +22,14 @@ pub fn extension(path: &Path) -> String {
 
 /// The sorted entries of a folder.
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
-    let paths = fs::read_dir(folder).reading(folder)?.map(|entry| stop::check().and(Ok(entry.reading(folder)?.path())));
-    let mut paths: Vec<PathBuf> = paths.collect::<Result<_>>()?;
+    let mut paths: Vec<PathBuf> = store::of(folder).list(folder)?.collect::<Result<_>>()?;
     paths.sort();
     Ok(paths)
 }
 
 /// The file at `path`, or else one beside it whose name differs only in case.
 pub fn in_any_case(path: &Path) -> Option<PathBuf> {
-    if path.is_file() {
+    if store::is_file(path) {
         return Some(path.to_owned());
     }
     let name = lower_name(path);
@@ -39,5 +37,5 @@ pub fn in_any_case(path: &Path) -> Option<PathBuf> {
 }
 
 pub fn same_file(a: &Path, b: &Path) -> bool {
-    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
+    url::is_url(a) && a == b || a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }

@@ -1,16 +1,17 @@
 //! Volumes that are a stack of pictures, in one file or in many.
 
 use crate::axes::View;
-use crate::chunks::{Block, Chunks, Decoded};
+use crate::chunks::{Block, Chunks, Decoded, want_loaded};
 use crate::encoding::{Encoding, swap_bytes};
 use crate::map::Bytes;
 use crate::staged::{Piece, Staged};
+use crate::store::network::Want;
 use crate::strided::Place;
 use crate::{Reader, Volume, disk};
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 use std::sync::Arc;
-use voxtile_base::{Region, Result, Shape};
+use voxtile_base::{Region, Result, Shape, url::is_url};
 
 /// The most slices or pages.
 pub const MOST_PLANES: usize = 1 << 20;
@@ -33,14 +34,15 @@ impl Plane {
         if let Storage::Coded { working_bytes, .. } = self.storage { working_bytes } else { Reader::WINDOW }
     }
 
+    fn region(&self, z: usize) -> Region {
+        Region { start: [z, 0, 0], end: [z + 1, self.shape[0], self.shape[1]] }
+    }
+
     /// Fills slice `z` of the block with stored values in the given byte order.
     pub fn decode(&self, z: usize, big_endian: bool, block: &mut Block) -> Result<()> {
         match &self.storage {
             Storage::Coded { decode, .. } => decode(&self.path, z, block)?,
-            Storage::Plain(place) => {
-                let held = Region { start: [z, 0, 0], end: [z + 1, self.shape[0], self.shape[1]] };
-                block.load(held, &Bytes::map(disk::open(&self.path)?, &self.path)?, *place)?;
-            }
+            Storage::Plain(place) => block.load(self.region(z), &self.path, *place)?,
         }
         if self.encoding.big_endian != big_endian {
             let length = block.bytes.len() / block.region.shape()[0];
@@ -98,7 +100,9 @@ pub fn stack(format: &'static str, planes: Vec<Plane>, chosen: View) -> Result<V
     let view = View { extents, space, origin, ..chosen };
     let files: BTreeSet<Arc<Path>> = planes.iter().map(|plane| plane.path.clone()).collect();
     let place = |plane: &Plane| match plane.storage {
-        Storage::Plain(place) if plane.encoding == encoding && files.len() <= MOST_MAPS => Some(place),
+        Storage::Plain(place) if plane.encoding == encoding && files.len() <= MOST_MAPS && !is_url(&plane.path) => {
+            Some(place)
+        }
         _ => None,
     };
     let size = encoding.stored.size();
@@ -115,7 +119,8 @@ fn in_place(planes: &[Plane], places: &[Place], shape: Shape, size: usize) -> Re
     let is_one_file = planes.iter().all(|plane| plane.path == planes[0].path);
     for Plane { path, .. } in planes {
         if !maps.contains_key(path) {
-            let bytes = if is_one_file { Bytes::map(disk::open(path)?, path) } else { Bytes::map_one_of_many(path) };
+            let bytes =
+                if is_one_file { Bytes::map(disk::open_local(path)?, path) } else { Bytes::map_one_of_many(path) };
             maps.insert(path, bytes?);
         }
     }
@@ -149,5 +154,18 @@ impl Chunks for Planes {
     fn decode(&self, block: &mut Block) -> Result<()> {
         let slices = block.region.start[0]..block.region.end[0];
         slices.into_iter().try_for_each(|z| self.0[z].decode(z, self.0[0].encoding.big_endian, block))
+    }
+
+    fn wanted(&self, blocks: &[Region]) -> Result<Vec<Want>> {
+        let (mut wants, mut coded) = (Vec::new(), BTreeSet::new());
+        for (block, z) in blocks.iter().flat_map(|block| (block.start[0]..block.end[0]).map(move |z| (*block, z))) {
+            let plane = &self.0[z];
+            if let Storage::Plain(place) = plane.storage {
+                want_loaded(&mut wants, block, plane.encoding.stored.size(), (plane.region(z), &plane.path, place));
+            } else if coded.insert(&plane.path) {
+                wants.push(Want { key: plane.path.to_path_buf(), range: None });
+            }
+        }
+        Ok(wants)
     }
 }

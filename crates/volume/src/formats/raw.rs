@@ -7,7 +7,7 @@ use super::{metaimage, nrrd, unsupported, vol};
 use crate::axes::View;
 use crate::encoding::{Encoding, Stored};
 use crate::stream::Data;
-use crate::{ReadOptions, Volume, disk};
+use crate::{ReadOptions, Volume, disk, store};
 use std::path::{Path, PathBuf};
 use voxtile_base::options::{DTYPE, OFFSET, SHAPE};
 use voxtile_base::{Dtype, Result, folder_of, message};
@@ -86,7 +86,14 @@ pub fn has_sidecar(path: &Path, options: &ReadOptions) -> bool {
 /// first, and a fault in one of those is an error.
 fn through_sidecar(path: &Path, options: &ReadOptions) -> Result<Option<Volume<'static>>> {
     let is_header = |entry: &PathBuf| ["mhd", "nhdr"].contains(&extension(entry).as_str());
-    let headers = entries(folder_of(path)).unwrap_or_default().into_iter().filter(is_header);
+    // A web server lists nothing, so there only the usual names are tried.
+    let usual = |_| {
+        let names = ["mhd", "nhdr"]
+            .into_iter()
+            .flat_map(|ending| [path.with_extension(ending), path.with_added_extension(ending)]);
+        names.filter(|name| store::is_file(name)).collect()
+    };
+    let headers = entries(folder_of(path)).unwrap_or_else(usual).into_iter().filter(is_header);
     let name = format!("{}.", lower_name(path));
     let own = |header: &PathBuf| {
         let stem = lower_name(&header.with_extension(""));

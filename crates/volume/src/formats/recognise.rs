@@ -19,7 +19,7 @@ pub fn recognise(path: &Path, options: &ReadOptions) -> Result<Option<Open>> {
     if options.ignores_headers() {
         return Ok(None);
     }
-    if zarr::METADATA.contains(&lower_name(path).as_str()) {
+    if zarr::is_metadata(&lower_name(path)) {
         return Ok(Some(|path, options| zarr::open(folder_of(path), options)));
     }
     // Files with headers have extents in their names too, but seldom a type as well.

@@ -116,16 +116,12 @@ pub fn refuse_by_content(path: &Path) -> Result<()> {
     refuse_any(path, formats().filter(|format| format.extensions.contains(&extension(path).as_str())))
 }
 
-/// Refuses a folder that is a store of chunks other than Zarr.
-pub fn refuse_store(folder: &Path) -> Result<()> {
-    if folder.join("attributes.json").is_file() || extension(folder) == "n5" {
-        refuse!(folder, "N5 is not supported; convert it to Zarr or HDF5, for instance with Fiji's N5 exporter");
-    }
-    Ok(())
-}
-
 /// Refuses a volume in Neuroglancer's precomputed format, and its description, scales and chunks.
 pub fn refuse_precomputed(path: &Path) -> Result<()> {
+    // Behind a server, each look would be a request for a file that nobody has named.
+    if voxtile_base::url::is_url(path) {
+        return Ok(());
+    }
     // `part` is the name in `folder` that leads to the path.
     let describes = |folder: &Path, part: Option<&Path>| {
         let info = decode_text(&head(&folder.join("info"), 1 << 20).unwrap_or_default());

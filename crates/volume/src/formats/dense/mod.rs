@@ -1,6 +1,7 @@
 //! The common case of most formats: a header, then a dense array.
 
 mod parts;
+mod ranged;
 
 use super::header::packing_at;
 use crate::axes::View;
@@ -12,9 +13,12 @@ use crate::stream::{Data, Notation, Stream};
 use crate::surplus::{LONGEST_LINE_END, is_line_end};
 use crate::{ReadOptions, Volume, disk};
 use std::path::Path;
-use voxtile_base::{Periodic, Result};
+use voxtile_base::{Periodic, Result, url::is_url};
 
 pub use crate::surplus::Surplus;
+
+pub const ONE_STREAM: &str =
+    "a file that is compressed as a whole, or is text, is not read by URL; download it, and give its path";
 
 /// A dense array, as its header describes it.
 pub struct Dense {
@@ -64,6 +68,7 @@ impl Dense {
         let path = data.path.clone();
         let mut volume = match (data.packing, data.notation) {
             (None, Notation::Binary) => self.mapped(&path, data.start.saturating_add(data.skip)),
+            _ if is_url(&path) => refuse!(&path, "{ONE_STREAM}"),
             _ => self.streamed(data),
         }?;
         volume.info.files = vec![path, header.to_owned()];
@@ -107,7 +112,10 @@ impl Dense {
         self.check_size(path, offset, self.bytes())?;
         let mut place = self.view.place(self.encoding.stored.size(), self.fortran);
         place.offset += offset as usize;
-        Ok(Volume::plain(self.format, self.view, self.encoding, Bytes::map(disk::open(path)?, path)?, place))
+        if is_url(path) {
+            return Ok(ranged::volume(self, path, place));
+        }
+        Ok(Volume::plain(self.format, self.view, self.encoding, Bytes::map(disk::open_local(path)?, path)?, place))
     }
 
     /// A stream's length is known only once it is decoded, but gzip's last four bytes hold it modulo 2^32.

@@ -1,8 +1,8 @@
 //! A file's bytes in order, inflated if need be.
 
+use crate::disk::File;
 use crate::{damage, disk};
 use flate2::bufread::DeflateDecoder;
-use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;

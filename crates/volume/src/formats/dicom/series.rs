@@ -8,6 +8,7 @@ use crate::Remarks;
 use crate::formats::paths::{entries, file_name, lower_name};
 use crate::formats::planes::check_count;
 use crate::remarks::some_of;
+use crate::store::{self, network::each_header};
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -141,8 +142,9 @@ fn join_single_slices(all: Vec<Series>, may_be_numbered: bool) -> Vec<Series> {
 /// Refuses a file that is named like the DICOM `files` but is not among them. A slice without an extension that has
 /// lost its start does not look like DICOM, and at the end of a series it would leave no gap.
 fn check_namesakes(input: &Path, files: &[PathBuf]) -> Result<()> {
-    let pattern = glob::Pattern::new(&lower_name(input)).ok().filter(|_| !input.exists());
-    if pattern.is_none() && !input.is_dir() {
+    let pattern =
+        glob::Pattern::new(&lower_name(input)).ok().filter(|_| !store::is_file(input) && !store::is_folder(input));
+    if pattern.is_none() && !store::is_folder(input) {
         return Ok(());
     }
     let without_digits = |path: &PathBuf| file_name(path).replace(|letter: char| letter.is_ascii_digit(), "");
@@ -153,7 +155,7 @@ fn check_namesakes(input: &Path, files: &[PathBuf]) -> Result<()> {
         if is_input
             && !known.contains(&file_name(&path))
             && templates.contains(&without_digits(&path))
-            && path.is_file()
+            && store::is_file(&path)
         {
             refuse!(&path, "is named like the DICOM files beside it, but is not DICOM; copy it again, or move it away");
         }
@@ -165,8 +167,8 @@ fn check_namesakes(input: &Path, files: &[PathBuf]) -> Result<()> {
 fn gather<'a>(input: &Path, files: &'a [PathBuf]) -> Result<(Vec<Series<'a>>, Vec<&'a Path>)> {
     let (mut all, mut others, mut tables) = (BTreeMap::new(), Vec::new(), Arc::default());
     let mut image_classes = BTreeSet::new();
-    for path in files {
-        let file = File::read(path)?;
+    for (path, file) in files.iter().zip(each_header(files, File::read)) {
+        let file = file?;
         let attributes = &file.attributes;
         let class = attributes.text(if attributes.has(CLASS) { CLASS } else { MEDIA_CLASS });
         let Some(pixels) = &file.pixels else {

@@ -4,8 +4,9 @@ use super::scanner::{Projections, Reconstruction, at_any_depth, below};
 use super::series::{Kind, Series, is_disc_index};
 use super::words::{has_word, names_slices};
 use crate::formats::paths::{entries, extension, file_name};
-use crate::formats::{unsupported, zarr};
+use crate::formats::zarr;
 use crate::remarks::some_of;
+use crate::store;
 use crate::{Fact, ReadOptions, Remarks};
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
@@ -51,7 +52,7 @@ fn may_name_a_sample(series: &Series) -> bool {
 /// The series among `paths` that is the volume. `input` is their folder, or the pattern that they match.
 pub fn choose(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, remarks: &mut Remarks) -> Result<Series> {
     let mut all = Series::gather(paths.iter().cloned());
-    let is_folder = input.is_dir();
+    let is_folder = store::is_folder(input);
     // The files at the top of a disc are its viewer's, unless they are DICOM.
     if is_folder && paths.iter().any(|path| is_disc_index(path)) && all.iter().all(|series| series.kind != Kind::Dicom)
     {
@@ -154,7 +155,7 @@ fn refuse_previews(
         let larger = others.iter().filter(is_larger).map(Series::pattern);
         let deeper = inner.iter().filter(|inner| inner.bytes() > least).map(Reconstruction::name);
         let stores = if is_one_picture(chosen) { entries(folder)? } else { Vec::new() };
-        let stores = stores.iter().filter(|path| path.is_dir() && zarr::is_store(path));
+        let stores = stores.iter().filter(|path| store::is_folder(path) && zarr::is_store(path));
         let likelier: Vec<String> = larger.chain(deeper).chain(stores.map(|path| path.display().to_string())).collect();
         if !likelier.is_empty() {
             let (pattern, likelier) = (chosen.pattern(), some_of(likelier));
@@ -212,14 +213,14 @@ fn doubt_projections(
 
 /// Refuses a folder that has no series of slices, and names what it holds instead.
 fn refuse_folder<T>(input: &Path, paths: &[PathBuf], all: &[Series], inner: &[Reconstruction]) -> Result<T> {
-    unsupported::refuse_store(input)?;
     let files = all
         .iter()
         .filter(|series| series.kind == Kind::Other || !is_named_as_no_slices(series) && !are_references(series))
         .map(Series::pattern);
     let mut candidates: Vec<String> = inner.iter().map(Reconstruction::name).chain(files).collect();
     candidates.dedup();
-    let folders: Vec<_> = paths.iter().filter(|path| path.is_dir() && !file_name(path).starts_with('.')).collect();
+    let folders: Vec<_> =
+        paths.iter().filter(|path| store::is_folder(path) && !file_name(path).starts_with('.')).collect();
     let instead = match &candidates[..] {
         [] if !folders.is_empty() => {
             format!(

@@ -12,6 +12,7 @@ use super::paths::{entries, file_name, lower_name};
 use super::tiff::FileSet;
 use super::{dicom, picture_file, unsupported, vol};
 use crate::remarks::some_of;
+use crate::store;
 use crate::{Fact, ReadOptions, Remarks, Volume};
 use scanner::{Projections, Reconstruction};
 use series::{Kind, Series};
@@ -97,7 +98,7 @@ fn from_files(input: &Path, paths: Vec<PathBuf>, options: &ReadOptions, bare: &R
         Kind::Other => headerless::open(input, series, options, bare),
     }?;
     volume.info.remarks.merge(remarks);
-    logs::apply(&mut volume.info, input.is_dir());
+    logs::apply(&mut volume.info, store::is_folder(input));
     Ok(volume)
 }
 

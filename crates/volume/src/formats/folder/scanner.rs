@@ -5,6 +5,7 @@ use super::words::{has_word, names_slices};
 use crate::formats::header::Lines;
 use crate::formats::paths::{entries, extension, file_name, lower_name};
 use crate::formats::vol;
+use crate::store;
 use crate::{ReadOptions, Volume};
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::path::{Path, PathBuf};
@@ -190,7 +191,9 @@ pub fn at_any_depth(paths: &[PathBuf]) -> Vec<Reconstruction> {
 
 fn subfolders(paths: &[PathBuf]) -> impl Iterator<Item = &PathBuf> {
     // Nikon keeps the projections for a trial slice in a folder of their own.
-    paths.iter().filter(|path| !lower_name(path).starts_with(".") && lower_name(path) != "centreslice" && path.is_dir())
+    paths.iter().filter(|path| {
+        !lower_name(path).starts_with(".") && lower_name(path) != "centreslice" && store::is_folder(path)
+    })
 }
 
 fn series_in(folder: &Path, paths: Vec<PathBuf>) -> Option<Reconstruction> {

@@ -8,7 +8,8 @@ use crate::formats::pictures::is_slice;
 use crate::formats::planes::check_count;
 use crate::formats::{dicom, picture_file};
 use crate::remarks::some_of;
-use crate::{ReadOptions, Remarks, stop};
+use crate::store::{self, network::each_header};
+use crate::{ReadOptions, Remarks, disk, stop};
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
@@ -40,7 +41,7 @@ pub struct Series {
 
 /// Hidden files, like macOS's `._` companions, are not data.
 fn is_visible_file(path: &Path) -> bool {
-    !lower_name(path).starts_with('.') && !path.is_dir()
+    !lower_name(path).starts_with('.') && !store::is_folder(path)
 }
 
 pub fn is_picture(path: &Path) -> bool {
@@ -72,8 +73,9 @@ impl Series {
     /// The series among `paths`, the longest first. A file by itself is a series of one.
     pub fn gather(paths: impl IntoIterator<Item = PathBuf>) -> Vec<Self> {
         let mut all = BTreeMap::<_, Vec<_>>::new();
-        for path in paths.into_iter().take_while(|_| stop::check().is_ok()) {
-            let Some(kind) = kind(&path) else { continue };
+        let paths = Vec::from_iter(paths);
+        for (kind, path) in each_header(&paths, kind).zip(paths.iter().cloned()).take_while(|_| stop::check().is_ok()) {
+            let Some(kind) = kind else { continue };
             let (template, numbers) = if kind == Kind::Dicom { ("DICOM".into(), Vec::new()) } else { split(&path) };
             all.entry((kind, template)).or_default().push((numbers, path));
         }
@@ -96,7 +98,7 @@ impl Series {
 
     pub fn bytes(&self) -> u64 {
         let paths = self.paths().take_while(|_| stop::check().is_ok());
-        paths.filter_map(|path| path.metadata().ok()).map(|metadata| metadata.len()).sum()
+        paths.filter_map(|path| disk::size_at(path).ok()).sum()
     }
 
     /// A pattern that matches the series, or the path of a file by itself.

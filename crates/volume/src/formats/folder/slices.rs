@@ -6,6 +6,7 @@ use crate::formats::picture_file;
 use crate::formats::pictures::Pictures;
 use crate::formats::planes::check_count;
 use crate::permutation::Permutation;
+use crate::store::network::each_header;
 use crate::{ReadOptions, Remarks, Volume};
 use std::collections::HashSet;
 use std::path::Path;
@@ -29,8 +30,9 @@ pub fn open(input: &Path, series: Series, options: &ReadOptions) -> Result<Volum
     }
     check_own(first, &all)?;
     let are_stacks = all.planes.len() > 1;
-    for path in &files[1..] {
-        let part = open_part(path, &options, is_confirmed)?;
+    for (path, part) in files[1..].iter().zip(each_header(&files[1..], |path| open_part(path, &options, is_confirmed)))
+    {
+        let part = part?;
         check_own(path, &part)?;
         // In a series of stacks, only the last may have a single slice.
         if (part.planes.len() > 1) != are_stacks && !(are_stacks && path == last) {

@@ -5,6 +5,7 @@ mod header;
 use super::choice::choose;
 use super::header::as_typed;
 use crate::axes::View;
+use crate::disk::File;
 use crate::encoding::{Encoding, Stored};
 use crate::map::Bytes;
 use crate::placement::{Placement, known_unit};
@@ -12,8 +13,6 @@ use crate::remarks::Remarks;
 use crate::strided::Place;
 use crate::{ReadOptions, Volume, disk};
 use header::{Attributes, Header, Variable, number};
-use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 use voxtile_base::options::DTYPE;
 use voxtile_base::{Dtype, Result};
@@ -58,7 +57,8 @@ pub fn open(path: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let within: usize = view.origin.iter().zip(&strides).map(|(index, stride)| index * stride).sum();
     let place =
         Place { offset: variable.start as usize + within, strides: view.along(0, |axis| strides[axis] as isize) };
-    let mut volume = Volume::plain("netcdf", view, Encoding::new(stored, true), Bytes::map(file, path)?, place);
+    let mut volume =
+        Volume::plain("netcdf", view, Encoding::new(stored, true), Bytes::map(disk::open_local(path)?, path)?, place);
     volume.info.files = vec![path.to_owned()];
     Ok(volume)
 }
@@ -154,8 +154,7 @@ impl Array<'_> {
             Some(Dtype::F64) => DEFAULT_FILL.to_be_bytes().to_vec(),
             _ => return,
         };
-        let mut value = vec![0; fill.len()];
-        if self.file.read_exact_at(&mut value, last).is_ok() && value == fill {
+        if disk::read_at(self.file, self.path, last, fill.len() as u64).is_ok_and(|value| value == fill) {
             remarks.warn(
                 "the last voxel has netCDF's value for data that was never written; check that the file is complete",
             );

@@ -1,10 +1,10 @@
 //! The container of TIFF and BigTIFF: a chain of directories of tagged values.
 
 use crate::disk;
+use crate::disk::File;
 use crate::formats::header::{Binary, LONGEST_HEADER};
 use crate::formats::planes::check_count;
 use std::collections::HashSet;
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use voxtile_base::{Result, decode_text};

@@ -5,11 +5,11 @@
 
 use crate::chunks::LARGEST_CHUNK;
 use crate::codec::{self, Codec};
+use crate::disk::File;
 use crate::formats::header::Binary;
 use crate::{damage, disk};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use std::fs::File;
 use std::path::Path;
 use voxtile_base::Result;
 

@@ -1,8 +1,8 @@
 //! Reads the JSON of a store, and the fields in it.
 
-use super::store::Store;
 use crate::damage;
 use crate::formats::header::LONGEST_HEADER;
+use crate::store::Store;
 use serde_json::Value;
 use std::path::Path;
 use voxtile_base::{Error, Result, decode_text};

@@ -2,6 +2,7 @@
 
 use super::codecs::{Pipeline, codec, only_rounds};
 use super::json::{REMEDY, bad, extents, list, name};
+use super::keys::Style;
 use crate::Remarks;
 use crate::axes::{checked_extents, storage_order};
 use crate::encoding::{Encoding, Stored};
@@ -19,9 +20,7 @@ pub struct Metadata {
     /// A stored value.
     pub fill: Vec<u8>,
     pub pipeline: Pipeline,
-    /// Whether keys start with `c`.
-    pub prefixed: bool,
-    pub separator: char,
+    pub style: Style,
     pub remarks: Remarks,
 }
 
@@ -91,8 +90,7 @@ fn version_2(path: &Path, fields: &Value) -> Result<Metadata> {
         encoding,
         fill: Vec::new(),
         pipeline,
-        prefixed: false,
-        separator,
+        style: Style::Zarr { prefixed: false, separator },
         remarks: Remarks::default(),
     })
 }
@@ -126,5 +124,5 @@ fn version_3(path: &Path, fields: &Value) -> Result<Metadata> {
     }
     let encoding = Encoding::new(stored, pipeline.big_endian == Some(true));
     let separator = separator(path, &keys["configuration"]["separator"], if prefixed { '/' } else { '.' })?;
-    Ok(Metadata { shape, encoding, fill: Vec::new(), pipeline, prefixed, separator, remarks })
+    Ok(Metadata { shape, encoding, fill: Vec::new(), pipeline, style: Style::Zarr { prefixed, separator }, remarks })
 }

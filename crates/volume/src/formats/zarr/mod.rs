@@ -1,4 +1,4 @@
-//! Zarr stores of version 2 and 3, and OME-Zarr's pyramids in them.
+//! Stores of chunks: Zarr 2 and 3 with OME-Zarr's pyramids, and N5.
 //!
 //! The `zarrs` crate is not used. By its documentation it reads only the part of version 2 that version 3 can express,
 //! and it decodes on a thread pool of its own, while here each worker's buffers must be known beforehand to keep within
@@ -8,33 +8,34 @@ mod array;
 mod attributes;
 mod codecs;
 mod json;
+mod keys;
 mod metadata;
+mod n5;
 mod shard;
-mod store;
 mod transforms;
 mod tree;
-mod zipped;
-
-pub use tree::METADATA;
 
 use super::unsupported;
 use crate::chunks::Decoded;
 use crate::remarks::some_of;
+use crate::store::{self, Store, Zipped};
 use crate::{ReadOptions, Volume};
 use array::Array;
 use metadata::Metadata;
 use std::path::{Path, PathBuf};
-use store::{Folders, Store};
 use tree::{Level, Node};
 use voxtile_base::Result;
 use voxtile_base::options::DATASET;
-use zipped::Zipped;
 
-const N5: &str = "holds N5, which is not supported; export it as Zarr or HDF5, for instance with Fiji";
+/// Whether a file of this name makes its folder an array or a group.
+pub fn is_metadata(name: &str) -> bool {
+    tree::METADATA.contains(&name) || name == n5::ATTRIBUTES
+}
 
-/// Whether `folder` holds the metadata of a Zarr array or group.
+/// Whether `folder` holds the metadata of an array or a group.
 pub fn is_store(folder: &Path) -> bool {
-    tree::is_node(&Folders, folder)
+    let store = &*store::of(folder);
+    tree::is_node(store, folder) || n5::is_node(store, folder)
 }
 
 /// The folder of the array that is `wanted`, or of the only one.
@@ -45,17 +46,21 @@ fn choose(store: &dyn Store, root: &Path, wanted: &str) -> Result<PathBuf> {
     let start = root.join(wanted);
     match &tree::arrays(store, &start)?[..] {
         [folder] => Ok(folder.clone()),
-        [] if tree::holds_n5(store, &start) => refuse!(root, "{N5}"),
+        [] if n5::is_within(store, &start) => refuse!(root, "holds N5; give the folder of its attributes.json"),
         [] if wanted.is_empty() => refuse!(root, "this Zarr group holds no array; check that all of it was copied"),
         [] => {
-            refuse!(root, "has no array {wanted:?}; choose with {DATASET} from: {}", names(&tree::arrays(store, root)?))
+            let others = tree::arrays(store, root).map(|all| format!(" from: {}", names(&all)));
+            refuse!(root, "has no array {wanted:?}; choose with {DATASET}{}", others.unwrap_or_default())
         }
         found => refuse!(root, "holds several arrays; choose one with {DATASET}: {}", names(found)),
     }
 }
 
 pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
-    open_in(Box::new(Folders), root, options)
+    let store = store::of(root);
+    let start = root.join(options.dataset.as_deref().unwrap_or_default().trim_matches('/'));
+    let is_zarr = tree::is_node(&*store, root) || tree::is_node(&*store, &start) || !n5::is_node(&*store, root);
+    if is_zarr { open_in(store, root, options) } else { n5::open(store, root, options) }
 }
 
 /// Opens the store in a zip file, which may be in a folder there. Refuses any other archive.
@@ -83,9 +88,6 @@ fn open_in(owned: Box<dyn Store>, root: &Path, options: &ReadOptions) -> Result<
     let folder = choose(store, root, wanted)?;
     let node = Node::read(store, &folder)?;
     let Some((fields, file)) = &node.array else {
-        if tree::holds_n5(store, &folder) {
-            refuse!(root, "{N5}");
-        }
         refuse!(
             &folder,
             "this level of the pyramid is missing; copy the store again, or choose another with {DATASET}"

@@ -1,11 +1,12 @@
 //! A shard: several chunks, or smaller shards, and an index that says where each is.
 
 use super::codecs::Sharding;
-use super::store::Object;
 use crate::codec::{self, Codec};
 use crate::damage;
 use crate::formats::header::Binary;
+use crate::store::Object;
 use std::iter::zip;
+use std::ops::Range;
 use std::path::Path;
 use std::rc::Rc;
 use voxtile_base::Result;
@@ -32,15 +33,23 @@ impl Span {
         Ok(Self { holder: self.holder.clone(), offset: self.offset + offset, length })
     }
 
-    /// Undoes the `codecs`, at no step of which there are more than `limit` bytes.
-    pub fn decode(&self, path: &Path, codecs: &[Codec], limit: usize, what: &str) -> Result<Vec<u8>> {
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.offset + self.length
+    }
+
+    /// Its bytes, which are at most `limit`.
+    pub fn read(&self, path: &Path, limit: usize, what: &str) -> Result<Vec<u8>> {
         if self.length > limit as u64 {
             damaged!(path, "{} bytes are too many for {what} of this array", self.length);
         }
-        let stored = self.holder.read(self.offset, self.length)?;
-        let decoded = codecs.iter().rev().try_fold(stored, |bytes, codec| codec.decode(bytes, limit));
-        decoded.map_err(|cause| damage(path, format_args!("cannot decode {what}: {cause}")))
+        self.holder.read(self.offset, self.length)
     }
+}
+
+/// Undoes the `codecs`, at no step of which there are more than `limit` bytes.
+pub fn decode(path: &Path, stored: Vec<u8>, codecs: &[Codec], limit: usize, what: &str) -> Result<Vec<u8>> {
+    let decoded = codecs.iter().rev().try_fold(stored, |bytes, codec| codec.decode(bytes, limit));
+    decoded.map_err(|cause| damage(path, format_args!("cannot decode {what}: {cause}")))
 }
 
 /// What all shards at one depth of nesting have in common.
@@ -89,13 +98,15 @@ impl Layout {
 
     pub fn open(&self, path: &Path, mut body: Span) -> Result<Shard> {
         if self.is_whole() {
-            let bytes = body.decode(path, &self.sharding.codecs, self.limit as usize, "a shard")?;
+            let stored = body.read(path, self.limit as usize, "a shard")?;
+            let bytes = decode(path, stored, &self.sharding.codecs, self.limit as usize, "a shard")?;
             body = Span::whole(Box::new(bytes));
         }
         let offset = if self.sharding.index_first { 0 } else { body.length.saturating_sub(self.index_bytes) };
         let checksum = self.sharding.index_checksum.then_some(Codec::Crc32c);
         let index = body.part(path, offset, self.index_bytes)?;
-        Ok(Shard { index: index.decode(path, checksum.as_slice(), self.index_bytes as usize, "the index")?, body })
+        let stored = index.holder.read_index(index.offset, index.length)?;
+        Ok(Shard { index: decode(path, stored, checksum.as_slice(), self.index_bytes as usize, "the index")?, body })
     }
 
     /// The entry that holds the array's `chunk`; `None` if it was never written.

@@ -1,13 +1,14 @@
 //! The tree of a store: its groups, its arrays, and OME-Zarr's pyramids.
 
 use super::json::{json, list};
-use super::store::Store;
 use crate::Remarks;
+use crate::store::Store;
 use serde_json::Value;
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use voxtile_base::options::DATASET;
-use voxtile_base::{Context, Result};
+use voxtile_base::url::{self, is_url};
+use voxtile_base::{Context, Error, Result, message};
 
 /// The files that make a folder an array or a group.
 pub const METADATA: [&str; 4] = ["zarr.json", ".zarray", ".zgroup", ".zattrs"];
@@ -19,7 +20,11 @@ pub fn is_node(store: &dyn Store, folder: &Path) -> bool {
 
 /// The sorted keys right below `folder`.
 pub fn entries(store: &dyn Store, folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut keys = store.list(folder)?.collect::<Result<Vec<_>>>()?;
+    let unlisted = |cause: Error| match is_url(folder) {
+        true => cause.reworded(message!("{cause}, or name the array in this group with {DATASET}")),
+        false => cause,
+    };
+    let mut keys = store.list(folder).map_err(unlisted)?.collect::<Result<Vec<_>>>()?;
     keys.sort();
     Ok(keys)
 }
@@ -97,16 +102,6 @@ pub fn arrays(store: &dyn Store, folder: &Path) -> Result<Vec<PathBuf>> {
     Ok(if found.is_empty() { coordinates } else { found })
 }
 
-/// Whether `folder`, or one in it, has N5's metadata.
-pub fn holds_n5(store: &dyn Store, folder: &Path) -> bool {
-    entries(store, folder)
-        .unwrap_or_default()
-        .iter()
-        .map(PathBuf::as_path)
-        .chain([folder])
-        .any(|folder| store.has(&folder.join("attributes.json")))
-}
-
 /// An array's place in a pyramid.
 pub struct Level {
     pub group: PathBuf,
@@ -120,14 +115,16 @@ pub struct Level {
 
 impl Level {
     pub fn of(store: &dyn Store, folder: &Path) -> Result<Option<Self>> {
-        let given = std::path::absolute(folder).reading(folder)?;
+        let given = url::absolute(folder).reading(folder)?;
         for group in given.ancestors().skip(1).take_while(|group| is_node(store, group)) {
             if let Some(level) = Self::within(group, Node::read(store, group)?, &given) {
                 return Ok(Some(Self { is_listed_plainly: level.entry["path"].is_string(), ..level }));
             }
         }
         let real = store.resolve(folder)?;
-        let mut groups = real.ancestors().skip(1).filter(|group| is_node(store, group));
+        // A server has no links, and what lies far above the store is not the user's.
+        let most = if is_url(folder) { 2 } else { usize::MAX };
+        let mut groups = real.ancestors().skip(1).take(most).filter(|group| is_node(store, group));
         Ok(groups.find_map(|group| Self::within(group, Node::read(store, group).ok()?, &real)))
     }
 
@@ -160,6 +157,10 @@ impl Level {
 /// Warns if another copy of the metadata, which zarr-python might use instead, competes with the `fields` in the
 /// array's own `file`.
 pub fn check_copies(store: &dyn Store, folder: &Path, fields: &Value, file: &Path, remarks: &mut Remarks) {
+    // A server may deny these files, and a warning is not worth their megabytes.
+    if is_url(folder) {
+        return;
+    }
     let is_new = file.ends_with("zarr.json");
     if is_new && store.has(&folder.join(".zarray")) {
         remarks.warn("the array has both a zarr.json and a .zarray; the second is ignored");

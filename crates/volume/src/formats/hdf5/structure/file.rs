@@ -40,7 +40,7 @@ pub struct File {
 
 impl File {
     pub fn open(path: &Path) -> Result<Self> {
-        let metadata = disk::open(path)?.metadata().reading(path)?;
+        let metadata = disk::open_local(path)?.metadata().reading(path)?;
         if head(path, HDF4_MAGIC.len())? == HDF4_MAGIC {
             refuse!(path, "is HDF4, which is not supported; convert it to HDF5 with h4toh5");
         }

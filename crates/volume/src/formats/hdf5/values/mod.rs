@@ -21,7 +21,6 @@ use crate::chunks::{Block, Chunks, Decoded};
 use crate::encoding::Encoding;
 use crate::formats::dense::{Dense, Surplus};
 use crate::formats::planes;
-use crate::map::Bytes;
 use crate::stream::Data;
 use crate::strided::Place;
 use crate::{ReadOptions, Reader, Volume, codec, disk};
@@ -94,11 +93,10 @@ impl Dataset {
             }
             Store::Compact(bytes) => block.put(whole, bytes, place),
             Store::Contiguous(start) => {
-                let bytes = Bytes::map(disk::open(&self.path)?, &self.path)?;
-                if bytes.len() < start + view.values() * self.size() {
+                if disk::size_at(&self.path)? < (start + view.values() * self.size()) as u64 {
                     refuse!(&self.path, "has become shorter while it was read; run the command again");
                 }
-                block.load(whole, &bytes, Place { offset: start + place.offset, ..place })?;
+                block.load(whole, &self.path, Place { offset: start + place.offset, ..place })?;
             }
             Store::Chunked(chunked) => chunked.read(self, view, block)?,
             Store::Mosaic(mosaic) => mosaic.read(self, view, block)?,

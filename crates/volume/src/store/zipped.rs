@@ -1,7 +1,7 @@
 //! A store in one zip file. The `zip` crate finds the entries. Their bytes are read here, since it gives one entry at a
 //! time and only from its start, and threads need ranges of shards.
 
-use super::store::{Object, Store};
+use super::{Object, Store};
 use crate::{damage, disk, stop};
 use flate2::Crc;
 use flate2::read::DeflateDecoder;
@@ -28,7 +28,7 @@ pub struct Zipped {
 impl Zipped {
     pub fn open(path: &Path) -> Result<Self> {
         let broken = |cause| damage(path, format_args!("cannot be read as a zip file: {cause}"));
-        let file = disk::open(path)?;
+        let file = disk::open_local(path)?;
         let archive = ZipArchive::new(BufReader::new(file.try_clone().reading(path)?)).map_err(broken)?;
         let mut numbers = BTreeMap::new();
         for (number, name) in archive.file_names().enumerate() {
