@@ -82,7 +82,7 @@ fn the_rust_api_takes_any_number_of_threads_and_the_last_value_of_an_option() {
 #[test]
 fn the_crates_that_all_fronts_share_name_options_only_by_their_constants() {
     // The options of other programs, and those that only the command has.
-    let others = ["--raw", "--shard", "--json", "--dry-run"];
+    let others = ["--raw", "--format", "--shard", "--json", "--dry-run"];
     let crates = Path::new(env!("CARGO_MANIFEST_DIR")).join("crates").read_dir().unwrap();
     let mut paths: Vec<_> = crates.map(|entry| entry.unwrap().path().join("src")).collect();
     paths.retain(|path| path.is_dir() && !path.ends_with("cli/src"));

@@ -47,7 +47,7 @@ def write_stores(scan: Any) -> None:
 
 
 def rows(volume: str, *flags: str, **variables: str) -> str:
-    return voxtile("run", volume, "--tile=12", "-o", "-", *flags, **variables)
+    return voxtile("run", volume, "--tile=12", "-o", "-", *flags, code=0, **variables)
 
 
 def compare(place: str, names: list[str], **variables: str) -> None:
@@ -92,7 +92,7 @@ def check_s3(port: int) -> None:
     assert rows(signed) == rows("data/scan.npy")
     shard = ["reduce", "s3://closed/data/two.zarr", "--tile=12", "--work-dir=work", "--shard"]
     variables = {"AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}", **KEYS}
-    voxtile(*shard, "0/2", **variables)
+    voxtile(*shard, "0/2", code=0, **variables)
     s3.put_object(Bucket="closed", Key="data/two.zarr/6.2.5", Body=Path("data/two.zarr/1.1.1").read_bytes())
     assert "before it changed" in voxtile(*shard, "1/2", code=2, **variables)
     print("ok: listings in pages, wrong keys, a signed URL and a changed chunk")

@@ -173,3 +173,22 @@ fn a_silent_server_is_asked_again_and_does_not_delay_a_stop() {
     assert_eq!(child.wait().unwrap().code(), Some(75));
     assert!(start.elapsed() < Duration::from_secs(25), "a request was waited for");
 }
+
+#[test]
+fn a_server_that_finds_nothing_by_head_has_its_chunks_all_the_same() {
+    let site = Site::new();
+    site.server.behave(|request, answer| if request.method == "HEAD" { Answer::of(404, "") } else { answer(request) });
+    site.is_read_right("WEB/v.zarr");
+}
+
+#[test]
+fn a_level_whose_pyramid_is_denied_gets_a_warning() {
+    let site = Site::of(crate::volumes::fixtures());
+    site.server
+        .behave(|request, answer| if request.path.contains("zarr/0/") { answer(request) } else { Answer::of(403, "") });
+    site.says(
+        0,
+        "info WEB/v3.ome.zarr/0 --axes tczyx --time 0 --channel 1",
+        &["v3.ome.zarr/zarr.json is taken to be missing"],
+    );
+}

@@ -166,6 +166,7 @@ fn raw_files_are_laid_out_by_flags_names_and_sidecars() {
     ] {
         site.is_read_right(input);
     }
+    site.says(0, "info WEB/v_33x33x40_uint8.raw", &["from the name alone"]);
     fs::create_dir(site.sandbox.path("slices")).unwrap();
     values.chunks(33 * 33).enumerate().for_each(|(z, slice)| site.sandbox.write(&format!("slices/z {z}.dat"), slice));
     site.is_read_right("s3://b/slices/ --shape 40,33,33 --dtype u8");
@@ -200,15 +201,31 @@ fn other_urls_are_refused_with_the_remedy() {
         site.says(2, line, &["writes to no URL", "local path"]);
     }
     site.says(2, "summary WEB/want.csv", &["only a volume", "download"]);
-    site.says(2, "info WEB/scan.h5", &["HDF5", "download"]);
     site.says(2, "info WEB/v.npy.gz", &["compressed", "download"]);
     site.says(2, "info gs://b/v.zarr", &["https://storage.googleapis.com/"]);
     assert_eq!(site.server.requests().len(), 0);
     assert_eq!(site.sandbox.list("."), ["v.npy", "v.zarr", "want.csv"]);
+    site.says(2, "info WEB/scan.h5", &["HDF5", "download"]);
     site.says(2, "info WEB/w.zarr", &["w.zarr", "check the URL"]);
     site.says(2, "info s3://b/w.npy", &["w.npy", "check the URL"]);
     site.sandbox.write(".zgroup", "{}");
     site.says(2, "info WEB/", &["lists no files", "--dataset"]);
     site.is_read_right("WEB/ --dataset v.zarr");
     site.is_read_right("s3://b");
+    for name in ["0", "em.raw", "a%41"] {
+        std::os::unix::fs::symlink("v.zarr", site.sandbox.path(name)).unwrap();
+    }
+    site.sandbox.write(".zattrs", r#"{"bioformats2raw.layout": 3}"#);
+    ["WEB/", "WEB/em.raw", "WEB/ --dataset a%41"].into_iter().for_each(|input| drop(site.is_read_right(input)));
+}
+
+#[test]
+fn jpeg_2000_slices_are_not_fetched_to_be_counted() {
+    let site = Site::of(fixtures());
+    site.says(0, "info s3://b/jpeg2000-slices", &["3 slices"]);
+    let middle = site.sandbox.list("jpeg2000-slices").into_iter().find(|name| name.contains("_9.")).unwrap();
+    assert!(site.server.requests().iter().all(|request| !request.path.ends_with(&middle)));
+    let other = site.sandbox.list("jpeg2000-palette").remove(0);
+    site.sandbox.write(&format!("jpeg2000-slices/{middle}"), site.sandbox.read(&format!("jpeg2000-palette/{other}")));
+    site.says(2, "run s3://b/jpeg2000-slices -o p.csv", &[&middle]);
 }

@@ -1,6 +1,6 @@
 //! Secrets reach the server, and nothing else.
 
-use super::server::Answer;
+use super::server::{Answer, Request};
 use super::{Site, said};
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
@@ -113,4 +113,18 @@ fn two_queries_on_one_path_are_two_volumes() {
         answer(&named)
     });
     site.is_read_right("WEB/get.npy?v --mask WEB/get.npy?mask");
+
+    site.says(0, "run WEB/get.npy?v --mask WEB/get.npy?mask -o p.csv --shards 1 --work-dir w", &[]);
+    let [volume, mask] = ["get.npy?v", "get.npy?mask"].map(|name| site.server.url(name));
+    said(site.command("step w 0 0").env("VOXTILE_URLS", format!("{mask} {volume}")), 2, &["hidden=URL"]);
+    said(site.command("step w 0 0").env("VOXTILE_URLS", format!("hidden2={mask} hidden={volume}")), 0, &[]);
+
+    // Files of one size and time have one tag on many servers.
+    site.server.behave(|request, answer| {
+        let mut answer = answer(&Request { path: request.path.replace("get", &request.query), ..request.clone() });
+        answer.headers.insert("etag", "same".into());
+        answer
+    });
+    site.says(0, "reduce WEB/get.npy?v --work-dir h", &[]);
+    site.says(2, "run WEB/get.npy?mask --work-dir h -o q.csv", &["before it changed"]);
 }

@@ -38,7 +38,9 @@ pub fn gzip(bytes: &[u8]) -> Vec<u8> {
     let blocks = bytes.len().div_ceil(u16::MAX.into()).max(1);
     for (number, block) in bytes.chunks(u16::MAX.into()).chain([&[][..]]).take(blocks).enumerate() {
         let length = block.len() as u16;
-        stream.extend([&[u8::from(number + 1 == blocks)][..], &length.to_le_bytes(), &(!length).to_le_bytes(), block].concat());
+        stream.extend(
+            [&[u8::from(number + 1 == blocks)][..], &length.to_le_bytes(), &(!length).to_le_bytes(), block].concat(),
+        );
     }
     [stream, [crc32fast::hash(bytes), bytes.len() as u32].map(u32::to_le_bytes).concat()].concat()
 }

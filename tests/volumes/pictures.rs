@@ -156,16 +156,14 @@ fn ccitt_slices_hold_their_bits() {
 #[test]
 fn an_unsupported_format_is_named_and_not_called_damaged() {
     let sandbox = Sandbox::new();
-    fs::create_dir(sandbox.path("store")).unwrap();
-    for (name, bytes, input, format) in [
-        ("a.mat", &b"MATLAB 5.0 MAT-file"[..], "a.mat", "MAT 5"),
-        ("a_2x2x2.edf", b"{\nHeaderID = EH:000001", "a_2x2x2.edf", "EDF"),
-        ("a.dat", b"\x0e\x03\x13\x01", "a.dat", "HDF4"),
-        ("a.png", b"\xff\xd8\xff\xe0", "a.png", "JPEG"),
-        ("store/attributes.json", br#"{"n5": "2.5"}"#, "store", "N5"),
+    for (name, bytes, format) in [
+        ("a.mat", &b"MATLAB 5.0 MAT-file"[..], "MAT 5"),
+        ("a_2x2x2.edf", b"{\nHeaderID = EH:000001", "EDF"),
+        ("a.dat", b"\x0e\x03\x13\x01", "HDF4"),
+        ("a.png", b"\xff\xd8\xff\xe0", "JPEG"),
     ] {
         sandbox.write(name, bytes);
-        let said = String::from_utf8(sandbox.command(&format!("info {input}")).output().unwrap().stderr).unwrap();
+        let said = String::from_utf8(sandbox.command(&format!("info {name}")).output().unwrap().stderr).unwrap();
         assert!(said.contains(format) && said.contains("not supported") && !said.contains("damaged"), "{said}");
     }
 }

@@ -47,8 +47,11 @@ pub fn trim_memory() {
 /// Gives back what the arena of a thread that ends has kept, which [`trim_memory`] cannot reach. Many threads of one pass
 /// would otherwise leave a few MiB each to the next, whose one worker may need the whole budget.
 pub fn empty_own_arena() {
+    // The lock is held, so that no other thread sets the threshold back too early.
     #[cfg(target_env = "gnu")]
-    if let true = *IS_PROMPT.lock().unwrap_or_else(PoisonError::into_inner) {
+    if let is_prompt = IS_PROMPT.lock().unwrap_or_else(PoisonError::into_inner)
+        && *is_prompt
+    {
         // glibc shortens an arena only when a block of 64 KiB or more is freed in it.
         const BLOCK: usize = 64 << 10;
         // SAFETY: these calls only set a threshold.

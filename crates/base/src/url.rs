@@ -58,12 +58,20 @@ pub fn conceal(path: &Path) -> PathBuf {
 
 fn conceal_in(secrets: &mut BTreeMap<PathBuf, String>, path: &Path) -> PathBuf {
     let text = path.to_string_lossy();
-    let Some((scheme, rest)) = split(Path::new(&*text)) else { return path.to_owned() };
+    let Some((scheme, rest)) = split(Path::new(text.trim())) else {
+        // A URL after a flag, a quote or another program's prefix has the same secrets.
+        let Some(end) = text.find("://").filter(|_| text.contains(['@', '?'])) else { return path.to_owned() };
+        let (prefix, url) =
+            text.split_at(text[..end].trim_end_matches(|letter: char| letter.is_ascii_alphanumeric()).len());
+        let name = is_url(Path::new(url)).then(|| format!("{prefix}{}", conceal_in(secrets, Path::new(url)).display()));
+        return name.map_or(path.to_owned(), PathBuf::from);
+    };
     let scheme = scheme.to_lowercase();
+    let rest = &if scheme == "s3" { rest.to_owned() } else { rest.replace(' ', "%20") };
     // On S3 these marks belong to a key or a pattern, unless they start a signature.
     let (bare, query) = match rest.find(['?', '#']) {
         Some(at) if scheme != "s3" || rest[at..].contains('=') => rest.split_at(at),
-        _ => (rest, ""),
+        _ => (&**rest, ""),
     };
     let authority = &bare[..bare.find('/').unwrap_or(bare.len())];
     let has_no_port = |host: &str| {
@@ -95,27 +103,35 @@ pub fn adopt(name: &Path, whole: &str) {
 
 /// The whole URL behind what [`conceal`] has made of it.
 pub fn reveal(name: &Path) -> Result<String> {
-    if !split(name).is_some_and(|(_, rest)| rest.split('/').next().is_some_and(|authority| authority.contains('@'))) {
-        return Ok(name.to_string_lossy().into_owned());
+    let Some(label) = label_of(name) else { return Ok(name.to_string_lossy().into_owned()) };
+    if let Some(whole) = secrets().get(name).cloned() {
+        return Ok(whole);
     }
-    let mut passed = BTreeMap::new();
-    for url in std::env::var(VARIABLE).unwrap_or_default().split_whitespace() {
-        conceal_in(&mut passed, Path::new(url));
-    }
-    let own = secrets().get(name).cloned();
-    own.or(passed.remove(name)).ok_or_else(|| {
-        let cause = format_args!("its password or query is stored nowhere; set {VARIABLE} to the whole URL");
-        Error::in_file(name, cause)
-    })
+    // Only a label tells apart two URLs of one path.
+    let (passed, first) =
+        (std::env::var(VARIABLE).unwrap_or_default(), name.to_string_lossy().replacen(label, HIDDEN, 1));
+    let is_same = |url: &&str| conceal_in(&mut BTreeMap::new(), Path::new(url)) == Path::new(&first);
+    let labelled =
+        passed.split_whitespace().filter_map(|entry| entry.strip_prefix(label)?.strip_prefix('=')).find(is_same);
+    let plain: Vec<_> = passed.split_whitespace().filter(is_same).collect();
+    let remedy = match (labelled, &plain[..]) {
+        (Some(url), _) => return Ok(url.into()),
+        (None, &[url]) if label == HIDDEN => return Ok(url.into()),
+        (None, []) if label == HIDDEN => format!("set {VARIABLE} to the whole URL"),
+        _ => format!("put {label}=URL in {VARIABLE}, with the whole URL"),
+    };
+    Err(Error::in_file(name, format_args!("its password or query is stored nowhere; {remedy}")))
+}
+
+/// What stands in a name for its secrets, like `hidden2`.
+fn label_of(name: &Path) -> Option<&str> {
+    Some(split(name)?.1.split('/').next()?.split_once('@')?.0)
 }
 
 /// The value of [`VARIABLE`] that gives another process the secrets of this one, if that has any.
 pub fn passed_on() -> Option<String> {
-    let mut own: Vec<_> = secrets().clone().into_iter().collect();
-    // Shorter names were given out first.
-    own.sort_by_key(|(name, _)| (name.as_os_str().len(), name.clone()));
-    let urls: Vec<_> = own.into_iter().map(|(_, url)| url.replace(' ', "%20")).collect();
-    (!urls.is_empty()).then(|| format!("{} {}", urls.join(" "), std::env::var(VARIABLE).unwrap_or_default()))
+    let own: Vec<_> = secrets().iter().filter_map(|(name, url)| Some(format!("{}={url}", label_of(name)?))).collect();
+    (!own.is_empty()).then(|| format!("{} {}", own.join(" "), std::env::var(VARIABLE).unwrap_or_default()))
 }
 
 #[cfg(test)]
@@ -138,6 +154,9 @@ mod tests {
             ("https://me:p?ss@host/a.npy", "https://hidden2@invalid-url"),
             ("s3://key:se/cret@bucket/a", "s3://hidden@invalid-url"),
             ("s3://bucket/a?X-Amz-Signature=1", "s3://hidden@bucket/a"),
+            (" http://host/a b?k=1", "http://hidden@host/a%20b"),
+            ("--mask=http://host/m?to=http://x", "--mask=http://hidden@host/m"),
+            ("cache::http://me:pass@host/c", "cache::http://hidden@host/c"),
             ("ftp://me:pass@host/a", "ftp://hidden@host/a"),
         ] {
             assert_eq!(conceal_in(secrets, Path::new(given)).to_str(), Some(name));

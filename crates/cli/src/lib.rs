@@ -66,7 +66,8 @@ impl Command {
 pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     voxtile_base::allocator::fit_address_space();
     voxtile_base::allocator::return_memory_promptly();
-    let args: Vec<_> = args.into_iter().map(without_secrets).collect();
+    // This comes first, since even a usage error repeats its argument.
+    let args: Vec<OsString> = args.into_iter().map(|argument| url::conceal(argument.as_ref()).into()).collect();
     let cli = match Cli::try_parse_from(&args) {
         Ok(cli) => cli,
         Err(usage) => {
@@ -89,22 +90,6 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> u8 {
     };
     let _ = writeln!(io::stderr(), "voxtile: {error}");
     code
-}
-
-/// Conceals a URL, also right after its flag. This comes first, since even a usage error repeats its argument.
-fn without_secrets(argument: OsString) -> OsString {
-    let text = argument.to_string_lossy();
-    let flag = match text.strip_prefix('-') {
-        Some(rest) if rest.starts_with('-') => text.find('=').map_or(0, |at| at + 1),
-        Some(_) => 2 + usize::from(text.get(2..3) == Some("=")),
-        None => 0,
-    };
-    match text.split_at_checked(flag) {
-        Some((flag, value)) if url::is_url(Path::new(value)) => {
-            format!("{flag}{}", url::conceal(Path::new(value)).display()).into()
-        }
-        _ => argument,
-    }
 }
 
 /// Prints a command's report as JSON, or else as its `text`. A signal meanwhile makes the command fail, as it does earlier.

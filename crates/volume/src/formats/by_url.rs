@@ -8,10 +8,10 @@ use super::{folder, npy, raw, zarr};
 use crate::codec::Packing;
 use crate::store::network::{Remote, Scope};
 use crate::{ReadOptions, Volume, stop, store};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use voxtile_base::{Result, folder_of};
 
-/// Formats that are not read by URL and are known by their extensions, so that no request is needed to refuse them.
+/// Formats that are not read by URL and are named in the refusal, with their extensions.
 const LOCAL_FORMATS: [(&str, &str); 8] = [
     ("TIFF", "tif tiff btf"),
     ("HDF5", "h5 hdf5 hdf he5 nxs ims"),
@@ -29,14 +29,21 @@ const OTHER_FORMAT: &str = "is not read by URL; download it, and give its path. 
 pub fn open(url: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
     let control = stop::control();
     let remote = Remote::new(url, control.clone())?;
+    // The name becomes a part of the URL.
+    let dataset =
+        options.dataset.as_ref().map(|name| if remote.is_bucket() { name.clone() } else { name.replace('%', "%25") });
+    let options = &ReadOptions { dataset, ..options.clone() };
     let mut volume = Scope::within(Some(&Scope::new(&remote, &control)), || choose(&remote, url, options, bare))?;
-    let denied = remote.denied(url);
-    if let Some((key, _)) = denied
-        .iter()
-        .find(|(key, _)| key.ends_with(".zattrs") && volume.info.files.iter().any(|file| file.ends_with(".zarray")))
-    {
+    let has_old_format = volume.info.files.iter().any(|file| file.ends_with(".zarray"));
+    let is_level = lower_name(url).trim_start_matches('s').parse::<u8>().is_ok();
+    let matters = |key: &PathBuf| match key.starts_with(url) {
+        true => key.ends_with(".zattrs") && has_old_format,
+        false => is_level && zarr::is_metadata(&lower_name(key)),
+    };
+    if let Some(key) = remote.denied(folder_of(url)).into_iter().map(|denial| denial.0).find(matters) {
         volume.info.remarks.warn(format_args!(
-            "the server denies what is missing, so {} is taken to be missing; if it exists, it may name other axes",
+            "the server denies even what is missing, so {} is taken to be missing; \
+             if it exists, it may give other axes or a voxel size",
             key.display()
         ));
     }
@@ -57,22 +64,23 @@ fn choose(remote: &Remote, url: &Path, options: &ReadOptions, bare: &ReadOptions
         );
     } else if zarr::is_metadata(&lower_name(url)) {
         return zarr::open(folder_of(url), options);
-    } else if let Some((format, _)) = local.filter(|_| !options.ignores_headers() && !store::is_folder(url)) {
-        refuse!(url, "a {format} file {OTHER_FORMAT}");
     } else if Packing::of_name(url).is_some() {
         refuse!(url, "{ONE_STREAM}");
-    }
-    let is_array = ["npy", "raw"].contains(&ending.as_str()) && store::is_file(url);
-    if !is_array && zarr::is_store(url) {
-        return zarr::open(url, options);
-    } else if !is_array && store::is_folder(url) {
-        return folder::open(url, options, bare);
     }
     // A web server may answer for a folder with a page.
     let is_page = || {
         let start = head(url, 256).unwrap_or_default().to_ascii_lowercase();
         [&b"<!doctype html"[..], b"<html"].iter().any(|tag| start.trim_ascii_start().starts_with(tag))
     };
+    let is_array = ["npy", "raw"].contains(&ending.as_str()) && store::is_file(url) && !is_page();
+    let dataset = options.dataset.as_ref().map(|name| url.join(name.trim_matches('/')));
+    if !is_array && (zarr::is_store(url) || dataset.is_some_and(|folder| zarr::is_store(&folder))) {
+        return zarr::open(url, options);
+    } else if !is_array && store::is_folder(url) {
+        return folder::open(url, options, bare);
+    } else if let Some((format, _)) = local.filter(|_| !options.ignores_headers()) {
+        refuse!(url, "a {format} file {OTHER_FORMAT}");
+    }
     if !is_array && (!store::is_file(url) || is_page()) {
         if let Some((_, denial)) = remote.denied(url).pop() {
             return Err(denial);

@@ -9,7 +9,8 @@ use crate::encoding::{Encoding, Stored};
 use crate::stream::Data;
 use crate::{ReadOptions, Volume, disk, store};
 use std::path::{Path, PathBuf};
-use voxtile_base::options::{DTYPE, OFFSET, SHAPE};
+use voxtile_base::options::{DTYPE, ENDIAN, OFFSET, SHAPE};
+use voxtile_base::url::is_url;
 use voxtile_base::{Dtype, Result, folder_of, message};
 
 pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Volume<'static>> {
@@ -29,10 +30,11 @@ pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Vo
     }
     let Some(shape @ [z, y, x]) = shape else {
         unsupported::refuse_by_content(path)?;
+        let header = if is_url(path) { "download it with its header" } else { "put its .mhd or .nhdr beside it" };
         refuse!(
             path,
             "has no header that voxtile knows; for a raw file give {SHAPE} Z,Y,X and {DTYPE}, \
-             put its .mhd or .nhdr beside it, or name it like scan_256x256x128_uint16.raw (X×Y×Z)"
+             {header}, or name it like scan_256x256x128_uint16.raw (X×Y×Z)"
         );
     };
     let view = View::unnamed(path, &shape.map(|extent| extent as u64), options)?;
@@ -75,7 +77,14 @@ pub fn open(path: &Path, options: &ReadOptions, bare: &ReadOptions) -> Result<Vo
             needs(dtype)
         );
     }
-    dense(dtype).open(path, data)
+    let mut volume = dense(dtype).open(path, data)?;
+    if is_url(path) && options.shape.or(bare.shape).is_none() && entries(folder_of(path)).is_err() {
+        volume.info.remarks.warn(format_args!(
+            "the server lists no files, so the layout is from the name alone; \
+             if a header beside it says otherwise, give {SHAPE}, {DTYPE} and {ENDIAN}"
+        ));
+    }
+    Ok(volume)
 }
 
 pub fn has_sidecar(path: &Path, options: &ReadOptions) -> bool {

@@ -1,10 +1,12 @@
 //! A series of pictures, each a slice or a stack of slices.
 
 use super::series::Series;
+use crate::chunks::Block;
+use crate::encoding::Encoding;
 use crate::formats::paths::file_name;
 use crate::formats::picture_file;
 use crate::formats::pictures::Pictures;
-use crate::formats::planes::check_count;
+use crate::formats::planes::{Plane, Storage, check_count};
 use crate::permutation::Permutation;
 use crate::store::network::each_header;
 use crate::{ReadOptions, Remarks, Volume};
@@ -12,6 +14,7 @@ use std::collections::HashSet;
 use std::path::Path;
 use voxtile_base::Result;
 use voxtile_base::options::{AXES, CHANNEL, TIME};
+use voxtile_base::url::is_url;
 
 pub fn open(input: &Path, series: Series, options: &ReadOptions) -> Result<Volume<'static>> {
     let mut remarks = Remarks::default();
@@ -30,8 +33,12 @@ pub fn open(input: &Path, series: Series, options: &ReadOptions) -> Result<Volum
     }
     check_own(first, &all)?;
     let are_stacks = all.planes.len() > 1;
-    for (path, part) in files[1..].iter().zip(each_header(&files[1..], |path| open_part(path, &options, is_confirmed)))
-    {
+    // Opening such a file takes all its bytes.
+    let is_deferred = is_url(first) && all.format == "jpeg2000";
+    let model = (all.planes[0].shape, all.planes[0].encoding.clone(), all.planes[0].working_bytes());
+    let open =
+        |path| if is_deferred { Ok(deferred(path, &options, &model)) } else { open_part(path, &options, is_confirmed) };
+    for (path, part) in files[1..].iter().zip(each_header(&files[1..], open)) {
         let part = part?;
         check_own(path, &part)?;
         // In a series of stacks, only the last may have a single slice.
@@ -84,6 +91,24 @@ fn open_part(path: &Path, options: &ReadOptions, is_confirming: bool) -> Result<
             AXES.set_to("zyx")
         ),
     }
+}
+
+/// A slice that is taken to have the first one's shape and encoding until it is decoded.
+fn deferred(
+    path: &Path,
+    options: &ReadOptions,
+    (shape, encoding, working_bytes): &([usize; 2], Encoding, u64),
+) -> Pictures {
+    let (options, model) = (options.clone(), (*shape, encoding.clone()));
+    let decode = move |path: &Path, z: usize, block: &mut Block| match &open_part(path, &options, false)?.planes[..] {
+        [own] if (own.shape, own.encoding.clone()) == model => own.decode(z, model.1.big_endian, block),
+        _ => refuse!(path, "slice {z} has another size or type than the first; remove or replace it"),
+    };
+    // The first slice may be empty, and its file small. This one is read twice.
+    let working_bytes = working_bytes + (2 * shape[0] * shape[1] * encoding.stored.size()) as u64;
+    let storage = Storage::Coded { chunk: *shape, working_bytes, decode: Box::new(decode) };
+    let planes = vec![Plane { path: path.into(), shape: *shape, encoding: encoding.clone(), storage }];
+    Pictures { planes, ..Pictures::default() }
 }
 
 /// Refuses a file whose planes are in other files, which would then be read twice.

@@ -59,7 +59,9 @@ fn choose(store: &dyn Store, root: &Path, wanted: &str) -> Result<PathBuf> {
 pub fn open(root: &Path, options: &ReadOptions) -> Result<Volume<'static>> {
     let store = store::of(root);
     let start = root.join(options.dataset.as_deref().unwrap_or_default().trim_matches('/'));
-    let is_zarr = tree::is_node(&*store, root) || tree::is_node(&*store, &start) || !n5::is_node(&*store, root);
+    let is_zarr = tree::is_node(&*store, root)
+        || tree::is_node(&*store, &start)
+        || !n5::is_node(&*store, root) && !n5::is_node(&*store, &start);
     if is_zarr { open_in(store, root, options) } else { n5::open(store, root, options) }
 }
 

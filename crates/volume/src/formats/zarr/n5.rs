@@ -42,7 +42,8 @@ pub fn is_node(store: &dyn Store, folder: &Path) -> bool {
     };
     has(folder)
         || has(&folder.join(FINEST))
-        || extension(folder) == "n5" && (store.is_folder(folder) || store.has(&folder.join(ATTRIBUTES)))
+        || folder.ancestors().any(|folder| extension(folder) == "n5")
+            && (store.is_folder(folder) || store.has(&folder.join(ATTRIBUTES)))
 }
 
 /// Whether `folder`, or one in it, is.

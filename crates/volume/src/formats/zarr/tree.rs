@@ -54,6 +54,17 @@ impl Node {
         lists.into_iter().find_map(Value::as_array).map_or(&[], Vec::as_slice)
     }
 
+    /// The members of this group in a `folder` that cannot be listed, if OME-Zarr says how to find them.
+    fn members(&self, store: &dyn Store, folder: &Path) -> Option<Vec<PathBuf>> {
+        let fields = self.attributes.get("ome").unwrap_or(&self.attributes);
+        let series =
+            (0..).map(|number: usize| folder.join(number.to_string())).take_while(|image| is_node(store, image));
+        let labels = fields["labels"]
+            .as_array()
+            .map(|names| names.iter().filter_map(|name| Some(folder.join(name.as_str()?))).collect());
+        labels.or_else(|| fields.get("bioformats2raw.layout").map(|_| series.take(10).collect()))
+    }
+
     /// The array's lists of names for its axes: that of version 3, and xarray's.
     pub fn dimension_names(&self) -> [&[Value]; 2] {
         let own = self.array.as_ref().map_or(&[][..], |array| list(&array.0["dimension_names"]));
@@ -85,7 +96,9 @@ fn level_folder(group: &Path, level: &Value) -> Option<PathBuf> {
 pub fn arrays(store: &dyn Store, folder: &Path) -> Result<Vec<PathBuf>> {
     let (mut found, mut coordinates) = (Vec::new(), Vec::new());
     let (mut seen, mut left) = (HashSet::new(), vec![folder.to_owned()]);
-    while let Some(folder) = left.pop() {
+    // On a server each costs several requests, and a few show that there is a choice.
+    let most = if is_url(folder) { 10 } else { usize::MAX };
+    while let Some(folder) = left.pop().filter(|_| found.len() < most) {
         if !is_node(store, &folder) || !seen.insert(store.resolve(&folder)?) {
             continue;
         }
@@ -93,7 +106,9 @@ pub fn arrays(store: &dyn Store, folder: &Path) -> Result<Vec<PathBuf>> {
         if node.array.is_some() {
             if node.is_coordinate(&folder) { &mut coordinates } else { &mut found }.push(folder);
         } else if node.pyramids().is_empty() {
-            left.extend(entries(store, &folder)?.into_iter().rev());
+            left.extend(
+                entries(store, &folder).or_else(|cause| node.members(store, &folder).ok_or(cause))?.into_iter().rev(),
+            );
         } else {
             found.extend(node.pyramids().iter().filter_map(|pyramid| level_folder(&folder, &pyramid["datasets"][0])));
             found.dedup();

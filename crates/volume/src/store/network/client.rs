@@ -16,6 +16,7 @@ use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, http};
@@ -40,6 +41,7 @@ enum Site {
 pub struct Client {
     agent: Agent,
     site: Site,
+    is_frail: Arc<AtomicBool>,
 }
 
 fn variable(names: &[&str]) -> Option<String> {
@@ -109,7 +111,17 @@ impl Client {
             .timeout_recv_response(silence)
             .timeout_per_read(silence)
             .timeout_per_write(silence);
-        Ok(Self { agent: config.build().into(), site })
+        Ok(Self { agent: config.build().into(), site, is_frail: Arc::default() })
+    }
+
+    /// Whether the server has spoken HTTP/1.0, as Python's does. Such a one lets only a few connections wait.
+    pub fn is_frail(&self) -> bool {
+        self.is_frail.load(Relaxed)
+    }
+
+    /// The URL's query, which may choose among data.
+    pub fn query(&self) -> &str {
+        if let Site::Web { address, .. } = &self.site { address.query().unwrap_or_default() } else { "" }
     }
 
     /// What to do about a server that denies access.
@@ -151,7 +163,9 @@ impl Client {
         let mut listing = bucket.list_objects_v2(credentials.as_ref());
         listing.with_prefix(prefix);
         (!is_deep).then(|| listing.with_delimiter("/"));
-        token.map(|token| listing.with_continuation_token(token));
+        if let Some(token) = token {
+            listing.with_continuation_token(token);
+        }
         let (response, mut text) = (self.follow(Method::Get, listing.sign(SIGNED_FOR), None)?, String::new());
         let Some(response) = response.if_found()? else { return Ok(Page { is_missing: true, ..Page::default() }) };
         response.decoded()?.take(LONGEST_PAGE).read_to_string(&mut text)?;
@@ -199,8 +213,10 @@ impl Client {
             request = request.header("range", format!("bytes={}-{}", range.start, range.end - 1));
         }
         let (agent, request) = (self.agent.clone(), request.body(()).map_err(ureq::Error::from));
+        let is_frail = self.is_frail.clone();
         Response::receive(move || {
             let (head, body) = agent.run(request.map_err(fault)?).map_err(fault)?.into_parts();
+            is_frail.store(head.version == http::Version::HTTP_10, Relaxed);
             let text = |value: &http::HeaderValue| String::from_utf8_lossy(value.as_bytes()).into_owned();
             let headers = head.headers.iter().map(|(name, value)| (name.to_string(), text(value))).collect();
             Ok((head.status.as_u16(), headers, body.into_reader()))

@@ -26,6 +26,7 @@ use voxtile_base::{Control, Error, Region, Result, address_space, url};
 
 /// The requests that are made at once.
 pub const CONNECTIONS: usize = 64;
+const FEW_CONNECTIONS: usize = 4;
 
 /// The stack of a thread that only waits for the server.
 const STACK: usize = 512 << 10;
@@ -39,6 +40,8 @@ pub struct Remote {
     origin: String,
     client: Client,
     has_answered: AtomicBool,
+    /// Whether it has found an object by the method HEAD.
+    answers_head: AtomicBool,
     versions: versions::Versions,
     survey: Mutex<survey::Survey>,
     spools: spool::Spools,
@@ -74,10 +77,10 @@ impl Remote {
             ),
         }
         let authority = rest.split('/').next().unwrap_or_default();
-        let (has_answered, versions, spools, seen) = Default::default();
+        let (has_answered, answers_head, versions, spools, seen) = Default::default();
         let (origin, client) = (format!("{scheme}://{authority}"), Client::new(name, scheme, authority)?);
         let survey = Mutex::new(survey::Survey { control, ..Default::default() });
-        Ok(Arc::new(Self { origin, client, has_answered, versions, survey, spools, seen }))
+        Ok(Arc::new(Self { origin, client, has_answered, answers_head, versions, survey, spools, seen }))
     }
 
     /// A key's path below the host or the bucket, unless it leads out of that.
@@ -175,7 +178,8 @@ pub fn in_parallel<I: Send, T: Send>(
 ) -> Result<()> {
     let (scope, items) = (&Scope::current().expect("a URL is read within a scope"), items.into_iter());
     // Each thread reserves address space for its stack.
-    let most = if address_space().is_some() { most.min(CONNECTIONS / 8) } else { most };
+    let most =
+        if address_space().is_some() || scope.remote.client.is_frail() { most.min(FEW_CONNECTIONS) } else { most };
     let (threads, items) = (items.size_hint().1.map_or(most, |count| count.min(most)), &Mutex::new(items));
     let (sender, results) = crossbeam::channel::bounded(most);
     std::thread::scope(|threads_scope| {

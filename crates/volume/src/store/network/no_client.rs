@@ -12,6 +12,14 @@ impl Client {
         refuse!(name, "this voxtile was built without the feature `remote`; build it with that, or download the volume")
     }
 
+    pub fn is_frail(&self) -> bool {
+        match *self {}
+    }
+
+    pub fn query(&self) -> &str {
+        match *self {}
+    }
+
     pub fn remedy_for_denial(&self) -> &'static str {
         match *self {}
     }

@@ -11,6 +11,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxtile_base::{Error, Result, folder_of};
 
+type Page = Arc<Vec<u8>>;
+
 /// Headers are read a few bytes at a time, so they are fetched in pages of this size, and the last few are kept.
 const PAGE: u64 = 8 << 10;
 const KEPT_PAGES: usize = 4 * CONNECTIONS;
@@ -25,7 +27,7 @@ const NO_SUCH_NAME: &str = "voxtile-no-such-object";
 #[derive(Default)]
 pub struct Seen {
     /// An object's id, an offset and the bytes there, the oldest first.
-    pages: VecDeque<(u64, u64, Arc<Vec<u8>>)>,
+    pages: VecDeque<(u64, u64, Page)>,
     folders: HashSet<u64>,
     /// The folders whose entries are all known.
     listed: HashSet<u64>,
@@ -66,7 +68,7 @@ impl Remote {
         }
     }
 
-    fn fetch_page(&self, key: &Path, range: Range<u64>) -> Result<Option<(Arc<Vec<u8>>, u64)>, Fault> {
+    fn fetch_page(&self, key: &Path, range: Range<u64>) -> Result<Option<(Page, u64)>, Fault> {
         let Some((bytes, size)) = self.get_bytes(key, range.clone())? else { return Ok(None) };
         let (bytes, pages) = (Arc::new(bytes), &mut locked(&self.seen).pages);
         pages.push_back((id(key), range.start, bytes.clone()));
@@ -100,7 +102,7 @@ impl Remote {
         let start = range.start / PAGE * PAGE;
         let bytes = match range.end - range.start {
             0 => Some(Vec::new()),
-            ..=PAGE => {
+            1..=PAGE => {
                 let page =
                     self.fetch_page(key, start..size.min(range.end.next_multiple_of(PAGE).max(start + length)))?;
                 page.and_then(|(bytes, _)| part(start, &bytes))

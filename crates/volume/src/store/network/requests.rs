@@ -70,12 +70,14 @@ impl Remote {
     pub(super) fn head(&self, key: &Path) -> Result<bool, Fault> {
         let Some(path) = self.path_of(key) else { return Ok(false) };
         match self.retried(key, || self.client.send(Method::Head, &path, None)?.if_found()) {
-            // A signature may be for one method only.
-            Err(Fault::Denied(_)) => Ok(self.get(key, Some(0..1), &mut |_, _| Ok(()))?.is_some()),
-            response => {
-                let version = response?.map(|response| response.version());
-                Ok(self.versions.pin(key, version).map(|()| version.is_some())?)
+            Ok(Some(response)) => {
+                self.answers_head.store(true, Relaxed);
+                Ok(self.versions.pin(key, Some(response.version())).map(|()| true)?)
             }
+            Ok(None) if self.answers_head.load(Relaxed) => Ok(self.versions.pin(key, None).map(|()| false)?),
+            // A signature may be for one method only, and some servers find nothing by any other.
+            Ok(None) | Err(Fault::Denied(_)) => Ok(self.get(key, Some(0..1), &mut |_, _| Ok(()))?.is_some()),
+            Err(fault) => Err(fault),
         }
     }
 

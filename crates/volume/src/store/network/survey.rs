@@ -64,7 +64,7 @@ impl Remote {
     }
 
     fn sum(&self, keys: impl Iterator<Item = PathBuf>) -> u32 {
-        let (mut checksum, mut untagged) = (0, None);
+        let (mut checksum, mut untagged) = (crc32c::crc32c(self.client.query().as_bytes()), None);
         for key in keys {
             let version = self.versions.get(&key).flatten();
             let numbers =

@@ -29,7 +29,9 @@ pub struct Version {
 impl Version {
     pub fn new(tag: Option<&str>, size: Option<u64>) -> Self {
         // Listings, and servers that compress, write the same tag in other ways.
-        let checksum = |tag: &str| crc32c::crc32c(tag.trim_start_matches("W/").trim_matches('"').as_bytes()).max(1);
+        let checksum = |tag: &str| {
+            crc32c::crc32c(tag.trim_start_matches("W/").trim_matches('"').trim_end_matches("-gzip").as_bytes()).max(1)
+        };
         Self { tag: tag.map_or(0, checksum), size: size.unwrap_or(u64::MAX) }
     }
 
