@@ -85,8 +85,9 @@ fn labels_and_their_table_are_those_of_the_definition() {
                 case.words,
                 if plateau == 32 { String::new() } else { format!("--plateau {plateau}") }
             );
-            // Seeds are sorted, and regions summed, in several rounds.
-            exits(0, sandbox.command(&line).env("VOXTILE_TEST_SEEDS_AT_ONCE", "3").output().unwrap());
+            // Seeds are sorted, and regions summed, in several rounds, and left-over edges wait on disk.
+            let limits = [("VOXTILE_TEST_SEEDS_AT_ONCE", "3"), ("VOXTILE_TEST_EDGES_AT_ONCE", "5")];
+            exits(0, sandbox.command(&line).envs(limits).output().unwrap());
             assert_eq!(read::<u32>(&sandbox, "l.npy"), expected, "{line}");
             let mut found = table(&sandbox, "t.csv", "label,dim,birth,death,birth_z");
             for (found, row) in found.iter_mut().zip(&rows) {
@@ -250,6 +251,17 @@ fn a_killed_flood_resumes_and_repairs_damage() {
         fs::remove_file(sandbox.path("out.npy")).unwrap();
         assert_eq!(sandbox.list("."), ["expected.npy", "v.npy"]);
     }
+}
+
+#[test]
+fn a_budget_too_small_for_the_seams_is_refused_before_any_work() {
+    let sandbox = Sandbox::new();
+    fs::File::create(sandbox.path("v.raw")).unwrap().set_len(4000u64.pow(3)).unwrap();
+    let line = "segment v.raw --shape 4000,4000,4000 --dtype u8 --min-persistence 1 -o l.zarr --memory 512M";
+    let message = exits(2, sandbox.command(line).output().unwrap());
+    assert!(message.contains("the seams of this volume"), "{message}");
+    assert!(voxtile_base::parse_size(&named_budget(&message)).unwrap() > 512 << 20, "{message}");
+    assert_eq!(sandbox.list("."), ["v.raw"]);
 }
 
 #[test]

@@ -92,6 +92,8 @@ fn portable_code_gives_the_bytes_of_vector_code() {
         "run u16.npy --tile 16 -o out.parquet",
         "run f64.npy --construction v --periodic y -o out.npy",
         "segment u16.npy --min-persistence 900 -o out.npy",
+        "denoise f64.npy --min-persistence 0.1 -o out.npy",
+        "run u16.npy --epsilon 900 -o out.npy",
         "convert f64.npy --gaussian 1.5 -o out.npy",
         "convert u16.npy --signed-distance otsu --periodic z,x -o out.npy",
     ] {

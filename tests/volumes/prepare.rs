@@ -234,6 +234,17 @@ fn one_command_equals_its_steps() {
 }
 
 #[test]
+fn a_blur_that_is_kept_between_passes_equals_one_that_is_written() {
+    let sandbox = Sandbox::new();
+    // Several cells, which end unevenly along each axis.
+    sandbox.ok("synth ct --shape 70,135,530 -o v.npy");
+    sandbox.ok("convert v.npy --gaussian 1 -o blurred.npy");
+    sandbox.ok("convert blurred.npy --signed-distance otsu -o apart.npy");
+    sandbox.ok("convert v.npy --gaussian 1 --signed-distance otsu -o together.npy");
+    assert!(sandbox.read("apart.npy") == sandbox.read("together.npy"));
+}
+
+#[test]
 fn bad_values_are_refused_with_their_cause() {
     let sandbox = Sandbox::new();
     let _ = write(&sandbox, "v.npy", [4, 5, 6], |[z, ..]| z as u8);

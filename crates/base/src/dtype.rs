@@ -37,6 +37,7 @@ macro_rules! with_dtype {
 }
 
 /// A value of any [`Dtype`] as an `f64`, which holds it exactly.
+#[inline(always)]
 pub fn widen(value: impl Into<f64>) -> f64 {
     value.into()
 }

@@ -65,4 +65,4 @@ pub use sink::{Array, Element, Sink};
 pub use tally::{Stage, Tallies, Tally};
 pub use text::{TextEncoding, check_text, decode_text, without_utf8_mark};
 pub use unit::Unit;
-pub use vector::{bytes_to_bits, dispatch, vector_instructions};
+pub use vector::{bytes_to_bits, dispatch, low_bits, vector_instructions};

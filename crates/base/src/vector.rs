@@ -62,3 +62,10 @@ pub fn bytes_to_bits(bytes: [u8; 8]) -> usize {
     const GATHER: u64 = 0x0102_0408_1020_4080;
     (u64::from_le_bytes(bytes).wrapping_mul(GATHER) >> (u64::BITS - u8::BITS)) as usize
 }
+
+/// The low 32 bits of a whole number below 2⁵⁰. Unlike a cast, this has vector instructions.
+#[inline(always)]
+pub fn low_bits(whole: f64) -> u32 {
+    // From 2⁵² on, a float's last bit is worth 1.
+    (whole + (3u64 << 51) as f64).to_bits() as u32
+}

@@ -6,15 +6,15 @@
 //!
 //! Arrays have a *slot* for each voxel and for a halo of one. In a reversed flood they hold the box back to front.
 
-use crate::descent::{CENTRE, LANES, descend, neighbours, numbers, plane};
+use crate::descent::{self, CENTRE, neighbours, numbers, plane};
 use crate::forest::{Anchor, Forest, Seeds};
-use crate::graph::{Edge, Graph, Voxel};
+use crate::graph::{Edge, LeftOverEdges, Nodes, Voxel};
 use crate::{Flood, Goal};
 use std::{array, iter};
 use voxtile_base::boxes::copy_box;
-use voxtile_base::{Halt, Lease, Room, Shape, make_room, refill, vectorised};
+use voxtile_base::{Halt, Lease, Room, Shape, refill, set_len, vectorised};
 use voxtile_matrix::{Key, Seams};
-use voxtile_tile::{Level, Tile};
+use voxtile_tile::{Level, Tile, sort_by_key};
 
 /// A voxel with the bits of the neighbours that it may have edges of the tree to, besides the one to its anchor. Its
 /// own bit says that it lies on an outlet.
@@ -25,11 +25,11 @@ struct Saddle {
 }
 
 /// An edge between two basins.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Pass<L> {
-    level: L,
-    steps: u8,
-    /// The slots of its later and its earlier voxel, and their nodes.
+    /// These are of its later and its earlier voxel.
+    levels: [L; 2],
+    steps: [u8; 2],
     slots: [u32; 2],
     nodes: [u32; 2],
 }
@@ -49,7 +49,8 @@ pub struct Basins<L> {
     /// The slot of each node. The ground's is 0.
     sinks: Vec<u32>,
     saddles: Vec<Saddle>,
-    passes: Vec<Pass<L>>,
+    /// In the order of their slots, then sorted, and a buffer for that.
+    passes: [Vec<Pass<L>>; 3],
     lease: Lease,
 }
 
@@ -74,71 +75,61 @@ impl<L: Level> Basins<L> {
     /// The memory that a box of this shape takes whatever its values are.
     pub fn fixed_bytes(shape: Shape) -> usize {
         let [depth, height, width] = shape.map(|extent| extent + 2);
-        (depth * height * width + LANES) * (size_of::<L>() + size_of::<u8>() + size_of::<u32>())
-            + (height * width + LANES) * 2 * size_of::<u32>()
+        depth * height * width * (size_of::<L>() + size_of::<u8>() + size_of::<u32>())
+            + height * width * (2 * size_of::<u32>() + descent::BYTES_PER_VOXEL)
     }
 
     /// The most memory that [`Self::paint`] takes besides, for so many nodes.
     pub fn painting_bytes(nodes: usize) -> usize {
-        // The list of sinks may double as it grows, and each has a root.
-        nodes * 3 * size_of::<u32>()
+        // The list of sinks may double as it grows, and each has a root and a flood level.
+        nodes * (3 * size_of::<u32>() + size_of::<u64>())
     }
 
     fn cover(&mut self) -> Result<(), Halt> {
-        // A stable sort takes as much again.
-        let lists = self.saddles.capacity() * size_of::<Saddle>()
-            + (self.passes.capacity() + self.passes.len()) * size_of::<Pass<L>>();
+        let [listed, sorted, _] = &self.passes;
+        let passes = listed.capacity() + 2 * sorted.capacity().max(listed.len());
+        let lists = self.saddles.capacity() * size_of::<Saddle>() + passes * size_of::<Pass<L>>();
         self.lease.cover(
             Self::fixed_bytes(self.shape.map(|extent| extent - 2)) + Self::painting_bytes(self.sinks.len()) + lists,
         )
     }
 
-    /// Floods a box whose voxels have these `levels`, in C order, and these `steps` unless that is empty. Returns its graph,
-    /// and the anchors of its basins.
+    /// Floods a box whose voxels have these `levels`, in C order, and these `steps` unless that is empty. The result has a
+    /// node for each basin.
     pub fn flood(
         &mut self,
         tile: &Tile,
         levels: &[L],
         steps: &[u8],
-        seeds: &mut dyn Seeds,
+        sinks: (&mut dyn Seeds, &mut LeftOverEdges),
         room: &Room,
-    ) -> Result<(Graph, Vec<Anchor>), Halt> {
+    ) -> Result<Forest, Halt> {
         self.find::<true>(tile, levels, steps)?;
         self.list_passes()?;
-        let (mut graph, Flood { goal, is_reversed, .. }) = (Graph::empty(room), self.flood);
-        graph.reserve_nodes(self.sinks.len())?;
+        let (mut nodes, Flood { goal, is_reversed, .. }) = (Nodes::with_room(self.sinks.len(), room)?, self.flood);
         let positions = self.positions(tile);
-        let voxel = |slot: u32| {
-            let [z, y, x] = self.coordinates(slot);
-            Voxel {
-                level: self.levels[slot as usize].into(),
-                rank: (u64::from(self.steps_at(slot)) << Key::POSITION_BITS)
-                    + positions[0][z]
-                    + positions[1][y]
-                    + positions[2][x]
-                    + u64::from(goal.is_invasion()),
-            }
+        let voxel = |[z, y, x]: [usize; 3], level: L, steps: u8| {
+            let position = positions[0][z] + positions[1][y] + positions[2][x] + u64::from(goal.is_invasion());
+            Voxel { level: level.into(), rank: (u64::from(steps) << Key::POSITION_BITS) + position }
         };
         for &slot in &self.sinks {
             let mirror =
                 |seams: Seams, axis| if tile.mirrored[axis] != is_reversed { seams.mirrored(axis) } else { seams };
-            let seams = (0..3).fold(self.seams_at(self.coordinates(slot)), mirror);
-            graph.nodes.push(if slot == 0 { Voxel::default() } else { voxel(slot) });
-            graph.marks.push(seams.0);
+            let at = self.coordinates(slot);
+            let own = voxel(at, self.levels[slot as usize], self.steps_at(slot));
+            nodes.push(if slot == 0 { Voxel::default() } else { own }, (0..3).fold(self.seams_at(at), mirror).0);
         }
-        let edges = self.passes.iter().map(|&Pass { level, slots, nodes, .. }| {
+        let whole = |&Pass { levels, steps, slots, nodes }: &Pass<L>| {
+            let end = |i: usize| voxel(self.coordinates(slots[i]), levels[i], steps[i]);
             // Flood levels do not depend on the order of the edges of one level, nor a breakthrough on that of one voxel's.
             let [later, earlier] = match goal {
-                Goal::Labels => slots.map(voxel),
-                Goal::Levels => [Voxel { level: level.into(), rank: 0 }, Voxel::default()],
-                Goal::Invasion { .. } => [voxel(slots[0]), Voxel::default()],
+                Goal::Labels => [end(0), end(1)],
+                Goal::Levels => [Voxel { level: levels[0].into(), rank: 0 }, Voxel::default()],
+                Goal::Invasion { .. } => [end(0), Voxel::default()],
             };
             Edge { later, earlier, nodes, anchors: nodes }
-        });
-        let ((graph, mut forest), mut lease) =
-            (Forest::grow(graph, (edges.len(), edges), goal, seeds, room)?, room.lease());
-        lease.cover(self.sinks.len() * size_of::<Anchor>())?;
-        Ok((graph, (0..self.sinks.len() as u32).map(|node| forest.anchor(node)).collect()))
+        };
+        Forest::grow(nodes, (self.passes[1].iter(), |pass| pass.nodes, whole), goal, sinks, room)
     }
 
     /// Finds the basins of a box again, and returns their number.
@@ -146,36 +137,40 @@ impl<L: Level> Basins<L> {
         self.find::<false>(tile, levels, steps).map(|()| self.sinks.len())
     }
 
-    /// Calls `paint` with each item of `out`, which has one for each voxel, and with the item of `of_basins` for the
-    /// voxel's basin. Voxels that take no part get `nothing`.
+    /// Calls `paint` with each item of `out`, which has one for each voxel in the box's first corner of this shape, and
+    /// with the item of `of_basins` for the voxel's basin. Voxels that take no part get `nothing`.
     #[inline]
-    pub fn paint<T, U: Copy>(&self, out: &mut [T], of_basins: &[U], nothing: U, paint: impl Fn(&mut T, U)) {
-        let ([_, height, width], first_node) = (self.shape, self.levels.len() + 1);
+    pub fn paint<T, U: Copy>(
+        &self,
+        (out, corner): (&mut [T], Shape),
+        of_basins: &[U],
+        nothing: U,
+        paint: impl Fn(&mut T, U),
+    ) {
+        let ([depth, height, width], first_node) = (self.shape, self.levels.len() + 1);
         let of = |&root: &u32| *of_basins.get((root as usize).wrapping_sub(first_node)).unwrap_or(&nothing);
-        let rows = out.len() / (width - 2);
-        for (row, out) in out.chunks_exact_mut(width - 2).enumerate() {
-            let row = if self.flood.is_reversed { rows - 1 - row } else { row };
-            let roots =
-                &self.next[((row / (height - 2) + 1) * height + row % (height - 2) + 1) * width + 1..][..out.len()];
+        for (row, out) in out.chunks_exact_mut(corner[2].max(1)).enumerate() {
+            let (z, y) = (row / corner[1] + 1, row % corner[1] + 1);
+            let roots = |z: usize, y: usize| self.next[(z * height + y) * width + 1..][..width - 2].iter();
             if self.flood.is_reversed {
-                out.iter_mut().zip(roots.iter().rev()).for_each(|(out, root)| paint(out, of(root)));
+                out.iter_mut()
+                    .zip(roots(depth - 1 - z, height - 1 - y).rev())
+                    .for_each(|(out, root)| paint(out, of(root)));
             } else {
-                out.iter_mut().zip(roots).for_each(|(out, root)| paint(out, of(root)));
+                out.iter_mut().zip(roots(z, y)).for_each(|(out, root)| paint(out, of(root)));
             }
         }
     }
 
     /// Replaces the `levels` of the box that was found last by its flood levels. The `anchors` must all end at seeds.
     pub fn raise(&self, levels: &mut [L], anchors: &[Anchor]) {
-        let Flood { top, is_reversed, .. } = self.flood;
+        let (Flood { top, is_reversed, .. }, out) = (self.flood, (levels, self.shape.map(|extent| extent - 2)));
+        let bound = |level: u64| L::truncate(if is_reversed { top - level } else { level.min(top) });
+        let bounds = Vec::from_iter(anchors.iter().map(|anchor| bound(anchor.level)));
         if is_reversed {
-            self.paint(levels, anchors, Anchor::default(), |level, anchor| {
-                *level = L::truncate(top - anchor.level).min(*level)
-            });
+            self.paint(out, &bounds, bound(0), |level, bound| *level = bound.min(*level));
         } else {
-            self.paint(levels, anchors, Anchor::default(), |level, anchor| {
-                *level = L::truncate(anchor.level.min(top)).max(*level)
-            });
+            self.paint(out, &bounds, bound(0), |level, bound| *level = bound.max(*level));
         }
     }
 
@@ -233,37 +228,34 @@ impl<L: Level> Basins<L> {
     /// flood beyond all the volume's faces.
     fn pad(&mut self, tile: &Tile, levels: &[L], steps: &[u8]) {
         let (Flood { is_reversed, top, .. }, [depth, height, width]) = (self.flood, self.shape);
-        refill(&mut self.levels, depth * height * width + LANES, L::truncate(if is_reversed { 0 } else { top }));
+        set_len(&mut self.levels, depth * height * width);
         assert!(steps.is_empty() || self.flood.goal == Goal::Labels, "flood levels do not depend on ties");
         refill(&mut self.steps, if steps.is_empty() { 0 } else { self.levels.len() }, 0);
         if !steps.is_empty() {
             copy_box(steps, tile.shape, &mut self.steps, self.shape, [1; 3]);
         }
-        let rows = tile.shape[0] * tile.shape[1];
-        for (row, levels) in levels.chunks_exact(width - 2).enumerate() {
-            let row = if is_reversed { rows - 1 - row } else { row };
-            let out = &mut self.levels[((row / (height - 2) + 1) * height + row % (height - 2) + 1) * width + 1..]
-                [..width - 2];
-            if is_reversed {
-                out.iter_mut()
-                    .zip(levels.iter().rev())
-                    .for_each(|(out, &level)| *out = L::truncate(top - level.into()));
-            } else {
-                out.copy_from_slice(levels);
-            }
-        }
         let (faces, beyond) = if is_reversed { (self.seams, top) } else { (self.inlets_and_outlets()[0], 0) };
         let is_beyond = |axis: usize, at: usize| {
             at == 0 && faces.meets(Seams::low(axis)) || at + 1 == self.shape[axis] && faces.meets(Seams::high(axis))
         };
-        for (row, levels) in
-            self.levels.chunks_exact_mut(width).take(depth * height).enumerate().filter(|_| faces != Seams::NONE)
-        {
-            if is_beyond(0, row / height) || is_beyond(1, row % height) {
-                levels.fill(L::truncate(beyond));
+        let halo = |is_beyond: bool| L::truncate(if is_beyond { beyond } else { top - beyond });
+        let (ends, mut rows) = ([0, width - 1].map(|x| is_beyond(2, x)), levels.chunks_exact(width - 2));
+        let top = L::truncate(top);
+        vectorised!(for (z, plane) in self.levels.chunks_exact_mut(height * width).enumerate() {
+            for (y, out) in plane.chunks_exact_mut(width).enumerate() {
+                let is_row_beyond = is_beyond(0, z) || is_beyond(1, y);
+                let inner = &mut out[1..width - 1];
+                if z == 0 || y == 0 || z + 1 == depth || y + 1 == height {
+                    inner.fill(halo(is_row_beyond));
+                } else if is_reversed {
+                    let reversed = inner.iter_mut().zip(rows.next_back().unwrap_or_default().iter().rev());
+                    reversed.for_each(|(out, &level)| *out = L::truncate(top.into() - level.into()));
+                } else {
+                    inner.copy_from_slice(rows.next().unwrap_or_default());
+                }
+                [out[0], out[width - 1]] = ends.map(|end| halo(end || is_row_beyond));
             }
-            [0, width - 1].into_iter().filter(|&x| is_beyond(2, x)).for_each(|x| levels[x] = L::truncate(beyond));
-        }
+        });
     }
 
     /// Finds the sinks and each slot's root, and with `EDGES` the saddles.
@@ -275,20 +267,25 @@ impl<L: Level> Basins<L> {
         self.sinks.extend((self.flood.is_reversed || self.flood.goal.is_invasion()).then_some(0));
         self.cover()?;
         self.pad(tile, levels, steps);
-        let (slots, top) = (self.levels.len(), L::truncate(self.flood.top));
-        make_room(&mut self.next, slots);
-        self.next.extend(self.levels.iter().map(|&level| slots as u32 + u32::from(level != top)));
-
-        let area = self.shape[1] * self.shape[2];
-        let (mut earliest, mut others) = (vec![0; area + LANES], vec![0; area + LANES]);
-        for z in 1..=tile.shape[0] {
-            match (self.flood.has_corners, !steps.is_empty()) {
-                (true, true) => vectorised!(self.descend_plane::<true, EDGES, true>(z, &mut earliest, &mut others)),
-                (true, false) => vectorised!(self.descend_plane::<true, EDGES, false>(z, &mut earliest, &mut others)),
-                (false, true) => vectorised!(self.descend_plane::<false, EDGES, true>(z, &mut earliest, &mut others)),
-                (false, false) => vectorised!(self.descend_plane::<false, EDGES, false>(z, &mut earliest, &mut others)),
+        let (slots, [depth, height, width]) = (self.levels.len(), self.shape);
+        let (area, Flood { has_corners, top, .. }) = (height * width, self.flood);
+        // The roots come on top, and are not worth a new buffer for each box.
+        self.next.truncate(slots);
+        set_len(&mut self.next, slots);
+        let mut descent = descent::descent([height, width], has_corners, top);
+        let (mut earliest, mut others) = (vec![0; area], vec![0; area]);
+        for ahead in 0..=depth {
+            if ahead < depth {
+                let plane = ahead * area..(ahead + 1) * area;
+                descent.push(&self.levels[plane.clone()], self.steps.get(plane).unwrap_or_default());
             }
-            self.link_plane::<EDGES>(z, &mut earliest, &mut others);
+            let Some(z) = ahead.checked_sub(1) else { continue };
+            if 0 < z && ahead < depth {
+                descent.earliest(&mut earliest);
+                EDGES.then(|| descent.others(&earliest, &mut others));
+                self.mend_faces(z, &mut earliest, &mut others);
+            }
+            vectorised!(self.link_plane::<EDGES>(z, &mut earliest, &mut others));
             self.cover()?;
         }
         self.next.reserve_exact(1 + self.sinks.len());
@@ -297,66 +294,61 @@ impl<L: Level> Basins<L> {
         Ok(())
     }
 
-    #[inline(always)]
-    fn descend_plane<const CORNERS: bool, const EDGES: bool, const STEPS: bool>(
-        &self,
-        z: usize,
-        earliest: &mut [u32],
-        others: &mut [u32],
-    ) {
-        let ([_, height, width], offsets) = (self.shape, self.offsets());
-        let (first, len) = (width + 1, ((height - 2) * width - 2).next_multiple_of(LANES));
-        let starts = offsets.map(|offset| (z * height * width + first).wrapping_add_signed(offset));
-        let lines = starts.map(|start| self.levels[start..][..len].as_chunks().0);
-        let steps = starts.map(|start| if STEPS { self.steps[start..][..len].as_chunks().0 } else { &[] });
-        let outputs =
-            earliest[first..][..len].as_chunks_mut().0.iter_mut().zip(others[first..][..len].as_chunks_mut().0);
-        for (chunk, (earliest, others)) in outputs.enumerate() {
-            (*earliest, *others) = descend::<L, CORNERS, EDGES, STEPS>(
-                #[inline(always)]
-                |number| &lines[number][chunk],
-                #[inline(always)]
-                |number| &steps[number][chunk],
-            );
-        }
-    }
-
-    /// Points each voxel of a plane to its anchor, or makes it a node.
-    fn link_plane<const EDGES: bool>(&mut self, z: usize, earliest: &mut [u32], others: &mut [u32]) {
-        let ([_, height, width], offsets, top) = (self.shape, self.offsets(), L::truncate(self.flood.top));
-        let (first_node, start) = (self.levels.len() as u32 + 1, z * height * width);
-        let [_, outlets] = self.inlets_and_outlets();
+    /// Corrects the anchors and the edges of a plane's voxels on seams and outlets.
+    fn mend_faces(&self, z: usize, earliest: &mut [u32], others: &mut [u32]) {
+        let ([_, height, width], offsets, [_, outlets]) = (self.shape, self.offsets(), self.inlets_and_outlets());
         for y in 1..height - 1 {
             // Unless the whole row lies on a seam or an outlet, only its ends can.
-            let step = if self.faces_at(Seams(self.seams.0 | outlets.0), [z, y, 0]) != Seams::NONE {
-                1
-            } else {
-                (width - 3).max(1)
-            };
-            for x in (1..width - 1).step_by(step) {
+            let is_on_face = self.faces_at(Seams(self.seams.0 | outlets.0), [z, y, 0]) != Seams::NONE;
+            for x in (1..width - 1).step_by(if is_on_face { 1 } else { (width - 3).max(1) }) {
                 let (seams, i) = (self.seams_at([z, y, x]), y * width + x);
                 if seams != Seams::NONE {
                     others[i] |= 1 << earliest[i] & !(1 << CENTRE);
-                    earliest[i] = self.earliest_on(seams, start + i, &offsets) as u32;
+                    earliest[i] = self.earliest_on(seams, z * height * width + i, &offsets) as u32;
                 }
                 others[i] |= u32::from(self.faces_at(outlets, [z, y, x]) != Seams::NONE) << CENTRE;
             }
-            let row = y * width + 1..(y + 1) * width - 1;
-            let (levels, next) = (&self.levels[start..][row.clone()], &mut self.next[start..][row.clone()]);
-            for (x, (&earliest, &others)) in earliest[row.clone()].iter().zip(&others[row.clone()]).enumerate() {
-                let slot = (start + row.start + x) as u32;
-                if levels[x] == top || levels[x] == L::default() {
-                    continue;
-                }
-                next[x] = slot.wrapping_add_signed(offsets[earliest as usize] as i32);
-                if earliest as usize == CENTRE {
-                    next[x] = first_node + self.sinks.len() as u32;
-                    self.sinks.push(slot);
-                }
-                if EDGES && others != 0 {
-                    self.saddles.push(Saddle { slot, neighbours: others });
-                }
+        }
+    }
+
+    /// Points each slot of a plane to its anchor, or makes it a node.
+    #[inline(always)]
+    fn link_plane<const EDGES: bool>(&mut self, z: usize, earliest: &mut [u32], others: &mut [u32]) {
+        let (area, width, top) = (earliest.len(), self.shape[2] as u32, L::truncate(self.flood.top));
+        let (nowhere, start) = (self.levels.len() as u32, z * area);
+        let (levels, next) = (&self.levels[start..][..area], &mut self.next[start..][..area]);
+        let (others, corner) = (&mut others[..area], (start as u32).wrapping_sub(area as u32 + width + 1));
+        for i in 0..area {
+            let (number, takes_part) = (earliest[i], (levels[i] != top) & (levels[i] != L::default()));
+            let step = |passed: bool, stride: u32| if passed { stride } else { 0 };
+            let in_plane = number - step(number >= 9, 9) - step(number >= 18, 9);
+            let offset = step(number >= 9, area as u32)
+                + step(number >= 18, area as u32)
+                + in_plane
+                + step(in_plane >= 3, width - 3)
+                + step(in_plane >= 6, width - 3);
+            // The ground is the first node.
+            let root = nowhere + u32::from(levels[i] != top);
+            next[i] = if takes_part { corner.wrapping_add(i as u32).wrapping_add(offset) } else { root };
+            earliest[i] = step(takes_part, number);
+            if EDGES {
+                others[i] = step(takes_part, others[i]);
             }
+        }
+        each_that(
+            earliest,
+            |number| number == CENTRE as u32,
+            |i| {
+                next[i] = nowhere + 1 + self.sinks.len() as u32;
+                self.sinks.push((start + i) as u32);
+            },
+        );
+        if EDGES {
+            each_that(
+                others,
+                |bits| bits != 0,
+                |i| self.saddles.push(Saddle { slot: (start + i) as u32, neighbours: others[i] }),
+            );
         }
     }
 
@@ -380,36 +372,62 @@ impl<L: Level> Basins<L> {
         const BATCH: usize = 1 << 10;
         let (offsets, first_node) = (self.offsets(), self.levels.len() as u32 + 1);
         let mut ends: Vec<((L, u8), u32, u32)> = Vec::new();
-        self.passes.clear();
+        self.passes[0].clear();
         for first in (0..self.saddles.len()).step_by(BATCH) {
             for &Saddle { slot, neighbours } in self.saddles[first..].iter().take(BATCH) {
-                let (level, own) = (self.levels[slot as usize], self.next[slot as usize] - first_node);
+                let own = self.next[slot as usize];
                 ends.clear();
                 for other in numbers(neighbours).map(|number| slot.wrapping_add_signed(offsets[number] as i32)) {
-                    let end = (
-                        (self.levels[other as usize], self.steps_at(other)),
-                        other,
-                        self.next[other as usize] - first_node,
-                    );
-                    match ends.iter_mut().find(|known| known.2 == end.2) {
+                    let root = self.next[other as usize];
+                    if root == own && other != slot {
+                        continue;
+                    }
+                    let end = ((self.levels[other as usize], self.steps_at(other)), other, root);
+                    match ends.iter_mut().find(|known| known.2 == root) {
                         Some(known) => *known = end.min(*known),
-                        None if end.2 != own || other == slot => ends.push(end),
-                        None => {}
+                        None => ends.push(end),
                     }
                 }
                 ends.sort_unstable();
-                self.passes.extend(ends.iter().map(|&(_, other, node)| Pass {
-                    level,
-                    steps: self.steps.get(slot as usize).copied().unwrap_or(0),
-                    slots: [slot, other],
-                    nodes: [own, node],
-                }));
+                let (level, steps) = (self.levels[slot as usize], self.steps_at(slot));
+                for &(end, other, root) in &ends {
+                    let nodes = [own - first_node, root - first_node];
+                    self.passes[0].push(Pass {
+                        levels: [level, end.0],
+                        steps: [steps, end.1],
+                        slots: [slot, other],
+                        nodes,
+                    });
+                }
             }
             self.cover()?;
         }
-        self.passes.sort_by_key(|pass| (pass.level, pass.steps));
+        let [listed, sorted, spare] = &mut self.passes;
+        let place = |pass: Pass<L>| (pass.steps[0], pass.slots[0], pass.levels[1], pass.steps[1], pass.slots[1]);
+        let bits = if self.steps.is_empty() { 0 } else { u8::BITS };
+        if self.flood.top.leading_zeros() >= bits {
+            sort_by_key(listed, sorted, spare, |pass| pass.levels[0].into() << bits | u64::from(pass.steps[0]), place);
+        } else {
+            sort_by_key(listed, sorted, spare, |pass| pass.steps[0].into(), place);
+            std::mem::swap(listed, sorted);
+            sort_by_key(listed, sorted, spare, |pass| pass.levels[0].into(), place);
+        }
         Ok(())
     }
+}
+
+/// Calls `visit` with the index of each of `words` that passes a `test`. Few do, and no branch could guess which.
+#[inline(always)]
+fn each_that(words: &[u32], test: impl Fn(u32) -> bool, mut visit: impl FnMut(usize)) {
+    let (chunks, rest) = words.as_chunks::<32>();
+    for (number, chunk) in chunks.iter().enumerate() {
+        let mut bits = (0..32).fold(0u32, |bits, i| bits | if test(chunk[i]) { 1 << i } else { 0 });
+        while bits != 0 {
+            visit(32 * number + bits.trailing_zeros() as usize);
+            bits &= bits - 1;
+        }
+    }
+    (words.len() - rest.len()..words.len()).filter(|&i| test(words[i])).for_each(visit);
 }
 
 /// Points each of the first `slots` to its root. A pass forwards shortens the paths that run backwards. The pass back

@@ -3,11 +3,26 @@
 //! Two neighbours touch once the later of them enters. So each voxel looks among its earlier neighbours for other regions.
 //! That is done for many voxels at once, on three planes with a halo of one, and most voxels turn out to have none or one.
 
-use crate::descent::{CENTRE, LANES, each, neighbours, numbers, plane};
+use crate::descent::{CENTRE, neighbours, numbers, plane};
 use rustc_hash::FxHashMap;
 use std::array;
 use voxtile_base::{Result, Shape, refill, vectorised};
 use voxtile_tile::{Level, Tile};
+
+/// Voxels that are done at once.
+const LANES: usize = 32;
+
+/// Repeats a block for the number of each of the 27 voxels around one. Each is then a constant, and the only loop is the one that becomes vector
+/// instructions.
+macro_rules! each {
+    ($name:ident, $body:block) => {
+        each!($name, $body, 0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15 16 17 18 19 20 21 22 23 24 25 26)
+    };
+    ($name:ident, $body:block, $($number:literal)*) => {$({
+        let $name: usize = $number;
+        $body
+    })*};
+}
 
 /// The contacts that are gathered before they are handed on. Their table then stays in the cache.
 const MOST: usize = 28_000;

@@ -15,9 +15,12 @@
 //! may come earlier.
 
 use crate::Goal;
-use crate::graph::{Edge, Graph, Marks, SEED, Voxel};
-use voxtile_base::{Halt, Lease, Result, Room, make_room, prefetch, refill};
-use voxtile_matrix::Seams;
+use crate::graph::{Edge, LeftOverEdges, Marks, Nodes, SEED, Voxel};
+use crate::spill::{RunWriter, Stored};
+use std::io::Write;
+use std::path::Path;
+use voxtile_base::{Context, Halt, Lease, Result, Room, make_room, prefetch, refill};
+use voxtile_matrix::{Seams, Size};
 
 /// A left-over edge names the node.
 const IN_LEFT_OVER: Marks = SEED << 1;
@@ -72,11 +75,10 @@ impl Anchor {
     }
 }
 
-/// The anchors of a graph's nodes.
-pub(crate) struct Forest {
-    graph: Graph,
-    goal: Goal,
-    /// The node that each is anchored to, or itself, and at which level.
+/// The anchors of a box's nodes.
+pub struct Forest {
+    nodes: Nodes,
+    /// The node that each is anchored to, or itself, and at which level. Labels need no levels.
     anchored_to: Vec<u32>,
     levels: Vec<u64>,
     /// The number of each terminal among the terminals.
@@ -86,35 +88,30 @@ pub(crate) struct Forest {
 }
 
 impl Forest {
-    pub const BYTES_PER_NODE: usize = 3 * size_of::<u32>() + size_of::<u64>() + size_of::<Outlet>();
+    pub(crate) fn bytes_per_node(has_levels: bool) -> usize {
+        3 * size_of::<u32>() + usize::from(has_levels) * (size_of::<u64>() + size_of::<Outlet>())
+    }
 
-    /// Takes so many `edges` in their order, between the nodes of `graph`. Returns the left-overs too.
-    pub fn grow(
-        mut graph: Graph,
-        (edge_count, mut edges): (usize, impl Iterator<Item = Edge>),
+    /// Takes the edges between some nodes, in their order. Most are of no use, so each comes as a `T`, which gives first
+    /// its `ends` and then, if need be, its `whole`.
+    pub(crate) fn grow<T>(
+        mut graph: Nodes,
+        (mut edges, ends, whole): (impl Iterator<Item = T>, impl Fn(&T) -> [u32; 2], impl Fn(T) -> Edge),
         goal: Goal,
-        seeds: &mut dyn Seeds,
+        (seeds, left): (&mut dyn Seeds, &mut LeftOverEdges),
         room: &Room,
-    ) -> Result<(Graph, Self), Halt> {
-        let (count, mut lease, mut left) = (graph.nodes.len(), room.lease(), Graph::empty(room));
-        lease.cover(count * Self::BYTES_PER_NODE)?;
-        let (nodes, marks) = (&graph.nodes[..], &mut graph.marks[..]);
+    ) -> Result<Self, Halt> {
+        let (count, mut lease, has_levels) = (graph.voxels.len(), room.lease(), goal != Goal::Labels);
+        lease.cover(count * Self::bytes_per_node(has_levels))?;
+        let (nodes, marks) = (&graph.voxels[..], &mut graph.marks[..]);
         let (mut parents, mut anchored_to, mut levels) = (Vec::new(), Vec::new(), Vec::new());
         for own_numbers in [&mut parents, &mut anchored_to] {
             make_room(own_numbers, count);
             own_numbers.extend(0..count as u32);
         }
-        refill(&mut levels, count, 0);
+        refill(&mut levels, if has_levels { count } else { 0 }, 0);
         let mut outlets = vec![Outlet::Apart; if goal.is_invasion() { count } else { 0 }];
-        // An exit takes the place of one that is not left over, or of another edge.
-        let most_left = if goal.is_invasion() { edge_count } else { count };
-        let mut leave = |edge: Edge| -> Result<(), Halt> {
-            if left.edges.len() == left.edges.capacity() {
-                left.reserve_edges((2 * left.edges.len() + 1).min(most_left))?;
-            }
-            left.edges.push(edge);
-            Ok(())
-        };
+        left.clear();
         let mut batch = Vec::with_capacity(BATCH);
         loop {
             room.control().check()?;
@@ -122,16 +119,17 @@ impl Forest {
             if batch.is_empty() {
                 break;
             }
-            for node in batch.iter().flat_map(|edge| edge.nodes) {
+            for node in batch.iter().flat_map(&ends) {
                 prefetch(parents.as_ptr(), node as usize);
                 prefetch(nodes.as_ptr(), node as usize);
             }
             for edge in batch.drain(..) {
-                let roots = edge.nodes.map(|node| root(&mut parents, node));
-                let is_exit = edge.nodes[0] == edge.nodes[1];
+                let ends = ends(&edge);
+                let (roots, is_exit) = (ends.map(|node| root(&mut parents, node)), ends[0] == ends[1]);
                 if roots[0] == roots[1] && !is_exit {
                     continue;
                 }
+                let edge = whole(edge);
                 let elder = usize::from(nodes[roots[1] as usize] < nodes[roots[0] as usize]);
                 let (old, young) = (roots[elder] as usize, roots[1 - elder] as usize);
                 parents[young] = old as u32;
@@ -139,13 +137,14 @@ impl Forest {
                     outlets[old] = outlets[old].max(Outlet::Touched);
                 } else if marks[young] & TERMINAL != 0 {
                     marks[old] |= IN_LEFT_OVER;
-                    leave(Edge { nodes: roots, ..edge })?;
+                    left.push(Edge { nodes: roots, ..edge })?;
                 } else if nodes[young].level != edge.later.level && seeds.outlasts(nodes[young].level, edge.later.level)
                 {
                     marks[young] |= SEED;
                     seeds.take(nodes[young], Some(edge.later))?;
                 } else {
-                    (anchored_to[young], levels[young]) = (edge.anchors[elder], edge.later.level);
+                    anchored_to[young] = edge.anchors[elder];
+                    levels.get_mut(young).into_iter().for_each(|level| *level = edge.later.level);
                 }
                 if goal.is_invasion() {
                     outlets[old] = outlets[old].max(outlets[young]);
@@ -154,14 +153,12 @@ impl Forest {
                         outlets[old] = Outlet::Reported;
                         match is_ground {
                             true => seeds.break_through(edge.later.level, edge.later.rank - 1),
-                            false => leave(Edge { nodes: [old as u32; 2], anchors: [old as u32; 2], ..edge })?,
+                            false => left.push(Edge { nodes: [old as u32; 2], anchors: [old as u32; 2], ..edge })?,
                         }
                     }
                 }
             }
         }
-        // A join's edges free their memory here, before the terminals take theirs.
-        drop(edges);
         for node in (0..count).filter(|&node| parents[node] as usize == node) {
             if marks[node] == 0 {
                 marks[node] = SEED;
@@ -171,33 +168,54 @@ impl Forest {
                 }
             }
         }
-        let mut forest = Self { graph, goal, anchored_to, levels, numbers: parents, path: Vec::new(), _lease: lease };
-        forest.list_terminals(&mut left)?;
-        Ok((left, forest))
+        Ok(Self { nodes: graph, anchored_to, levels, numbers: parents, path: Vec::new(), _lease: lease })
     }
 
-    /// Gives `left` its nodes, and renumbers its edges' ends.
-    fn list_terminals(&mut self, left: &mut Graph) -> Result<(), Halt> {
+    /// Writes the graph of the terminals and the edges that are `left` over, to a file of this `name`, and returns its
+    /// size. Only then do the terminals have their numbers.
+    pub fn write_graph(&mut self, left: &mut LeftOverEdges, out: &mut dyn Write, name: &Path) -> Result<Size, Halt> {
         // An end may be anchored to a seed, which then has to stay as a node.
-        for anchor in left.edges.iter_mut().flat_map(|edge| &mut edge.anchors) {
-            *anchor = self.follow(*anchor);
-            self.graph.marks[*anchor as usize] |= IN_LEFT_OVER;
-        }
-        let Graph { nodes, marks, .. } = &self.graph;
-        let terminals = || (0..nodes.len()).filter(|&node| marks[node] & TERMINAL != 0);
-        left.reserve_nodes(terminals().count())?;
-        for node in terminals() {
-            self.numbers[node] = left.nodes.len() as u32;
-            left.nodes.push(nodes[node]);
-            left.marks.push(marks[node] & !IN_LEFT_OVER);
-        }
-        let ends = left.edges.iter_mut().flat_map(|edge| edge.nodes.iter_mut().chain(&mut edge.anchors));
-        ends.for_each(|node| *node = self.numbers[*node as usize]);
-        Ok(())
+        left.each_run(|edges| {
+            edges
+                .iter()
+                .flat_map(|edge| edge.anchors)
+                .for_each(|end| prefetch(self.anchored_to.as_ptr(), end as usize));
+            for end in edges.iter().flat_map(|edge| edge.anchors) {
+                let anchor = self.follow(end);
+                self.nodes.marks[anchor as usize] |= IN_LEFT_OVER;
+            }
+            Ok(())
+        })?;
+        let (Nodes { voxels, marks, .. }, mut rows, last) = (&self.nodes, 0, &mut 0);
+        let terminals = (0..voxels.len()).filter(|&node| marks[node] & TERMINAL != 0).map(|node| {
+            self.numbers[node] = rows;
+            rows += 1;
+            (voxels[node], marks[node] & !IN_LEFT_OVER).numbers(last)
+        });
+        RunWriter::new().write(terminals, out).writing(name)?;
+        let (mut writer, last) = (RunWriter::new(), &mut 0);
+        left.each_run(|edges| {
+            // Short loops keep many of these scattered reads under way at once.
+            for edge in edges.iter_mut() {
+                edge.anchors = edge.anchors.map(|end| self.anchored_to[end as usize]);
+            }
+            for edge in edges.iter_mut() {
+                [edge.nodes, edge.anchors] =
+                    [edge.nodes, edge.anchors].map(|ends| ends.map(|end| self.numbers[end as usize]));
+            }
+            Ok(writer.write(edges.iter().map(|edge| edge.numbers(last)), out).writing(name)?)
+        })?;
+        Ok(Size { rows: rows as usize, columns: left.len() })
     }
 
     /// The seed or terminal that the anchors of `start` lead to. All nodes on the way are anchored straight to it.
+    #[inline]
     fn follow(&mut self, start: u32) -> u32 {
+        let next = self.anchored_to[start as usize];
+        if self.anchored_to[next as usize] == next { next } else { self.shorten(start) }
+    }
+
+    fn shorten(&mut self, start: u32) -> u32 {
         let mut end = start;
         while self.anchored_to[end as usize] != end {
             self.path.push(end);
@@ -205,18 +223,26 @@ impl Forest {
         }
         let mut level = 0;
         while let Some(node) = self.path.pop() {
-            level = level.max(self.levels[node as usize]);
-            (self.anchored_to[node as usize], self.levels[node as usize]) = (end, level);
+            self.anchored_to[node as usize] = end;
+            if let Some(own) = self.levels.get_mut(node as usize) {
+                level = level.max(*own);
+                *own = level;
+            }
         }
         end
     }
 
+    /// The anchor of each node.
+    pub fn anchors(&mut self) -> impl ExactSizeIterator<Item = Anchor> {
+        (0..self.nodes.voxels.len() as u32).map(|node| self.anchor(node))
+    }
+
     /// A node's anchor. What the goal does not need is 0, so that it takes no space on disk.
-    pub fn anchor(&mut self, node: u32) -> Anchor {
-        let (end, has_labels) = (self.follow(node) as usize, self.goal == Goal::Labels);
-        let position = if has_labels { self.graph.nodes[end].position() } else { 0 };
+    pub(crate) fn anchor(&mut self, node: u32) -> Anchor {
+        let (end, has_labels) = (self.follow(node) as usize, self.levels.is_empty());
+        let position = if has_labels { self.nodes.voxels[end].position() } else { 0 };
         Anchor {
-            target: if self.graph.marks[end] & SEED != 0 { 2 * position + 1 } else { 2 * u64::from(self.numbers[end]) },
+            target: if self.nodes.marks[end] & SEED != 0 { 2 * position + 1 } else { 2 * u64::from(self.numbers[end]) },
             level: if has_labels { 0 } else { self.levels[node as usize].max(self.levels[end]) },
         }
     }

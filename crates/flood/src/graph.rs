@@ -1,11 +1,22 @@
-//! What a box leaves over.
+//! The nodes and edges of a box.
+//!
+//! A box's *terminals* are the nodes whose anchors depend on what lies beyond its seams. They and the edges between them are
+//! its *graph*, which it leaves over.
 
 use crate::Goal;
-use voxtile_base::{Halt, Lease, Room, grow_to};
-use voxtile_matrix::{Key, Seams, Size};
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use std::fs::File;
+use std::io::{Read, Seek, Write};
+use std::path::PathBuf;
+use voxtile_base::{Context, Halt, Lease, Limit, Room, grow_to};
+use voxtile_matrix::{Key, RUN, Seams};
+
+/// The most left-over edges in memory. That is all of an ordinary block's.
+static EDGES_AT_ONCE: Limit = Limit::new("VOXTILE_TEST_EDGES_AT_ONCE", 1 << 18);
 
 /// A voxel. One is less than another if it comes first in the flood's order.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
 pub struct Voxel {
     /// Its level.
     pub level: u64,
@@ -30,7 +41,8 @@ const _: () = assert!(Key::POSITION_BITS + u8::BITS <= u64::BITS);
 
 /// An edge between two voxels, and the nodes that stand for its ends. In an invasion, an edge from a node to itself is an
 /// *exit*: with its later voxel, the node is joined to an outlet.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
 pub(crate) struct Edge {
     pub later: Voxel,
     pub earlier: Voxel,
@@ -45,49 +57,98 @@ pub(crate) type Marks = u8;
 /// The node is known to be a seed.
 pub(crate) const SEED: Marks = 1 << Seams::BITS;
 
-/// The nodes whose anchors depend on what lies beyond a box's seams, the box's *terminals*, and the edges between them.
-#[derive(Debug)]
-pub struct Graph {
-    /// In the order of their positions.
-    pub(crate) nodes: Vec<Voxel>,
-    pub(crate) marks: Vec<Marks>,
-    /// In their order. They form a forest, apart from at most one exit for each node.
-    pub(crate) edges: Vec<Edge>,
-    node_lease: Lease,
-    pub(crate) edge_lease: Lease,
+/// Nodes in the order of their positions.
+pub(crate) struct Nodes {
+    pub voxels: Vec<Voxel>,
+    pub marks: Vec<Marks>,
+    _lease: Lease,
 }
 
-pub(crate) const NODE_BYTES: usize = size_of::<Voxel>() + size_of::<Marks>();
+impl Nodes {
+    pub const BYTES_EACH: usize = size_of::<Voxel>() + size_of::<Marks>();
 
-impl Graph {
-    /// A graph without nodes.
-    pub fn empty(room: &Room) -> Self {
-        Self {
-            nodes: Vec::new(),
-            marks: Vec::new(),
-            edges: Vec::new(),
-            node_lease: room.lease(),
-            edge_lease: room.lease(),
+    /// An empty list, for at most `count`.
+    pub fn with_room(count: usize, room: &Room) -> Result<Self, Halt> {
+        let (mut voxels, mut marks, mut lease) = (Vec::new(), Vec::new(), room.lease());
+        lease.cover(count * Self::BYTES_EACH)?;
+        grow_to(&mut voxels, count);
+        grow_to(&mut marks, count);
+        Ok(Self { voxels, marks, _lease: lease })
+    }
+
+    #[inline]
+    pub fn push(&mut self, voxel: Voxel, marks: Marks) {
+        self.voxels.push(voxel);
+        self.marks.push(marks);
+    }
+}
+
+/// The edges that are left over, in their order. They form a forest, apart from at most one exit for each node.
+pub struct LeftOverEdges {
+    /// The first ones, and their number.
+    file: Option<(File, usize)>,
+    last: Vec<Edge>,
+    scratch: PathBuf,
+    lease: Lease,
+}
+
+impl LeftOverEdges {
+    /// An empty list, which can serve one box after another.
+    pub fn new(room: &Room) -> Self {
+        Self { file: None, last: Vec::new(), scratch: room.scratch().to_owned(), lease: room.lease() }
+    }
+
+    /// The memory for up to so many. While the list grows, its old half is there too.
+    pub(crate) fn bytes(count: usize) -> usize {
+        (2 * count + 1).min(EDGES_AT_ONCE.get()) * size_of::<Edge>() * 3 / 2
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.file.as_ref().map_or(0, |file| file.1) + self.last.len()
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.file = None;
+        self.last.clear();
+    }
+
+    #[inline]
+    pub(crate) fn push(&mut self, edge: Edge) -> Result<(), Halt> {
+        if self.last.len() == self.last.capacity() {
+            self.make_room()?;
         }
-    }
-
-    /// Its nodes as rows, and its edges as columns.
-    pub fn size(&self) -> Size {
-        Size { rows: self.nodes.len(), columns: self.edges.len() }
-    }
-
-    /// Makes room for so many nodes in all.
-    pub(crate) fn reserve_nodes(&mut self, count: usize) -> Result<(), Halt> {
-        self.node_lease.cover(count * NODE_BYTES)?;
-        grow_to(&mut self.nodes, count);
-        grow_to(&mut self.marks, count);
+        self.last.push(edge);
         Ok(())
     }
 
-    /// Likewise for edges.
-    pub(crate) fn reserve_edges(&mut self, count: usize) -> Result<(), Halt> {
-        self.edge_lease.cover(count * size_of::<Edge>())?;
-        grow_to(&mut self.edges, count);
+    #[cold]
+    fn make_room(&mut self) -> Result<(), Halt> {
+        let count = self.last.len();
+        if count < EDGES_AT_ONCE.get() {
+            self.lease.cover(Self::bytes(count))?;
+            grow_to(&mut self.last, (2 * count + 1).min(EDGES_AT_ONCE.get()));
+            return Ok(());
+        }
+        let file = self.file.take().map_or_else(|| tempfile::tempfile_in(&self.scratch).map(|file| (file, 0)), Ok);
+        let (file, stored) = self.file.insert(file.writing(&self.scratch)?);
+        file.write_all(cast_slice(&self.last)).writing(&self.scratch)?;
+        *stored += count;
+        self.last.clear();
         Ok(())
+    }
+
+    /// Calls `visit` with [`RUN`] edges at a time, and at last with the rest.
+    pub(crate) fn each_run(&mut self, mut visit: impl FnMut(&mut [Edge]) -> Result<(), Halt>) -> Result<(), Halt> {
+        let (count, mut run) = (self.len(), vec![Edge::default(); RUN]);
+        let mut last: &[u8] = cast_slice(&self.last);
+        let input: &mut dyn Read = match &mut self.file {
+            Some((file, _)) => &mut file.rewind().map(|()| file.chain(last)).writing(&self.scratch)?,
+            None => &mut last,
+        };
+        (0..count).step_by(RUN).try_for_each(|first| {
+            let run = &mut run[..RUN.min(count - first)];
+            input.read_exact(cast_slice_mut(run)).writing(&self.scratch)?;
+            visit(run)
+        })
     }
 }

@@ -27,9 +27,9 @@ mod spill;
 
 pub use basins::Basins;
 pub use contacts::{Contact, Contacts};
-pub use forest::{Anchor, Seeds};
-pub use graph::{Graph, Voxel};
-pub use join::{join, join_bytes};
+pub use forest::{Anchor, Forest, Seeds};
+pub use graph::{LeftOverEdges, Voxel};
+pub use join::{Joined, join, join_bytes};
 pub use plateau::{Plateaus, Surroundings, Terrain};
 pub use spill::{read_anchors, write_anchors};
 

@@ -1,78 +1,141 @@
 //! Graphs and anchors as runs of numbers. `docs/work-directory.md` gives the format.
 
 use crate::forest::Anchor;
-use crate::graph::{Edge, Graph, Voxel};
+use crate::graph::{Edge, Marks, Voxel};
 use std::io::{self, Read, Write};
-use voxtile_base::{Halt, Room, grow_to};
-use voxtile_matrix::{Packer, RUN, Size};
+use std::mem::replace;
+use voxtile_base::{Halt, grow_to};
+use voxtile_matrix::{Packer, RUN};
 
-/// Writes each run of `items` as one run for each of their `N` numbers.
-fn write_runs<const N: usize>(mut items: impl Iterator<Item = [u64; N]>, out: &mut impl Write) -> io::Result<()> {
-    let (mut packer, mut run) = (Packer::new(), Vec::with_capacity(RUN));
-    loop {
-        run.clear();
-        run.extend(items.by_ref().take(RUN));
-        if run.is_empty() {
-            return Ok(());
+/// Writes items of `N` numbers. Each run of them is one run for each of their numbers.
+pub(crate) struct RunWriter<const N: usize> {
+    packer: Box<Packer>,
+    run: Vec<[u64; N]>,
+}
+
+impl<const N: usize> RunWriter<N> {
+    pub fn new() -> Self {
+        Self { packer: Packer::new(), run: Vec::with_capacity(RUN) }
+    }
+
+    /// The `items` must be whole runs, unless they are the last.
+    pub fn write(&mut self, mut items: impl Iterator<Item = [u64; N]>, mut out: &mut dyn Write) -> io::Result<()> {
+        loop {
+            self.run.clear();
+            self.run.extend(items.by_ref().take(RUN));
+            if self.run.is_empty() {
+                return Ok(());
+            }
+            (0..N).try_for_each(|field| self.packer.write(self.run.iter().map(|item| item[field]), &mut out))?;
         }
-        (0..N).try_for_each(|field| packer.write(run.iter().map(|item| item[field]), out))?;
     }
 }
 
-fn read_runs<const N: usize>(count: usize, input: &mut impl Read, mut take: impl FnMut([u64; N])) -> Result<(), Halt> {
-    let (mut packer, mut run) = (Packer::new(), vec![[0; N]; RUN]);
-    for len in (0..count).step_by(RUN).map(|first| RUN.min(count - first)) {
-        for field in 0..N {
-            let numbers = packer.read(len, input).ok().filter(|numbers| numbers.len() == len).ok_or(Halt::Damaged)?;
-            run.iter_mut().zip(numbers).for_each(|(item, &number)| item[field] = number);
-        }
-        run[..len].iter().copied().for_each(&mut take);
+/// Reads such items.
+pub(crate) struct RunReader<const N: usize> {
+    packer: Box<Packer>,
+    run: Vec<[u64; N]>,
+    /// The items that follow the run.
+    left: usize,
+}
+
+impl<const N: usize> RunReader<N> {
+    pub fn new(count: usize) -> Self {
+        Self { packer: Packer::new(), run: Vec::new(), left: count }
     }
-    Ok(())
+
+    /// The next run, which is empty at the end.
+    pub fn read(&mut self, mut input: &mut dyn Read) -> Result<&[[u64; N]], Halt> {
+        let len = self.left.min(RUN);
+        self.left -= len;
+        self.run.resize(len, [0; N]);
+        for field in (0..N).filter(|_| len > 0) {
+            let numbers = self.packer.read(len, &mut input).ok().filter(|numbers| numbers.len() == len);
+            self.run.iter_mut().zip(numbers.ok_or(Halt::Damaged)?).for_each(|(item, &number)| item[field] = number);
+        }
+        Ok(&self.run)
+    }
 }
 
 /// Writes anchors. Their number is not stored.
-pub fn write_anchors(anchors: &[Anchor], out: &mut impl Write) -> io::Result<()> {
-    write_runs(anchors.iter().map(|anchor| [anchor.target, anchor.level]), out)
+pub fn write_anchors(anchors: impl Iterator<Item = Anchor>, out: &mut dyn Write) -> io::Result<()> {
+    RunWriter::new().write(anchors.map(|anchor| [anchor.target, anchor.level]), out)
 }
 
-/// Reads so many anchors.
-pub fn read_anchors(count: usize, input: &mut impl Read) -> Result<Vec<Anchor>, Halt> {
-    let mut anchors = Vec::new();
-    grow_to(&mut anchors, count);
-    read_runs(count, input, |[target, level]| anchors.push(Anchor { target, level })).map(|()| anchors)
+/// Reads anchors into lists of these `counts`.
+pub fn read_anchors<const N: usize>(counts: [usize; N], input: &mut dyn Read) -> Result<[Vec<Anchor>; N], Halt> {
+    let (mut lists, mut reader) = ([const { Vec::new() }; N], RunReader::new(counts.iter().sum()));
+    lists.iter_mut().zip(counts).for_each(|(list, count)| grow_to(list, count));
+    while let run @ [_, ..] = reader.read(input)? {
+        let mut anchors = run.iter().map(|&[target, level]| Anchor { target, level });
+        lists.iter_mut().zip(counts).for_each(|(list, count)| list.extend(anchors.by_ref().take(count - list.len())));
+    }
+    Ok(lists)
 }
 
-impl Graph {
-    /// Writes the graph. Its size is not stored.
-    pub fn write(&self, out: &mut impl Write) -> io::Result<()> {
-        let step = |last: &mut u64, next: u64| Some(next.wrapping_sub(std::mem::replace(last, next)));
-        let steps = self.nodes.iter().map(|node| node.rank).scan(0, step);
-        let nodes = steps.zip(&self.nodes).zip(&self.marks);
-        write_runs(nodes.map(|((step, node), &marks)| [step, node.level, marks.into()]), out)?;
-        let steps = self.edges.iter().map(|edge| edge.later.level).scan(0, step);
-        let numbers = |(step, Edge { later, earlier, nodes, anchors }): (u64, &Edge)| {
-            let [a, b, c, d] = [nodes[0], nodes[1], anchors[0], anchors[1]].map(u64::from);
-            [step, later.rank, earlier.level, earlier.rank, a, b, c, d]
-        };
-        write_runs(steps.zip(&self.edges).map(numbers), out)
+/// A node or an edge of a graph. One of its numbers is the step from the `last` item's.
+pub(crate) trait Stored<const N: usize>: Copy {
+    fn numbers(self, last: &mut u64) -> [u64; N];
+    fn of(numbers: [u64; N], last: &mut u64) -> Self;
+}
+
+impl Stored<3> for (Voxel, Marks) {
+    fn numbers(self, last: &mut u64) -> [u64; 3] {
+        let (Voxel { level, rank }, marks) = self;
+        [rank.wrapping_sub(replace(last, rank)), level, marks.into()]
     }
 
-    /// Reads a graph that is known to have this size.
-    pub fn read(input: &mut impl Read, size: Size, room: &Room) -> Result<Self, Halt> {
-        let (mut graph, mut rank, mut level) = (Self::empty(room), 0u64, 0);
-        graph.reserve_nodes(size.rows)?;
-        graph.reserve_edges(size.columns)?;
-        read_runs(size.rows, input, |[step, level, marks]| {
-            rank = rank.wrapping_add(step);
-            graph.nodes.push(Voxel { level, rank });
-            graph.marks.push(marks as u8);
-        })?;
-        read_runs(size.columns, input, |[step, rank, earlier_level, earlier_rank, a, b, c, d]| {
-            level += step;
-            let (later, earlier) = (Voxel { level, rank }, Voxel { level: earlier_level, rank: earlier_rank });
-            graph.edges.push(Edge { later, earlier, nodes: [a as u32, b as u32], anchors: [c as u32, d as u32] });
-        })?;
-        Ok(graph)
+    fn of([step, level, marks]: [u64; 3], last: &mut u64) -> Self {
+        *last = last.wrapping_add(step);
+        (Voxel { level, rank: *last }, marks as u8)
+    }
+}
+
+impl Stored<8> for Edge {
+    fn numbers(self, last: &mut u64) -> [u64; 8] {
+        let Self { later, earlier, nodes, anchors } = self;
+        let [a, b, c, d] = [nodes[0], nodes[1], anchors[0], anchors[1]].map(u64::from);
+        [later.level.wrapping_sub(replace(last, later.level)), later.rank, earlier.level, earlier.rank, a, b, c, d]
+    }
+
+    fn of([step, rank, earlier_level, earlier_rank, a, b, c, d]: [u64; 8], last: &mut u64) -> Self {
+        *last = last.wrapping_add(step);
+        let (later, earlier) = (Voxel { level: *last, rank }, Voxel { level: earlier_level, rank: earlier_rank });
+        Self { later, earlier, nodes: [a as u32, b as u32], anchors: [c as u32, d as u32] }
+    }
+}
+
+/// A graph's nodes or its edges, of which one run is in memory.
+pub(crate) struct Stream<'a, T, const N: usize> {
+    reader: RunReader<N>,
+    pub input: &'a mut dyn Read,
+    run: Vec<T>,
+    at: usize,
+    last: u64,
+}
+
+impl<'a, T: Stored<N>, const N: usize> Stream<'a, T, N> {
+    pub fn new(count: usize, input: &'a mut dyn Read) -> Result<Self, Halt> {
+        let mut stream = Self { reader: RunReader::new(count), input, run: Vec::new(), at: 0, last: 0 };
+        stream.read().map(|()| stream)
+    }
+
+    fn read(&mut self) -> Result<(), Halt> {
+        self.at = 0;
+        self.run.clear();
+        self.run.extend(self.reader.read(self.input)?.iter().map(|&numbers| T::of(numbers, &mut self.last)));
+        Ok(())
+    }
+
+    #[inline]
+    pub fn first(&self) -> Option<&T> {
+        self.run.get(self.at)
+    }
+
+    /// Passes over the first item.
+    #[inline]
+    pub fn advance(&mut self) -> Result<(), Halt> {
+        self.at += 1;
+        if self.at == self.run.len() { self.read() } else { Ok(()) }
     }
 }

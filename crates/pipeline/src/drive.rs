@@ -182,6 +182,9 @@ fn blocks(
     if blocks.is_empty() {
         return Ok(());
     }
+    if work.share.nodes.contains(&tree.root()) {
+        tasks.check_budget(layout, budget)?;
+    }
     tasks.prepare(&blocks, budget, control)?;
     let rounds = schedule::rounds(&work.layout, watch.input, blocks.clone());
     let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };

@@ -99,6 +99,7 @@ impl Levels {
     }
 
     /// Gives each of `values` the value at its item of `levels`. It keeps its bits if it never enters or has that level.
+    #[inline(always)]
     pub fn store<T: Value>(&self, levels: &[T::Level], values: &mut [T]) {
         for (value, &level) in values.iter_mut().zip(levels) {
             let (stays, level) = ((level.into() == self.absent) | (level == self.level(*value)), level.into());

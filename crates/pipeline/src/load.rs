@@ -152,6 +152,17 @@ impl<'a, T: Value> Loader<'a, T> {
         Ok(())
     }
 
+    /// The values of a box as the volume has them, in a buffer that the caller may change.
+    pub fn take_unsmoothed(&mut self, voxels: &Region) -> Result<&mut Vec<T>> {
+        if std::mem::replace(&mut self.loaded, Region::whole([0; 3])) != *voxels
+            || self.layout.job.filtration.epsilon != 0.0
+        {
+            set_len(&mut self.values, voxels.voxels());
+            self.source.volume.read_unsmoothed(voxels, bytemuck::cast_slice_mut(&mut self.values))?;
+        }
+        Ok(&mut self.values)
+    }
+
     /// Sets `values` and `present`.
     fn read(&mut self, voxels: Region) -> Result<()> {
         set_len(&mut self.values, voxels.voxels());

@@ -5,7 +5,7 @@ use crate::frames::FrameSinks;
 use crate::job::Layout;
 use crate::source::Source;
 use crate::work::{Cost, Product, Work};
-use voxtile_base::{Control, Halt, Region, Room};
+use voxtile_base::{Control, Halt, Region, Result, Room};
 
 /// Does a block, which is in the strip with these voxels, and keeps its buffers for the next.
 pub type BlockTask<'a> = Box<dyn FnMut(usize, Option<Region>, FrameSinks<'a>) -> Result<(Product, Cost), Halt> + 'a>;
@@ -23,6 +23,11 @@ pub struct JoinTask<'a> {
 
 /// The blocks and joins of one kind of job.
 pub trait Tasks: Sync {
+    /// Refuses a budget that the shape alone shows to be too small for the whole tree.
+    fn check_budget(&self, _: &Layout, _: &Budget) -> Result<()> {
+        Ok(())
+    }
+
     /// Gets all that some `blocks` need besides their voxels.
     fn prepare(&self, _blocks: &[usize], _budget: &Budget, _control: &Control) -> Result<(), Halt> {
         Ok(())

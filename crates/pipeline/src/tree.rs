@@ -208,6 +208,14 @@ impl Tree {
         self.seam_area_of(&self.nodes[node].tiles)
     }
 
+    /// The voxels on a node's seams, each counted once.
+    pub fn seam_voxels(&self, node: usize) -> usize {
+        let tile = self.tile(&self.nodes[node].tiles);
+        let inner =
+            |axis: usize| tile.shape[axis].saturating_sub((tile.seams.0 & Seams::across(axis).0).count_ones() as usize);
+        tile.voxels() - (0..3).map(inner).product::<usize>()
+    }
+
     fn seam_area_of(&self, tiles: &Region) -> usize {
         let tile = self.tile(tiles);
         let seams = |axis| (tile.seams.0 & Seams::across(axis).0).count_ones() as usize;

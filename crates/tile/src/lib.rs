@@ -19,4 +19,5 @@ mod sweep;
 mod tile;
 
 pub use kernel::Kernel;
+pub use sort::sort_by_key;
 pub use tile::{Level, Packing, Tile};

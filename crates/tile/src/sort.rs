@@ -1,7 +1,5 @@
-//! Sorting critical cells into the order of the filtration.
-//!
-//! They are listed by voxel, so a stable sort by level completes the order. It is a radix sort of at most two
-//! digits. If the levels have more bits, the few cells that those digits leave in disorder are sorted afterwards.
+//! A stable radix sort of at most two digits. If the keys have more bits, the few items that those digits leave in
+//! disorder are sorted afterwards.
 
 use crate::cells::Cell;
 use crate::tile::Level;
@@ -10,57 +8,73 @@ use voxtile_base::{set_len, vectorised};
 /// Few enough buckets that their write positions stay in the cache.
 const DIGIT_BITS: u32 = 11;
 const BUCKETS: usize = 1 << DIGIT_BITS;
-/// Up to this many cells, a comparison sort is quicker.
+/// Up to this many items, a comparison sort is quicker.
 const FEW: usize = 64;
-const _: () = assert!(DIGIT_BITS <= 2 * FEW.ilog2(), "levels that fit one digit lose no bit");
+const _: () = assert!(DIGIT_BITS <= 2 * FEW.ilog2(), "keys that fit one digit lose no bit");
 
-/// Writes `cells` to `sorted` by level, equal levels in their given order.
+/// Sorts critical cells into the order of the filtration. They are listed by voxel, so their levels complete it.
 pub fn by_level<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &mut Vec<Cell<L>>) {
-    if cells.len() <= FEW {
+    sort_by_key(cells, sorted, spare, |cell| cell.level.into(), |cell| cell.index());
+}
+
+/// Writes `items` to `sorted` by their `key`. Equal keys keep their order, in which their `place` must ascend.
+pub fn sort_by_key<T: Copy + Default, P: Ord>(
+    items: &[T],
+    sorted: &mut Vec<T>,
+    spare: &mut Vec<T>,
+    key: impl Fn(&T) -> u64,
+    place: impl Fn(T) -> P,
+) {
+    if items.len() <= FEW {
         sorted.clear();
-        sorted.extend_from_slice(cells);
-        return sorted.sort_by_key(|cell| cell.level);
+        sorted.extend_from_slice(items);
+        return sorted.sort_by_key(key);
     }
-    vectorised!(by_digits(cells, sorted, spare));
+    vectorised!(by_digits(items, sorted, spare, key, place));
 }
 
 #[inline(always)]
-fn by_digits<L: Level>(cells: &[Cell<L>], sorted: &mut Vec<Cell<L>>, spare: &mut Vec<Cell<L>>) {
-    let first = cells[0].level;
+fn by_digits<T: Copy + Default, P: Ord>(
+    items: &[T],
+    sorted: &mut Vec<T>,
+    spare: &mut Vec<T>,
+    key: impl Fn(&T) -> u64,
+    place: impl Fn(T) -> P,
+) {
+    let first = key(&items[0]);
     let (mut least, mut most) = (first, first);
-    for cell in cells {
-        (least, most) = (least.min(cell.level), most.max(cell.level));
+    for item in items {
+        (least, most) = (least.min(key(item)), most.max(key(item)));
     }
-    let bits = u64::BITS - (most.into() - least.into()).leading_zeros();
-    // Two digits tell nearly all cells of a tile apart, however wide their levels. Few cells need few buckets.
-    let ignored = bits.saturating_sub(2 * DIGIT_BITS.min(cells.len().ilog2() + 1));
-    let prefix = |cell: &Cell<L>| ((cell.level.into() - least.into()) >> ignored) as usize;
-    set_len(sorted, cells.len());
+    let bits = u64::BITS - (most - least).leading_zeros();
+    // Two digits tell nearly all cells of a tile apart, however wide their levels. Few items need few buckets.
+    let ignored = bits.saturating_sub(2 * DIGIT_BITS.min(items.len().ilog2() + 1));
+    let prefix = |item: &T| ((key(item) - least) >> ignored) as usize;
+    set_len(sorted, items.len());
     let mut starts = [[0; BUCKETS]; 2];
     if bits <= DIGIT_BITS {
-        cells.iter().for_each(|cell| starts[0][prefix(cell) % BUCKETS] += 1);
-        return distribute(cells, sorted, &mut starts[0], bits, prefix);
+        items.iter().for_each(|item| starts[0][prefix(item) % BUCKETS] += 1);
+        return distribute(items, sorted, &mut starts[0], bits, prefix);
     }
     let low_bits = (bits - ignored) / 2;
-    let (low, high) =
-        (|cell: &Cell<L>| prefix(cell) & ((1 << low_bits) - 1), |cell: &Cell<L>| prefix(cell) >> low_bits);
-    for cell in cells {
-        starts[0][low(cell) % BUCKETS] += 1;
-        starts[1][high(cell) % BUCKETS] += 1;
+    let (low, high) = (|item: &T| prefix(item) & ((1 << low_bits) - 1), |item: &T| prefix(item) >> low_bits);
+    for item in items {
+        starts[0][low(item) % BUCKETS] += 1;
+        starts[1][high(item) % BUCKETS] += 1;
     }
-    set_len(spare, cells.len());
-    distribute(cells, spare, &mut starts[0], low_bits, low);
+    set_len(spare, items.len());
+    distribute(items, spare, &mut starts[0], low_bits, low);
     distribute(spare, sorted, &mut starts[1], bits - ignored - low_bits, high);
     if ignored == 0 {
         return;
     }
-    // Sort each group of cells that share a prefix, if it is out of order.
+    // Sort each group of items that share a prefix, if it is out of order.
     let mut next = 1;
-    while let Some(descent) = (next..sorted.len()).find(|&i| sorted[i].level < sorted[i - 1].level) {
+    while let Some(descent) = (next..sorted.len()).find(|&i| key(&sorted[i]) < key(&sorted[i - 1])) {
         let shared = prefix(&sorted[descent]);
-        let start = descent - sorted[..descent].iter().rev().take_while(|cell| prefix(cell) == shared).count();
-        next = descent + sorted[descent..].iter().take_while(|cell| prefix(cell) == shared).count();
-        sorted[start..next].sort_unstable_by_key(|cell| (cell.level, cell.index()));
+        let start = descent - sorted[..descent].iter().rev().take_while(|item| prefix(item) == shared).count();
+        next = descent + sorted[descent..].iter().take_while(|item| prefix(item) == shared).count();
+        sorted[start..next].sort_unstable_by_key(|item| (key(item), place(*item)));
     }
 }
 

@@ -94,7 +94,7 @@ impl<'a> Blurred<'a> {
         (around, indexes)
     }
 
-    fn blur<T: bytemuck::Pod + Default + Into<f64>>(
+    fn blur<T: Term + bytemuck::Pod + Default>(
         &self,
         part: &Region,
         values: &mut Vec<T>,
@@ -161,7 +161,7 @@ impl<'a> Blurred<'a> {
     }
 
     /// Blurs slice `z` of a part, from the `values` of its surroundings. `plane` takes the sums along z.
-    fn blur_plane<T: Copy + Into<f64>>(
+    fn blur_plane<T: Term>(
         &self,
         values: &[T],
         ([_, height, width], [slices, rows, columns]): (Shape, &[Vec<usize>; 3]),
@@ -171,16 +171,43 @@ impl<'a> Blurred<'a> {
     ) -> Result<()> {
         self.control.check()?;
         let [along_z, along_y, along_x] = &self.weights;
-        let (mut row, mut padded) = (vec![0.0; width], vec![0.0; columns.len()]);
+        // The row is widened once, and not for each of its weights.
+        let (mut row, mut padded) = (vec![0f64; width], vec![0f64; columns.len()]);
+        let runs = Vec::from_iter(columns.chunk_by(|x, next| x + 1 == *next));
         vectorised!(weigh(along_z, |i| &values[slices[z + i] * height * width..], plane));
         for (y, out) in out.chunks_exact_mut(columns.len() - 2 * self.radii()[2]).enumerate() {
             vectorised!(weigh(along_y, |i| &plane[rows[y + i] * width..], &mut row));
-            padded.iter_mut().zip(columns).for_each(|(value, &x)| *value = row[x]);
+            runs.iter().fold(0, |first, run| {
+                padded[first..][..run.len()].copy_from_slice(&row[run[0]..][..run.len()]);
+                first + run.len()
+            });
             vectorised!(weigh(along_x, |i| &padded[i..], out));
         }
         Ok(())
     }
 }
+
+/// A value in a weighted sum.
+trait Term: Copy + Into<f64> {
+    #[inline(always)]
+    fn plus(self, other: Self) -> f64 {
+        self.into() + other.into()
+    }
+}
+
+/// Short integers are added first, which is as exact and halves the conversions.
+macro_rules! terms {
+    (short: $($S:ty),*; long: $($L:ty),*) => {
+        $(impl Term for $S {
+            #[inline(always)]
+            fn plus(self, other: Self) -> f64 {
+                (i32::from(self) + i32::from(other)).into()
+            }
+        })*
+        $(impl Term for $L {})*
+    };
+}
+terms!(short: u8, i8, u16, i16; long: u32, i32, f32, f64);
 
 fn effective(shape: Shape, sigmas: [f64; 3]) -> [f64; 3] {
     array::from_fn(|axis| if shape[axis] > 1 { sigmas[axis] } else { 0.0 })
@@ -210,25 +237,25 @@ fn weights(sigma: f64) -> Vec<f64> {
 
 /// Sets `out` to the weighted sum of the lines `0..=2 * radius`, whose centre is line `radius`.
 #[inline(always)]
-fn weigh<'a, T: Copy + Into<f64> + 'a>(weights: &[f64], line: impl Fn(usize) -> &'a [T], out: &mut [f32]) {
+fn weigh<'a, T: Term + 'a, U: From<f32>>(weights: &[f64], line: impl Fn(usize) -> &'a [T], out: &mut [U]) {
     let (radius, len) = (weights.len() - 1, out.len());
     let pairs: Vec<_> =
         (0..radius).map(|i| (weights[radius - i], &line(i)[..len], &line(2 * radius - i)[..len])).collect();
     let centre = (weights[0], &line(radius)[..len]);
     for at in (0..len - len % LANES).step_by(LANES) {
-        weigh_some::<T, LANES>(centre, &pairs, at, out);
+        weigh_some::<T, U, LANES>(centre, &pairs, at, out);
     }
     for at in len - len % LANES..len {
-        weigh_some::<T, 1>(centre, &pairs, at, out);
+        weigh_some::<T, U, 1>(centre, &pairs, at, out);
     }
 }
 
 #[inline(always)]
-fn weigh_some<T: Copy + Into<f64>, const N: usize>(
+fn weigh_some<T: Term, U: From<f32>, const N: usize>(
     centre: (f64, &[T]),
     pairs: &[(f64, &[T], &[T])],
     at: usize,
-    out: &mut [f32],
+    out: &mut [U],
 ) {
     let mut sums = [0.0; N];
     for (sum, &value) in sums.iter_mut().zip(&centre.1[at..at + N]) {
@@ -237,11 +264,11 @@ fn weigh_some<T: Copy + Into<f64>, const N: usize>(
     for &(weight, before, after) in pairs {
         let (before, after) = (&before[at..at + N], &after[at..at + N]);
         for i in 0..N {
-            sums[i] += (before[i].into() + after[i].into()) * weight;
+            sums[i] += before[i].plus(after[i]) * weight;
         }
     }
     for (out, sum) in out[at..at + N].iter_mut().zip(sums) {
-        *out = sum as f32;
+        *out = (sum as f32).into();
     }
 }
 

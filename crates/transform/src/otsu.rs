@@ -3,10 +3,10 @@
 //! It is scikit-image's `threshold_otsu`. Integers have a bin each, and floats 256 bins in all. The variance is flat near
 //! its peak, so rounding can decide the bin, and this rounds to `f32` wherever scikit-image does.
 
-use crate::sample::{Sample, SampleBuffers};
+use crate::sample::{BATCH, Sample, SampleBuffers};
 use voxtile_base::boxes::Grid;
 use voxtile_base::options::{BIN, CYLINDER, MASK, SIGNED_DISTANCE};
-use voxtile_base::{Dtype, Error, Region, Result, Shape, warn, widen, with_dtype};
+use voxtile_base::{Dtype, Error, Region, Result, Shape, low_bits, vectorised, warn, widen, with_dtype};
 use voxtile_volume::block_shape;
 
 const FLOAT_BINS: usize = 256;
@@ -28,9 +28,9 @@ pub fn known_range(dtype: Dtype) -> Option<[f64; 2]> {
 /// The least and the greatest of the finite values that count in a box.
 pub fn range(sample: Sample, region: &Region, buffers: &mut SampleBuffers) -> Result<[f64; 2]> {
     let mut range = [f64::INFINITY, f64::NEG_INFINITY];
-    sample.each_value(region, buffers, |value| {
-        if value < range[0] || value > range[1] {
-            range = [range[0].min(value), range[1].max(value)];
+    sample.each_batch(region, buffers, |values| {
+        if vectorised!(values.iter().fold(false, |any, &value| any | (value < range[0]) | (value > range[1]))) {
+            range = values.iter().fold(range, |[least, most], &value| [least.min(value), most.max(value)]);
         }
     })?;
     Ok(range)
@@ -96,12 +96,26 @@ impl Bins {
             return Ok(counts);
         };
         let bins_per_value = 1.0 / step;
-        sample.each_value(region, buffers, |value| {
-            // Rounding can put this guess in another bin. The edges decide.
-            let guess = (((value - least) * bins_per_value) as u32 as usize).min(last);
-            let is_right = edges[guess] <= value && value < edges[guess + 1];
-            counts[if is_right { guess } else { edges[1..FLOAT_BINS].partition_point(|&edge| edge <= value) }] += 1;
+        // Rounding moves an edge by at most this part of a bin. Nearer to one than that, the edge itself decides.
+        let moved = |(bin, edge): (usize, &f64)| ((edge - least) * bins_per_value - bin as f64).abs();
+        let doubt = edges.iter().enumerate().map(moved).fold(0.0, f64::max) + 1e-9;
+        // Neighbours mostly have one bin, so they take turns at several counters.
+        let (mut guesses, mut turns) = ([0; BATCH], [[0u64; FLOAT_BINS + 1]; 4]);
+        sample.each_batch(region, buffers, |values| {
+            vectorised!(for (guess, &value) in guesses.iter_mut().zip(values) {
+                let bins = (value - least) * bins_per_value;
+                let is_sure =
+                    (bins - bins.floor() - 0.5).abs() < 0.5 - doubt && (0.0..FLOAT_BINS as f64).contains(&bins);
+                *guess = low_bits(if is_sure { bins.floor() } else { FLOAT_BINS as f64 });
+            });
+            for (i, (&guess, &value)) in guesses.iter().zip(values).enumerate() {
+                let is_sure = (guess as usize) < FLOAT_BINS;
+                let bin =
+                    if is_sure { guess as usize } else { edges[1..FLOAT_BINS].partition_point(|&edge| edge <= value) };
+                turns[i % 4][bin] += 1;
+            }
         })?;
+        turns.iter().for_each(|turn| counts.iter_mut().zip(turn).for_each(|(count, more)| *count += more));
         Ok(counts)
     }
 

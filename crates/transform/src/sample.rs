@@ -3,11 +3,14 @@
 use crate::parts::fill_by_parts;
 use std::sync::atomic::{AtomicBool, Ordering};
 use voxtile_base::boxes::grown;
-use voxtile_base::{Disc, Dtype, Region, Result, Shape, widen, with_dtype};
+use voxtile_base::{Disc, Dtype, Region, Result, Shape, vectorised, widen, with_dtype};
 use voxtile_volume::Voxels;
 
 /// Voxels of a mask that are read at once.
 const PART: usize = 1 << 18;
+
+/// Values that are widened at once, and stay in the first cache.
+pub(crate) const BATCH: usize = 1 << 9;
 
 /// A volume that is 1 at the voxels that do not count, and 0 at the others.
 pub struct Outside<'a> {
@@ -94,6 +97,35 @@ impl Sample<'_> {
         Ok((values, counts))
     }
 
+    /// Calls `add` with the finite values that count in a box, a few at a time.
+    pub(crate) fn each_batch(
+        &self,
+        region: &Region,
+        buffers: &mut SampleBuffers,
+        mut add: impl FnMut(&[f64]),
+    ) -> Result<()> {
+        let mut batch = [0.0; BATCH];
+        with_dtype!(self.voxels.dtype(), T => {
+            let (values, counts) = self.read::<T>(region, buffers)?;
+            for (first, values) in (0..).step_by(BATCH).zip(values.chunks(BATCH)) {
+                let are_finite = vectorised!(batch.iter_mut().zip(values).fold(true, |all, (wide, &value)| {
+                    *wide = widen(value);
+                    all & wide.is_finite()
+                }));
+                let mut len = values.len();
+                if !are_finite || !counts.is_empty() {
+                    len = 0;
+                    for i in 0..values.len() {
+                        batch[len] = batch[i];
+                        len += usize::from(batch[i].is_finite() & (counts.get(first + i) != Some(&false)));
+                    }
+                }
+                add(&batch[..len]);
+            }
+        });
+        Ok(())
+    }
+
     /// Calls `add` with each finite value that counts in a box.
     pub(crate) fn each_value(
         &self,
@@ -101,15 +133,7 @@ impl Sample<'_> {
         buffers: &mut SampleBuffers,
         mut add: impl FnMut(f64),
     ) -> Result<()> {
-        with_dtype!(self.voxels.dtype(), T => {
-            let (values, counts) = self.read::<T>(region, buffers)?;
-            for (i, value) in values.iter().map(|&value| widen(value)).enumerate() {
-                if value.is_finite() && counts.get(i) != Some(&false) {
-                    add(value);
-                }
-            }
-        });
-        Ok(())
+        self.each_batch(region, buffers, |values| values.iter().copied().for_each(&mut add))
     }
 }
 

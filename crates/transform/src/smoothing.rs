@@ -6,7 +6,9 @@
 //! depend on how the volume is cut into boxes.
 
 use std::path::Path;
-use voxtile_base::{Control, Domain, Dtype, Filtration, Region, Resources, Result, Shape, Unwrapped, with_dtype};
+use voxtile_base::{
+    Control, Domain, Dtype, Filtration, Region, Resources, Result, Shape, Unwrapped, vectorised, with_dtype,
+};
 use voxtile_volume::{Findings, Reader, Volume};
 
 /// How a volume is smoothed.
@@ -42,7 +44,8 @@ impl Smoothing {
     /// The memory that reading a box of this shape takes beyond what a [`Reader`] does.
     pub fn memory(&self, shape: Shape) -> usize {
         let padded: usize = shape.iter().map(|extent| extent + 2).product();
-        self.ladder.map_or(0, |_| padded * (self.dtype.size() + size_of::<Vote>()))
+        let table = table_len(self.dtype).min(padded) * size_of::<Place<u16>>();
+        self.ladder.map_or(0, |_| padded * (self.dtype.size() + size_of::<Vote>()) + table)
     }
 
     /// As [`Volume::reader`], for smoothed values.
@@ -94,7 +97,14 @@ impl Smoothed<'_> {
         with_dtype!(dtype, T => {
             let mut values = vec![T::default(); around.voxels()];
             domain.gather(&around, &mut values, |part, out| self.reader.read(part, bytemuck::cast_slice_mut(out)))?;
-            ladder.smooth(&values, &around, region, bytemuck::cast_slice_mut(out), |value| value as T);
+            let (out, convert) = (bytemuck::cast_slice_mut(out), |level: f64| level as T);
+            if const { size_of::<T>() <= 2 } && values.len() > table_len(dtype) {
+                let table = Vec::from_iter((0..table_len(dtype)).map(|bits| ladder.place(bits as T, convert)));
+                let table = &table[..1 << (8 * size_of::<T>().min(2))];
+                vectorised!(smooth(&values, &around, region, out, |value| table[value as usize % table.len()]));
+            } else {
+                vectorised!(smooth(&values, &around, region, out, #[inline(always)] |value| ladder.place(value, convert)));
+            }
         });
         Ok(())
     }
@@ -119,59 +129,91 @@ impl Ladder {
         (epsilon >= if dtype.is_float() { f64::MIN_POSITIVE } else { 1.0 }).then_some(Self { step })
     }
 
-    /// The level at or below `steps`. Baseline x86-64 has no instruction for `floor`.
-    #[inline]
-    fn rung(steps: f64) -> i64 {
-        let whole = steps as i64;
-        whole.saturating_sub(i64::from(whole as f64 > steps))
+    #[inline(always)]
+    fn place<T: Copy + Into<f64>>(self, value: T, convert: impl Fn(f64) -> T) -> Place<T> {
+        let steps = value.into() / self.step;
+        let (rung, vote) = (steps.floor() as i64, |rung: i64| (rung as Vote).wrapping_mul(2));
+        // Near the limits of the type, a level is clamped and may be over a step away. The value then stays.
+        let level = |above: f64| {
+            let level = convert((rung as f64 + above) * self.step);
+            if (level.into() - value.into()).abs() < self.step { level } else { value }
+        };
+        Place {
+            nearest: if value.into().is_finite() { vote((steps + 0.5).floor() as i64) } else { NO_VOTE },
+            lower: vote(rung),
+            levels: [level(0.0), level(1.0)],
+        }
+    }
+}
+
+/// Where a value lies on the ladder.
+#[derive(Clone, Copy)]
+struct Place<T> {
+    nearest: Vote,
+    lower: Vote,
+    /// What it may become.
+    levels: [T; 2],
+}
+
+/// The values of a narrow type, whose places are looked up.
+fn table_len(dtype: Dtype) -> usize {
+    if dtype.size() <= 2 { 1 << (8 * dtype.size()) } else { 0 }
+}
+
+#[inline(always)]
+fn smooth<T: Copy + Default>(
+    values: &[T],
+    around: &Unwrapped,
+    region: &Region,
+    out: &mut [T],
+    place: impl Fn(T) -> Place<T>,
+) {
+    /// Voxels whose scores stay in registers.
+    const LANES: usize = 32;
+    let ([depth, height, width], [_, rows, columns]) = (region.shape(), around.shape);
+    let skip = around.offset_of(region.start);
+    let padded_row = |z: usize, y: usize| (z * (height + 2) + y) * (width + 2);
+    let mut votes = vec![NO_VOTE; padded_row(depth + 2, 0) + LANES];
+    for (i, row) in values.chunks(columns).enumerate() {
+        let first = padded_row(i / rows + 1 - skip[0], i % rows + 1 - skip[1]) + 1 - skip[2];
+        for (vote, &value) in votes[first..].iter_mut().zip(row) {
+            *vote = place(value).nearest;
+        }
     }
 
-    #[inline]
-    fn vote(self, value: f64) -> Vote {
-        if value.is_finite() { (Self::rung(value / self.step + 0.5) as Vote).wrapping_mul(2) } else { NO_VOTE }
+    let offsets: [usize; 27] = std::array::from_fn(|i| padded_row(i / 9, i / 3 % 3) + i % 3);
+    let (mut lower, mut scores) = (vec![[0; LANES]; width.div_ceil(LANES)], vec![[0i16; LANES]; width.div_ceil(LANES)]);
+    let mut levels = vec![[T::default(); 2]; width];
+    for (i, out) in out.chunks_mut(width).enumerate() {
+        let (z, y) = (i / height, i % height);
+        let row = &values[((z + skip[0]) * rows + y + skip[1]) * columns + skip[2]..][..width];
+        for ((lower, levels), &value) in lower.as_flattened_mut().iter_mut().zip(&mut levels).zip(row) {
+            Place { lower: *lower, levels: *levels, .. } = place(value);
+        }
+        for (number, (scores, lower)) in scores.iter_mut().zip(&lower).enumerate() {
+            let (votes, mut sums) = (&votes[padded_row(z, y) + number * LANES..], [0; LANES]);
+            for offset in offsets {
+                add_sides(&mut sums, &votes[offset..], lower);
+            }
+            // The voxel's own vote counts a half more, which breaks a tie.
+            for sum in &mut sums {
+                *sum *= 2;
+            }
+            add_sides(&mut sums, &votes[offsets[13]..], lower);
+            *scores = sums;
+        }
+        for ((out, levels), &score) in out.iter_mut().zip(&levels).zip(scores.as_flattened()) {
+            *out = levels[usize::from(score > 0)];
+        }
     }
+}
 
-    fn smooth<T: Copy + Into<f64>>(
-        self,
-        values: &[T],
-        around: &Unwrapped,
-        region: &Region,
-        out: &mut [T],
-        convert: impl Fn(f64) -> T,
-    ) {
-        let ([depth, height, width], [_, rows, columns]) = (region.shape(), around.shape);
-        let skip = around.offset_of(region.start);
-        let padded_row = |z: usize, y: usize| (z * (height + 2) + y) * (width + 2);
-        let mut votes = vec![NO_VOTE; padded_row(depth + 2, 0)];
-        for (i, row) in values.chunks(columns).enumerate() {
-            let first = padded_row(i / rows + 1 - skip[0], i % rows + 1 - skip[1]) + 1 - skip[2];
-            votes[first..].iter_mut().zip(row).for_each(|(vote, &value)| *vote = self.vote(value.into()));
-        }
-
-        let (mut rungs, mut lower, mut scores) = (vec![0; width], vec![0; width], vec![0i16; width]);
-        for (i, out) in out.chunks_mut(width).enumerate() {
-            let (z, y) = (i / height, i % height);
-            let row = &values[((z + skip[0]) * rows + y + skip[1]) * columns + skip[2]..][..width];
-            for ((rung, lower), &value) in rungs.iter_mut().zip(&mut lower).zip(row) {
-                *rung = Self::rung(value.into() / self.step);
-                *lower = (*rung as Vote).wrapping_mul(2);
-            }
-            scores.fill(0);
-            for neighbour in 0..27 {
-                let votes = &votes[padded_row(z + neighbour / 9, y + neighbour / 3 % 3) + neighbour % 3..][..width];
-                // The voxel's own vote breaks a tie.
-                let weight = if neighbour == 13 { 3 } else { 2 };
-                for ((score, vote), lower) in scores.iter_mut().zip(votes).zip(&lower) {
-                    let above = vote.wrapping_sub(*lower);
-                    *score += weight * (i16::from(above == 2) - i16::from(above == 0));
-                }
-            }
-            for (((out, &value), &rung), &score) in out.iter_mut().zip(row).zip(&rungs).zip(&scores) {
-                // Near the limits of the type, a level is clamped and may be over a step away. The value then stays.
-                let level = convert((rung as f64 + f64::from(u8::from(score > 0))) * self.step);
-                *out = if (level.into() - value.into()).abs() < self.step { level } else { value };
-            }
-        }
+/// Adds 1 for a vote for the level above `lower`, and −1 for one for `lower`.
+#[inline(always)]
+fn add_sides<const N: usize>(sums: &mut [i16; N], votes: &[Vote], lower: &[Vote; N]) {
+    let votes = &votes[..N];
+    for i in 0..N {
+        sums[i] += i16::from(votes[i] == lower[i].wrapping_add(2)) - i16::from(votes[i] == lower[i]);
     }
 }
 
@@ -189,8 +231,12 @@ mod tests {
     }
 
     fn smoothed(bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
-        let volume = Volume::from_memory(bytes, 0, SHAPE, c_strides(SHAPE, dtype.size()), dtype, false).unwrap();
-        let smoothing = Smoothing::new(SHAPE, dtype, &Filtration { epsilon, ..Filtration::default() }).unwrap();
+        smoothed_in(SHAPE, bytes, dtype, epsilon, region)
+    }
+
+    fn smoothed_in(shape: Shape, bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
+        let volume = Volume::from_memory(bytes, 0, shape, c_strides(shape, dtype.size()), dtype, false).unwrap();
+        let smoothing = Smoothing::new(shape, dtype, &Filtration { epsilon, ..Filtration::default() }).unwrap();
         let (resources, control) = (Resources::new(1, 0), Control::default());
         let reader = smoothing.reader(&volume, &[region], Path::new("unused"), resources, &control).unwrap();
         with_dtype!(dtype, T => {
@@ -220,6 +266,19 @@ mod tests {
             }
         }
         assert!(moved > 20_000);
+    }
+
+    #[test]
+    fn looking_places_up_changes_no_value() {
+        let (mut random, shape) = (fastrand::Rng::with_seed(2), [42, 41, 40]);
+        for (dtype, epsilon) in [(Dtype::U8, 9.0), (Dtype::I8, 40.0), (Dtype::U16, 9000.0), (Dtype::I16, 7000.0)] {
+            let bytes = Vec::from_iter((0..2 * 42 * 41 * 40).map(|_| random.u8(..)));
+            let of = |region| smoothed_in(shape, &bytes, dtype, epsilon, region);
+            // The whole has more voxels than its type has values, and a corner has fewer.
+            let (whole, corner) = (of(Region::whole(shape)), Region::whole([5; 3]));
+            let expected = cells(corner, [1; 3]).map(|([z, y, x], _)| whole[(z * 41 + y) * 40 + x]);
+            assert!(expected.eq(of(corner)), "{dtype}");
+        }
     }
 
     #[test]

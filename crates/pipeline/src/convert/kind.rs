@@ -33,7 +33,7 @@ use voxtile_diagram::TableSink;
 use voxtile_export::Draft;
 use voxtile_transform::otsu::{self, Bins};
 use voxtile_transform::thickness::{Filing, Thickness};
-use voxtile_transform::{Columns, Distance, Sample, histogram};
+use voxtile_transform::{Columns, Distance, Kept, Sample, histogram};
 use voxtile_volume::Reader;
 
 /// The job that crops, bins, blurs, and takes the signed distance and the thickness, in this order. It writes the result,
@@ -168,6 +168,11 @@ impl Converter<'_> {
         self.output.begin(work, self.part.is_some(), &history)
     }
 
+    /// Whether several passes read the input.
+    fn reads_again(&self) -> bool {
+        self.passes().contains(&Step::Histogram) || !self.chain.steps.has_lengths() && self.histogram.is_asked_for
+    }
+
     fn has_integers(&self) -> bool {
         self.input.volume.has_integers() && !self.chain.is_averaged()
     }
@@ -242,9 +247,7 @@ impl Converter<'_> {
     /// Makes the passes up to this process's own, or all.
     fn make(&self, site: &Site) -> Result<Results, Halt> {
         let (steps, variant) = (&self.chain.steps, &self.output.form.variant);
-        let reads_again =
-            self.passes().contains(&Step::Histogram) || !steps.has_lengths() && self.histogram.is_asked_for;
-        let (reading, mut results) = (Reading::new(site, &self.chain, reads_again), Results::default());
+        let (reading, mut results) = (Reading::new(site, &self.chain, self.reads_again())?, Results::default());
         let (shelved, balls);
         let mut made = match steps.signed_distance {
             None => Made::Sampled(Box::new(reading)),
@@ -416,6 +419,8 @@ impl JobKind for Converter<'_> {
             false => cut_into_rounds(&cells, self.input, |cell| read.index(cell)[0], regions),
         };
         let decoded = rounds.iter().map(|round| self.input.decoded_bytes(&regions(round))).max().unwrap_or(0);
+        let is_kept = self.reads_again() && self.chain.steps.gaussian.is_some();
+        let decoded = decoded + if is_kept { Kept::bytes(grid, size_of::<f32>()) } else { 0 };
         let slices = grid.shape[0].min(distance::layers_at_once(grid.layer(), threads) * grid.cell[0]);
         let balls = self.filing.as_ref().map_or(0, Filing::usual_bytes);
         let is_direct = self.filing.is_none() && output.is_some_and(|output| output.takes_slices());

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicBool;
 use voxtile_base::boxes::{Grid, cells, grown};
 use voxtile_base::capacity::workers_that_fit;
 use voxtile_base::{Control, Region, Resources, Result, map_in_order};
-use voxtile_transform::{Sample, SampleBuffers};
+use voxtile_transform::{Kept, Sample, SampleBuffers, otsu};
 use voxtile_volume::{Crop, Fetched, Reader, Volume, Voxels};
 
 /// Bytes that are read at once for a checksum.
@@ -46,12 +46,17 @@ pub struct Reading<'a> {
     /// Whether all is decoded at once and kept, since it is read several times or can only be decoded from its start.
     is_decoded_once: bool,
     whole: OnceCell<Crops<'a>>,
+    /// The blurred voxels, if several passes read them.
+    kept: Option<Kept>,
 }
 
 impl<'a> Reading<'a> {
-    pub fn new(site: &'a Site<'a>, chain: &'a Chain, has_several_passes: bool) -> Self {
+    pub fn new(site: &'a Site<'a>, chain: &'a Chain, has_several_passes: bool) -> Result<Self> {
         let is_decoded_once = !site.is_part && (has_several_passes || site.input.is_sequential());
-        Self { site, chain, is_decoded_once, whole: OnceCell::new() }
+        let is_kept = !site.is_part && has_several_passes && chain.steps.gaussian.is_some();
+        let kept =
+            is_kept.then(|| Kept::new(otsu::grid(chain.shape), size_of::<f32>(), site.scratch)).transpose()?.flatten();
+        Ok(Self { site, chain, is_decoded_once, whole: OnceCell::new(), kept })
     }
 
     fn open(&self, regions: &[Region], control: &Control) -> Result<Crops<'a>> {
@@ -102,6 +107,8 @@ impl<'a> Reading<'a> {
             let next = || rounds.get(number + 1).map(|next| regions(chain, grid, next));
             fetched = Volume::fetching(site.input.volumes(), next, (site.scratch, site.control), || {
                 chain.with_sample(site.input, (volume, mask), site.control, |sample, mask_has_zero| {
+                    let kept = self.kept.as_ref().map(|kept| kept.of(sample.voxels));
+                    let sample = Sample { voxels: kept.as_ref().map_or(sample.voxels, |kept| kept), ..sample };
                     visit(Round { cells, sample, mask_has_zero, content, resources: site.resources })
                 })
             })?;

@@ -29,6 +29,7 @@ use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 use voxtile_base::options::{DIMS, FROM, MIN_PERSISTENCE, MIN_VOXELS, PLATEAU, TO};
 use voxtile_base::{Array, Construction, Control, Dtype, Error, Halt, Making, Resources, Result, Sink, warn};
+use voxtile_flood::join_bytes;
 use voxtile_matrix::COMPONENTS;
 
 /// The steps that are counted on a plateau by default.
@@ -37,7 +38,10 @@ const USUAL_PLATEAU: u8 = 32;
 pub fn layout(job: &Job) -> Result<Layout> {
     let footprint = Footprint {
         fixed_bytes,
-        join_bytes: |low, high| voxtile_flood::join_bytes(low[COMPONENTS].plus(high[COMPONENTS])),
+        join_bytes: match job.flooding {
+            Some(Flooding::Segment) => |low, high| join_bytes(low[COMPONENTS].plus(high[COMPONENTS]), false),
+            _ => |low, high| join_bytes(low[COMPONENTS].plus(high[COMPONENTS]), true),
+        },
         output_bytes: |_, seeds| Regions::table_bytes(seeds as usize),
         tiles_at_once: READ_EDGE,
         crew: 1,

@@ -14,9 +14,8 @@ use crate::schedule::{rounds_along, slab_blocks};
 use crate::source::Source;
 use crate::watch::Watch;
 use crate::work::{Goods, List, Shelf, Work};
-use bytemuck::cast_slice_mut;
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Dtype, Halt, Region, Resources, Result, Room, refill, with_dtype};
+use voxtile_base::{Dtype, Halt, Region, Resources, Result, Room, refill, vectorised, with_dtype};
 use voxtile_flood::{Anchor, Basins};
 use voxtile_tile::Level;
 use voxtile_volume::Reader;
@@ -172,7 +171,7 @@ impl<'a> Painter<'a> {
             let labelled = labels.as_mut().map(|labels| labels.paint(pieces, &tiles, basins.clone())).transpose()?;
             let Some(list) = list.filter(|_| !(0..3).any(|axis| tree.is_wrap_layer(&tiles, axis))) else { continue };
             goods.frames.push(match labelled {
-                Some(labels) => list.store(&labels)?,
+                Some(()) => list.store(&pieces.labels)?,
                 None => store_values(layout, pieces, &tiles, basins.map(|basins| &anchors[basins]), list)?,
             });
             let owned = owned(tree, &tiles);
@@ -201,11 +200,10 @@ fn store_values<T: Value>(
         None => refill(&mut pieces.levels, voxels.voxels(), T::Level::truncate(levels.absent)),
     }
     if job.flooding != Some(Flooding::Invade) {
-        let mut values = vec![T::default(); voxels.voxels()];
-        pieces.loader.source.volume.read_unsmoothed(&voxels, cast_slice_mut(&mut values))?;
-        levels.store(&pieces.levels, &mut values);
-        trim(&mut values, voxels.shape(), kept);
-        return list.store(&values);
+        let values = pieces.loader.take_unsmoothed(&voxels)?;
+        vectorised!(levels.store(&pieces.levels, values));
+        trim(values, voxels.shape(), kept);
+        return list.store(values);
     }
     trim(&mut pieces.levels, voxels.shape(), kept);
     let values = pieces.levels.iter().map(|&level| levels.value_as::<T>(level.into()));

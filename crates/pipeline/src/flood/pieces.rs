@@ -71,6 +71,8 @@ pub struct Pieces<'a, T: Value> {
     /// Each voxel's steps on its plateau, or nothing if those do not count.
     pub steps: Vec<u8>,
     pub basins: Basins<T::Level>,
+    /// A painter's buffer.
+    pub labels: Vec<u32>,
     fill: Option<Fill<'a, T>>,
     lease: Lease,
 }
@@ -93,7 +95,16 @@ impl<'a, T: Value> Pieces<'a, T> {
             used: 0,
         });
         let (loader, basins) = (Loader::new(layout, source, room), Basins::new(flood_of(layout), room));
-        Self { layout, loader, levels: Vec::new(), steps: Vec::new(), basins, fill, lease: room.lease() }
+        Self {
+            layout,
+            loader,
+            levels: Vec::new(),
+            steps: Vec::new(),
+            basins,
+            labels: Vec::new(),
+            fill,
+            lease: room.lease(),
+        }
     }
 
     pub fn begin_block(&mut self, block: usize) -> Result<(), Halt> {

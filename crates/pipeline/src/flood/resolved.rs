@@ -2,6 +2,7 @@
 
 use crate::budget::{Budget, Task};
 use crate::frames::FrameReader;
+use crate::tree::Tree;
 use crate::work::Work;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -64,12 +65,16 @@ impl Resolved {
         for (id, node) in tree.nodes.iter().enumerate() {
             wanted[id] |= node.join.is_some_and(|(_, [low, high])| wanted[low] || wanted[high]);
         }
-        let fits = |&threads: &usize| bytes_below(work, tree.root(), threads) <= budget.spare();
+        let counts = &|node: usize| {
+            let product = &work.done(node).product;
+            [product.sizes[COMPONENTS].rows, product.anchors.as_ref().map_or(0, |anchors| anchors.0)]
+        };
+        let fits = |&threads: &usize| bytes_to_descend(tree, tree.root(), threads, counts) <= budget.spare();
         let Some(threads) = (1..=budget.resources.threads.min(tree.blocks())).rev().find(fits) else {
-            let needed = budget.resources.taken + bytes_below(work, tree.root(), 1);
+            let needed = budget.resources.taken + bytes_to_descend(tree, tree.root(), 1, counts);
             return Err(budget.refuse("this volume's anchors (the work so far is saved)", needed).into());
         };
-        let outcome = self.descend((work, &wanted), tree.root(), &[], threads, control);
+        let outcome = self.descend((work, &wanted), tree.root(), Vec::new(), threads, control);
         voxtile_base::allocator::trim_memory();
         outcome
     }
@@ -79,7 +84,7 @@ impl Resolved {
         &self,
         way @ (work, wanted): (&Work, &[bool]),
         node: usize,
-        terminals: &[Anchor],
+        terminals: Vec<Anchor>,
         threads: usize,
         control: &Control,
     ) -> Result<(), Halt> {
@@ -89,19 +94,21 @@ impl Resolved {
         }
         let done = work.done(node);
         let (count, frames) = done.product.anchors.as_ref().ok_or(Halt::Damaged)?;
-        let mut reader = FrameReader::new(&done.pairs, frames);
-        let anchors = read_anchors(*count, &mut reader);
+        let (mut reader, join) = (FrameReader::new(&done.pairs, frames), work.layout.tree.nodes[node].join);
+        let of_low = join.map_or(*count, |(_, [low, _])| work.done(low).product.sizes[COMPONENTS].rows);
+        let anchors = read_anchors([of_low, count - of_low], &mut reader);
         let mut anchors = reader.explain(anchors)?;
-        anchors.iter_mut().for_each(|anchor| anchor.extend(terminals));
-        let Some((_, [low, high])) = work.layout.tree.nodes[node].join else {
+        anchors.iter_mut().flatten().for_each(|anchor| anchor.extend(&terminals));
+        drop(terminals);
+        let [of_low, of_high] = anchors;
+        let Some((_, [low, high])) = join else {
             let mut bytes = Vec::new();
-            write_anchors(&anchors, &mut bytes).writing(&work.home)?;
+            write_anchors(of_low.into_iter(), &mut bytes).writing(&work.home)?;
             let (offset, content) = (self.scratch.append(&bytes)?, done.product.content.ok_or(Halt::Damaged)?);
             let _ = self.blocks[node].set(Stored { offset, bytes: bytes.len(), count: *count, content });
             control.advance(1);
             return Ok(());
         };
-        let (of_low, of_high) = anchors.split_at(work.done(low).product.sizes[COMPONENTS].rows);
         if threads == 1 {
             return self
                 .descend(way, low, of_low, 1, control)
@@ -135,17 +142,19 @@ impl Resolved {
     pub fn anchors(&self, block: usize) -> Result<Vec<Anchor>, Halt> {
         let (Stored { offset, count, .. }, mut bytes) = (self.stored(block), vec![0; self.stored(block).bytes]);
         self.scratch.read(&mut bytes, *offset)?;
-        read_anchors(*count, &mut &bytes[..])
+        read_anchors([*count], &mut &bytes[..]).map(|[anchors]| anchors)
     }
 }
 
-/// The memory that [`Resolved::descend`] takes from a node down.
-fn bytes_below(work: &Work, node: usize, threads: usize) -> u64 {
-    let own = work.done(node).product.anchors.as_ref().map_or(0, |anchors| anchors.0 * size_of::<Anchor>()) as u64;
-    own + match work.layout.tree.nodes[node].join {
+/// The memory that [`Resolved::descend`] takes from a node down. `counts` gives a node's terminals and its anchors.
+pub fn bytes_to_descend(tree: &Tree, node: usize, threads: usize, counts: &dyn Fn(usize) -> [usize; 2]) -> u64 {
+    let bytes = |node: usize| counts(node).map(|count| (count * size_of::<Anchor>()) as u64);
+    let below = |side: usize, threads: usize| bytes_to_descend(tree, side, threads, counts);
+    let [terminals, own] = bytes(node);
+    (terminals + own + Task::Join.overhead()).max(match tree.nodes[node].join {
         // A block's bytes may double as they grow, and are at most half of the anchors' own.
-        None => own + Task::Join.overhead(),
-        Some((_, [low, high])) if threads == 1 => bytes_below(work, low, 1).max(bytes_below(work, high, 1)),
-        Some((_, [low, high])) => bytes_below(work, low, threads / 2) + bytes_below(work, high, threads.div_ceil(2)),
-    }
+        None => 2 * own + Task::Join.overhead(),
+        Some((_, [low, high])) if threads == 1 => (below(low, 1) + bytes(high)[0]).max(below(high, 1)),
+        Some((_, [low, high])) => below(low, threads / 2) + below(high, threads.div_ceil(2)),
+    })
 }

@@ -13,7 +13,7 @@ use crate::work::{Goods, List};
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 use std::array;
 use std::ops::Range;
-use voxtile_base::{Region, Result, refill, widen, with_dtype};
+use voxtile_base::{Region, Result, refill, set_len, widen, with_dtype};
 use voxtile_flood::{Anchor, Contact, Contacts};
 use voxtile_volume::{Reader, Volume};
 
@@ -115,7 +115,7 @@ pub struct Labelling<'a> {
 impl Labelling<'_> {
     /// What a worker takes for a block of so many basins.
     pub fn worker_bytes(&self, layout: &Layout, basins: usize) -> u64 {
-        self.wanted.worker_bytes(layout, basins.min(self.numbering.count))
+        self.wanted.worker_bytes(layout, basins.min(self.numbering.count)) + (2 * basins * size_of::<u32>()) as u64
     }
 }
 
@@ -183,19 +183,31 @@ impl<'a, T: Value> BlockLabels<'a, T> {
         })
     }
 
-    /// Adds the shares of the piece that was found last, and returns the labels of its own voxels. It has these of the
+    /// Adds the shares of the piece that was found last, and sets the `pieces`' labels to those of its own voxels. It has these of the
     /// block's `basins`, unless it lies outside the cylinder.
-    pub fn paint(&mut self, pieces: &Pieces<T>, tiles: &Region, basins: Option<Range<usize>>) -> Result<Vec<u32>> {
+    pub fn paint(&mut self, pieces: &mut Pieces<T>, tiles: &Region, basins: Option<Range<usize>>) -> Result<()> {
         let tree = &self.layout.tree;
-        let (tile, owned, mut indexes) = (tree.tile(tiles), owned(tree, tiles), Vec::new());
+        let (tile, owned, indexes) = (tree.tile(tiles), owned(tree, tiles), &mut pieces.labels);
         // A wrap layer has no voxels of its own, but it has faces.
         let own = array::from_fn(|axis| if tile.mirrored[axis] { 0 } else { owned.shape()[axis] });
-        let Some(basins) = basins else { return Ok(vec![0; own.iter().product()]) };
-        refill(&mut indexes, tile.voxels(), NONE);
-        pieces.basins.paint(&mut indexes, &self.indexes[basins], NONE, |own, index| *own = index);
+        let Some(basins) = basins else {
+            refill(indexes, own.iter().product(), 0);
+            return Ok(());
+        };
+        let Wanted { sizes, measures, measured, links, wall } = self.wanted;
+        let label = |index: u32| self.labels.get(index as usize).map_or(0, |label| label.0);
+        if !(sizes.is_some() || measures || measured.is_some() || links || wall) {
+            // Only the shares need indexes.
+            let labels = Vec::from_iter(self.indexes[basins].iter().map(|&index| label(index)));
+            set_len(indexes, own.iter().product());
+            pieces.basins.paint((indexes, own), &labels, 0, |own, label| *own = label);
+            return Ok(());
+        }
+        set_len(indexes, tile.voxels());
+        pieces.basins.paint((indexes, tile.shape), &self.indexes[basins], NONE, |own, index| *own = index);
         if self.wanted.links {
             let Self { contacts, links, labels, shares, goods, .. } = self;
-            contacts.find((&tile, own), &pieces.levels, &indexes, |found| {
+            contacts.find((&tile, own), &pieces.levels, indexes, |found| {
                 links.extend(found.map(|(regions, Contact { first, faces })| {
                     let [lesser, greater] = regions.map(|index| u64::from(labels[index as usize].0));
                     Link { labels: lesser << u32::BITS | greater, first, faces }
@@ -204,10 +216,10 @@ impl<'a, T: Value> BlockLabels<'a, T> {
             })?;
         }
         if tile.mirrored.contains(&true) {
-            return Ok(Vec::new());
+            return Ok(());
         }
-        trim(&mut indexes, tile.shape, own);
-        self.add_voxels(&owned, &indexes)?;
+        trim(indexes, tile.shape, own);
+        self.add_voxels(&owned, indexes)?;
         if self.wanted.wall {
             let mut values = vec![T::default(); owned.voxels()];
             pieces.loader.source.volume.read_unsmoothed(&owned, cast_slice_mut(&mut values))?;
@@ -215,7 +227,7 @@ impl<'a, T: Value> BlockLabels<'a, T> {
             self.wall = magnitudes.fold(self.wall, |least, next| if 0.0 < next && next < least { next } else { least });
         }
         indexes.iter_mut().for_each(|index| *index = self.labels.get(*index as usize).map_or(0, |label| label.0));
-        Ok(indexes)
+        Ok(())
     }
 
     fn add_voxels(&mut self, region: &Region, indexes: &[u32]) -> Result<()> {
