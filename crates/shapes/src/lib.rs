@@ -14,7 +14,9 @@ use loops::Loop;
 use scan::{Ends, Fault, Scan};
 use sinks::Row;
 use std::collections::BTreeMap;
+use std::iter;
 use std::path::Path;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use voxtile_base::capacity::workers_that_fit;
 use voxtile_base::options::{DIMS, MEMORY, METHOD, MIN_PERSISTENCE, TOP};
 use voxtile_base::{Control, Dims, Error, Filtration, Resources, Result, format_size, map_in_order};
@@ -157,22 +159,23 @@ impl Selection<'_> {
             let room = resources.spare() / workers as u64 - scan.working_bytes();
             loops::find(scan, &ends[i], room, control)
         };
-        let mut found = Vec::new();
-        map_in_order(
-            chosen,
-            workers,
-            |(), &i| Ok::<_, Error>(find(i, workers)).inspect(|_| control.advance(1)),
-            |outcome| {
-                found.push(outcome);
-                control.check()
-            },
-        )?;
-        let settle = |(outcome, &i): (Result<Loop, Fault>, &usize)| {
+        // One loop may take as long as all others, so no worker waits for its turn to hand in a result.
+        let (taken, mut found) = (AtomicUsize::new(0), BTreeMap::new());
+        let work = |(): &mut (), _| {
+            let own = iter::from_fn(|| chosen.get(taken.fetch_add(1, Relaxed)));
+            let each = |&i: &usize| control.check().map(|()| (i, find(i, workers))).inspect(|_| control.advance(1));
+            own.map(each).collect::<Result<Vec<_>>>()
+        };
+        map_in_order(0..workers, workers, work, |own| {
+            found.extend(own);
+            control.check()
+        })?;
+        let settle = |(i, outcome): (usize, Result<Loop, Fault>)| {
             let is_short_of_room = matches!(outcome, Ok(Loop { needs: Some(_), .. }) | Err(Fault::OutOfRoom));
             let outcome = if is_short_of_room && workers > 1 { find(i, 1) } else { outcome };
             outcome.map_err(|fault| self.explain(i, &pairs[i], fault))
         };
-        found.into_iter().zip(chosen).map(settle).collect()
+        found.into_iter().map(settle).collect()
     }
 
     fn explain(&self, index: usize, pair: &Pair, fault: Fault) -> Error {

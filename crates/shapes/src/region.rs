@@ -85,16 +85,23 @@ impl Flood<'_> {
     ) -> Result<ControlFlow<()>, Fault> {
         let (&Self { scan, seed, has_corners, control, .. }, buffers) = (self, &mut Buffers::default());
         cells.insert(seed)?;
-        let (mut waiting, mut last, mut is_ascending) = (BTreeSet::from([cells.locate(seed).0]), [0; 3], true);
-        while !waiting.is_empty() {
+        let (mut waiting, first) = (BTreeSet::new(), cells.locate(seed).0);
+        // The search for an elder must not cross the volume if one is near. So the cells within one power of two from the
+        // seed come first. Going back and forth through those reads the file in its order.
+        let ring = |index: Index| (0..3).map(|axis| index[axis].abs_diff(first[axis])).fold(1, u32::max).ilog2();
+        let (mut last, mut is_ascending) = (first, true);
+        waiting.insert((0, first));
+        while let Some(&(nearest, _)) = waiting.first() {
             control.check()?;
-            // Going back and forth through the cells reads the file in its order.
-            let next = if is_ascending { waiting.range(last..).next() } else { waiting.range(..=last).next_back() };
-            let Some(&index) = next else {
+            let next = match is_ascending {
+                true => waiting.range((nearest, last)..=(nearest, [u32::MAX; 3])).next(),
+                false => waiting.range(..=(nearest, last)).next_back(),
+            };
+            let Some(&(_, index)) = next else {
                 is_ascending = !is_ascending;
                 continue;
             };
-            waiting.remove(&index);
+            waiting.remove(&(nearest, index));
             last = index;
 
             let (voxels, mut reached) = (cells.voxels_of(index), padded(&cells.get(index)?));
@@ -103,7 +110,7 @@ impl Flood<'_> {
             if stops(index, &times, &reached)? {
                 return Ok(ControlFlow::Break(()));
             }
-            share(&reached, &voxels, scan, cells, &mut waiting)?;
+            share(&reached, &voxels, scan, cells, |index| waiting.extend([(ring(index), index)]))?;
         }
         Ok(ControlFlow::Continue(()))
     }
@@ -143,13 +150,13 @@ fn spread(reached: &mut Rows, inside: &Rows, has_corners: bool) {
     }
 }
 
-/// Adds `reached`, which is for the cell of `voxels` and its halo, to that cell and those around it.
+/// Adds `reached`, which is for the cell of `voxels` and its halo, to that cell and those around it. Those that grow are woken.
 fn share(
     reached: &Rows,
     voxels: &Region,
     scan: &Scan,
     cells: &mut Cells,
-    waiting: &mut BTreeSet<Index>,
+    mut wake: impl FnMut(Index),
 ) -> Result<(), Fault> {
     let Region { start, end } = scan.domain.region;
     // Along an axis, the halo before the cell, the cell and the halo after it: each in `reached`, and its first voxel.
@@ -167,7 +174,7 @@ fn share(
             .zip(z..)
             .flat_map(|(slice, z)| rows.clone().zip(y..).map(move |(row, y)| (z * EDGE + y, reached[slice][row])));
         if cells.add(index, words.map(|(row, word)| (row, bits(word))))? && part != 27 / 2 {
-            waiting.insert(index);
+            wake(index);
         }
     }
     Ok(())

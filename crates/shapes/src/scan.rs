@@ -2,7 +2,9 @@
 
 use crate::Selection;
 use voxtile_base::boxes::cells;
-use voxtile_base::{Construction, Control, Domain, Dtype, Error, Halt, Region, Resources, Result, Shape, Unwrapped};
+use voxtile_base::{
+    Construction, Control, Domain, Dtype, Error, Halt, Region, Resources, Result, Shape, Unwrapped, vectorised,
+};
 use voxtile_diagram::Pair;
 use voxtile_transform::{Buffers, Field};
 use voxtile_volume::Info;
@@ -99,29 +101,56 @@ impl<'a> Scan<'a> {
         Ok(Ends { birth, death })
     }
 
-    /// Sets `out` to `class` of each voxel of `voxels`. `out` has the shape `shape`, and starts at the box's corner.
+    /// Sets `out` to the class of each voxel of `voxels`. `out` has the shape `shape`, and starts at the box's corner.
+    /// A voxel's class is 2 for each of the `limits` that it comes after, and 1 for one that it is.
     pub fn classes(
         &self,
         voxels: &Unwrapped,
-        class: impl Fn(Entry) -> u8,
+        limits: [Entry; 2],
         out: &mut [u8],
         shape: Shape,
         control: &Control,
     ) -> Result<()> {
         let buffers = &mut Buffers::<f64>::default();
         for (part, offset) in self.domain.parts(voxels) {
-            for (_, block) in cells(part, READ) {
+            for (_, block) in cells(Region::whole(part.shape()), READ) {
                 control.check()?;
-                let (times, [_, height, width]) = (self.field.load(block, buffers)?, block.shape());
-                let first = [0, 1, 2].map(|axis| offset[axis] + block.start[axis] - part.start[axis]);
-                for (z, y) in (0..block.voxels() / width).map(|row| (row / height, row % height)) {
-                    let out = &mut out[((first[0] + z) * shape[1] + first[1] + y) * shape[2] + first[2]..][..width];
-                    for ((out, &time), x) in out.iter_mut().zip(&times.row(z + 1, y + 1)[1..]).zip(block.start[2]..) {
-                        *out = class((time, [block.start[0] + z, block.start[1] + y, x]));
+                let first = [0, 1, 2].map(|axis| offset[axis] + block.start[axis]);
+                let moved = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] + part.start[axis]);
+                let block = Region { start: moved(block.start), end: moved(block.end) };
+                let (times, [depth, height, width]) = (self.field.load(block, buffers)?, block.shape());
+                vectorised!(for z in 0..depth {
+                    for y in 0..height {
+                        let out = &mut out[((first[0] + z) * shape[1] + first[1] + y) * shape[2] + first[2]..][..width];
+                        classes_in_row(
+                            &times.row(z + 1, y + 1)[1..],
+                            [block.start[0] + z, block.start[1] + y, block.start[2]],
+                            limits,
+                            out,
+                        );
                     }
-                }
+                })
             }
         }
         Ok(())
+    }
+}
+
+#[inline(always)]
+fn classes_in_row(times: &[f64], [z, y, first]: [usize; 3], limits: [Entry; 2], out: &mut [u8]) {
+    if limits.iter().any(|limit| limit.1[..2] == [z, y]) {
+        for ((out, &time), x) in out.iter_mut().zip(times).zip(first..) {
+            *out = limits
+                .iter()
+                .map(|&limit| u8::from((time, [z, y, x]) >= limit) + u8::from((time, [z, y, x]) > limit))
+                .sum();
+        }
+        return;
+    }
+    // In any other row, the voxels of a limit's time all come before it, or all after.
+    let least_after = |(time, voxel): Entry| if [z, y, first] > voxel { time } else { time.next_up() };
+    let (birth, death) = (least_after(limits[0]), least_after(limits[1]));
+    for (out, &time) in out.iter_mut().zip(times) {
+        *out = 2 * (u8::from(time >= birth) + u8::from(time >= death));
     }
 }

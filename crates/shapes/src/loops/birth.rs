@@ -3,16 +3,14 @@
 //! The voxel's *link* is what it is attached to: the older cells at the other ends of its edges, or on its cube. A loop
 //! is born if it passes from one component of the link to another. The search reads only the cells that it reaches.
 
-use super::bricks::Bricks;
 use super::chain::{Chain, Edge, Space, Step, Vertex};
-use super::search::{Bounds, Mark, shortest};
-use super::{ABSENT, AT_BIRTH, BEFORE_BIRTH, Stage, stage};
+use super::lattice::Lattice;
+use super::maze::{EDGE, Mark, Maze, Walls};
+use super::search::{Bounds, shortest};
+use super::{ABSENT, AT_BIRTH, BEFORE_BIRTH, Stage, fitted, limits};
 use crate::scan::{Ends, Fault, Scan};
 use std::array;
 use voxtile_base::{Region, Room};
-
-/// The edge of a box of voxels that is read at once.
-const BOX: usize = 16;
 
 pub struct Birth {
     /// The edges that enter with the voxel.
@@ -24,34 +22,44 @@ pub struct Birth {
     pub shortest: Chain,
 }
 
-/// The stages of the voxels that have been asked for.
+/// The stages around a birth.
 struct Stages<'a> {
     scan: &'a Scan<'a>,
     ends: &'a Ends,
     space: Space,
-    /// By the place in the crop.
-    boxes: Bricks<Stage, BOX>,
+    crossings: Crossings,
     room: &'a Room,
 }
 
-impl Stages<'_> {
-    fn voxel(&mut self, point: [isize; 3]) -> Result<Stage, Fault> {
-        let (voxel, Region { start, end }) = (self.space.wrapped(point).map(|at| at as usize), self.scan.domain.region);
-        if !(0..3).all(|axis| (start[axis]..end[axis]).contains(&voxel[axis])) {
-            return Ok(ABSENT);
+impl Walls for Stages<'_> {
+    fn exits(&self, corner: Vertex, exits: &mut [u8]) -> Result<(), Fault> {
+        let voxels = fitted(&self.scan.domain, corner.map(|at| at - 1), corner.map(|at| at + EDGE as isize + 1));
+        let lattice = Lattice::new(self.scan, self.ends, &voxels, self.room)?;
+        lattice.exits(corner, exits, |axis, slot| lattice.edges[axis][slot] == AT_BIRTH);
+        Ok(())
+    }
+
+    fn mark(&self, edge: Edge) -> Mark {
+        Mark {
+            lasting: 0,
+            new: self.crossings.iter().find(|crossing| crossing.0 == edge).map_or(0, |crossing| crossing.1),
         }
-        let read = |corner: [isize; 3]| {
-            let first = array::from_fn(|axis| start[axis] + corner[axis] as usize);
-            let region = Region { start: first, end: array::from_fn(|axis| end[axis].min(first[axis] + BOX)) };
-            let (mut stages, class) = (vec![ABSENT; BOX.pow(3)], |entry| stage(self.ends, entry));
-            self.scan.classes(&region.into(), class, &mut stages, [BOX; 3], self.room.control())?;
-            Ok(stages)
-        };
-        self.boxes.entry(array::from_fn(|axis| (voxel[axis] - start[axis]) as isize), read).copied()
+    }
+}
+
+impl Stages<'_> {
+    fn voxel(&self, point: [isize; 3]) -> Result<Stage, Fault> {
+        let (voxel, Region { start, end }) = (self.space.wrapped(point).map(|at| at as usize), self.scan.domain.region);
+        let mut stage = [ABSENT];
+        if (0..3).all(|axis| (start[axis]..end[axis]).contains(&voxel[axis])) {
+            let region = Region { start: voxel, end: voxel.map(|at| at + 1) };
+            self.scan.classes(&region.into(), limits(self.ends), &mut stage, [1; 3], self.room.control())?;
+        }
+        Ok(stage[0])
     }
 
     /// The first stage of the cubes around a vertex that lie `ahead` of it along the axes with those bits.
-    fn around(&mut self, vertex: Vertex, ahead: usize) -> Result<Stage, Fault> {
+    fn around(&self, vertex: Vertex, ahead: usize) -> Result<Stage, Fault> {
         let mut first = ABSENT;
         for back in (0..8).filter(|back| back & ahead == 0) {
             first = first.min(self.voxel(array::from_fn(|axis| vertex[axis] - (back >> axis & 1) as isize))?);
@@ -60,13 +68,6 @@ impl Stages<'_> {
             }
         }
         Ok(first)
-    }
-
-    fn edge(&mut self, Edge { from, axis }: Edge) -> Result<Stage, Fault> {
-        if self.scan.has_cubes {
-            return self.around(from, 1 << axis);
-        }
-        Ok(self.voxel(from)?.max(self.voxel(array::from_fn(|other| from[other] + isize::from(other == axis)))?))
     }
 }
 
@@ -89,25 +90,22 @@ type Crossings = Vec<(Edge, u64)>;
 
 impl Birth {
     pub fn of(scan: &Scan, ends: &Ends, room: &Room) -> Result<Self, Fault> {
-        let stages = &mut Stages { scan, ends, space: Space::of(scan), boxes: Bricks::new(room), room };
+        let stages = &mut Stages { scan, ends, space: Space::of(scan), crossings: Vec::new(), room };
         let voxel = ends.birth.1.map(|at| at as isize);
         let (crossings, roots, link) = if scan.has_cubes { of_cube(stages, voxel) } else { of_vertex(stages, voxel) }?;
         let no_loop = || Fault::Foreign("no loop is born at its voxel");
         let most_siblings = link.components().checked_sub(2).ok_or_else(no_loop)?;
-        let marks = &mut |edge| {
-            let stage = stages.edge(edge)?;
-            let crossing = crossings.iter().take_while(|_| stage == AT_BIRTH).find(|crossing| crossing.0 == edge);
-            Ok((stage <= AT_BIRTH).then(|| Mark { lasting: 0, new: crossing.map_or(0, |crossing| crossing.1) }))
-        };
-        let unbounded = Bounds { edges: usize::MAX, vertices: usize::MAX };
-        let shortest =
-            shortest(&Space::of(scan), &roots, marks, |mark| mark.new != 0, unbounded, room)?.ok_or_else(no_loop)?;
-        Ok(Self { edges: crossings.iter().map(|crossing| crossing.0).collect(), roots, most_siblings, shortest })
+        let (edges, unbounded) =
+            (crossings.iter().map(|crossing| crossing.0).collect(), Bounds { edges: usize::MAX, vertices: usize::MAX });
+        stages.crossings = crossings;
+        let maze = &mut Maze::new(stages.space, stages, room);
+        let shortest = shortest(maze, &roots, |mark| mark.new != 0, unbounded)?.ok_or_else(no_loop)?;
+        Ok(Self { edges, roots, most_siblings, shortest })
     }
 }
 
 /// The link's items are the six neighbours. Two are joined if the square between them enters with the voxel.
-fn of_vertex(stages: &mut Stages, voxel: Vertex) -> Result<(Crossings, Vec<Vertex>, Link), Fault> {
+fn of_vertex(stages: &Stages, voxel: Vertex) -> Result<(Crossings, Vec<Vertex>, Link), Fault> {
     let (mut link, steps) = (Link([0; 8]), || Step::all().enumerate());
     for (i, step) in steps() {
         link.0[i] = u64::from(stages.voxel(step.from(voxel))? == BEFORE_BIRTH) << i;
@@ -127,7 +125,7 @@ fn of_vertex(stages: &mut Stages, voxel: Vertex) -> Result<(Crossings, Vec<Verte
 }
 
 /// The link's items are the cube's corners, and its older edges join them.
-fn of_cube(stages: &mut Stages, voxel: Vertex) -> Result<(Crossings, Vec<Vertex>, Link), Fault> {
+fn of_cube(stages: &Stages, voxel: Vertex) -> Result<(Crossings, Vec<Vertex>, Link), Fault> {
     let corners: [Vertex; 8] =
         array::from_fn(|i| stages.space.wrapped(array::from_fn(|axis| voxel[axis] + (i >> axis & 1) as isize)));
     let (mut link, mut new) = (Link([0; 8]), Vec::new());
@@ -136,7 +134,7 @@ fn of_cube(stages: &mut Stages, voxel: Vertex) -> Result<(Crossings, Vec<Vertex>
     }
     for (i, axis) in (0..8).flat_map(|i| (0..3).map(move |axis| (i, axis))).filter(|(i, axis)| i >> axis & 1 == 0) {
         let edge = Edge { from: corners[i], axis };
-        if stages.edge(edge)? == BEFORE_BIRTH {
+        if stages.around(edge.from, 1 << axis)? == BEFORE_BIRTH {
             link.merge(i, i | 1 << axis)
         } else {
             new.push((edge, i, i | 1 << axis))

@@ -19,12 +19,9 @@ pub struct Edge {
 
 /// One of the six ways from a vertex.
 #[derive(Clone, Copy)]
-pub struct Step(u8);
+pub struct Step(pub u8);
 
 impl Step {
-    /// Stands where a step has no meaning.
-    pub const ANY: Self = Self(0);
-
     pub fn all() -> impl Iterator<Item = Self> {
         (0..6).map(Self)
     }
@@ -33,7 +30,7 @@ impl Step {
         usize::from(self.0 / 2)
     }
 
-    fn is_forwards(self) -> bool {
+    pub fn is_forwards(self) -> bool {
         self.0 % 2 == 1
     }
 
@@ -48,7 +45,8 @@ impl Step {
 }
 
 /// The grid of vertices, whose axes may wrap.
-pub struct Space(Domain);
+#[derive(Clone, Copy)]
+pub struct Space(pub Domain);
 
 impl Space {
     pub fn of(scan: &Scan) -> Self {

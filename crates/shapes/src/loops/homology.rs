@@ -13,29 +13,30 @@
 //! is the standard reduction on a small complex.
 
 use super::birth::Birth;
-use super::chain::{Chain, Edge, Space};
+use super::chain::{Chain, Edge, Space, Vertex};
 use super::lattice::{Lattice, Place};
-use super::search::{Bounds, Mark, shortest, tighten};
+use super::maze::{Mark, Maze, Walls};
+use super::search::{Bounds, shortest, tighten};
 use super::sets::{Sets, ZERO};
 use super::{AT_BIRTH, AT_DEATH, BEFORE_BIRTH, BEFORE_DEATH, Stage};
 use crate::scan::Fault;
 use rustc_hash::FxHashSet;
 use std::cell::RefCell;
-use voxtile_base::{Layers, Lease, Room};
+use voxtile_base::{Layers, Lease, Room, refill, vectorised};
 
 const UNKNOWN: u32 = u32::MAX;
 /// The most vertices that a search for a better loop visits.
 const SEARCH_VERTICES: usize = 1 << 18;
 
-/// How a vertex has joined the forest.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Parent {
-    NotYet,
-    Root,
-    /// From the vertex before it or after it along an axis.
-    Back(u8),
-    Ahead(u8),
-}
+/// The hashes of the last few relations are kept apart. One relation comes from many squares that lie near each other.
+const RECENT: usize = 1 << 12;
+
+/// How a vertex has joined the forest: not yet, as a root, or else by a step along an axis from its parent.
+type Parent = u8;
+const NOT_YET: Parent = 0;
+const ROOT: Parent = 1;
+const FROM_BACK: Parent = 2;
+const FROM_AHEAD: Parent = FROM_BACK + 3;
 
 struct Generator {
     slot: usize,
@@ -48,16 +49,17 @@ struct Generator {
 pub struct Homology<'a> {
     lattice: &'a Lattice,
     sets: Sets,
-    /// The set of each slot's three edges.
-    edges: Vec<[u32; 3]>,
+    /// The set of each edge, by its axis and its slot.
+    edges: [Vec<u32>; 3],
     parents: Vec<Parent>,
     generators: Vec<Generator>,
     /// The hashes of the relations that have been added.
     relations: FxHashSet<u128>,
+    recent: Vec<u128>,
     relation_bytes: usize,
     /// The memory for a sum that is being reduced.
     layers: RefCell<Layers>,
-    /// The marks of the generators that have entered by the birth.
+    /// The marks of the sets that were there at the birth.
     marks: Vec<Mark>,
     /// The loops that are born with the birth voxel, and die before the death voxel.
     pub earlier_deaths: usize,
@@ -73,104 +75,164 @@ impl<'a> Homology<'a> {
         let mut homology = Self {
             lattice,
             sets: Sets::new(),
-            edges: vec![[UNKNOWN; 3]; slots],
-            parents: vec![Parent::NotYet; slots],
+            edges: Default::default(),
+            parents: vec![NOT_YET; slots],
             generators: Vec::new(),
             relations: FxHashSet::default(),
             layers: RefCell::default(),
+            recent: vec![0; RECENT],
             relation_bytes: 0,
             marks: Vec::new(),
             earlier_deaths: 0,
             lease,
         };
-        let check = |homology: &mut Self| {
+        homology.edges.iter_mut().for_each(|sets| refill(sets, slots, UNKNOWN));
+        let check = |homology: &mut Self| -> Result<(), Fault> {
             const PER_GENERATOR: usize = size_of::<Generator>() + size_of::<Mark>() + Layers::BYTES_PER_ROW;
             // While a table grows, it takes its old size and twice that.
             let lists = homology.generators.len() * PER_GENERATOR * 5 / 4
                 + homology.relations.capacity() * 3 * size_of::<u128>()
+                + homology.sets.len() * size_of::<Mark>()
                 + homology.relation_bytes;
             homology.lease.cover(slots * Self::BYTES_PER_SLOT + homology.sets.bytes() + lists)?;
             Ok(room.control().check()?)
         };
+        let (mut sets_at_birth, flags) = (0, &mut vec![0; lattice.width().next_multiple_of(8)]);
         for stage in BEFORE_BIRTH..=AT_DEATH {
-            lattice.each_place(
-                &lattice.edges,
-                stage,
-                &mut homology,
-                |homology, place| homology.add_edges(place, stage),
-                check,
-            )?;
+            for first in lattice.rows(&lattice.edges, stage) {
+                vectorised!(homology.add_plain_edges(first, stage, flags));
+                each_flag(flags, |x, axis| homology.add_edge(lattice.in_row(first, x), axis, stage));
+                check(&mut homology)?;
+            }
             homology.layers.get_mut().reset(homology.generators.len());
-            lattice.each_place(
-                &lattice.squares,
-                stage,
-                &mut homology,
-                |homology, place| homology.add_squares(place, stage),
-                check,
-            )?;
+            for first in lattice.rows(&lattice.squares, stage) {
+                vectorised!(homology.flag_squares(first, stage, flags));
+                each_flag(flags, |x, across| homology.add_square(lattice.in_row(first, x), across, stage));
+                check(&mut homology)?;
+            }
+            sets_at_birth = if stage == AT_BIRTH { homology.sets.len() } else { sets_at_birth };
         }
         homology.earlier_deaths = homology.born_and_dying(BEFORE_DEATH).count();
-        homology.mark_generators();
+        let marks = homology.marks_of_generators();
+        homology.marks = (0..sets_at_birth as u32).map(|set| mark_of(&marks, homology.sets.members(set))).collect();
         Ok(homology)
     }
 
-    #[inline]
-    fn add_edges(&mut self, Place { slot, back, ahead }: Place, stage: Stage) {
-        for axis in (0..3).filter(|&axis| self.lattice.edges[axis][slot] == stage) {
-            // The other three edges of the square that lies before or after the edge along another axis.
-            let rest = |other: usize, is_before: bool| {
-                let beside = slot.wrapping_add_signed(if is_before { back[other] } else { ahead[other] });
-                let first = if is_before { beside } else { slot };
-                let sets = || {
-                    [
-                        self.edges[first][other],
-                        self.edges[first.wrapping_add_signed(ahead[axis])][other],
-                        self.edges[beside][axis],
-                    ]
-                };
-                (self.lattice.squares[3 - axis - other][first] <= stage)
-                    .then(sets)
-                    .filter(|sets| !sets.contains(&UNKNOWN))
-            };
-            let (a, b) = (usize::from(axis == 0), 2 - usize::from(axis == 2));
-            let known = rest(a, true).or_else(|| rest(b, true)).or_else(|| rest(a, false)).or_else(|| rest(b, false));
-            let end = slot.wrapping_add_signed(ahead[axis]);
-            self.edges[slot][axis] = match (known, self.parents[slot], self.parents[end]) {
-                (Some(sets), ..) => self.sets.sum(sets),
-                (None, own, Parent::NotYet) => {
-                    self.parents[slot] = if own == Parent::NotYet { Parent::Root } else { own };
-                    self.parents[end] = Parent::Back(axis as u8);
-                    ZERO
-                }
-                (None, Parent::NotYet, _) => {
-                    self.parents[slot] = Parent::Ahead(axis as u8);
-                    ZERO
-                }
-                (None, ..) => {
-                    self.generators.push(Generator { slot, axis: axis as u8, stage, relation: None });
-                    self.sets.single(self.generators.len() as u32 - 1)
-                }
-            };
+    /// Adds the edges of a row for which [`Self::add_edge`] has one of its two most common outcomes, in vector
+    /// instructions. Sets a bit in `left` for the axis of each other edge.
+    #[inline(always)]
+    fn add_plain_edges(&mut self, Place { slot, back, ahead }: Place, stage: Stage, left: &mut [u8]) {
+        let Self { lattice, edges: [along_z, along_y, along_x], parents, .. } = self;
+        let (width, row) = (lattice.width(), |step: isize| slot.wrapping_add_signed(step));
+        let (left, stages) = (&mut left[..width], [0, 1, 2].map(|axis| &lattice.edges[axis][slot..][..width]));
+        for x in 0..width {
+            left[x] = u8::from(stages[0][x] == stage)
+                | u8::from(stages[1][x] == stage) << 1
+                | u8::from(stages[2][x] == stage) << 2;
+        }
+        // The square before it along z has the edge, and two of that square's others are equal.
+        for (axis, sets) in [(1, along_y), (2, along_x)] {
+            let (len, before) = (width + 1 - axis, row(back[0]));
+            let Ok([own, opposite]) = sets.get_disjoint_mut([slot..slot + len, before..before + len]) else { continue };
+            let sides = [&along_z[before..][..len], &along_z[before.wrapping_add_signed(ahead[axis])..][..len]];
+            let (squares, left) = (&lattice.squares[3 - axis][before..][..len], &mut left[..len]);
+            let (own, opposite) = (&mut own[..len], &opposite[..len]);
+            for x in 0..len {
+                let (a, b, c) = (sides[0][x], sides[1][x], opposite[x]);
+                let is_known = (a.max(b).max(c) != UNKNOWN) & (squares[x] <= stage) & ((a == b) | (a == c) | (b == c));
+                let is_done = is_known & (left[x] >> axis & 1 == 1);
+                own[x] = if is_done { a ^ b ^ c } else { own[x] };
+                left[x] ^= u8::from(is_done) << axis;
+            }
+        }
+        // The edge along z reaches a new vertex from one in the forest.
+        let Ok([own, ends]) = parents.get_disjoint_mut([slot..slot + width, row(ahead[0])..row(ahead[0]) + width])
+        else {
+            return;
+        };
+        let (own, ends, sets) = (&own[..width], &mut ends[..width], &mut along_z[slot..][..width]);
+        for x in 0..width {
+            let is_done = (left[x] & 1 == 1) & (own[x] != NOT_YET) & (ends[x] == NOT_YET);
+            ends[x] = if is_done { FROM_BACK } else { ends[x] };
+            sets[x] = if is_done { ZERO } else { sets[x] };
+            left[x] ^= u8::from(is_done);
         }
     }
 
     #[inline]
-    fn add_squares(&mut self, Place { slot, ahead, .. }: Place, stage: Stage) {
-        for across in (0..3).filter(|&across| self.lattice.squares[across][slot] == stage) {
-            let sides = |axis: usize, other: usize| {
-                [slot, slot.wrapping_add_signed(ahead[other])].map(|slot| self.edges[slot][axis])
-            };
-            let ([a, b], [c, d]) =
-                (sides((across + 1) % 3, (across + 2) % 3), sides((across + 2) % 3, (across + 1) % 3));
-            if !(a == b && c == d || a == c && b == d || a == d && b == c) {
-                self.add_relation([a, b, c, d], stage);
+    fn add_edge(&mut self, Place { slot, back, ahead }: Place, axis: usize, stage: Stage) {
+        // The other three edges of the square that lies before or after the edge along another axis.
+        let rest = |other: usize, is_before: bool| {
+            let beside = slot.wrapping_add_signed(if is_before { back[other] } else { ahead[other] });
+            let first = if is_before { beside } else { slot };
+            let [a, b, c] = [
+                self.edges[other][first],
+                self.edges[other][first.wrapping_add_signed(ahead[axis])],
+                self.edges[axis][beside],
+            ];
+            ((self.lattice.squares[3 - axis - other][first] <= stage) & (a.max(b).max(c) != UNKNOWN))
+                .then_some([a, b, c])
+        };
+        let (a, b, end) = (usize::from(axis == 0), 2 - usize::from(axis == 2), slot.wrapping_add_signed(ahead[axis]));
+        self.edges[axis][slot] = match (self.parents[slot], self.parents[end]) {
+            (own, NOT_YET) => {
+                self.parents[slot] = own.max(ROOT);
+                self.parents[end] = FROM_BACK + axis as u8;
+                ZERO
             }
+            (NOT_YET, _) => {
+                self.parents[slot] = FROM_AHEAD + axis as u8;
+                ZERO
+            }
+            _ => match rest(a, true).or_else(|| rest(b, true)).or_else(|| rest(a, false)).or_else(|| rest(b, false)) {
+                Some(sets) => self.sets.sum(sets),
+                None => {
+                    self.generators.push(Generator { slot, axis: axis as u8, stage, relation: None });
+                    self.sets.single(self.generators.len() as u32 - 1)
+                }
+            },
+        };
+    }
+
+    /// The slots and axes of a square's edges.
+    #[inline(always)]
+    fn sides(Place { slot, ahead, .. }: Place, across: usize) -> [(usize, usize); 4] {
+        let (a, b) = ((across + 1) % 3, (across + 2) % 3);
+        [(a, slot), (a, slot.wrapping_add_signed(ahead[b])), (b, slot), (b, slot.wrapping_add_signed(ahead[a]))]
+    }
+
+    /// Sets a bit in `flags` for each square of a row whose edges may not cancel.
+    #[inline(always)]
+    fn flag_squares(&self, first: Place, stage: Stage, flags: &mut [u8]) {
+        flags.fill(0);
+        // The last square's edges are at the row's other end.
+        let len = self.lattice.width() - 1;
+        for across in 0..3 {
+            let (sides, stages) = (Self::sides(first, across), &self.lattice.squares[across][first.slot..][..=len]);
+            let side = |i: usize| &self.edges[sides[i].0][sides[i].1..][..len];
+            flags[len] |= u8::from(stages[len] == stage) << across;
+            let (a, b, c, d, stages, flags) = (side(0), side(1), side(2), side(3), &stages[..len], &mut flags[..len]);
+            for x in 0..len {
+                flags[x] |= u8::from((stages[x] == stage) & !cancel([a[x], b[x], c[x], d[x]])) << across;
+            }
+        }
+    }
+
+    #[inline]
+    fn add_square(&mut self, place: Place, across: usize, stage: Stage) {
+        let sides = Self::sides(place, across);
+        let sets = [0, 1, 2, 3].map(|i| self.edges[sides[i].0][sides[i].1]);
+        if !cancel(sets) {
+            self.add_relation(sets, stage);
         }
     }
 
     fn add_relation(&mut self, sides: [u32; 4], stage: Stage) {
         let hash = self.sets.hash(&sides);
-        if hash == 0 || !self.relations.insert(hash) {
+        if hash == 0
+            || std::mem::replace(&mut self.recent[hash as usize % RECENT], hash) == hash
+            || !self.relations.insert(hash)
+        {
             return;
         }
         let relation = self.reduced(sides.into_iter().map(|side| self.sets.members(side)), stage);
@@ -212,33 +274,29 @@ impl<'a> Homology<'a> {
     }
 
     /// Gives random marks to the generators, and to each pivot the mark that makes its relation's zero.
-    fn mark_generators(&mut self) {
-        let mut random = fastrand::Rng::with_seed(2);
+    fn marks_of_generators(&self) -> Vec<Mark> {
+        let (mut marks, mut random) = (Vec::new(), fastrand::Rng::with_seed(2));
         for Generator { stage, relation, .. } in
             self.generators.iter().take_while(|generator| generator.stage <= AT_BIRTH)
         {
             let mut mark = Mark { lasting: random.u64(..), new: if *stage == AT_BIRTH { random.u64(..) } else { 0 } };
             if let Some((relation, stage)) = relation {
-                let others = self.mark_of(&relation[..relation.len() - 1]);
+                let others = mark_of(&marks, &relation[..relation.len() - 1]);
                 mark = Mark { lasting: others.lasting, new: if *stage < AT_DEATH { others.new } else { mark.new } };
             }
-            self.marks.push(mark);
+            marks.push(mark);
         }
+        marks
     }
 
-    fn mark_of(&self, generators: &[u32]) -> Mark {
-        generators.iter().fold(Mark::default(), |mark, &generator| mark ^ self.marks[generator as usize])
-    }
-
-    /// The generators of an edge, if it is in the box and has entered by the birth.
-    fn generators_of(&self, Edge { from, axis }: Edge) -> Option<&[u32]> {
-        let slot = self.lattice.slot(from).filter(|&slot| self.lattice.edges[axis][slot] <= AT_BIRTH)?;
-        Some(self.sets.members(self.edges[slot][axis]))
+    /// The set of an edge that is in the box, and has entered by the birth.
+    fn set_of(&self, Edge { from, axis }: Edge) -> u32 {
+        self.edges[axis][self.lattice.slot(from).expect("the edge is in the box")]
     }
 
     /// What remains of a cycle's class at a stage.
     fn class(&self, cycle: &Chain, stage: Stage) -> Vec<u32> {
-        self.reduced(cycle.edges().map(|edge| self.generators_of(edge).expect("the cycle is in the box")), stage)
+        self.reduced(cycle.edges().map(|edge| self.sets.members(self.set_of(edge))), stage)
     }
 
     /// Whether a cycle differs from all that are older than the birth, until the death.
@@ -258,9 +316,9 @@ impl<'a> Homology<'a> {
                 cycle.add(std::iter::from_fn(|| {
                     let Place { slot, back, ahead } = self.lattice.place(at);
                     let (axis, step, is_back) = match self.parents[slot] {
-                        Parent::Back(axis) => (axis, back[usize::from(axis)], true),
-                        Parent::Ahead(axis) => (axis, ahead[usize::from(axis)], false),
-                        Parent::Root | Parent::NotYet => return None,
+                        NOT_YET | ROOT => return None,
+                        parent @ FROM_AHEAD.. => (parent - FROM_AHEAD, ahead[usize::from(parent - FROM_AHEAD)], false),
+                        parent => (parent - FROM_BACK, back[usize::from(parent - FROM_BACK)], true),
                     };
                     at = slot.wrapping_add_signed(step);
                     Some(edge(if is_back { at } else { slot }, axis))
@@ -270,21 +328,15 @@ impl<'a> Homology<'a> {
     }
 
     /// A short cycle that [is new](Self::is_new), and is a boundary at the death if the pair `dies`.
-    pub fn representative(
-        &self,
-        space: &Space,
-        birth: &Birth,
-        dies: bool,
-        room: &Room,
-    ) -> Result<Option<Chain>, Fault> {
+    pub fn representative(&self, space: Space, birth: &Birth, dies: bool, room: &Room) -> Result<Option<Chain>, Fault> {
         let is_right = |cycle: &Chain| self.is_new(cycle) && (!dies || self.class(cycle, AT_DEATH).is_empty());
         if is_right(&birth.shortest) {
             return Ok(Some(birth.shortest.clone()));
         }
-        let marks = &mut |edge| Ok(self.generators_of(edge).map(|generators| self.mark_of(generators)));
+        let maze = &mut Maze::new(space, self, room);
         if !dies {
             let bounds = Bounds { edges: usize::MAX, vertices: usize::MAX };
-            return shortest(space, &birth.roots, marks, |mark| mark.new != 0, bounds, room);
+            return shortest(maze, &birth.roots, |mark| mark.new != 0, bounds);
         }
         let Some(relation) = self.born_and_dying(AT_DEATH).next() else { return Ok(None) };
         // The shortest loop may only lack some older ones. If it is a sibling's, the relation itself is a cycle.
@@ -292,12 +344,48 @@ impl<'a> Homology<'a> {
         let lacks_older = self.is_new(&birth.shortest)
             && rest.last().is_some_and(|&last| self.generators[last as usize].stage == BEFORE_BIRTH);
         let mut plain = if lacks_older { birth.shortest.clone() } else { Chain::default() };
-        self.lift(space, if lacks_older { &rest } else { relation }, &mut plain);
+        self.lift(&space, if lacks_older { &rest } else { relation }, &mut plain);
         let mut tight = plain.clone();
-        tighten(space, &mut tight, marks, room)?;
+        tighten(maze, &mut tight)?;
         let bounds = Bounds { edges: tight.len() + 1, vertices: SEARCH_VERTICES };
-        let single = shortest(space, &birth.roots, marks, |mark| mark.new != 0 && mark.lasting == 0, bounds, room)?;
+        let single = shortest(maze, &birth.roots, |mark| mark.new != 0 && mark.lasting == 0, bounds)?;
         // Marks are only hashes, so what they have led to is checked.
         Ok(single.into_iter().chain([tight, plain]).find(is_right))
+    }
+}
+
+impl Walls for Homology<'_> {
+    fn exits(&self, corner: Vertex, exits: &mut [u8]) -> Result<(), Fault> {
+        let is_marked = |axis: usize, slot: usize| {
+            self.marks.get(self.edges[axis][slot] as usize).is_some_and(|&mark| mark != Mark::default())
+        };
+        self.lattice.exits(corner, exits, is_marked);
+        Ok(())
+    }
+
+    fn mark(&self, edge: Edge) -> Mark {
+        self.marks[self.set_of(edge) as usize]
+    }
+}
+
+fn mark_of(marks: &[Mark], generators: &[u32]) -> Mark {
+    generators.iter().fold(Mark::default(), |mark, &generator| mark ^ marks[generator as usize])
+}
+
+/// Whether four sets are two pairs of equal ones.
+#[inline(always)]
+fn cancel([a, b, c, d]: [u32; 4]) -> bool {
+    (a ^ b == c ^ d) & ((a == b) | (a == c) | (a == d))
+}
+
+/// Calls `visit` with the index and the number of each set bit. The length is a multiple of 8.
+#[inline]
+fn each_flag(flags: &[u8], mut visit: impl FnMut(usize, usize)) {
+    for (number, &bytes) in flags.as_chunks::<8>().0.iter().enumerate() {
+        let mut bits = u64::from_le_bytes(bytes);
+        while bits != 0 {
+            visit(8 * number + bits.trailing_zeros() as usize / 8, bits.trailing_zeros() as usize % 8);
+            bits &= bits - 1;
+        }
     }
 }

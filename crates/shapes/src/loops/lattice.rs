@@ -4,7 +4,8 @@
 //! wrap, and no step needs a test for the box's faces.
 
 use super::chain::{Edge, Vertex};
-use super::{ABSENT, BEFORE_BIRTH, Stage, stage};
+use super::maze::{EDGE, MARKED};
+use super::{ABSENT, AT_BIRTH, BEFORE_BIRTH, Stage, limits};
 use crate::scan::{Ends, Fault, Scan};
 use std::array;
 use voxtile_base::{Domain, Lease, Room, Shape, Unwrapped};
@@ -37,7 +38,7 @@ impl Lattice {
         room.lease().cover(slots * (6 * size_of::<Stage>() + super::Homology::BYTES_PER_SLOT))?;
         lease.cover(slots * 6 * size_of::<Stage>())?;
         let mut stages = vec![ABSENT; slots];
-        scan.classes(voxels, |entry| stage(ends, entry), &mut stages, shape, room.control())?;
+        scan.classes(voxels, limits(ends), &mut stages, shape, room.control())?;
         // A vertex's cells enter with the last of their vertices, and a cube's with the first of their cubes.
         let widened = |stages: &[Stage], axis: usize| {
             let stride: usize = shape[axis + 1..].iter().product();
@@ -105,37 +106,77 @@ impl Lattice {
         self.place_at(slot, self.coordinates(slot))
     }
 
-    /// Visits the places, in order, where one of three kinds of `cells` has this `stage`. `each_row` is called now and then.
+    pub fn width(&self) -> usize {
+        self.shape[2]
+    }
+
+    /// The place at `x` in the row that starts at `first`.
     #[inline]
-    pub fn each_place<S>(
-        &self,
-        cells: &[Vec<Stage>; 3],
-        stage: Stage,
-        state: &mut S,
-        visit: impl Fn(&mut S, Place),
-        each_row: impl Fn(&mut S) -> Result<(), Fault>,
-    ) -> Result<(), Fault> {
-        let [_, height, width] = self.shape;
-        for row in 0..self.slots() / width {
-            let [a, b, c] = cells.each_ref().map(|cells| &cells[row * width..][..width]);
-            if a.contains(&stage) || b.contains(&stage) || c.contains(&stage) {
-                for x in (0..width).filter(|&x| (a[x] == stage) | (b[x] == stage) | (c[x] == stage)) {
-                    visit(state, self.place_at(row * width + x, [row / height, row % height, x]));
+    pub fn in_row(&self, first: Place, x: usize) -> Place {
+        let (mut place, round) = (Place { slot: first.slot + x, ..first }, self.shape[2] as isize - 1);
+        place.back[2] = if x == 0 { round } else { -1 };
+        place.ahead[2] = if x as isize == round { -round } else { 1 };
+        place
+    }
+
+    /// The first place of each row in which one of three kinds of `cells` has this `stage`.
+    pub fn rows<'a>(&'a self, cells: &'a [Vec<Stage>; 3], stage: Stage) -> impl Iterator<Item = Place> + 'a {
+        let width = self.width();
+        let has = move |&slot: &usize| {
+            cells.iter().any(|cells| cells[slot..][..width].iter().fold(false, |any, &own| any | (own == stage)))
+        };
+        (0..self.slots()).step_by(width).filter(has).map(|slot| self.place(slot))
+    }
+
+    /// Where a vertex lies along an axis, if that is within the box.
+    fn along(&self, axis: usize, at: isize) -> Option<usize> {
+        let at = at - self.voxels.start[axis];
+        let at = if self.domain.wraps[axis] { at.rem_euclid(self.domain.region.shape()[axis] as isize) } else { at };
+        Some(at as usize).filter(|&at| at < self.shape[axis])
+    }
+
+    /// Sets the [exits](super::maze::Walls::exits) of a brick. `is_marked` takes an edge's axis and slot.
+    pub fn exits(&self, corner: Vertex, exits: &mut [u8], is_marked: impl Fn(usize, usize) -> bool) {
+        // The rows of edges, with those before the brick.
+        const SIDE: usize = EDGE + 1;
+        let [slices, rows, columns]: [[_; SIDE]; 3] =
+            array::from_fn(|axis| array::from_fn(|i| self.along(axis, corner[axis] + i as isize - 1)));
+        let runs = Vec::from_iter(columns.chunk_by(|x, next| x.map(|x| x + 1) == *next));
+        let mut open = [[[[0u8; SIDE]; SIDE]; SIDE]; 3];
+        for (z, y) in (0..SIDE).flat_map(|z| (0..SIDE).map(move |y| (z, y))) {
+            let Some(row) = slices[z].zip(rows[y]).map(|(z, y)| (z * self.shape[1] + y) * self.shape[2]) else {
+                continue;
+            };
+            let mut x = 0;
+            for run in &runs {
+                for (axis, first) in (0..3).filter_map(|axis| Some((axis, row + run[0]?))) {
+                    let both = open[axis][z][y][x..].iter_mut().zip(&self.edges[axis][first..][..run.len()]);
+                    for ((open, &stage), slot) in both.zip(first..) {
+                        *open = u8::from(stage <= AT_BIRTH) * (1 | if is_marked(axis, slot) { MARKED } else { 0 });
+                    }
                 }
-                each_row(state)?;
+                x += run.len();
             }
         }
-        Ok(())
+        for (row, exits) in exits.as_chunks_mut::<EDGE>().0.iter_mut().enumerate() {
+            let (z, y) = (row / EDGE + 1, row % EDGE + 1);
+            let steps = [
+                &open[0][z - 1][y][1..],
+                &open[0][z][y][1..],
+                &open[1][z][y - 1][1..],
+                &open[1][z][y][1..],
+                &open[2][z][y][..EDGE],
+                &open[2][z][y][1..],
+            ];
+            for (step, open) in steps.into_iter().enumerate() {
+                exits.iter_mut().zip(open).for_each(|(exits, open)| *exits |= (open & 1) << step | open & MARKED);
+            }
+        }
     }
 
     /// The slot of a vertex, if it is in the box.
     pub fn slot(&self, vertex: Vertex) -> Option<usize> {
-        (0..3).try_fold(0, |slot, axis| {
-            let at = vertex[axis] - self.voxels.start[axis];
-            let at = if self.domain.wraps[axis] { at.rem_euclid(self.domain.region.shape()[axis] as isize) } else { at }
-                as usize;
-            (at < self.shape[axis]).then(|| slot * self.shape[axis] + at)
-        })
+        (0..3).try_fold(0, |slot, axis| Some(slot * self.shape[axis] + self.along(axis, vertex[axis])?))
     }
 
     /// The edge from a slot. Its vertex may lie beyond a face that wraps.

@@ -8,10 +8,10 @@
 //! all outside the box counts as filled.
 
 mod birth;
-mod bricks;
 mod chain;
 mod homology;
 mod lattice;
+mod maze;
 mod search;
 mod sets;
 
@@ -35,20 +35,9 @@ const AT_DEATH: Stage = 3;
 /// After the death, or never.
 const ABSENT: Stage = 4;
 
-fn stage(Ends { birth, death }: &Ends, entry: Entry) -> Stage {
-    match *death {
-        _ if entry <= *birth => {
-            if entry == *birth {
-                AT_BIRTH
-            } else {
-                BEFORE_BIRTH
-            }
-        }
-        Some(death) if entry == death => AT_DEATH,
-        Some(death) if entry < death => BEFORE_DEATH,
-        None if entry.0 < f64::INFINITY => BEFORE_DEATH,
-        _ => ABSENT,
-    }
+/// The limits under which [`Scan::classes`] gives stages. What never dies ends after the last finite time.
+fn limits(Ends { birth, death }: &Ends) -> [Entry; 2] {
+    [*birth, death.unwrap_or((f64::MAX, [usize::MAX; 3]))]
 }
 
 /// The memory that would let the search for a loop go on.
@@ -97,7 +86,7 @@ fn in_box(scan: &Scan, ends: &Ends, birth: &Birth, voxels: &Unwrapped, room: &Ro
     if homology.earlier_deaths > birth.most_siblings {
         return Err(Fault::Foreign("each loop that is born at its voxel dies earlier"));
     }
-    let Some(chain) = homology.representative(&Space::of(scan), birth, ends.death.is_some(), room)? else {
+    let Some(chain) = homology.representative(Space::of(scan), birth, ends.death.is_some(), room)? else {
         return Ok(None);
     };
     if homology.earlier_deaths == birth.most_siblings {
