@@ -3,18 +3,15 @@
 
 bench_steps.py spread --edge 1024 --shards 16      how far each stage would spread over a cluster
 bench_steps.py chain --edge 2000 --memory 2G       a scan through three stages, all in steps
-bench_steps.py small SCANS/*.npy --earlier BINARY  whole stages on small scans, beside another build
 """
 
 import argparse
 import json
 import shutil
-import statistics
 import subprocess
 import tempfile
 from pathlib import Path
 
-import numpy as np
 from measure import Measured, Voxtile, Words, add_common_arguments, bytes_in, print_table
 
 
@@ -73,50 +70,13 @@ def chain(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     print_table([f"`ct` {args.edge}³", "parts", "s", "peak MiB", "scratch GiB", "output GiB"], rows)
 
 
-def small(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
-    builds, rows = [Voxtile(args.earlier), voxtile], []
-    for stage, name in [
-        ("run", "pairs.parquet"),
-        ("convert", "copy.nrrd"),
-        ("convert --gaussian 2", "blurred.npy"),
-        ("convert --signed-distance otsu", "distance.zarr"),
-        ("segment --min-persistence P --plateau=0", "labels.zarr"),
-        ("segment --min-persistence P", "labels.zarr"),
-        ("denoise --min-persistence P", "clean.npy"),
-    ]:
-        ratios = []
-        for scan in args.scans:
-            words = stage.replace("P", str(np.load(scan).std() / 2)).split()
-            outputs = [folder / f"{index}-{name}" for index in range(2)]
-            lines = [[word for word in words if word != "--plateau=0"], words]
-            turns = [
-                [
-                    build(*line, scan, "-o", output, "--force").seconds
-                    for build, line, output in zip(builds, lines, outputs, strict=True)
-                ]
-                for _ in range(args.repeat)
-            ]
-            ratios.append(min(turn[1] for turn in turns) / min(turn[0] for turn in turns))
-            if stage == "segment --min-persistence P":
-                continue
-            # Only this build's files have a history, so their values are compared.
-            copies = [output.with_suffix(".plain.npy") for output in outputs]
-            for output, copy in zip(outputs, copies, strict=True):
-                voxtile("filter" if stage == "run" else "convert", output, "-o", copy, "--force")
-            subprocess.run(["cmp", *copies], check=True)
-        rows.append([f"`{stage}`", *(f"{ratio:.2f}" for ratio in [*ratios, statistics.geometric_mean(ratios)])])
-    print_table(["time ÷ the earlier build's", *(scan.stem for scan in args.scans), "geometric mean"], rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    tables = {table.__name__: table for table in (spread, chain, small)}
+    tables = {table.__name__: table for table in (spread, chain)}
     parser.add_argument("table", choices=tables)
-    parser.add_argument("scans", type=Path, nargs="*")
     parser.add_argument("--edge", type=int, default=1024)
     parser.add_argument("--shards", type=int, default=16)
     parser.add_argument("--memory", default="2G")
-    parser.add_argument("--earlier", type=Path)
     add_common_arguments(parser)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time voxtile beside Cubical Ripser and GUDHI, check that they agree, and print a table.
+"""Time voxtile beside Perseus, Cubical Ripser and GUDHI, check that they agree, and print a table.
 
     benchmark.py [SCAN.npy ...] [--synthetic 192]
 
@@ -20,11 +20,17 @@ from measure import KINDS, Measured, Voxtile, add_common_arguments, measure, pri
 from numpy.typing import NDArray
 
 Diagram = NDArray[np.float64]
+PEERS = ["perseus", "cripser", "gudhi"]
+
+
+def with_dimensions(intervals: list[Diagram]) -> Diagram:
+    return np.vstack([np.insert(pairs, 0, dim, axis=1) for dim, pairs in enumerate(intervals)])
 
 
 def compute_with_peer(peer: str, volume: Path, construction: str, periodic: str, result: Path) -> None:
     """Runs in the peer's own process: saves its (dim, birth, death) rows, and prints its seconds."""
     values = np.ascontiguousarray(np.load(volume), dtype=np.float64)
+    wraps = [axis in periodic for axis in "zyx"]
     if peer == "cripser":
         import cripser
 
@@ -34,18 +40,24 @@ def compute_with_peer(peer: str, volume: Path, construction: str, periodic: str,
         seconds = time.perf_counter() - start
         rows = rows[:, :3]
         rows[rows[:, 2] >= np.finfo(np.float64).max, 2] = np.inf
+    elif peer == "perseus":
+        import perseus
+
+        start = time.perf_counter()
+        barcode = perseus.cubical(values, periodic=wraps, coeff=2, threads=1)["barcode"]
+        seconds = time.perf_counter() - start
+        rows = with_dimensions(barcode)
     else:
         import gudhi
 
         cells, start = {"top_dimensional_cells" if construction == "t" else "vertices": values}, time.perf_counter()
         if periodic:
-            cubes = gudhi.PeriodicCubicalComplex(**cells, periodic_dimensions=[axis in periodic for axis in "zyx"])
+            cubes = gudhi.PeriodicCubicalComplex(**cells, periodic_dimensions=wraps)
         else:
             cubes = gudhi.CubicalComplex(**cells)
         cubes.compute_persistence(homology_coeff_field=2)
         seconds = time.perf_counter() - start
-        intervals = [cubes.persistence_intervals_in_dimension(dim).reshape(-1, 2) for dim in range(4)]
-        rows = np.vstack([np.insert(pairs, 0, dim, axis=1) for dim, pairs in enumerate(intervals)])
+        rows = with_dimensions([cubes.persistence_intervals_in_dimension(dim).reshape(-1, 2) for dim in range(4)])
     np.save(result, rows)
     print(seconds)
 
@@ -96,9 +108,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("scans", nargs="*", type=Path)
     parser.add_argument("--synthetic", type=int, metavar="EDGE", help="also the four synthetic kinds, this large")
-    parser.add_argument("--peers", nargs="+", choices=["cripser", "gudhi"], default=["cripser", "gudhi"])
+    parser.add_argument("--peers", nargs="+", choices=PEERS, default=PEERS)
     parser.add_argument("--construction", choices=["t", "v"], default="t")
-    parser.add_argument("--periodic", default="", metavar="AXES", help="axes that wrap, with --peers gudhi")
+    parser.add_argument("--periodic", default="", metavar="AXES", help="axes that wrap, with --peers perseus gudhi")
     parser.add_argument("--form", choices=["npy", "csv", "parquet"], default="npy", help="what voxtile writes")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--peer-repeat", type=int, default=1)
@@ -107,7 +119,9 @@ def main() -> None:
     if not args.scans and not args.synthetic:
         parser.error("give .npy files, or --synthetic")
     if args.periodic and "cripser" in args.peers:
-        parser.error("Cubical Ripser has no axes that wrap; add --peers gudhi")
+        parser.error("Cubical Ripser has no axes that wrap; add --peers perseus gudhi")
+    if args.construction == "v" and "perseus" in args.peers:
+        parser.error("Perseus takes voxels as cubes; add --peers cripser gudhi")
 
     header = ["volume", "Mvoxels", "pairs", "plain read s", "voxtile s", "MiB"]
     header += [column for peer in args.peers for column in (f"{peer} s", "MiB", "× time", "× memory")]

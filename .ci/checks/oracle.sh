@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
-# Pairs and locations against Cubical Ripser and GUDHI.
+# Pairs and locations against Perseus, Cubical Ripser and GUDHI.
 set -euo pipefail
 
 python tools/benchmark.py --voxtile "$VOXTILE" --synthetic 40 --repeat 1 --scratch "$SCRATCH"
-python tools/benchmark.py --voxtile "$VOXTILE" --synthetic 24 --repeat 1 --scratch "$SCRATCH" --periodic z,y,x --peers gudhi
+python tools/benchmark.py --voxtile "$VOXTILE" --synthetic 24 --repeat 1 --scratch "$SCRATCH" --periodic z,y,x --peers perseus gudhi
 python tools/check_smoothing.py "$VOXTILE" "$SCRATCH"
 source .ci/scans.sh
 # The peers are slow, so they get one whole volume, of floats.
