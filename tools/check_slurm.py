@@ -101,7 +101,7 @@ def chain_of_stages(voxtile: Voxtile, folder: Path) -> None:
     (folder := folder / "chain").mkdir()
     scan, distance = voxtile.synth("ct", 440, folder), folder / "distance.zarr"
     stages: list[tuple[Words, str]] = [
-        (["convert", scan, "--gaussian", "2", "--signed-distance", "otsu"], "distance.zarr"),
+        (["convert", scan, "--gaussian", "5", "--signed-distance", "otsu"], "distance.zarr"),
         (["run", distance], "pairs.parquet"),
         (["segment", distance, "--threshold", "0", "--min-persistence", "1"], "pores.npy"),
     ]
@@ -125,9 +125,10 @@ def strike_time_limit(work: Path, task: str) -> None:
     """Holds a task's voxtile still, as a slow node would, and lowers its time limit until Slurm warns of that."""
 
     def process() -> int | None:
-        lines = subprocess.run(
-            ["scontrol", "listpids", fields(task)["JobId"]], check=False, capture_output=True, text=True
-        )
+        # A task that waits has the id of its array, which goes to another task as they start.
+        if (job := fields(task))["JobState"] != "RUNNING":
+            return None
+        lines = subprocess.run(["scontrol", "listpids", job["JobId"]], check=False, capture_output=True, text=True)
         for pid in (line.split()[0] for line in lines.stdout.splitlines()[1:]):
             with contextlib.suppress(OSError):
                 if any(os.readlink(file) == str(work / "voxtile.lock") for file in Path(f"/proc/{pid}/fd").iterdir()):
