@@ -3,11 +3,12 @@
 
     bench_builds.py SCANS/*.npy --edges 512 --earlier BINARY
 
-The builds take turns, and each has its least processor time. P is half a volume's standard deviation. The last row sets
-this build beside itself: a run with E at 3 % of the range, and the exact one.
+The builds take turns, and each has its least processor time; `shapes` runs once. P is half a volume's standard
+deviation. The last row sets this build beside itself: a run with E at 3 % of the range, and the exact one.
 """
 
 import argparse
+import resource
 import statistics
 import subprocess
 import tempfile
@@ -30,6 +31,14 @@ STAGES = {
 UNLIKE = ["segment --min-persistence P", "shapes", "run --epsilon E"]
 
 
+def cpu_seconds(build: Voxtile, *words: str | Path) -> float:
+    """GNU time counts only hundredths, and some stages take no longer."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    build(*words)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
 def speed_up(args: argparse.Namespace, stage: str, volume: Path, folder: Path) -> float:
     earlier, voxtile, values = Voxtile(args.earlier), Voxtile(args.voxtile), np.load(volume, mmap_mode="r")
     deviation = values[:: -(-values.size // 2**25)].std(dtype="f8")
@@ -48,7 +57,7 @@ def speed_up(args: argparse.Namespace, stage: str, volume: Path, folder: Path) -
     outputs = [folder / f"{index}-{STAGES[stage]}" for index in range(2)]
     turns = [
         [
-            build(*line, "-o", output, "--force").cpu_seconds
+            cpu_seconds(build, *line, "-o", output, "--force")
             for (build, line), output in zip(sides, outputs, strict=True)
         ]
         for _ in range(1 if stage == "shapes" else args.repeat)
@@ -59,8 +68,7 @@ def speed_up(args: argparse.Namespace, stage: str, volume: Path, folder: Path) -
         for output, copy in zip(outputs, copies, strict=True):
             voxtile("filter" if stage == "run" else "convert", output, "-o", copy)
         subprocess.run(["cmp", *copies], check=True)
-    # The clock ticks 100 times a second.
-    before, after = (max(min(seconds), 0.01) for seconds in zip(*turns, strict=True))
+    before, after = map(min, zip(*turns, strict=True))
     return float(before / after)
 
 
