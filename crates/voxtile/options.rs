@@ -5,7 +5,7 @@ use crate::{Control, Volume};
 use std::path::PathBuf;
 use voxtile_base::options::{Given, MOST_THREADS, THREADS};
 
-/// The options of every function. Each method is a flag of the command, with the same default.
+/// The options of every function. A method that stands for a flag of the command has the same default.
 ///
 /// A function refuses an option that it does not take, and a value that is out of range. All take
 /// [`threads`](Self::threads), [`memory`](Self::memory), [`scratch`](Self::scratch), [`control`](Self::control) and,

@@ -62,7 +62,7 @@ pub struct Summary {
     /// The sum of the finite persistences.
     pub total_persistence: f64,
     /// Percentages from 0 to 100, each with that quantile of the finite persistences. There are none without those.
-    pub quantiles: Vec<(u64, f64)>,
+    pub quantiles: Vec<(f64, f64)>,
     /// The longest of the pairs that die, longest first.
     pub most_persistent: Vec<Pair>,
     /// The oldest of those that never die, oldest first.
@@ -89,7 +89,11 @@ pub fn summary(pairs: &Pairs, options: &Options) -> Result<Vec<Summary>, Error> 
         pairs: dim.pairs,
         never_die: dim.never_die,
         total_persistence: dim.total_persistence,
-        quantiles: voxtile_diagram::QUANTILES.into_iter().zip(dim.quantiles.into_iter().flatten()).collect(),
+        quantiles: voxtile_diagram::QUANTILES
+            .into_iter()
+            .map(|percent| percent as f64)
+            .zip(dim.quantiles.into_iter().flatten())
+            .collect(),
         most_persistent: dim.most_persistent.iter().map(Pair::of).collect(),
         never_dying: dim.never_dying.iter().map(Pair::of).collect(),
     };

@@ -123,13 +123,22 @@ impl<'a> Volume<'a> {
     /// Tells how the volume is read, from its headers alone, as `voxtile info` does.
     pub fn info(&self) -> Info {
         let facts = voxtile_ops::info(&self.voxels);
-        let dtypes = {
-            use crate::Dtype::*;
-            [U8, I8, U16, I16, U32, I32, F32, F64]
+        let dtype = {
+            use {crate::Dtype as Public, voxtile_base::Dtype::*};
+            match facts.dtype {
+                U8 => Public::U8,
+                I8 => Public::I8,
+                U16 => Public::U16,
+                I16 => Public::I16,
+                U32 => Public::U32,
+                I32 => Public::I32,
+                F32 => Public::F32,
+                F64 => Public::F64,
+            }
         };
         Info {
             format: facts.format,
-            dtype: dtypes[facts.dtype as usize],
+            dtype,
             voxel_size: facts.voxel_size,
             unit: facts.unit,
             origin: facts.origin,

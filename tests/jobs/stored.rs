@@ -105,8 +105,9 @@ fn damaged_work_of_another_version_is_repaired_with_the_joins_above_it() {
     for (work, flags) in [("v1/acyclic", "--method acyclic"), ("v2/periodic", "--periodic z,y,x")] {
         let job = format!("u16.raw --dtype u16 --shape 6,7,8 {flags} --work-dir w");
         let expected = triples(&csv_rows(restored(work).read(&format!("{}.csv", &work[3..]))));
-        for ((file, offset), output) in frames_of_pairs(&restored(work)).into_iter().zip(["p.csv", "-"].iter().cycle())
-        {
+        let frames = lasting_frames(&restored(work), |product| &product["pairs"]);
+        assert!(frames.len() > 8);
+        for ((file, offset), output) in frames.into_iter().zip(["p.csv", "-"].iter().cycle()) {
             let sandbox = restored(work);
             sandbox.ok(&format!("reduce {job}"));
             let mut bytes = sandbox.read(&file);
@@ -119,21 +120,20 @@ fn damaged_work_of_another_version_is_repaired_with_the_joins_above_it() {
     }
 }
 
-/// The file and the offset of each record's last frame of pairs.
-fn frames_of_pairs(sandbox: &Sandbox) -> BTreeSet<(String, usize)> {
+/// The file and the offset of the last frame in a `list` of each record's product.
+fn lasting_frames(sandbox: &Sandbox, list: fn(&Value) -> &Value) -> BTreeSet<(String, usize)> {
     let mut frames = BTreeSet::new();
     for journal in files(sandbox, "w", ".journal") {
         for line in String::from_utf8(sandbox.read(&journal)).unwrap().lines().filter(|line| !line.is_empty()) {
             let done = &serde_json::from_str::<Value>(&line[9..]).unwrap()["done"];
-            let Some(frame) = done["product"]["pairs"].as_array().and_then(|pairs| pairs.last()) else { continue };
+            let Some(frame) = list(&done["product"]).as_array().and_then(|pairs| pairs.last()) else { continue };
             let (ending, offset) = match &done["files"][0] {
                 Value::Null => (".data".into(), &frame[0]),
-                number => (format!("-{number}.pairs"), &frame[0][0]),
+                number => (format!("-{number}.pairs"), frame[0].get(0).unwrap_or(&frame[0])),
             };
             frames.insert((journal.replace(".journal", &ending), offset.as_u64().unwrap() as usize));
         }
     }
-    assert!(frames.len() > 8);
     frames
 }
 
@@ -146,6 +146,26 @@ fn stored_floods_finish() {
         sandbox.says(0, &format!("{line} --work-dir w -o stored.npy"), &["are done already"]);
         sandbox.ok(&format!("{line} -o new.npy {}", if command == "segment" { "--plateau 0" } else { "" }));
         assert!(sandbox.read("stored.npy") == sandbox.read("new.npy"), "{command}");
+    }
+}
+
+/// The flood has gone all the way up the tree, and nothing is painted.
+#[test]
+fn stored_basins_are_painted_and_damaged_ones_are_found_again() {
+    let line = "segment u16.raw --shape 6,7,8 --dtype u16 --min-persistence 3";
+    let frames = lasting_frames(&restored("v3/basins"), |product| &product["basins"][1]);
+    assert_eq!(frames.len(), 8);
+    for (damage, table) in [None].into_iter().chain(frames.iter().map(Some)).zip(["", "--table t.csv"].iter().cycle()) {
+        let sandbox = restored("v3/basins");
+        if let Some((file, offset)) = damage {
+            let mut bytes = sandbox.read(file);
+            bytes[offset + 18] ^= 1;
+            sandbox.write(file, bytes);
+        }
+        let word = if damage.is_some() { "is damaged" } else { "are done already" };
+        sandbox.says(0, &format!("{line} --work-dir w -o stored.npy {table}"), &[word]);
+        sandbox.ok(&format!("{line} -o new.npy"));
+        assert!(sandbox.read("stored.npy") == sandbox.read("new.npy"), "{damage:?}");
     }
 }
 

@@ -57,7 +57,7 @@ pub use output::{
 };
 pub use parallel::map_in_order;
 pub use place::Place;
-pub use region::{Region, Shape, parse_shape};
+pub use region::{Region, Shape};
 pub use resources::{Resources, address_space, format_size, parse_size, peak_resident_bytes};
 pub use room::{Halt, Lease, Room};
 pub use sets::add_sets;
@@ -65,4 +65,4 @@ pub use sink::{Array, Element, Sink};
 pub use tally::{Stage, Tallies, Tally};
 pub use text::{TextEncoding, check_text, decode_text, without_utf8_mark};
 pub use unit::Unit;
-pub use vector::{bytes_to_bits, dispatch, low_bits, vector_instructions};
+pub use vector::{bits_where, bytes_to_bits, dispatch, low_bits, set_bits, vector_instructions};

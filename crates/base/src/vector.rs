@@ -69,3 +69,20 @@ pub fn low_bits(whole: f64) -> u32 {
     // From 2⁵² on, a float's last bit is worth 1.
     (whole + (3u64 << 51) as f64).to_bits() as u32
 }
+
+/// The numbers of the set bits, ascending.
+#[inline]
+pub fn set_bits(bits: u32) -> impl Iterator<Item = usize> {
+    let rest = std::iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
+    rest.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
+}
+
+/// The word whose bits say which numbers pass a `test`. A fold would not be inlined, and so get no vector instructions.
+#[inline(always)]
+pub fn bits_where(test: impl Fn(usize) -> bool) -> u32 {
+    let mut bits = 0;
+    for i in 0..u32::BITS {
+        bits |= if test(i as usize) { 1 << i } else { 0 };
+    }
+    bits
+}

@@ -6,13 +6,15 @@
 //!
 //! Arrays have a *slot* for each voxel and for a halo of one. In a reversed flood they hold the box back to front.
 
-use crate::descent::{self, CENTRE, neighbours, numbers, plane};
-use crate::forest::{Anchor, Forest, Seeds};
+use crate::descent::{self, CENTRE, neighbours, plane};
+use crate::forest::{Anchor, BATCH, Forest, Seeds};
 use crate::graph::{Edge, LeftOverEdges, Nodes, Voxel};
 use crate::{Flood, Goal};
+use std::hint::select_unpredictable;
+use std::ops::BitAnd;
 use std::{array, iter};
 use voxtile_base::boxes::copy_box;
-use voxtile_base::{Halt, Lease, Room, Shape, refill, set_len, vectorised};
+use voxtile_base::{Halt, Lease, Room, Shape, bits_where, refill, set_bits, set_len, vectorised};
 use voxtile_matrix::{Key, Seams};
 use voxtile_tile::{Level, Tile, sort_by_key};
 
@@ -107,7 +109,7 @@ impl<L: Level> Basins<L> {
         self.find::<true>(tile, levels, steps)?;
         self.list_passes()?;
         let (mut nodes, Flood { goal, is_reversed, .. }) = (Nodes::with_room(self.sinks.len(), room)?, self.flood);
-        let positions = self.positions(tile);
+        let (positions, coordinates) = (self.positions(tile), self.locator());
         let voxel = |[z, y, x]: [usize; 3], level: L, steps: u8| {
             let position = positions[0][z] + positions[1][y] + positions[2][x] + u64::from(goal.is_invasion());
             Voxel { level: level.into(), rank: (u64::from(steps) << Key::POSITION_BITS) + position }
@@ -115,12 +117,12 @@ impl<L: Level> Basins<L> {
         for &slot in &self.sinks {
             let mirror =
                 |seams: Seams, axis| if tile.mirrored[axis] != is_reversed { seams.mirrored(axis) } else { seams };
-            let at = self.coordinates(slot);
+            let at = coordinates(slot);
             let own = voxel(at, self.levels[slot as usize], self.steps_at(slot));
             nodes.push(if slot == 0 { Voxel::default() } else { own }, (0..3).fold(self.seams_at(at), mirror).0);
         }
         let whole = |&Pass { levels, steps, slots, nodes }: &Pass<L>| {
-            let end = |i: usize| voxel(self.coordinates(slots[i]), levels[i], steps[i]);
+            let end = |i: usize| voxel(coordinates(slots[i]), levels[i], steps[i]);
             // Flood levels do not depend on the order of the edges of one level, nor a breakthrough on that of one voxel's.
             let [later, earlier] = match goal {
                 Goal::Labels => [end(0), end(1)],
@@ -129,7 +131,12 @@ impl<L: Level> Basins<L> {
             };
             Edge { later, earlier, nodes, anchors: nodes }
         };
-        Forest::grow(nodes, (self.passes[1].iter(), |pass| pass.nodes, whole), goal, sinks, room)
+        let mut batches = self.passes[1].chunks(BATCH);
+        let next_batch = |batch: &mut Vec<_>| {
+            batch.extend_from_slice(batches.next().unwrap_or_default());
+            Ok(())
+        };
+        Forest::grow(nodes, (next_batch, |pass| pass.nodes, whole), goal, sinks, room)
     }
 
     /// Finds the basins of a box again, and returns their number.
@@ -137,20 +144,20 @@ impl<L: Level> Basins<L> {
         self.find::<false>(tile, levels, steps).map(|()| self.sinks.len())
     }
 
-    /// Calls `paint` with each item of `out`, which has one for each voxel in the box's first corner of this shape, and
-    /// with the item of `of_basins` for the voxel's basin. Voxels that take no part get `nothing`.
+    /// Calls `paint` with each item of `out`, which has one for each voxel of some slices from the `first`, and with the item
+    /// of `of_basins` for the voxel's basin. Voxels that take no part get `nothing`.
     #[inline]
     pub fn paint<T, U: Copy>(
         &self,
-        (out, corner): (&mut [T], Shape),
+        (out, first): (&mut [T], usize),
         of_basins: &[U],
         nothing: U,
         paint: impl Fn(&mut T, U),
     ) {
         let ([depth, height, width], first_node) = (self.shape, self.levels.len() + 1);
         let of = |&root: &u32| *of_basins.get((root as usize).wrapping_sub(first_node)).unwrap_or(&nothing);
-        for (row, out) in out.chunks_exact_mut(corner[2].max(1)).enumerate() {
-            let (z, y) = (row / corner[1] + 1, row % corner[1] + 1);
+        for (row, out) in out.chunks_exact_mut(width - 2).enumerate() {
+            let (z, y) = (first + row / (height - 2) + 1, row % (height - 2) + 1);
             let roots = |z: usize, y: usize| self.next[(z * height + y) * width + 1..][..width - 2].iter();
             if self.flood.is_reversed {
                 out.iter_mut()
@@ -164,7 +171,7 @@ impl<L: Level> Basins<L> {
 
     /// Replaces the `levels` of the box that was found last by its flood levels. The `anchors` must all end at seeds.
     pub fn raise(&self, levels: &mut [L], anchors: &[Anchor]) {
-        let (Flood { top, is_reversed, .. }, out) = (self.flood, (levels, self.shape.map(|extent| extent - 2)));
+        let (Flood { top, is_reversed, .. }, out) = (self.flood, (levels, 0));
         let bound = |level: u64| L::truncate(if is_reversed { top - level } else { level.min(top) });
         let bounds = Vec::from_iter(anchors.iter().map(|anchor| bound(anchor.level)));
         if is_reversed {
@@ -179,9 +186,17 @@ impl<L: Level> Basins<L> {
         self.steps.get(slot as usize).copied().unwrap_or(0)
     }
 
-    fn coordinates(&self, slot: u32) -> [usize; 3] {
-        let (height, width) = (self.shape[1] as u32, self.shape[2] as u32);
-        [slot / width / height, slot / width % height, slot % width].map(|at| at as usize)
+    /// A function from a slot to its coordinates.
+    fn locator(&self) -> impl Fn(u32) -> [usize; 3] + use<L> {
+        // Multiplying is quicker than dividing, and with this many bits it is exact for any box.
+        const BITS: u32 = 40;
+        let [_, height, width] = self.shape;
+        let [per_height, per_width] = [height, width].map(|extent| (1usize << BITS).div_ceil(extent));
+        move |slot| {
+            let row = (slot as usize * per_width) >> BITS;
+            let z = (row * per_height) >> BITS;
+            [z, row - z * height, slot as usize - row * width]
+        }
     }
 
     /// What each coordinate of a slot adds to its voxel's position. In a reversed flood, positions are reversed too.
@@ -204,6 +219,7 @@ impl<L: Level> Basins<L> {
     }
 
     /// Those of some faces of the box on which a slot lies.
+    #[inline]
     fn faces_at(&self, among: Seams, at: [usize; 3]) -> Seams {
         let faces = |axis: usize| {
             (Seams::low(axis).0 * u8::from(at[axis] == 1))
@@ -296,18 +312,29 @@ impl<L: Level> Basins<L> {
 
     /// Corrects the anchors and the edges of a plane's voxels on seams and outlets.
     fn mend_faces(&self, z: usize, earliest: &mut [u32], others: &mut [u32]) {
+        const MIDDLES: [u32; 3] = [plane(0, 1), plane(1, 1), plane(2, 1)];
         let ([_, height, width], offsets, [_, outlets]) = (self.shape, self.offsets(), self.inlets_and_outlets());
+        let (faces, all) = (Seams(self.seams.0 | outlets.0), neighbours(self.flood.has_corners) | 1 << CENTRE);
+        let ends = [1, width - 2].map(|x| self.faces_at(faces, [0, 0, x]).0);
+        // For each set of seams, the voxels that one on those may be anchored to.
+        let candidates: [u32; 1 << Seams::BITS] = array::from_fn(|seams| {
+            let within = |axis: usize| Seams(seams as u8).meets(Seams::across(axis)).then(|| MIDDLES[axis]);
+            if self.flood.goal == Goal::Labels { 1 << CENTRE } else { (0..3).filter_map(within).fold(all, u32::bitand) }
+        });
         for y in 1..height - 1 {
-            // Unless the whole row lies on a seam or an outlet, only its ends can.
-            let is_on_face = self.faces_at(Seams(self.seams.0 | outlets.0), [z, y, 0]) != Seams::NONE;
-            for x in (1..width - 1).step_by(if is_on_face { 1 } else { (width - 3).max(1) }) {
-                let (seams, i) = (self.seams_at([z, y, x]), y * width + x);
-                if seams != Seams::NONE {
+            let mut mend = |x: usize, on: u8| {
+                let (seams, i) = (on & self.seams.0, y * width + x);
+                if seams != 0 {
                     others[i] |= 1 << earliest[i] & !(1 << CENTRE);
-                    earliest[i] = self.earliest_on(seams, z * height * width + i, &offsets) as u32;
+                    earliest[i] = self.earliest_of(candidates[usize::from(seams)], z * height * width + i, &offsets);
                 }
-                others[i] |= u32::from(self.faces_at(outlets, [z, y, x]) != Seams::NONE) << CENTRE;
-            }
+                others[i] |= u32::from(on & outlets.0 != 0) << CENTRE;
+            };
+            // Unless the whole row lies on a seam or an outlet, only its ends can.
+            let of_row = self.faces_at(faces, [z, y, 0]).0;
+            (2..if of_row == 0 { 0 } else { width - 2 }).for_each(|x| mend(x, of_row));
+            mend(1, of_row | ends[0]);
+            (width > 3).then(|| mend(width - 2, of_row | ends[1]));
         }
     }
 
@@ -352,52 +379,56 @@ impl<L: Level> Basins<L> {
         }
     }
 
-    /// The number of the anchor of a voxel on `seams`, which is its own if it is a sink.
-    fn earliest_on(&self, seams: Seams, slot: usize, offsets: &[isize; 27]) -> usize {
-        const MIDDLES: [u32; 3] = [plane(0, 1), plane(1, 1), plane(2, 1)];
-        if self.flood.goal == Goal::Labels {
-            return CENTRE;
+    /// The number of the earliest among some `candidates` around a slot.
+    #[inline(always)]
+    fn earliest_of(&self, candidates: u32, slot: usize, offsets: &[isize; 27]) -> u32 {
+        let mut least = (u64::MAX, candidates.trailing_zeros());
+        for number in set_bits(candidates) {
+            let level = self.levels[slot.wrapping_add_signed(offsets[number])].into();
+            least = select_unpredictable(level < least.0, (level, number as u32), least);
         }
-        let all = if self.flood.has_corners { const { neighbours(true) } } else { const { neighbours(false) } };
-        let on_seams =
-            (0..3).filter(|&axis| seams.meets(Seams::across(axis))).fold(all, |bits, axis| bits & MIDDLES[axis]);
-        numbers(on_seams | 1 << CENTRE)
-            .min_by_key(|&number| self.levels[slot.wrapping_add_signed(offsets[number])])
-            .unwrap_or(CENTRE)
+        least.1
     }
 
     /// Lists each saddle's earliest edge to each other basin, and its exit, in the order of edges.
     fn list_passes(&mut self) -> Result<(), Halt> {
         /// Saddles between two looks at the memory.
-        const BATCH: usize = 1 << 10;
+        const AT_ONCE: usize = 1 << 10;
         let (offsets, first_node) = (self.offsets(), self.levels.len() as u32 + 1);
-        let mut ends: Vec<((L, u8), u32, u32)> = Vec::new();
         self.passes[0].clear();
-        for first in (0..self.saddles.len()).step_by(BATCH) {
-            for &Saddle { slot, neighbours } in self.saddles[first..].iter().take(BATCH) {
-                let own = self.next[slot as usize];
-                ends.clear();
-                for other in numbers(neighbours).map(|number| slot.wrapping_add_signed(offsets[number] as i32)) {
-                    let root = self.next[other as usize];
-                    if root == own && other != slot {
-                        continue;
+        for first in (0..self.saddles.len()).step_by(AT_ONCE) {
+            let Self { levels, steps, next, saddles, passes: [passes, ..], .. } = self;
+            let steps_at = |slot: u32| steps.get(slot as usize).copied().unwrap_or(0);
+            for &Saddle { slot, neighbours } in saddles[first..].iter().take(AT_ONCE) {
+                let (own, beside) = (next[slot as usize], |number| slot.wrapping_add_signed(offsets[number] as i32));
+                let (mut left, mut root) = (neighbours, own);
+                // Each round drops the neighbours in the last basin, and takes the earliest of the others.
+                loop {
+                    let (mut least, mut roots) = (u128::MAX, (u32::MAX, 0));
+                    for number in set_bits(left) {
+                        let (other, theirs) = (beside(number), next[beside(number) as usize]);
+                        let stays = (theirs != root) | (number == CENTRE);
+                        let rank = u64::from(steps_at(other)) << u32::BITS | u64::from(other);
+                        let key = Voxel { level: levels[other as usize].into(), rank }.key();
+                        least = select_unpredictable(stays & (key < least), key, least);
+                        roots = select_unpredictable(stays, (roots.0.min(theirs), roots.1.max(theirs)), roots);
+                        left ^= u32::from(!stays) << number;
                     }
-                    let end = ((self.levels[other as usize], self.steps_at(other)), other, root);
-                    match ends.iter_mut().find(|known| known.2 == root) {
-                        Some(known) => *known = end.min(*known),
-                        None => ends.push(end),
+                    if left == 0 {
+                        break;
                     }
-                }
-                ends.sort_unstable();
-                let (level, steps) = (self.levels[slot as usize], self.steps_at(slot));
-                for &(end, other, root) in &ends {
-                    let nodes = [own - first_node, root - first_node];
-                    self.passes[0].push(Pass {
-                        levels: [level, end.0],
-                        steps: [steps, end.1],
+                    let other = least as u32;
+                    root = next[other as usize];
+                    passes.push(Pass {
+                        levels: [levels[slot as usize], levels[other as usize]],
+                        steps: [steps_at(slot), steps_at(other)],
                         slots: [slot, other],
-                        nodes,
+                        nodes: [own - first_node, root - first_node],
                     });
+                    // An exit comes last, since the saddle is later than its neighbours.
+                    if roots.0 == roots.1 {
+                        break;
+                    }
                 }
             }
             self.cover()?;
@@ -421,7 +452,7 @@ impl<L: Level> Basins<L> {
 fn each_that(words: &[u32], test: impl Fn(u32) -> bool, mut visit: impl FnMut(usize)) {
     let (chunks, rest) = words.as_chunks::<32>();
     for (number, chunk) in chunks.iter().enumerate() {
-        let mut bits = (0..32).fold(0u32, |bits, i| bits | if test(chunk[i]) { 1 << i } else { 0 });
+        let mut bits = bits_where(|i| test(chunk[i]));
         while bits != 0 {
             visit(32 * number + bits.trailing_zeros() as usize);
             bits &= bits - 1;

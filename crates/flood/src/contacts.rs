@@ -3,10 +3,10 @@
 //! Two neighbours touch once the later of them enters. So each voxel looks among its earlier neighbours for other regions.
 //! That is done for many voxels at once, on three planes with a halo of one, and most voxels turn out to have none or one.
 
-use crate::descent::{CENTRE, neighbours, numbers, plane};
+use crate::descent::{CENTRE, neighbours, plane};
 use rustc_hash::FxHashMap;
 use std::array;
-use voxtile_base::{Result, Shape, refill, vectorised};
+use voxtile_base::{Result, Shape, refill, set_bits, vectorised};
 use voxtile_tile::{Level, Tile};
 
 /// Voxels that are done at once.
@@ -212,7 +212,7 @@ impl<L: Level> Contacts<L> {
                     u64::from(other.min(region(CENTRE, i))) << u32::BITS | u64::from(other.max(region(CENTRE, i)));
                 left[i] &= !bits;
             }
-            for i in numbers(lanes) {
+            for i in set_bits(lanes) {
                 let first = u128::from(level(CENTRE, i).into()) << u64::BITS
                     | u128::from(run.position + i as u64 * run.spacing);
                 let tally = self.found.entry(keys[i]).or_insert(Tally { first: [u64::MAX; 2], faces: 0 });

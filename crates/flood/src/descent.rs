@@ -5,7 +5,6 @@
 //! them, which are numbered in C order and are the bits of a word here.
 
 use std::array::from_fn;
-use std::iter;
 use std::ops::Add;
 use voxtile_base::vectorised;
 use voxtile_tile::Level;
@@ -27,13 +26,6 @@ pub const fn plane(axis: usize, at: u32) -> u32 {
 pub const fn neighbours(has_corners: bool) -> u32 {
     let [z, y, x] = [plane(0, 1), plane(1, 1), plane(2, 1)];
     (if has_corners { (1 << 27) - 1 } else { z & y | z & x | y & x }) & !(1 << CENTRE)
-}
-
-/// The numbers of the set bits, ascending.
-#[inline]
-pub fn numbers(bits: u32) -> impl Iterator<Item = usize> {
-    let rest = iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
-    rest.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
 }
 
 /// The bits one step from `bits` along each axis.

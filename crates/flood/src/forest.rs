@@ -28,7 +28,7 @@ const TERMINAL: Marks = Seams::ALL.0 | IN_LEFT_OVER;
 /// The flood level of what an invasion never reaches.
 const NEVER: u64 = u64::MAX;
 /// Edges whose nodes are fetched together. In the order of edges they lie all over memory.
-const BATCH: usize = 64;
+pub(crate) const BATCH: usize = 64;
 
 /// Decides which components last long enough, and is told of them.
 pub trait Seeds {
@@ -62,11 +62,13 @@ pub struct Anchor {
 
 impl Anchor {
     /// The seed's position, if the way ends at one. It is 0 unless the goal is labels.
+    #[inline]
     pub fn seed(self) -> Option<u64> {
         (self.target % 2 == 1).then_some(self.target / 2)
     }
 
     /// Goes on from a terminal, given the anchors that a larger box has for all `terminals`.
+    #[inline]
     pub fn extend(&mut self, terminals: &[Self]) {
         if self.seed().is_none() {
             let next = terminals[self.target as usize / 2];
@@ -92,11 +94,15 @@ impl Forest {
         3 * size_of::<u32>() + usize::from(has_levels) * (size_of::<u64>() + size_of::<Outlet>())
     }
 
-    /// Takes the edges between some nodes, in their order. Most are of no use, so each comes as a `T`, which gives first
-    /// its `ends` and then, if need be, its `whole`.
+    /// Takes the edges between some nodes, in their order, from a function that adds up to [`BATCH`] of them to a list.
+    /// Most are of no use, so each comes as a `T`, which gives first its `ends` and then, if need be, its `whole`.
     pub(crate) fn grow<T>(
         mut graph: Nodes,
-        (mut edges, ends, whole): (impl Iterator<Item = T>, impl Fn(&T) -> [u32; 2], impl Fn(T) -> Edge),
+        (mut next_batch, ends, whole): (
+            impl FnMut(&mut Vec<T>) -> Result<(), Halt>,
+            impl Fn(&T) -> [u32; 2],
+            impl Fn(&T) -> Edge,
+        ),
         goal: Goal,
         (seeds, left): (&mut dyn Seeds, &mut LeftOverEdges),
         room: &Room,
@@ -115,22 +121,24 @@ impl Forest {
         let mut batch = Vec::with_capacity(BATCH);
         loop {
             room.control().check()?;
-            batch.extend(edges.by_ref().take(BATCH));
+            batch.clear();
+            next_batch(&mut batch)?;
             if batch.is_empty() {
                 break;
             }
             for node in batch.iter().flat_map(&ends) {
                 prefetch(parents.as_ptr(), node as usize);
                 prefetch(nodes.as_ptr(), node as usize);
+                prefetch(marks.as_ptr(), node as usize);
             }
-            for edge in batch.drain(..) {
-                let ends = ends(&edge);
-                let (roots, is_exit) = (ends.map(|node| root(&mut parents, node)), ends[0] == ends[1]);
+            for edge in &batch {
+                let [a, b] = ends(edge);
+                let (roots, is_exit) = ([root(&mut parents, a), root(&mut parents, b)], a == b);
                 if roots[0] == roots[1] && !is_exit {
                     continue;
                 }
                 let edge = whole(edge);
-                let elder = usize::from(nodes[roots[1] as usize] < nodes[roots[0] as usize]);
+                let elder = usize::from(nodes[roots[1] as usize].key() < nodes[roots[0] as usize].key());
                 let (old, young) = (roots[elder] as usize, roots[1 - elder] as usize);
                 parents[young] = old as u32;
                 if is_exit {
@@ -196,12 +204,11 @@ impl Forest {
         let (mut writer, last) = (RunWriter::new(), &mut 0);
         left.each_run(|edges| {
             // Short loops keep many of these scattered reads under way at once.
-            for edge in edges.iter_mut() {
-                edge.anchors = edge.anchors.map(|end| self.anchored_to[end as usize]);
+            for end in edges.iter_mut().flat_map(|edge| &mut edge.anchors) {
+                *end = self.anchored_to[*end as usize];
             }
-            for edge in edges.iter_mut() {
-                [edge.nodes, edge.anchors] =
-                    [edge.nodes, edge.anchors].map(|ends| ends.map(|end| self.numbers[end as usize]));
+            for Edge { nodes: [a, b], anchors: [c, d], .. } in edges.iter_mut() {
+                [a, b, c, d].into_iter().for_each(|end| *end = self.numbers[*end as usize]);
             }
             Ok(writer.write(edges.iter().map(|edge| edge.numbers(last)), out).writing(name)?)
         })?;
@@ -232,12 +239,18 @@ impl Forest {
         end
     }
 
+    /// For each node, the seed or terminal whose anchor it shares.
+    pub fn ends(&mut self) -> impl Iterator<Item = u32> {
+        (0..self.nodes.voxels.len() as u32).map(|node| self.follow(node))
+    }
+
     /// The anchor of each node.
     pub fn anchors(&mut self) -> impl ExactSizeIterator<Item = Anchor> {
         (0..self.nodes.voxels.len() as u32).map(|node| self.anchor(node))
     }
 
     /// A node's anchor. What the goal does not need is 0, so that it takes no space on disk.
+    #[inline]
     pub(crate) fn anchor(&mut self, node: u32) -> Anchor {
         let (end, has_labels) = (self.follow(node) as usize, self.levels.is_empty());
         let position = if has_labels { self.nodes.voxels[end].position() } else { 0 };

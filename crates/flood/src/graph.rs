@@ -31,7 +31,14 @@ impl Voxel {
         self.rank & ((1 << Key::POSITION_BITS) - 1)
     }
 
+    /// A number that has its order, and is compared without a branch.
+    #[inline]
+    pub(crate) fn key(self) -> u128 {
+        u128::from(self.level) << u64::BITS | u128::from(self.rank)
+    }
+
     /// What the nodes of a graph are sorted by.
+    #[inline]
     pub(crate) fn place(self, goal: Goal) -> u64 {
         if goal == Goal::Labels { self.position() } else { self.rank }
     }
@@ -137,14 +144,12 @@ impl LeftOverEdges {
         Ok(())
     }
 
-    /// Calls `visit` with [`RUN`] edges at a time, and at last with the rest.
+    /// Calls `visit` with [`RUN`] edges at a time, and at last with the rest. What it changes may be lost.
     pub(crate) fn each_run(&mut self, mut visit: impl FnMut(&mut [Edge]) -> Result<(), Halt>) -> Result<(), Halt> {
-        let (count, mut run) = (self.len(), vec![Edge::default(); RUN]);
-        let mut last: &[u8] = cast_slice(&self.last);
-        let input: &mut dyn Read = match &mut self.file {
-            Some((file, _)) => &mut file.rewind().map(|()| file.chain(last)).writing(&self.scratch)?,
-            None => &mut last,
-        };
+        let count = self.len();
+        let Some((file, _)) = &mut self.file else { return self.last.chunks_mut(RUN).try_for_each(visit) };
+        file.rewind().writing(&self.scratch)?;
+        let (mut input, mut run) = (file.chain(cast_slice(&self.last)), vec![Edge::default(); RUN]);
         (0..count).step_by(RUN).try_for_each(|first| {
             let run = &mut run[..RUN.min(count - first)];
             input.read_exact(cast_slice_mut(run)).writing(&self.scratch)?;

@@ -1,11 +1,11 @@
 //! The join of two neighbours' graphs. Only their nodes are held, and their edges pass through.
 
 use crate::Goal;
-use crate::forest::{Anchor, Forest, Seeds};
+use crate::forest::{Anchor, BATCH, Forest, Seeds};
 use crate::graph::{Edge, LeftOverEdges, Marks, Nodes, Voxel};
 use crate::spill::Stream;
+use std::hint::select_unpredictable;
 use std::io::Read;
-use std::iter;
 use voxtile_base::{Halt, Lease, Room, grow_to};
 use voxtile_matrix::{Gluing, Size};
 
@@ -41,32 +41,55 @@ pub fn join(
 ) -> Result<Joined, Halt> {
     let count = low_size.rows + high_size.rows;
     let (mut both, mut lease, mut numbers) = (Nodes::with_room(count, room)?, room.lease(), [Vec::new(), Vec::new()]);
+    let faces = gluing.shared_faces();
     lease.cover(count * size_of::<u32>())?;
     numbers.iter_mut().zip([low_size, high_size]).for_each(|(numbers, size)| grow_to(numbers, size.rows));
-    let mut sides = [Stream::<(Voxel, Marks), 3>::new(low_size.rows, low)?, Stream::new(high_size.rows, high)?];
-    while let Some(&(node, _)) = sides.iter().filter_map(Stream::first).min_by_key(|node| node.0.place(goal)) {
+    let (mut low, mut high) = (Stream::<(Voxel, Marks), 3>::new(low_size.rows, low), Stream::new(high_size.rows, high));
+    loop {
+        low.refill(|_| {}).and_then(|()| high.refill(|_| {}))?;
+        let firsts = [low.rest().first().copied(), high.rest().first().copied()];
+        let Some((node, _)) = firsts.into_iter().flatten().min_by_key(|node| node.0.place(goal)) else { break };
         // A node on the seam is in both sides, and counts once.
         let mut marks = 0;
-        for ((side, numbers), faces) in sides.iter_mut().zip(&mut numbers).zip(gluing.shared_faces()) {
-            if let Some(&(_, own)) = side.first().filter(|own| own.0.rank == node.rank) {
-                marks |= own & !faces.0;
-                numbers.push(both.voxels.len() as u32);
-                side.advance()?;
+        for (side, stream) in [&mut low, &mut high].into_iter().enumerate() {
+            if let Some((_, own)) = firsts[side].filter(|own| own.0.rank == node.rank) {
+                marks |= own & !faces[side].0;
+                numbers[side].push(both.voxels.len() as u32);
+                stream.taken += 1;
             }
         }
         both.push(node, marks);
     }
 
-    let [low, high] = sides.map(|side| side.input);
-    let (mut sides, mut failure) =
-        ([Stream::<Edge, 8>::new(low_size.columns, low)?, Stream::new(high_size.columns, high)?], None);
-    let edges = iter::from_fn(|| {
-        let key = |i: usize| sides[i].first().map(|edge| (edge.later, edge.earlier));
-        let side = usize::from(key(0).is_none_or(|low| key(1).is_some_and(|high| high < low)));
-        let (edge, number) = (*sides[side].first()?, |node: u32| numbers[side][node as usize]);
-        sides[side].advance().map_err(|halt| failure = Some(halt)).ok()?;
-        Some(Edge { nodes: edge.nodes.map(number), anchors: edge.anchors.map(number), ..edge })
-    });
-    let forest = Forest::grow(both, (edges, |edge| edge.nodes, |edge| edge), goal, (seeds, left), room)?;
-    failure.map_or(Ok(Joined { forest, numbers, _lease: lease }), Err)
+    let mut sides = [Stream::new(low_size.columns, low.input), Stream::new(high_size.columns, high.input)];
+    let next_batch = |batch: &mut Vec<Edge>| {
+        for (side, numbers) in sides.iter_mut().zip(&numbers) {
+            side.refill(|Edge { nodes: [a, b], anchors: [c, d], .. }| {
+                [a, b, c, d].into_iter().for_each(|node| *node = numbers[*node as usize]);
+            })?;
+        }
+        let taken = merge([sides[0].rest(), sides[1].rest()], batch);
+        sides.iter_mut().zip(taken).for_each(|(side, taken): (&mut Stream<Edge, 8>, _)| side.taken += taken);
+        Ok(())
+    };
+    let forest = Forest::grow(both, (next_batch, |edge| edge.nodes, |edge| *edge), goal, (seeds, left), room)?;
+    Ok(Joined { forest, numbers, _lease: lease })
+}
+
+/// Adds the first edges of two sorted lists to a `batch`, and returns how many of each. A list is empty only if no more
+/// will follow it.
+fn merge([low, high]: [&[Edge]; 2], batch: &mut Vec<Edge>) -> [usize; 2] {
+    if low.is_empty() || high.is_empty() {
+        let taken = [low.len().min(BATCH), high.len().min(BATCH)];
+        batch.extend(low[..taken[0]].iter().chain(&high[..taken[1]]));
+        return taken;
+    }
+    let (mut i, mut j) = (0, 0);
+    while let (Some(a), Some(b), true) = (low.get(i), high.get(j), i + j < BATCH) {
+        let is_high =
+            if a.later.key() == b.later.key() { b.earlier < a.earlier } else { b.later.key() < a.later.key() };
+        batch.push(*select_unpredictable(is_high, b, a));
+        (i, j) = (i + usize::from(!is_high), j + usize::from(is_high));
+    }
+    [i, j]
 }

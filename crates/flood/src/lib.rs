@@ -12,6 +12,7 @@
 //! | a graph to anchors, and to the smaller graph that depends on other boxes | `forest` |
 //! | two neighbours' graphs to one | `join` |
 //! | graphs and anchors to bytes | `spill` |
+//! | a slice of basins or labels to few numbers | `spans` |
 //! | a box of labels to the pairs of them that touch | `contacts` |
 //!
 //! `docs/architecture.md` says why this is exact across seams.
@@ -23,6 +24,7 @@ mod forest;
 mod graph;
 mod join;
 mod plateau;
+mod spans;
 mod spill;
 
 pub use basins::Basins;
@@ -31,6 +33,7 @@ pub use forest::{Anchor, Forest, Seeds};
 pub use graph::{LeftOverEdges, Voxel};
 pub use join::{Joined, join, join_bytes};
 pub use plateau::{Plateaus, Surroundings, Terrain};
+pub use spans::{Span, SpanReader, SpanWriter};
 pub use spill::{read_anchors, write_anchors};
 
 use voxtile_matrix::Seams;

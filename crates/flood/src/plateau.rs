@@ -107,6 +107,7 @@ impl Plateaus {
             }));
             // These are the levels of the voxels that are not flat.
             vectorised!(slopes.push(|plane| {
+                let top = { top };
                 for ((slope, &level), &least) in plane.iter_mut().zip(&levels.planes[1]).zip(&levels.least) {
                     *slope = if least < level { level } else { top };
                 }
@@ -116,10 +117,7 @@ impl Plateaus {
                 let [level, slope, least] = [&levels.planes[0], &slopes.planes[1], &slopes.least]
                     .map(|plane| &plane[(y + 1) * (width + 2) + 1..][..width]);
                 let [flat, first] = flags.each_mut().map(|flags| &mut flags[..width]);
-                vectorised!(for x in 0..width {
-                    flat[x] = u8::from((slope[x] == top) & (level[x] != top));
-                    first[x] = flat[x] & u8::from(least[x] == level[x]);
-                });
+                vectorised!(flag_flats([level, slope, least], top, flat, first));
                 if (inner.start[0]..inner.end[0]).contains(&z) && (inner.start[1]..inner.end[1]).contains(&y) {
                     let [_, rows, columns] = inner.shape();
                     let row = &mut steps[((z - inner.start[0]) * rows + y - inner.start[1]) * columns..][..columns];
@@ -133,6 +131,17 @@ impl Plateaus {
             }
         }
         Ok(sets)
+    }
+}
+
+/// Flags the voxels of a row that are `flat`, and those of them that have their `first` step.
+#[inline(always)]
+fn flag_flats<L: Level>([level, slope, least]: [&[L]; 3], top: L, flat: &mut [u8], first: &mut [u8]) {
+    for ((flat, first), ((&level, &slope), &least)) in
+        flat.iter_mut().zip(first).zip(level.iter().zip(slope).zip(least))
+    {
+        let is_flat = (slope == top) & (level != top);
+        (*flat, *first) = (is_flat.into(), (is_flat & (least == level)).into());
     }
 }
 

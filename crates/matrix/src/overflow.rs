@@ -5,7 +5,7 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-const WORD_BYTES: usize = size_of::<u32>();
+pub const WORD_BYTES: usize = size_of::<u32>();
 
 /// Columns, each as its length and then its rows. Places and lengths count words.
 #[derive(Debug, Default)]

@@ -18,6 +18,10 @@ const GROUP: usize = 8;
 /// Buffers for a run.
 pub struct Packer {
     numbers: [u64; RUN],
+    coder: Coder,
+}
+
+struct Coder {
     /// The varying bits of each number, moved together.
     gathered: [u64; RUN],
     /// Eight spare bytes let the last number be accessed as a whole word.
@@ -38,41 +42,71 @@ fn fields(mut mask: u64) -> impl Iterator<Item = (u64, u32)> {
 impl Packer {
     /// Empty buffers, which are too large for the stack.
     pub fn new() -> Box<Self> {
-        Box::new(Self { numbers: [0; RUN], gathered: [0; RUN], bytes: [0; 8 * RUN + 8] })
+        Box::new(Self { numbers: [0; RUN], coder: Coder { gathered: [0; RUN], bytes: [0; 8 * RUN + 8] } })
     }
 
     /// Writes a run of at least one number.
     #[inline]
     pub fn write(&mut self, numbers: impl Iterator<Item = u64>, out: &mut impl Write) -> io::Result<()> {
         let count = vectorised!(self.numbers.iter_mut().zip(numbers).map(|(slot, number)| *slot = number).count());
-        let mask = self.pack(count);
-        out.write_u16::<LE>(count as u16)?;
-        out.write_u64::<LE>(mask)?;
-        out.write_u64::<LE>(self.numbers[0] & !mask)?;
-        out.write_all(&self.bytes[..packed_bytes(count, mask)])
+        self.coder.write(&self.numbers[..count], out)
+    }
+
+    /// The same for numbers that are in a list already.
+    pub fn write_all(&mut self, numbers: &[u64], out: &mut impl Write) -> io::Result<()> {
+        self.coder.write(numbers, out)
     }
 
     /// Reads a run that must have no more numbers than `most`.
     pub fn read(&mut self, most: usize, input: &mut impl Read) -> io::Result<&[u64]> {
+        self.coder.read(1, &mut self.numbers[..most.min(RUN)], input).map(|count| &self.numbers[..count])
+    }
+
+    /// Reads a run that must fill `numbers`.
+    pub fn read_exact(&mut self, numbers: &mut [u64], input: &mut impl Read) -> io::Result<()> {
+        self.coder.read(numbers.len(), numbers, input).map(drop)
+    }
+}
+
+impl Coder {
+    fn write(&mut self, numbers: &[u64], out: &mut impl Write) -> io::Result<()> {
+        let mask = self.pack(numbers);
+        out.write_u16::<LE>(numbers.len() as u16)?;
+        out.write_u64::<LE>(mask)?;
+        out.write_u64::<LE>(numbers[0] & !mask)?;
+        out.write_all(&self.bytes[..packed_bytes(numbers.len(), mask)])
+    }
+
+    /// Fills at least the first `least` of `numbers`, and returns how many.
+    fn read(&mut self, least: usize, numbers: &mut [u64], input: &mut impl Read) -> io::Result<usize> {
         let (count, mask, common) = (input.read_u16::<LE>()?.into(), input.read_u64::<LE>()?, input.read_u64::<LE>()?);
-        if !(1..=most.min(RUN)).contains(&count) {
+        if !(least..=numbers.len()).contains(&count) {
             return Err(io::ErrorKind::InvalidData.into());
         }
         input.read_exact(&mut self.bytes[..packed_bytes(count, mask)])?;
-        self.unpack(count, mask, common);
-        Ok(&self.numbers[..count])
+        self.unpack(&mut numbers[..count], mask, common);
+        Ok(count)
     }
 
-    /// Fills the bytes from so many numbers, and returns the mask of the bits that vary.
-    fn pack(&mut self, count: usize) -> u64 {
-        let (numbers, bytes) = (&self.numbers[..count], &mut self.bytes);
+    /// Fills the bytes from `numbers`, and returns the mask of the bits that vary.
+    fn pack(&mut self, numbers: &[u64]) -> u64 {
+        let (count, bytes) = (numbers.len(), &mut self.bytes);
         let gathered = &mut self.gathered[..count.next_multiple_of(GROUP)];
         vectorised!({
-            let mask = numbers.iter().fold(0, |mask, number| mask | (number ^ numbers[0]));
+            let (mut mask, first) = (0, numbers[0]);
+            for number in numbers {
+                mask |= number ^ first;
+            }
+            if mask == 0 {
+                return mask;
+            }
             let mask = if mask.count_ones() > WIDEST { u64::MAX } else { mask };
-            gathered.fill(0);
-            for (field, shift) in fields(mask) {
-                gathered.iter_mut().zip(numbers).for_each(|(bits, number)| *bits |= (number & field) >> shift);
+            gathered[count..].fill(0);
+            for (i, (field, shift)) in fields(mask).enumerate() {
+                let kept = if i == 0 { 0 } else { u64::MAX };
+                for (bits, number) in gathered.iter_mut().zip(numbers) {
+                    *bits = *bits & kept | (number & field) >> shift;
+                }
             }
             let (mut len, mut width) = (gathered.len(), mask.count_ones() as usize);
             // Two narrow numbers make one of twice the width, which is quicker than to place each.
@@ -97,9 +131,12 @@ impl Packer {
         })
     }
 
-    fn unpack(&mut self, count: usize, mask: u64, common: u64) {
-        let (numbers, bytes, width) = (&mut self.numbers[..count], &self.bytes, mask.count_ones() as usize);
+    fn unpack(&mut self, numbers: &mut [u64], mask: u64, common: u64) {
+        let (count, bytes, width) = (numbers.len(), &self.bytes, mask.count_ones() as usize);
         let gathered = &mut self.gathered[..count.next_multiple_of(GROUP)];
+        if mask == 0 {
+            return numbers.fill(common);
+        }
         vectorised!({
             for (number, group) in gathered.as_chunks_mut::<GROUP>().0.iter_mut().enumerate() {
                 let bytes = &bytes[number * width..][..8 * GROUP + 8];
@@ -108,9 +145,11 @@ impl Packer {
                     *bits = u64::from_le_bytes(*word) >> (i * width % 8);
                 }
             }
-            numbers.fill(common);
-            for (field, shift) in fields(mask) {
-                numbers.iter_mut().zip(&*gathered).for_each(|(number, bits)| *number |= bits << shift & field);
+            for (i, (field, shift)) in fields(mask).enumerate() {
+                let kept = if i == 0 { 0 } else { u64::MAX };
+                for (number, bits) in numbers.iter_mut().zip(&*gathered) {
+                    *number = *number & kept | common | bits << shift & field;
+                }
             }
         })
     }

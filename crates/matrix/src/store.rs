@@ -2,12 +2,11 @@
 
 use crate::batch::{Batch, Padded, SHORT};
 use crate::column::Column;
-use crate::overflow::Overflow;
+use crate::overflow::{Overflow, WORD_BYTES};
 use std::hint::select_unpredictable;
 use voxtile_base::options::{CROP, DIMS, EPSILON};
 use voxtile_base::{Context, Error, Lease, Limit, Result, Room, add_sets, format_size, grow_to, prefetch, vectorised};
 
-const WORD_BYTES: usize = size_of::<u32>();
 /// The place of the first column. The word before it is 0, the length of [`Column::EMPTY`].
 const FIRST: u32 = 1;
 /// The fewest words that a store allocates.

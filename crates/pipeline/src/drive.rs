@@ -3,6 +3,7 @@
 
 use crate::budget::Budget;
 use crate::doubts::STARTS_AT_INFINITY;
+use crate::frames::lasting_damage;
 use crate::input::Input;
 use crate::job::Flooding;
 use crate::recheck::recheck;
@@ -15,10 +16,9 @@ use crate::watch::{self, Watch};
 use crate::work::Work;
 use crate::{ahead, decoded, sample::spread, schedule};
 use std::path::Path;
-use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Control, Error, Halt, Result};
 use voxtile_diagram::Form;
-use voxtile_volume::{Fetched, MASK_WITHOUT_ZERO, Volume};
+use voxtile_volume::{MASK_WITHOUT_ZERO, Volume};
 
 /// How many retries in a row may make no progress. A disk that damages new data this often, or an input that changes
 /// this often, will not get better.
@@ -103,8 +103,7 @@ pub fn drive(
             (_, Some(_)) => reopened = Some(reopen(work, None, control)?),
             (Err(Halt::Error(error)), _) => return Err(work.folder.check_still_there().err().unwrap_or(error)),
             (Err(Halt::Damaged), _) if setbacks > MOST_SETBACKS => {
-                let cause = format_args!("data written here keeps reading back damaged; choose another {WORK_DIR}");
-                return Err(Error::failed(format_args!("{}: {cause}", work.folder.path.display())));
+                return Err(lasting_damage(&work.folder.path));
             }
             (Err(Halt::Damaged), _) => {
                 // Another process may have joined and freed the left-overs that were missed.
@@ -189,11 +188,10 @@ fn blocks(
     let rounds = schedule::rounds(&work.layout, watch.input, blocks.clone());
     let decoding = if rounds.len() == 1 { control.clone() } else { control.silent() };
     let slab = schedule::slab_blocks(tree, budget.resources.threads);
-    let mut fetched = Fetched::default();
-    for (number, round) in rounds.iter().enumerate() {
-        let source = Source::for_blocks(work, watch, round, budget.resources, &decoding)?;
-        drop(fetched);
-        if number == 0 {
+    let regions = |round: &Vec<usize>| layout.smoothing.reach(&layout.regions(round));
+    let open = |round: &Vec<usize>| Ok(Source::for_blocks(work, watch, round, budget.resources, &decoding)?);
+    Volume::each_round(watch.input.volumes(), (&rounds, regions), (&work.home, control), open, |round, source| {
+        if *round == rounds[0] {
             control.begin("tiles", blocks.iter().map(|&node| tree.voxels(node).voxels() as u64).sum());
             let outlook = Outlook { layout, left: blocks.len(), work: &work.home, output, budget };
             if let size @ 1.. = outlook.sample_size() {
@@ -210,10 +208,6 @@ fn blocks(
             }
             Ok(())
         };
-        let next = || rounds.get(number + 1).map(|next| layout.smoothing.reach(&layout.regions(next)));
-        fetched = Volume::fetching(watch.input.volumes(), next, (&work.home, control), || {
-            ahead::while_reading(&source, layout, &left, budget.resources, control, slabs)
-        })?;
-    }
-    Ok(())
+        ahead::while_reading(&source, layout, &left, budget.resources, control, slabs)
+    })
 }

@@ -8,6 +8,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Error, Halt, Result};
 
 /// The most bytes in a frame.
@@ -46,6 +47,12 @@ pub fn unless_damage(path: &Path, cause: io::Error) -> Result<()> {
         "{}: cannot read: {cause}; the work is saved, so fix that and run the same command",
         path.display()
     )))
+}
+
+/// The error for work in a `folder` that no repair mends.
+pub fn lasting_damage(folder: &Path) -> Error {
+    let cause = format_args!("data written here keeps reading back damaged; choose another {WORK_DIR}");
+    Error::failed(format_args!("{}: {cause}", folder.display()))
 }
 
 /// A checksum of the bytes of some frames, wherever they lie.

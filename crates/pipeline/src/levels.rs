@@ -98,9 +98,19 @@ impl Levels {
         if never { T::Level::truncate(self.absent) } else { T::Level::truncate(level) }
     }
 
+    /// Sets `levels` to those of `values`, under the threshold.
+    #[inline(always)]
+    pub fn load<T: Value>(self, values: &[T], levels: &mut [T::Level]) {
+        let [least, most] = self.entering.unwrap_or([0, self.top]).map(T::Level::truncate);
+        for (out, &value) in levels.iter_mut().zip(values) {
+            let level = self.level(value);
+            *out = if (least <= level) & (level <= most) { level } else { T::Level::truncate(self.absent) };
+        }
+    }
+
     /// Gives each of `values` the value at its item of `levels`. It keeps its bits if it never enters or has that level.
     #[inline(always)]
-    pub fn store<T: Value>(&self, levels: &[T::Level], values: &mut [T]) {
+    pub fn store<T: Value>(self, levels: &[T::Level], values: &mut [T]) {
         for (value, &level) in values.iter_mut().zip(levels) {
             let (stays, level) = ((level.into() == self.absent) | (level == self.level(*value)), level.into());
             let new = T::from_ordinal(if self.falling { T::TOP - level } else { level });

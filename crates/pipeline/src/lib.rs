@@ -3,12 +3,12 @@
 //! The modules come in layers, and each uses only its own layer and those before it:
 //!
 //! 1. The job: `input`, `vertex_grid`, `levels`, `tree`, `reads`, `share`, `job`.
-//! 2. What is stored: `frames`, `pair_log`, `stamp`, `doubts`, `work`, `summary`.
+//! 2. What is stored: `frames`, `pair_log`, `stamp`, `doubts`, `locks`, `work`, `summary`.
 //! 3. Reading the input: `watch`, `decoded`, `source`, `ahead`, `strip`, `load`, `misread`.
-//! 4. One node: `tiles`, `task`.
-//! 5. Many nodes: `budget`, `sample`, `schedule`, `recheck`, `drive`.
-//! 6. After the tree: `pass`, `runs`, `drafts`, `output`, `plan`.
-//! 7. The `engine`, which knows a job only as a `JobKind`.
+//! 4. One node: `join_steps`, `tiles`, `task`.
+//! 5. Many nodes: `budget`, `sample`, `schedule`, `recheck`.
+//! 6. After the tree: `pass`, `runs`, `drafts`, `output`.
+//! 7. A whole job: `plan`, `warn`, `drive`, `in_memory`, and the `engine`, which knows a job only as a `JobKind`.
 //! 8. The kinds: `pairs`, `flood` and `convert`. Then `status`, which reads the work of any of them.
 
 mod ahead;

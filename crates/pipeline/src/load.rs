@@ -66,10 +66,13 @@ pub struct Loader<'a, T> {
     pub present: Vec<bool>,
     /// Each voxel's steps on its plateau, or nothing if the job does not count those.
     pub steps: Vec<u8>,
+    /// Whether steps are left out, even if the job counts them.
+    pub skips_steps: bool,
     /// Whether the mask has had a zero in this block, and whether +∞ has entered a superlevel sweep.
     mask_has_zero: bool,
     starts_at_infinity: bool,
-    content: crc32fast::Hasher,
+    /// With the steps, and without them.
+    contents: [crc32fast::Hasher; 2],
     lease: Lease,
     control: Control,
 }
@@ -85,22 +88,28 @@ impl<'a, T: Value> Loader<'a, T> {
             values,
             present,
             steps: Vec::new(),
+            skips_steps: false,
             mask_has_zero: false,
             starts_at_infinity: false,
-            content: Default::default(),
+            contents: Default::default(),
             lease: room.lease(),
             control: room.control().clone(),
         }
     }
 
     pub fn begin_block(&mut self) {
-        (self.loaded, self.mask_has_zero, self.content) = (Region::whole([0; 3]), false, Default::default());
+        (self.loaded, self.mask_has_zero, self.contents) = (Region::whole([0; 3]), false, Default::default());
         self.starts_at_infinity = false;
     }
 
     /// The checksum of the smoothed values, the mask's flags and the steps that have been read for this block.
     pub fn content(&self) -> u32 {
-        self.content.clone().finalize()
+        self.contents[0].clone().finalize()
+    }
+
+    /// The same without the steps.
+    pub fn content_of_voxels(&self) -> u32 {
+        self.contents[1].clone().finalize()
     }
 
     /// The doubts that reading this block has raised.
@@ -130,7 +139,8 @@ impl<'a, T: Value> Loader<'a, T> {
         self.loaded = Region::whole([0; 3]);
         self.lease.cover(read_bytes(self.layout, voxels.shape()) + plateau_bytes(self.layout, voxels.shape()))?;
         self.read(voxels)?;
-        if let Some(plateaus) = self.layout.plateaus() {
+        self.steps.clear();
+        if let Some(plateaus) = self.layout.plateaus().filter(|_| !self.skips_steps) {
             let unlimited = Room::new(u64::MAX, 0, std::path::Path::new(""), &self.control);
             let loader = Self::new(self.layout, self.source, &unlimited);
             plateaus
@@ -145,9 +155,11 @@ impl<'a, T: Value> Loader<'a, T> {
                     .enumerate()
                     .any(|(i, value)| is_infinite(value) && self.present.get(i) != Some(&false));
         }
-        self.content.update(bytemuck::cast_slice(&self.values));
-        self.content.update(bytemuck::cast_slice(&self.present));
-        self.content.update(&self.steps);
+        let mut own = crc32fast::Hasher::new();
+        own.update(bytemuck::cast_slice(&self.values));
+        own.update(bytemuck::cast_slice(&self.present));
+        self.contents.iter_mut().for_each(|content| content.combine(&own));
+        self.contents[0].update(&self.steps);
         self.loaded = voxels;
         Ok(())
     }
@@ -247,13 +259,9 @@ impl<T: Value> Terrain<T::Level> for Around<'_, T> {
             loader.loaded = slab;
         }
         let (levels, first) = (loader.layout.levels, (z - loader.loaded.start[0]) * area);
-        let [least, most] = levels.entering.unwrap_or([0, levels.top]).map(T::Level::truncate);
         let absent = T::Level::truncate(levels.absent);
         set_len(&mut self.levels, area);
-        vectorised!(for (out, &value) in self.levels.iter_mut().zip(&loader.values[first..]) {
-            let level = levels.level(value);
-            *out = if (least <= level) & (level <= most) { level } else { absent };
-        });
+        vectorised!(levels.load(&loader.values[first..], &mut self.levels));
         for (out, &present) in self.levels.iter_mut().zip(loader.present.get(first..).unwrap_or_default()) {
             *out = if present { *out } else { absent };
         }

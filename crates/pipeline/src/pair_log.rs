@@ -152,7 +152,7 @@ impl<'a> PairLog<'a> {
             return with_dtype!(self.layout.job.dtype, T => count::<T>(self.layout, &self.numbers, len, counter));
         }
         for numbers in self.numbers.iter().filter(|_| len > 0) {
-            self.packer.write(numbers[..len].iter().copied(), &mut self.frame).writing(path)?;
+            self.packer.write_all(&numbers[..len], &mut self.frame).writing(path)?;
         }
         self.packed += len;
         if self.packed == FRAME_PAIRS || last && self.packed > 0 {
@@ -274,10 +274,7 @@ impl Unpacker {
     }
 
     fn read_runs(&mut self, bytes: &mut &[u8], len: usize) -> io::Result<()> {
-        self.numbers.iter_mut().try_for_each(|numbers| {
-            let run = self.packer.read(len, bytes).ok().filter(|run| run.len() == len);
-            run.map(|run| numbers[..len].copy_from_slice(run)).ok_or(io::ErrorKind::InvalidData.into())
-        })
+        self.numbers.iter_mut().try_for_each(|numbers| self.packer.read_exact(&mut numbers[..len], bytes))
     }
 
     fn read_plain(&mut self, layout: &Layout, bytes: &mut &[u8], len: usize) -> io::Result<()> {

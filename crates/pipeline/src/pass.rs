@@ -1,6 +1,7 @@
 //! *Passes*: the work of a job that is not its tree. A pass does numbered items on all threads, and now and then
 //! records on the shelf how far it has come.
 
+use crate::frames::lasting_damage;
 use crate::input::Input;
 use crate::summary::Summary;
 use crate::watch::Watch;
@@ -10,7 +11,6 @@ use std::path::Path;
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 use voxtile_base::allocator;
-use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Control, Error, Halt, Limit, Resources, Result, map_in_order};
 
 /// The milliseconds before the first checkpoint, and the fewest between two. A job that is over sooner pays for none.
@@ -98,8 +98,7 @@ impl<'a> Site<'a> {
             }
             return Ok(self.log.into_inner().expect("no worker has panicked"));
         }
-        let cause = format_args!("data written here keeps reading back damaged; choose another {WORK_DIR}");
-        Err(Error::failed(format_args!("{}: {cause}", self.scratch.display())).into())
+        Err(lasting_damage(self.scratch).into())
     }
 
     /// Whether the job is so long that whatever makes it resumable is worth doing at once.

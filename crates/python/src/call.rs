@@ -199,7 +199,7 @@ impl Call {
         let path = |keyword| self.path(keyword).map(|path| ExactPath(path.to_owned()));
         let mut options = self.options.clone();
         ResourceOptions::take(&mut options)?;
-        options.retain(|word, _| !["shards", "output", "table", "links", "network", "histogram"].contains(&&**word));
+        options.retain(|word, _| word != "shards" && !voxtile_ops::Report::OUTPUTS.contains(&&**word));
         let command = serde_json::from_value(self.command.clone().into()).expect("only a stage takes shards");
         let [output, table, links, network, measure, histogram] =
             ["output", "table", "links", "network", "measure", "histogram"].map(path);

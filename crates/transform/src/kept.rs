@@ -6,7 +6,6 @@ use std::sync::atomic::{
     Ordering::{Acquire, Release},
 };
 use voxtile_base::boxes::{Grid, cells};
-use voxtile_base::capacity::free_bytes;
 use voxtile_base::{Dtype, Region, Result, Shape};
 use voxtile_volume::{Scratch, Voxels};
 
@@ -24,17 +23,9 @@ impl Kept {
         (Region::whole(grid.shape).voxels() * size) as u64
     }
 
-    /// `None` unless the folder has space to spare. The result may need as much again.
-    pub fn new(grid: Grid, size: usize, folder: &Path) -> Result<Option<Self>> {
-        if free_bytes(folder).is_none_or(|free| free < 3 * Self::bytes(grid, size)) {
-            return Ok(None);
-        }
-        Ok(Some(Self {
-            grid,
-            size,
-            scratch: Scratch::new(folder, 0)?,
-            has: grid.all().map(|_| false.into()).collect(),
-        }))
+    /// Keeps cells in a `folder`.
+    pub fn new(grid: Grid, size: usize, folder: &Path) -> Result<Self> {
+        Ok(Self { grid, size, scratch: Scratch::new(folder, 0)?, has: grid.all().map(|_| false.into()).collect() })
     }
 
     /// The same `voxels`. A cell that is read as one box is stored, and later reads take it from there.

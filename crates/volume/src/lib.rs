@@ -56,7 +56,6 @@ pub use axes::check_shape;
 pub use chunks::{Block, Chunks, Decoded};
 pub use formats::hyperarray::Hyperarray;
 pub use remarks::{Findings, MASK_WITHOUT_ZERO, Remarks};
-pub use remote::Fetched;
 pub use scratch::Scratch;
 pub use unpacking::Unpacking;
 pub use volume::{Info, Reader, Volume};

@@ -8,7 +8,7 @@ use voxtile_base::{Control, Error, Region, Result};
 
 /// Bytes that have been fetched ahead. They are kept for as long as this is.
 #[derive(Default)]
-pub struct Fetched {
+struct Fetched {
     _spools: Vec<Arc<Spool>>,
 }
 
@@ -48,14 +48,32 @@ impl Volume<'_> {
         self.remote.as_ref().map_or(0, |remote| remote.bytes())
     }
 
-    /// Does `work`, and meanwhile fetches what a [reader](Self::reader) of the `next` regions will need of some `volumes`.
-    pub fn fetching<'v, E: From<Error>>(
+    /// Has each of some `rounds` `open` its [readers](Self::reader) of the `volumes`, and `work` with them. Meanwhile the
+    /// `regions` of the next round are fetched.
+    pub fn each_round<'v, R, S, E: From<Error>>(
         volumes: impl IntoIterator<Item = &'v Volume<'v>>,
+        (rounds, regions): (&[R], impl Fn(&R) -> Vec<Region>),
+        at: (&Path, &Control),
+        mut open: impl FnMut(&R) -> Result<S, E>,
+        mut work: impl FnMut(&R, S) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let (volumes, mut fetched) = (&Vec::from_iter(volumes), Fetched::default());
+        for (number, round) in rounds.iter().enumerate() {
+            let readers = open(round)?;
+            // The readers now hold what they need of it.
+            drop(fetched);
+            fetched = Self::fetching(volumes, || rounds.get(number + 1).map(&regions), at, || work(round, readers))?;
+        }
+        Ok(())
+    }
+
+    fn fetching<E: From<Error>>(
+        volumes: &[&Volume],
         next: impl FnOnce() -> Option<Vec<Region>>,
         (scratch, control): (&Path, &Control),
         work: impl FnOnce() -> Result<(), E>,
     ) -> Result<Fetched, E> {
-        let remote: Vec<_> = volumes.into_iter().filter_map(|volume| Some((volume, volume.scope(control)?))).collect();
+        let remote: Vec<_> = volumes.iter().filter_map(|&volume| Some((volume, volume.scope(control)?))).collect();
         let Some(next) = (!remote.is_empty()).then(next).flatten() else { return work().map(|()| Fetched::default()) };
         let fetch = |(volume, scope): &(&Volume, Scope)| {
             Scope::within(Some(scope), || scope.remote.fetch(scratch, || volume.source.wanted(&volume.stored(&next))))

@@ -1,9 +1,9 @@
 //! The kinds of value that options take: how each is read from text, checked, and written back.
 
 use super::definition::Form;
+use crate::region::parse_shape;
 use crate::{
-    Cylinder, Dims, Dtype, Faces, Periodic, Region, Shape, Threshold, Unit, VoxelSize, format_size, parse_shape,
-    parse_size,
+    Cylinder, Dims, Dtype, Faces, Periodic, Region, Shape, Threshold, Unit, VoxelSize, format_size, parse_size,
 };
 use std::fmt::Display;
 
@@ -297,7 +297,7 @@ fn show_per_axis<T: PartialEq>(numbers @ [z, y, x]: &[T; 3], show: fn(&T) -> Str
 }
 
 /// Reads the letters of a file's axes, like `zyxc`, and returns them in lower case.
-pub fn parse_axes(text: &str) -> Result<String, String> {
+fn parse_axes(text: &str) -> Result<String, String> {
     let letters = text.to_lowercase();
     let is_valid = |letter| "tczyx".contains(letter) && letters.matches(letter).count() == 1;
     match !letters.is_empty() && letters.chars().all(is_valid) {

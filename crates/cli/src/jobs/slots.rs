@@ -11,7 +11,7 @@ use std::path::Path;
 use std::time::UNIX_EPOCH;
 
 /// A slot is a page of memory, so that two machines never write to the same page of the file.
-pub const SLOT_BYTES: usize = 4096;
+const SLOT_BYTES: usize = 4096;
 const VERSION: u64 = 1;
 
 #[derive(Serialize, Deserialize)]

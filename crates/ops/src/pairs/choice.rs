@@ -2,13 +2,10 @@
 
 use crate::Context;
 use std::path::Path;
-use voxtile_base::options::{Conditions, IMAGE_RANGE, PIXELS};
+use voxtile_base::options::{Conditions, IMAGE_RANGE, MOST_RESOLUTION, PIXELS};
 use voxtile_base::{Destination, Error, Region, Result, Sink, widen, with_dtype};
 use voxtile_diagram::{Pixels, Selection, VECTOR_DIMS};
 use voxtile_volume::Volume;
-
-/// As many as `vectorize image` makes.
-const MOST_RESOLUTION: usize = 4096;
 
 /// Which pairs count.
 #[derive(Clone, Copy)]

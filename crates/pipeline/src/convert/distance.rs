@@ -1,7 +1,7 @@
 //! The passes of the signed distance.
 
+use super::notes::{add, total};
 use super::reading::Reading;
-use super::threshold::{add, total};
 use crate::frames::checksum_of_frames;
 use crate::pass::Site;
 use crate::tree::Shard;

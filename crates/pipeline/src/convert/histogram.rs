@@ -1,7 +1,7 @@
 //! The passes of a result's histogram: one for its distinct values, and one for bins if those are too many.
 
 use super::made::Made;
-use super::threshold::{add, total};
+use super::notes::{add, total};
 use crate::pass::Site;
 use crate::tree::Shard;
 use crate::work::Goods;

@@ -4,7 +4,7 @@ use super::chain::{Chain, Unread};
 use super::distance::{self, Shelved};
 use super::histogram::{Counting, Histogram};
 use super::made::Made;
-use super::reading::{Reading, regions};
+use super::reading::{Reading, kept_grid, regions};
 use super::thickness::FiledBalls;
 use super::threshold;
 use crate::budget::Budget;
@@ -405,7 +405,7 @@ impl JobKind for Converter<'_> {
         self.begin_output(Some(work))
     }
 
-    fn plan(&self, _: &Layout, _: &Path, budget: &Budget, _: &Control) -> Result<Plan> {
+    fn plan(&self, _: &Layout, scratch: &Path, budget: &Budget, _: &Control) -> Result<Plan> {
         let (Resources { threads, memory, taken }, [_, each]) = (budget.resources, self.worker_bytes()?);
         let least_memory_bytes = (taken + each).max(self.budget_for_decoding());
         let output = self.output.output.as_ref().filter(|_| !self.histogram.is_asked_for);
@@ -419,8 +419,8 @@ impl JobKind for Converter<'_> {
             false => cut_into_rounds(&cells, self.input, |cell| read.index(cell)[0], regions),
         };
         let decoded = rounds.iter().map(|round| self.input.decoded_bytes(&regions(round))).max().unwrap_or(0);
-        let is_kept = self.reads_again() && self.chain.steps.gaussian.is_some();
-        let decoded = decoded + if is_kept { Kept::bytes(grid, size_of::<f32>()) } else { 0 };
+        let kept = kept_grid(&self.chain, self.reads_again(), scratch);
+        let decoded = decoded + kept.map_or(0, |grid| Kept::bytes(grid, size_of::<f32>()));
         let slices = grid.shape[0].min(distance::layers_at_once(grid.layer(), threads) * grid.cell[0]);
         let balls = self.filing.as_ref().map_or(0, Filing::usual_bytes);
         let is_direct = self.filing.is_none() && output.is_some_and(|output| output.takes_slices());

@@ -6,6 +6,7 @@ mod distance;
 mod histogram;
 mod kind;
 mod made;
+mod notes;
 mod reading;
 mod thickness;
 mod threshold;

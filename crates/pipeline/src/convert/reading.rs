@@ -7,12 +7,13 @@ use crate::schedule::cut_into_rounds;
 use crate::tree::Shard;
 use crate::work::{Goods, InputState, List};
 use std::cell::OnceCell;
+use std::path::Path;
 use std::sync::atomic::AtomicBool;
 use voxtile_base::boxes::{Grid, cells, grown};
-use voxtile_base::capacity::workers_that_fit;
+use voxtile_base::capacity::{free_bytes, workers_that_fit};
 use voxtile_base::{Control, Region, Resources, Result, map_in_order};
 use voxtile_transform::{Kept, Sample, SampleBuffers, otsu};
-use voxtile_volume::{Crop, Fetched, Reader, Volume, Voxels};
+use voxtile_volume::{Crop, Reader, Volume, Voxels};
 
 /// Bytes that are read at once for a checksum.
 const CONTENT_BYTES: usize = 1 << 20;
@@ -40,6 +41,13 @@ impl Round<'_> {
     }
 }
 
+/// The cells in which the blurred voxels are kept in `scratch`, if they are.
+pub fn kept_grid(chain: &Chain, has_several_passes: bool, scratch: &Path) -> Option<Grid> {
+    let grid = (has_several_passes && chain.steps.gaussian.is_some()).then(|| otsu::grid(chain.shape));
+    // The result may need as much again.
+    grid.filter(|&grid| free_bytes(scratch).is_some_and(|free| free >= 3 * Kept::bytes(grid, size_of::<f32>())))
+}
+
 pub struct Reading<'a> {
     pub site: &'a Site<'a>,
     pub chain: &'a Chain,
@@ -53,9 +61,8 @@ pub struct Reading<'a> {
 impl<'a> Reading<'a> {
     pub fn new(site: &'a Site<'a>, chain: &'a Chain, has_several_passes: bool) -> Result<Self> {
         let is_decoded_once = !site.is_part && (has_several_passes || site.input.is_sequential());
-        let is_kept = !site.is_part && has_several_passes && chain.steps.gaussian.is_some();
-        let kept =
-            is_kept.then(|| Kept::new(otsu::grid(chain.shape), size_of::<f32>(), site.scratch)).transpose()?.flatten();
+        let kept = kept_grid(chain, has_several_passes, site.scratch).filter(|_| !site.is_part);
+        let kept = kept.map(|grid| Kept::new(grid, size_of::<f32>(), site.scratch)).transpose()?;
         Ok(Self { site, chain, is_decoded_once, whole: OnceCell::new(), kept })
     }
 
@@ -86,34 +93,23 @@ impl<'a> Reading<'a> {
         };
         let decoding = &if rounds.len() == 1 { site.control.clone() } else { site.control.silent() };
         let mut begin = Some(begin);
-        let mut fetched = Fetched::default();
-        for (number, cells) in rounds.iter().enumerate() {
-            let own;
-            let (volume, mask) = match self.whole.get() {
-                Some(whole) => whole,
-                None if self.is_decoded_once => {
-                    let whole = self.open(&[chain.domain.region], decoding)?;
-                    self.whole.get_or_init(|| whole)
-                }
-                None => {
-                    own = self.open(&regions(chain, grid, cells), decoding)?;
-                    &own
-                }
-            };
-            drop(fetched);
+        let open = |cells: &Vec<usize>| match self.is_decoded_once {
+            false => self.open(&regions(chain, grid, cells), decoding).map(Some),
+            true if self.whole.get().is_some() => Ok(None),
+            true => self.open(&[chain.domain.region], decoding).map(|whole| self.whole.set(whole).err()),
+        };
+        let rounds = (&rounds[..], |cells: &Vec<usize>| regions(chain, grid, cells));
+        Volume::each_round(site.input.volumes(), rounds, (site.scratch, site.control), open, |cells, own| {
+            let (volume, mask) = own.as_ref().or(self.whole.get()).expect("one of them is open");
             begin.take().into_iter().for_each(|begin| begin());
             let mask = mask.as_ref().map(|mask| mask as &dyn Voxels);
             let content = &|cell| content_of([Some(volume), mask], chain.reach(&grid.region(cell)), cell);
-            let next = || rounds.get(number + 1).map(|next| regions(chain, grid, next));
-            fetched = Volume::fetching(site.input.volumes(), next, (site.scratch, site.control), || {
-                chain.with_sample(site.input, (volume, mask), site.control, |sample, mask_has_zero| {
-                    let kept = self.kept.as_ref().map(|kept| kept.of(sample.voxels));
-                    let sample = Sample { voxels: kept.as_ref().map_or(sample.voxels, |kept| kept), ..sample };
-                    visit(Round { cells, sample, mask_has_zero, content, resources: site.resources })
-                })
-            })?;
-        }
-        Ok(())
+            chain.with_sample(site.input, (volume, mask), site.control, |sample, mask_has_zero| {
+                let kept = self.kept.as_ref().map(|kept| kept.of(sample.voxels));
+                let sample = Sample { voxels: kept.as_ref().map_or(sample.voxels, |kept| kept), ..sample };
+                visit(Round { cells, sample, mask_has_zero, content, resources: site.resources })
+            })
+        })
     }
 
     /// Reads again the cells of each entry that was made from files with other times or names, and refuses the input

@@ -1,8 +1,9 @@
 //! The passes that find Otsu's threshold.
 
+use super::notes::{add, total};
 use super::reading::Reading;
 use crate::tree::Shard;
-use crate::work::{Goods, List};
+use crate::work::Goods;
 use voxtile_base::{Dtype, Result};
 use voxtile_transform::otsu::{self, Bins};
 
@@ -12,21 +13,6 @@ fn widen(range: &mut Vec<u64>, other: Vec<u64>) {
         choose(f64::from_bits(range[end]), f64::from_bits(other[end])).to_bits()
     };
     *range = vec![bound(0, f64::min), bound(1, f64::max)];
-}
-
-/// Merges two notes that hold counts.
-#[allow(clippy::ptr_arg)] // It has the type that all merges have.
-pub fn add(counts: &mut Vec<u64>, more: Vec<u64>) {
-    counts.iter_mut().zip(more).for_each(|(count, more)| *count += more);
-}
-
-/// The notes of all entries of a list, merged.
-pub fn total(list: &List, merge: fn(&mut Vec<u64>, Vec<u64>)) -> Result<Vec<u64>> {
-    let entries = list.entries();
-    let (first, rest) = entries.split_first().expect("a pass has items");
-    let mut total = first.note()?;
-    rest.iter().try_for_each(|entry| entry.note().map(|note| merge(&mut total, note)))?;
-    Ok(total)
 }
 
 /// Finds the range of the values, of which the whole is returned unless only a `shard` is done.

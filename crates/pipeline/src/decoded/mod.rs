@@ -7,6 +7,7 @@
 
 mod notes;
 
+use crate::frames::lasting_damage;
 use crate::watch::Watch;
 use crate::work::{Ledger, Work, names};
 use notes::{Claim, HEARTBEAT, Note, Notes, Published};
@@ -16,7 +17,6 @@ use std::io::{ErrorKind, Write};
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
-use voxtile_base::options::WORK_DIR;
 use voxtile_base::{Context, Control, Error, Region, Resources, Result};
 use voxtile_volume::{Reader, Unpacking, Volume};
 
@@ -113,8 +113,7 @@ impl<'a, 'w> Decoded<'a, 'w> {
             tracing::warn!("{}: is damaged, so the input is decoded again", path.display());
             damaged += usize::from(is_own);
         }
-        let cause = format_args!("data written here keeps reading back damaged; choose another {WORK_DIR}");
-        Err(Error::failed(format_args!("{}: {cause}", self.work.home.display())))
+        Err(lasting_damage(&self.work.home))
     }
 
     fn notes(&self, attempt: usize) -> Notes {

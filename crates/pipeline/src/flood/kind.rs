@@ -2,7 +2,7 @@
 //! Before those, a `denoise` that both fills and shaves has the steps of a second tree, and a `segment` that drops small
 //! regions has one that counts their voxels.
 
-use super::painted::Painted;
+use super::painted::{self, Painted};
 use super::painter::{Flooded, Painter};
 use super::pieces::fixed_bytes;
 use super::regions::{Labels, Numbering, Regions};
@@ -26,27 +26,28 @@ use crate::tree::Shard;
 use crate::watch::Watch;
 use crate::work::{Folder, Shelf, Work, names};
 use std::path::Path;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxtile_base::options::{DIMS, FROM, MIN_PERSISTENCE, MIN_VOXELS, PLATEAU, TO};
 use voxtile_base::{Array, Construction, Control, Dtype, Error, Halt, Making, Resources, Result, Sink, warn};
-use voxtile_flood::join_bytes;
-use voxtile_matrix::COMPONENTS;
+use voxtile_matrix::{COMPONENTS, Size};
 
 /// The steps that are counted on a plateau by default.
 const USUAL_PLATEAU: u8 = 32;
 
+fn join_bytes<const HAS_LEVELS: bool>(low: [Size; 3], high: [Size; 3]) -> u64 {
+    voxtile_flood::join_bytes(low[COMPONENTS].plus(high[COMPONENTS]), HAS_LEVELS)
+}
+
 pub fn layout(job: &Job) -> Result<Layout> {
+    let has_labels = job.flooding == Some(Flooding::Segment);
     let footprint = Footprint {
         fixed_bytes,
-        join_bytes: match job.flooding {
-            Some(Flooding::Segment) => |low, high| join_bytes(low[COMPONENTS].plus(high[COMPONENTS]), false),
-            _ => |low, high| join_bytes(low[COMPONENTS].plus(high[COMPONENTS]), true),
-        },
+        join_bytes: if has_labels { join_bytes::<false> } else { join_bytes::<true> },
         output_bytes: |_, seeds| Regions::table_bytes(seeds as usize),
         tiles_at_once: READ_EDGE,
         crew: 1,
         // A segmentation keeps every voxel of a seam in its graph.
-        graph: Some(if job.flooding == Some(Flooding::Segment) { 1.0 } else { 0.0 }),
+        graph: Some(if has_labels { 1.0 } else { 0.0 }),
     };
     // A flood works on voxels under either construction.
     job.layout(Construction::V, footprint)
@@ -188,12 +189,13 @@ impl<'a> Flooder<'a> {
         let (tree, duty, making) = (&work.layout.tree, self.duty(&work.layout), &self.making(first));
         let content = work.ledger.content(tree.root()).unwrap_or_default();
         let of_flood = &format!("{content:08x} {:?}", work.layout.job.flooding);
-        let recipe = &format!("{of_flood} {}", self.volume.form.variant);
+        let recipe = &format!("{of_flood} {} spans", self.volume.form.variant);
         if let (Some(regions), Duty::All) = (&self.regions, duty) {
             regions.check_budget(work, budget)?;
         }
-        self.log = Site::of(first, watch, self.part.is_some(), budget.resources, control)?.run(|site| {
-            let flood = &Flooded { site, work, watch, filled, resolved: Resolved::new(work)? };
+        let is_damaged = &AtomicBool::new(false);
+        let log = Site::of(first, watch, self.part.is_some(), budget.resources, control)?.run(|site| {
+            let flood = &Flooded { site, work, watch, filled, resolved: Resolved::new(work)?, is_damaged };
             let labels = self.regions.as_ref().map(|regions| Labels::new(flood, regions, of_flood));
             let painter = |blocks: Vec<usize>| {
                 let labelling = labels.as_ref().filter(|_| !blocks.is_empty()).map(Labels::labelling).transpose()?;
@@ -214,7 +216,7 @@ impl<'a> Flooder<'a> {
                 Duty::All => None,
             };
 
-            let mut painted = Painted::new(tree, self.dtype);
+            let mut painted = Painted::new(&work.layout, self.dtype);
             painted.add(shelved);
             let draft = self.volume.write(site, Some(content), shard, |writer| {
                 let (grid, mut cells) = (writer.draft.grid, writer.missing);
@@ -242,7 +244,8 @@ impl<'a> Flooder<'a> {
             self.regions.iter_mut().zip(labels).try_for_each(|(regions, labels)| regions.write(&labels, making))?;
             self.volume.deliver(site, draft, None)?;
             Ok(self.regions.iter_mut().try_for_each(|regions| regions.deliver(site))?)
-        })?;
+        });
+        self.log = if is_damaged.load(Relaxed) { Err(Halt::Damaged) } else { log }?;
         Ok(())
     }
 }
@@ -364,7 +367,7 @@ impl JobKind for Flooder<'_> {
             flooding: Some(Flooding::ShaveFilled).filter(|_| self.shaves_next).or(self.job.flooding),
             ..layout.job.clone()
         })?;
-        let result = (layout.tree.largest(READ_EDGE).voxels() * self.dtype.size()) as u64;
+        let result = painted::piece_bytes(layout, self.dtype) as u64;
         let labelling = self.regions.as_ref().map_or(0, |regions| regions.worker_bytes(layout, plan.pairs as usize));
         let more = Numbering::MEMORY + result + labelling + (last.fixed_bytes() - layout.fixed_bytes()) as u64;
         let least_memory_bytes = plan.least_memory_bytes + more;

@@ -1,6 +1,7 @@
-//! Reads blocks again, and gives each voxel its result.
+//! Gives each voxel of some blocks its result.
 
-use super::painted::{owned, trim};
+use super::kept::BasinReader;
+use super::painted::{self, owned, trim};
 use super::pieces::{Part, Pieces, part};
 use super::regions::{BlockLabels, Labelling, Numbering};
 use super::resolved::{Filled, Resolved};
@@ -8,18 +9,17 @@ use crate::budget::{Budget, Task};
 use crate::frames::Frame;
 use crate::job::{Flooding, Job, Layout};
 use crate::levels::Value;
-use crate::load::READ_EDGE;
 use crate::pass::Site;
 use crate::schedule::{rounds_along, slab_blocks};
 use crate::source::Source;
 use crate::watch::Watch;
 use crate::work::{Goods, List, Shelf, Work};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use voxtile_base::capacity::workers_that_fit;
-use voxtile_base::{Dtype, Halt, Region, Resources, Result, Room, refill, vectorised, with_dtype};
+use voxtile_base::{Dtype, Halt, Region, Resources, Result, Room, refill, set_len, vectorised, with_dtype};
 use voxtile_flood::{Anchor, Basins};
 use voxtile_tile::Level;
-use voxtile_volume::Reader;
-use voxtile_volume::{Fetched, Volume};
+use voxtile_volume::{Reader, Volume};
 
 /// A flood whose nodes are all done.
 pub struct Flooded<'a> {
@@ -28,6 +28,8 @@ pub struct Flooded<'a> {
     pub watch: &'a Watch<'a>,
     pub filled: Option<&'a Filled<'a>>,
     pub resolved: Resolved,
+    /// Is set if a block's kept basins need a repair, which painting cannot make.
+    pub is_damaged: &'a AtomicBool,
 }
 
 impl Flooded<'_> {
@@ -50,6 +52,8 @@ pub struct Painter<'a> {
     labelling: Option<Labelling<'a>>,
     /// The nodes of the blocks to paint, in the order of z.
     rounds: Vec<Vec<usize>>,
+    /// Whether the volume is read again.
+    reads: bool,
 }
 
 impl<'a> Painter<'a> {
@@ -70,9 +74,11 @@ impl<'a> Painter<'a> {
             flood.filled.map(|filled| filled.add(&blocks, budget, control)).transpose()?;
             flood.resolved.add(flood.work, &blocks, budget, control)?;
         }
+        let reads = labelling.is_none_or(|labelling| labelling.wanted.needs_voxels())
+            || blocks.iter().any(|&node| flood.work.done(node).product.basins.is_none());
         let mut rounds = rounds_along([0, 1, 2], &flood.work.layout, flood.watch.input, blocks);
         rounds.retain(|round| !round.is_empty());
-        Ok(Self { flood, labelling, rounds })
+        Ok(Self { flood, labelling, rounds, reads })
     }
 
     /// A worker's memory.
@@ -83,7 +89,7 @@ impl<'a> Painter<'a> {
             2 * resolved.most() * size_of::<Anchor>() + Basins::<u32>::painting_bytes(resolved.most())
         };
         let labelling = self.labelling.map_or(0, |labelling| labelling.worker_bytes(layout, resolved.most()));
-        let result = layout.tree.largest(READ_EDGE).voxels() * Self::dtype(&layout.job).size();
+        let result = painted::piece_bytes(layout, Self::dtype(&layout.job));
         let anchors = of_flood(resolved) + filled.map_or(0, |filled| of_flood(&filled.resolved));
         Task::Block.overhead() + labelling + (layout.fixed_bytes() + anchors + result) as u64
     }
@@ -97,16 +103,17 @@ impl<'a> Painter<'a> {
         let Flooded { site, work, watch, .. } = *self.flood;
         let (tree, resources, quiet) = (&work.layout.tree, self.flood.resources(), &site.control.silent());
         let (nodes, mut rest): (Vec<_>, _) = (tree.block_nodes().collect(), self.rounds.iter().flatten());
-        let mut fetched = Fetched::default();
-        for (number, round) in self.rounds.iter().enumerate() {
+        let regions = |round: &Vec<usize>| work.layout.smoothing.reach(&work.layout.regions(round));
+        let open = |round: &Vec<usize>| {
             let threads = workers_that_fit(resources, self.worker_bytes(), "paint this volume's blocks")?;
-            let source = &Source::for_blocks(work, watch, round, resources, quiet)?;
+            let source = Source::for_blocks(work, watch, if self.reads { round } else { &[] }, resources, quiet)?;
             let measured = self.labelling.and_then(|labelling| labelling.wanted.measured);
             let measured = measured.map(|volume| volume.reader(&tree.regions(round), site.scratch, resources, quiet));
-            let measured = &measured.transpose()?;
-            drop(fetched);
-            let next =
-                || self.rounds.get(number + 1).map(|next| work.layout.smoothing.reach(&work.layout.regions(next)));
+            Ok((threads, source, measured.transpose()?))
+        };
+        let volumes = watch.input.volumes().filter(|_| self.reads);
+        Volume::each_round(volumes, (&self.rounds, regions), (site.scratch, quiet), open, |round, opened| {
+            let (threads, ref source, ref measured) = opened;
             let each = |slab: &[usize]| {
                 let blocks: Vec<_> = slab.iter().map(|&node| tree.nodes[node].blocks.start).collect();
                 let paint = |list: Option<&List>| {
@@ -126,10 +133,8 @@ impl<'a> Painter<'a> {
                 rest.nth(slab.len() - 1);
                 visit(&paint, rest.clone().next().copied())
             };
-            let slabs = || round.chunks(slab_blocks(tree, threads)).try_for_each(each);
-            fetched = Volume::fetching(watch.input.volumes(), next, (site.scratch, quiet), slabs)?;
-        }
-        Ok(())
+            round.chunks(slab_blocks(tree, threads)).try_for_each(each)
+        })
     }
 
     fn pieces<'s, T: Value>(&'s self, source: &'s Source<'s>) -> Pieces<'s, T> {
@@ -139,7 +144,7 @@ impl<'a> Painter<'a> {
         Pieces::new(&work.layout, source, filled.map(|filled| &filled.resolved), &room)
     }
 
-    /// Computes a block's result. Each of its pieces is a frame in `list`, and has its box in the note.
+    /// Computes a block's result, and puts it in `list`.
     fn block<T: Value>(
         &self,
         pieces: &mut Pieces<T>,
@@ -147,7 +152,25 @@ impl<'a> Painter<'a> {
         node: usize,
         list: Option<&List>,
     ) -> Result<Goods, Halt> {
-        let Flooded { site, work: Work { layout, .. }, resolved, .. } = self.flood;
+        let done = self.flood.work.done(node);
+        let mut kept = done.product.basins.as_ref().map(|basins| BasinReader::new(&done.pairs, &basins.1));
+        pieces.loader.skips_steps = kept.is_some();
+        let mut outcome = self.each_piece((pieces, kept.as_mut()), measured, node, list);
+        if let Some(kept) = kept {
+            outcome = kept.input.explain(outcome);
+            self.flood.is_damaged.fetch_or(matches!(outcome, Err(Halt::Damaged)), Relaxed);
+        }
+        outcome
+    }
+
+    fn each_piece<T: Value>(
+        &self,
+        (pieces, mut kept): (&mut Pieces<T>, Option<&mut BasinReader>),
+        measured: Option<&Reader>,
+        node: usize,
+        list: Option<&List>,
+    ) -> Result<Goods, Halt> {
+        let Flooded { site, work: work @ Work { layout, .. }, resolved, .. } = self.flood;
         let (tree, anchors) = (&layout.tree, resolved.anchors(node)?);
         let labels = self.labelling.map(|labelling| BlockLabels::new(labelling, layout, node, &anchors, measured));
         let (mut labels, mut goods) = (labels.transpose()?, Goods::default());
@@ -155,30 +178,45 @@ impl<'a> Painter<'a> {
         pieces.begin_block(node)?;
         while let Some(tiles) = stack.pop() {
             site.control.check()?;
-            let basins = match part(layout, &tiles) {
+            let is_inside = match part(layout, &tiles) {
                 Part::Split(_, [low, high]) => {
                     stack.extend([high, low]);
                     continue;
                 }
-                Part::Outside => None,
-                Part::Piece => {
-                    let tile = pieces.load(&tiles)?;
-                    let first = used;
-                    used += pieces.basins.find_again(&tile, &pieces.levels, &pieces.steps)?;
-                    Some(Some(first..used).filter(|_| used <= anchors.len()).ok_or_else(|| pieces.changed())?)
-                }
+                Part::Outside => false,
+                Part::Piece => true,
             };
-            let labelled = labels.as_mut().map(|labels| labels.paint(pieces, &tiles, basins.clone())).transpose()?;
+            let (first, owned) = (used, owned(tree, &tiles));
+            let loaded = (is_inside && self.reads).then(|| pieces.load(&tiles)).transpose()?;
+            if let Some(tile) = loaded.filter(|_| kept.is_none()) {
+                used += pieces.basins.find_again(&tile, &pieces.levels, &pieces.steps)?;
+                (used <= anchors.len()).then_some(()).ok_or_else(|| pieces.changed())?;
+            }
+            match &mut labels {
+                Some(labels) if is_inside => {
+                    let (tile, of_basins @ (all, nothing)) = (tree.tile(&tiles), labels.of_basins());
+                    if let Some(kept) = &mut kept {
+                        kept.paint(tile.shape, of_basins, &mut pieces.labels)?;
+                    } else {
+                        set_len(&mut pieces.labels, tile.voxels());
+                        pieces.basins.paint((&mut pieces.labels, 0), &all[first..used], nothing, |own, of| *own = of);
+                    }
+                    labels.finish_piece(pieces, &tiles)?;
+                }
+                Some(_) => refill(&mut pieces.labels, owned.voxels(), 0),
+                None => {}
+            }
             let Some(list) = list.filter(|_| !(0..3).any(|axis| tree.is_wrap_layer(&tiles, axis))) else { continue };
-            goods.frames.push(match labelled {
-                Some(()) => list.store(&pieces.labels)?,
-                None => store_values(layout, pieces, &tiles, basins.map(|basins| &anchors[basins]), list)?,
-            });
-            let owned = owned(tree, &tiles);
-            goods.note.extend([owned.start, owned.end].as_flattened().iter().map(|&at| at as u64));
+            if labels.is_some() {
+                painted::store_labels(&pieces.labels, owned, list, &mut goods)?;
+            } else {
+                let frame = store_values(layout, pieces, &tiles, is_inside.then(|| &anchors[first..used]), list)?;
+                painted::add_frame(&mut goods, frame, owned);
+            }
         }
         pieces.end_block(node)?;
-        if pieces.loader.content() != resolved.content(node) {
+        let content = work.done(node).product.basins.as_ref().map_or(resolved.content(node), |basins| basins.0);
+        if self.reads && pieces.loader.content() != content {
             return Err(pieces.changed());
         }
         labels.map(BlockLabels::shelve).transpose()?;

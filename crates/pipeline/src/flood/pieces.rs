@@ -38,11 +38,13 @@ pub fn fixed_bytes(layout: &Layout) -> usize {
     let levels = with_dtype!(layout.job.dtype, T => {
         floods * Basins::<<T as Value>::Level>::fixed_bytes(piece.shape) + piece.voxels() * size_of::<<T as Value>::Level>()
     });
-    levels + steps_bytes(layout) + read_bytes(layout, piece.shape) + plateau_bytes(layout, piece.shape)
+    levels + labels_bytes(layout) + read_bytes(layout, piece.shape) + plateau_bytes(layout, piece.shape)
 }
 
-fn steps_bytes(layout: &Layout) -> usize {
-    layout.plateaus().map_or(0, |_| layout.tree.largest(READ_EDGE).voxels())
+/// What a segmentation takes for the steps, and to keep its basins.
+fn labels_bytes(layout: &Layout) -> usize {
+    let piece = layout.tree.largest(READ_EDGE);
+    layout.plateaus().map_or(0, |_| piece.voxels()) + layout.job.plateau.map_or(0, |_| super::kept::bytes(piece.shape))
 }
 
 /// What a box of tiles is.
@@ -110,7 +112,7 @@ impl<'a, T: Value> Pieces<'a, T> {
     pub fn begin_block(&mut self, block: usize) -> Result<(), Halt> {
         let levels = self.layout.tree.largest(READ_EDGE).voxels() * size_of::<T::Level>();
         let anchors = self.fill.as_ref().map_or(0, |fill| fill.resolved.count(block) * size_of::<Anchor>());
-        self.lease.cover(levels + steps_bytes(self.layout) + anchors)?;
+        self.lease.cover(levels + labels_bytes(self.layout) + anchors)?;
         self.loader.begin_block();
         if let Some(fill) = &mut self.fill {
             fill.anchors = Vec::new();
@@ -135,6 +137,7 @@ impl<'a, T: Value> Pieces<'a, T> {
         self.loader.wanted(tiles).map(|voxels| self.loader.load(voxels)).transpose()?;
         set_len(&mut self.levels, tile.voxels());
         fill_levels(self.layout, &self.loader, &tile, &tree.read_box(tiles), &mut self.levels);
+        self.steps.clear();
         if !self.loader.steps.is_empty() {
             self.fill_steps(&tile);
         }

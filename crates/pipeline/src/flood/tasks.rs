@@ -1,5 +1,6 @@
 //! The way up: one block or join of a flood, from the volume or its sides' frames to its own.
 
+use super::kept::BasinWriter;
 use super::pieces::{Part, Pieces, flood_of, part};
 use super::resolved::{Filled, bytes_to_descend};
 use crate::budget::{Budget, Task};
@@ -97,7 +98,8 @@ impl Tasks for FloodTasks<'_> {
 fn blocks<'a>(layout: &'a Layout, source: &'a Source<'a>, filled: Option<&'a Filled>, room: &Room) -> BlockTask<'a> {
     with_dtype!(layout.job.dtype, T => {
         let pieces = Pieces::<T>::new(layout, source, filled.map(|filled| &filled.resolved), room);
-        let mut worker = Worker { layout, pieces, left: LeftOverEdges::new(room), anchors: Vec::new(), lease: room.lease(), room: room.clone() };
+        let (left, lease) = (LeftOverEdges::new(room), room.lease());
+        let mut worker = Worker { layout, pieces, left, anchors: Vec::new(), lease, room: room.clone() };
         Box::new(move |node, strip, sinks| worker.block(node, strip, sinks))
     })
 }
@@ -120,16 +122,27 @@ impl<T: Value> Worker<'_, T> {
         self.pieces.loader.strip.wanted = strip;
         self.anchors.clear();
         self.pieces.begin_block(node)?;
-        let size = self.subtree(&self.layout.tree.nodes[node].tiles, &mut seeds, &mut spill, sinks.spill.path())?;
+        // Work that version 0.2 began stays as that version can finish it.
+        let mut kept = self.layout.job.plateau.map(|_| BasinWriter::new(sinks.pairs));
+        let tiles = &self.layout.tree.nodes[node].tiles;
+        let size = self.subtree(tiles, (&mut seeds, &mut kept), &mut spill, sinks.spill.path())?;
         self.pieces.end_block(node)?;
+        let basins = kept.map(BasinWriter::finish).transpose()?;
+        let basins = basins.map(|frames| (self.pieces.loader.content_of_voxels(), frames));
         let (content, doubts) = (Some(self.pieces.loader.content()), self.pieces.loader.doubts());
         let anchors = self.anchors.iter().copied();
         let (product, cost) = store((size, spill), anchors, seeds, sinks, Stage::TileReduction, started)?;
-        Ok((Product { content, doubts, ..product }, cost))
+        Ok((Product { content, doubts, basins, ..product }, cost))
     }
 
     /// Floods a part of a block, and writes its graph to `out`, which has this `name`.
-    fn subtree(&mut self, tiles: &Region, seeds: &mut SeedLog, out: &mut dyn Write, name: &Path) -> Result<Size, Halt> {
+    fn subtree(
+        &mut self,
+        tiles: &Region,
+        (seeds, kept): (&mut SeedLog, &mut Option<BasinWriter>),
+        out: &mut dyn Write,
+        name: &Path,
+    ) -> Result<Size, Halt> {
         self.room.control().check()?;
         let (axis, halves) = match part(self.layout, tiles) {
             Part::Outside => return Ok(Size::default()),
@@ -139,17 +152,19 @@ impl<T: Value> Worker<'_, T> {
                 let Pieces { basins, levels, steps, .. } = &mut self.pieces;
                 let mut forest = basins.flood(&tile, levels, steps, (seeds, &mut self.left), &self.room)?;
                 let size = forest.write_graph(&mut self.left, out, name)?;
+                let (first, count) = (self.anchors.len(), forest.anchors().len());
+                self.lease.cover((first + count) * size_of::<Anchor>())?;
+                kept.iter_mut().try_for_each(|kept| kept.write(basins, tile.shape, first, forest.ends()))?;
                 let own = forest.anchors();
-                self.lease.cover((self.anchors.len() + own.len()) * size_of::<Anchor>())?;
                 self.anchors.reserve_exact(own.len());
                 self.anchors.extend(own);
                 return Ok(size);
             }
         };
         let (start, mut lease, mut graphs) = (self.anchors.len(), self.room.lease(), [Vec::new(), Vec::new()]);
-        let low = self.subtree(&halves[0], seeds, &mut graphs[0], name)?;
+        let low = self.subtree(&halves[0], (seeds, kept), &mut graphs[0], name)?;
         lease.cover(graphs[0].capacity())?;
-        let (middle, high) = (self.anchors.len(), self.subtree(&halves[1], seeds, &mut graphs[1], name)?);
+        let (middle, high) = (self.anchors.len(), self.subtree(&halves[1], (seeds, kept), &mut graphs[1], name)?);
         lease.cover(graphs[0].capacity() + graphs[1].capacity() + (low.rows + high.rows) * size_of::<Anchor>())?;
         let (gluing, goal) = (self.layout.tree.gluing(tiles, axis), flood_of(self.layout).goal);
         let [mut of_low, mut of_high] = graphs.each_ref().map(Vec::as_slice);
@@ -204,6 +219,7 @@ fn store(
         left_overs: [spill.frames, Vec::new(), Vec::new()],
         sizes: [size, Size::default(), Size::default()],
         anchors: Some((count, kept.frames)),
+        basins: None,
         earliest: seeds.earliest,
         levels: NO_LEVELS,
         content: None,

@@ -38,6 +38,7 @@ pub fn blocks<'a>(layout: &'a Layout, source: &'a Source<'a>, room: &Room) -> Bl
             left_overs,
             sizes,
             anchors: None,
+            basins: None,
             points: None,
             earliest,
             levels,

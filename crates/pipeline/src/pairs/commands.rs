@@ -1,5 +1,6 @@
 //! `reduce` and `finish`, which do a job of pairs in two halves, and `plan`.
 
+use super::kind::is_finished;
 use super::{PairTasks, layout};
 use crate::budget::Budget;
 use crate::drive::drive;
@@ -13,10 +14,10 @@ use crate::share::Share;
 use crate::stamp::Stamp;
 use crate::summary::Summary;
 use crate::tree::Shard;
-use crate::work::{Folder, Ledger, Work, outputs};
+use crate::work::{Folder, Ledger, Work};
 use std::path::Path;
 use voxtile_base::{Control, Error, Resources, Result};
-use voxtile_diagram::{Form, PairFile, PairSink};
+use voxtile_diagram::{Form, PairSink};
 
 fn layout_for(input: Input, request: &Request, work_dir: &Path) -> Result<Layout> {
     layout(&adopt_tree(Job::new(input, request)?, request.tiling.tile, input, Folder::find(work_dir)?.as_ref())?)
@@ -104,11 +105,7 @@ pub fn finish(
     misread::check_stored(&folder)?;
     let layout = layout(&folder.job)?;
     let counts = counts || layout.job.counts;
-    let is_finished = |output| {
-        let is_own = outputs::is_finished(work_dir, folder.seed, output, None)?;
-        Ok::<_, Error>(is_own && PairFile::open(output).is_ok_and(|file| file.is_counted() == counts))
-    };
-    let finished = target.path().map(is_finished).transpose()? == Some(true);
+    let finished = target.path().map(|path| is_finished(&folder, path, counts)).transpose()? == Some(true);
     if finished && !matches!(target, PairSink::File { force: true, .. }) {
         tracing::info!("the output is already this work's finished result");
         let ledger = Ledger::read(&folder, &layout)?;

@@ -39,6 +39,7 @@ impl<'a> JoinTask<'a> {
             left_overs: results.each_ref().map(|result| result.left_overs.clone()),
             pairs: results.into_iter().flat_map(|result| result.pairs).collect(),
             anchors: None,
+            basins: None,
             points: None,
             earliest,
             levels: widen(low.levels, high.levels),

@@ -12,7 +12,7 @@ use crate::plan::{Plan, plan_tree};
 use crate::summary::Summary;
 use crate::task::Tasks;
 use crate::watch::Watch;
-use crate::work::{Ledger, Work, outputs};
+use crate::work::{Folder, Ledger, Work, outputs};
 use std::path::Path;
 use voxtile_base::{Control, Halt, Resources, Result};
 use voxtile_diagram::{Form, PairFile, PairSink};
@@ -21,6 +21,12 @@ use voxtile_diagram::{Form, PairFile, PairSink};
 pub fn pairs<'a, 's: 'a>(input: Input<'a>, request: &Request, sink: PairSink<'s>) -> Result<Kind<'a>> {
     let (job, path) = (Job::new(input, request)?, sink.path());
     Ok(Kind::new(Pairs { input, job, path, sink: Some(sink), assembler: None, part: None }))
+}
+
+/// Whether the file at `path` is the whole result of the work in a `folder`, with or without `counts`.
+pub fn is_finished(folder: &Folder, path: &Path, counts: bool) -> Result<bool> {
+    Ok(outputs::is_finished(&folder.path, folder.seed, path, None)?
+        && PairFile::open(path).is_ok_and(|file| file.is_counted() == counts))
 }
 
 struct Pairs<'a, 's> {
@@ -52,8 +58,7 @@ impl JobKind for Pairs<'_, '_> {
 
     fn check(&mut self, layout: &Layout, earlier: Option<Earlier>, resources: Resources) -> Result<Option<Budget>> {
         if let Some((Earlier { folder, stamp }, path)) = earlier.zip(self.path)
-            && outputs::is_finished(&folder.path, folder.seed, path, None)?
-            && PairFile::open(path).is_ok_and(|file| file.is_counted() == self.job.counts)
+            && is_finished(folder, path, self.job.counts)?
             && Ledger::read(folder, layout)?.is_all_from(&layout.tree, stamp)
         {
             return Ok(None);

@@ -18,7 +18,7 @@ use crate::{output, tiles};
 use voxtile_base::{Halt, Result, Room};
 use voxtile_diagram::Form;
 
-pub const FOOTPRINT: Footprint = Footprint {
+const FOOTPRINT: Footprint = Footprint {
     fixed_bytes: tiles::fixed_bytes,
     join_bytes: voxtile_matrix::join_bytes,
     // Parquet takes the most memory of all forms.

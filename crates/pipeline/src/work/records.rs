@@ -22,6 +22,10 @@ pub struct Product<P = PairFrame> {
     /// In a flood, the number of its anchors, and their frames in the file of pairs.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub anchors: Option<(usize, Vec<Frame>)>,
+    /// For a block of a segmentation, the checksum of its voxels without their steps, and the frames of its voxels' basins
+    /// in the file of pairs. Version 0.2 kept none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub basins: Option<(u32, Vec<Frame>)>,
     /// In a job that counts, the number of distinct points of all pairs in its box, and their frames in the file of
     /// left-overs. The root has those as its pairs instead.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -40,7 +44,8 @@ pub struct Product<P = PairFrame> {
 impl Product {
     /// Its frames in the file of pairs.
     pub fn lasting_frames(&self) -> impl Iterator<Item = &Frame> {
-        self.pairs.iter().map(|frame| &frame.0).chain(self.anchors.iter().flat_map(|anchors| &anchors.1))
+        let of_flood = self.anchors.iter().map(|anchors| &anchors.1).chain(self.basins.iter().map(|basins| &basins.1));
+        self.pairs.iter().map(|frame| &frame.0).chain(of_flood.flatten())
     }
 
     /// Its frames in the file of left-overs, which only its join needs.
@@ -70,10 +75,11 @@ impl Product {
 impl Product<Frame> {
     /// Converts a product of format 1, in which each pair took `pair_bytes`.
     pub fn upgraded(self, pair_bytes: usize) -> Product {
-        let Self { pairs, counts, left_overs, sizes, anchors, points, earliest, levels, content, doubts } = self;
+        let Self { pairs, counts, left_overs, sizes, anchors, basins, points, earliest, levels, content, doubts } =
+            self;
         let pairs =
             pairs.iter().map(|&frame| PairFrame(frame, (frame.len() / pair_bytes) as u32, Codec::Plain)).collect();
-        Product { pairs, counts, left_overs, sizes, anchors, points, earliest, levels, content, doubts }
+        Product { pairs, counts, left_overs, sizes, anchors, basins, points, earliest, levels, content, doubts }
     }
 }
 

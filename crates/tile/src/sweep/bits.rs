@@ -26,11 +26,13 @@ pub const VERTEX: u8 = FLAT[Z] & FLAT[Y] & FLAT[X];
 pub const CUBE: u8 = EXTENDED[Z] & EXTENDED[Y] & EXTENDED[X];
 
 /// The edge along `axis`.
+#[inline(always)]
 pub const fn edge(axis: usize) -> u8 {
     VERTEX << SHIFT[axis]
 }
 
 /// The square across `axis`.
+#[inline(always)]
 pub const fn square(axis: usize) -> u8 {
     CUBE >> SHIFT[axis]
 }

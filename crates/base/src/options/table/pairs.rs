@@ -110,7 +110,7 @@ crate::options! {
         /// Pixels along each axis.
         resolution: usize = 20 => RESOLUTION {
             usage: "--resolution N",
-            kind: between(2, 4096),
+            kind: between(2, MOST_RESOLUTION),
             rust: usize,
             library_help: "The pixels along each axis of an image, or the samples of a landscape.",
         }
@@ -151,3 +151,6 @@ crate::options! {
         subset: bool = false => _ { usage: "--subset", kind: kinds::SWITCH, rust: bool, }
     }
 }
+
+/// The most pixels or samples along an axis of a vector.
+pub const MOST_RESOLUTION: usize = 4096;

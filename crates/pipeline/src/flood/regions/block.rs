@@ -12,8 +12,7 @@ use crate::runs::{self, Count, Record};
 use crate::work::{Goods, List};
 use bytemuck::{Pod, Zeroable, cast_slice_mut};
 use std::array;
-use std::ops::Range;
-use voxtile_base::{Region, Result, refill, set_len, widen, with_dtype};
+use voxtile_base::{Region, Result, widen, with_dtype};
 use voxtile_flood::{Anchor, Contact, Contacts};
 use voxtile_volume::{Reader, Volume};
 
@@ -89,6 +88,15 @@ pub struct Wanted<'a> {
 }
 
 impl Wanted<'_> {
+    fn has_shares(&self) -> bool {
+        self.sizes.is_some() || self.measures || self.measured.is_some() || self.needs_voxels()
+    }
+
+    /// Whether they follow from the volume, and not from the labels alone.
+    pub fn needs_voxels(&self) -> bool {
+        self.links || self.wall
+    }
+
     /// What a worker takes for them, in a block of so many regions.
     pub fn worker_bytes(&self, layout: &Layout, regions: usize) -> u64 {
         let piece = layout.tree.largest(READ_EDGE);
@@ -123,8 +131,8 @@ impl Labelling<'_> {
 pub struct BlockLabels<'a, T: Value> {
     layout: &'a Layout,
     block: usize,
-    /// For each basin, the index of its region.
-    indexes: Vec<u32>,
+    /// For each basin, the index of its region. Only the shares need those, so without any it is the label.
+    of_basins: Vec<u32>,
     /// For each index, the label and whether its region never dies.
     labels: Vec<(u32, bool)>,
     shares: &'a List<'a>,
@@ -158,11 +166,17 @@ impl<'a, T: Value> BlockLabels<'a, T> {
         let found = numbering.labels(&positions)?;
         let mut is_kept = found.iter().map(Option::is_some);
         positions.retain(|_| is_kept.next() == Some(true));
-        let index = |anchor| positions.binary_search(&position(anchor)).map_or(NONE, |index| index as u32);
-        let (indexes, labels) = (anchors.iter().map(index).collect(), Vec::from_iter(found.into_iter().flatten()));
+        let search = |position: u64| positions.binary_search(&position).map_or(NONE, |index| index as u32);
+        let runs = anchors.chunk_by(|a, b| a.seed() == b.seed());
+        let mut indexes = Vec::with_capacity(anchors.len());
+        runs.for_each(|run| indexes.resize(indexes.len() + run.len(), search(position(&run[0]))));
+        let labels = Vec::from_iter(found.into_iter().flatten());
 
         let block = layout.tree.nodes[node].blocks.start;
         let wanted = if shares.get(block).is_none() { wanted } else { Wanted::default() };
+        if !wanted.has_shares() {
+            indexes.iter_mut().for_each(|index| *index = labels.get(*index as usize).map_or(0, |label| label.0));
+        }
         let labels_if =
             |is_wanted: bool| labels.iter().map(|label| label.0).take(if is_wanted { labels.len() } else { 0 });
         Ok(Self {
@@ -175,7 +189,7 @@ impl<'a, T: Value> BlockLabels<'a, T> {
             goods: Goods::default(),
             layout,
             block,
-            indexes,
+            of_basins: indexes,
             labels,
             shares,
             wanted,
@@ -183,28 +197,17 @@ impl<'a, T: Value> BlockLabels<'a, T> {
         })
     }
 
-    /// Adds the shares of the piece that was found last, and sets the `pieces`' labels to those of its own voxels. It has these of the
-    /// block's `basins`, unless it lies outside the cylinder.
-    pub fn paint(&mut self, pieces: &mut Pieces<T>, tiles: &Region, basins: Option<Range<usize>>) -> Result<()> {
+    /// For each basin, what [`Self::finish_piece`] wants its voxels to have, and then the same for voxels without one.
+    pub fn of_basins(&self) -> (&[u32], u32) {
+        (&self.of_basins, if self.wanted.has_shares() { NONE } else { 0 })
+    }
+
+    /// Adds the shares of a piece whose `labels` are from [`Self::of_basins`], and leaves the labels of its own voxels.
+    pub fn finish_piece(&mut self, pieces: &mut Pieces<T>, tiles: &Region) -> Result<()> {
         let tree = &self.layout.tree;
         let (tile, owned, indexes) = (tree.tile(tiles), owned(tree, tiles), &mut pieces.labels);
         // A wrap layer has no voxels of its own, but it has faces.
         let own = array::from_fn(|axis| if tile.mirrored[axis] { 0 } else { owned.shape()[axis] });
-        let Some(basins) = basins else {
-            refill(indexes, own.iter().product(), 0);
-            return Ok(());
-        };
-        let Wanted { sizes, measures, measured, links, wall } = self.wanted;
-        let label = |index: u32| self.labels.get(index as usize).map_or(0, |label| label.0);
-        if !(sizes.is_some() || measures || measured.is_some() || links || wall) {
-            // Only the shares need indexes.
-            let labels = Vec::from_iter(self.indexes[basins].iter().map(|&index| label(index)));
-            set_len(indexes, own.iter().product());
-            pieces.basins.paint((indexes, own), &labels, 0, |own, label| *own = label);
-            return Ok(());
-        }
-        set_len(indexes, tile.voxels());
-        pieces.basins.paint((indexes, tile.shape), &self.indexes[basins], NONE, |own, index| *own = index);
         if self.wanted.links {
             let Self { contacts, links, labels, shares, goods, .. } = self;
             contacts.find((&tile, own), &pieces.levels, indexes, |found| {
@@ -219,6 +222,9 @@ impl<'a, T: Value> BlockLabels<'a, T> {
             return Ok(());
         }
         trim(indexes, tile.shape, own);
+        if !self.wanted.has_shares() {
+            return Ok(());
+        }
         self.add_voxels(&owned, indexes)?;
         if self.wanted.wall {
             let mut values = vec![T::default(); owned.voxels()];
