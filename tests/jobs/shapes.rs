@@ -88,9 +88,10 @@ fn region(case: &Case, pair: &[f64]) -> BTreeSet<usize> {
 }
 
 /// Checks the shapes of the pairs in `p.csv`, as rows and as labels. Returns how many loops have several walks.
-fn check(sandbox: &Sandbox, case: &Case) -> usize {
+fn check(sandbox: &Sandbox, case: &Case, small_box: usize) -> usize {
     for output in ["s.csv", "s.npy"] {
-        sandbox.ok(&format!("shapes {} p.csv -o {output} --force", case.words));
+        let mut command = sandbox.command(&format!("shapes {} p.csv -o {output} --force", case.words));
+        exits(0, command.env("VOXTILE_TEST_SMALL_BOX", small_box.to_string()).output().unwrap());
     }
     let (pairs, rows) = (table(sandbox, "p.csv", "dim,"), table(sandbox, "s.csv", "pair,dim,part,z,y,x,exact\n"));
     let complex = Complex { case, ranks: case.order().into_iter().zip(0..).collect() };
@@ -122,7 +123,7 @@ fn every_pair_of_small_volumes_has_its_shape() {
     for number in 0..100 {
         let case = Case::new(&sandbox, random, number, 6);
         sandbox.ok(&format!("run {} -o p.csv --force", case.words));
-        several += check(&sandbox, &case);
+        several += check(&sandbox, &case, number % 3 * 100);
     }
     assert!(several > 3, "{several}");
 }
@@ -137,7 +138,7 @@ fn loops_are_right_in_boxes_and_regions_across_cells() {
             "filter all.npy -o p.csv --force {}",
             if number < 12 { "--dims 1 --top 6" } else { "--dims 0,2 --top 3" }
         ));
-        check(&sandbox, &case);
+        check(&sandbox, &case, 0);
     }
 }
 
@@ -145,13 +146,13 @@ fn loops_are_right_in_boxes_and_regions_across_cells() {
 fn a_loop_whose_box_does_not_fit_is_marked_and_a_budget_is_named() {
     let sandbox = Sandbox::new();
     // The edges of a cube that lie between two opposite corners make a ring, whose box is the whole volume.
-    let is_ring = |at: [usize; 3]| at.contains(&1) && at.contains(&108) && at.iter().all(|at| (1..=108).contains(at));
-    sandbox.write("v.npy", array(&[110; 3], &cube(110, |at| u8::from(!is_ring(at)))));
+    let is_ring = |at: [usize; 3]| at.contains(&1) && at.contains(&148) && at.iter().all(|at| (1..=148).contains(at));
+    sandbox.write("v.npy", array(&[150; 3], &cube(150, |at| u8::from(!is_ring(at)))));
     sandbox.ok("run v.npy -o p.parquet --dims 1 --construction v");
     let exact = |name| table(&sandbox, name, "pair,").iter().map(|row| row[6]).collect::<Vec<_>>();
     let warning = exits(0, sandbox.command("shapes v.npy p.parquet -o a.csv --memory 54M --quiet").output().unwrap());
     sandbox.ok(&format!("shapes v.npy p.parquet -o b.csv --memory {}", named_budget(&warning)));
-    assert_eq!((exact("a.csv"), exact("b.csv")), (vec![0.0; 6 * 107 + 1], vec![1.0; 6 * 107 + 1]));
+    assert_eq!((exact("a.csv"), exact("b.csv")), (vec![0.0; 6 * 147 + 1], vec![1.0; 6 * 147 + 1]));
 }
 
 #[test]
@@ -199,6 +200,15 @@ fn pairs_of_a_run_with_a_forgotten_option_are_refused() {
     refuses(array(&[3], &[0u8, 1, 0]), "--threshold 0", "", "same region");
     refuses(array(&[5], &[0u8, 9, 1, 2, 3]), "--periodic x --dims 0", "", "joins no older");
     refuses(array(&[2, 3], &[0u8, 9, 9, 9, 3, 1]), "", "--construction v", "joins no older");
+    // Without the mask, the loop that is born with the 3 dies with the 5, on whichever side that is.
+    for row in [[1u8, 5, 3, 7, 1], [1, 7, 3, 5, 1]] {
+        let image = [[1; 5], row, [1; 5]].concat();
+        sandbox.write("m.npy", array(&[3, 5], &Vec::from_iter(image.iter().map(|&value| u8::from(value != 5)))));
+        sandbox.write("v.npy", array(&[3, 5], &image));
+        sandbox.ok("run v.npy -o all.csv --mask m.npy --force");
+        sandbox.ok("filter all.csv -o p.csv --birth 3,3 --death 7,7 --force");
+        sandbox.says(2, "shapes v.npy p.csv -o s.csv --force", &["does not belong", "dies earlier"]);
+    }
     // The cavity's wall has a gap along a diagonal, which only vertices leave open.
     let gap = cube(3, |at| match at {
         [1, 1, 1] => 9u8,

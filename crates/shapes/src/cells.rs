@@ -4,7 +4,7 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use std::array;
 use std::collections::BTreeMap;
 use std::path::Path;
-use voxtile_base::{Region, Result};
+use voxtile_base::{Region, Result, set_bits};
 use voxtile_volume::Scratch;
 
 pub const EDGE: usize = u32::BITS as usize;
@@ -108,8 +108,5 @@ impl<'a> Cells<'a> {
 
 /// The coordinates in its cell of each voxel of a bitmap, in C order.
 pub fn voxels(bitmap: &Bitmap) -> impl Iterator<Item = [usize; 3]> {
-    bitmap.iter().enumerate().flat_map(|(row, &bits)| {
-        let rest = std::iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
-        rest.take_while(|&bits| bits != 0).map(move |bits| [row / EDGE, row % EDGE, bits.trailing_zeros() as usize])
-    })
+    bitmap.iter().enumerate().flat_map(|(row, &bits)| set_bits(bits).map(move |x| [row / EDGE, row % EDGE, x]))
 }

@@ -26,6 +26,10 @@ impl Step {
         (0..6).map(Self)
     }
 
+    pub fn forwards(axis: usize) -> Self {
+        Self(2 * axis as u8 + 1)
+    }
+
     pub fn axis(self) -> usize {
         usize::from(self.0 / 2)
     }
@@ -96,7 +100,7 @@ impl Chain {
         let (mut left, mut tours) = (self.0.clone(), Vec::new());
         while let Some(&Edge { from: start, axis }) = first.iter().find(|edge| left.contains(edge)).or(left.first()) {
             let (mut at, mut steps) = (start, Vec::new());
-            let mut next = Some(Step(2 * axis as u8 + 1));
+            let mut next = Some(Step::forwards(axis));
             // Each vertex of a cycle has an even number of edges, so the tour can end only at its start.
             while let Some(step) = next {
                 let (edge, to) = space.take(at, step);

@@ -13,12 +13,12 @@
 //! is the standard reduction on a small complex.
 
 use super::birth::Birth;
-use super::chain::{Chain, Edge, Space, Vertex};
-use super::lattice::{Lattice, Place};
+use super::chain::{Chain, Edge, Space, Step, Vertex};
+use super::lattice::{Lattice, Place, each_flag};
 use super::maze::{Mark, Maze, Walls};
 use super::search::{Bounds, shortest, tighten};
 use super::sets::{Sets, ZERO};
-use super::{AT_BIRTH, AT_DEATH, BEFORE_BIRTH, BEFORE_DEATH, Stage};
+use super::stages::{AT_BIRTH, AT_DEATH, BEFORE_BIRTH, BEFORE_DEATH, Stage};
 use crate::scan::Fault;
 use rustc_hash::FxHashSet;
 use std::cell::RefCell;
@@ -76,7 +76,7 @@ impl<'a> Homology<'a> {
             lattice,
             sets: Sets::new(),
             edges: Default::default(),
-            parents: vec![NOT_YET; slots],
+            parents: Vec::new(),
             generators: Vec::new(),
             relations: FxHashSet::default(),
             layers: RefCell::default(),
@@ -87,6 +87,7 @@ impl<'a> Homology<'a> {
             lease,
         };
         homology.edges.iter_mut().for_each(|sets| refill(sets, slots, UNKNOWN));
+        refill(&mut homology.parents, slots, NOT_YET);
         let check = |homology: &mut Self| -> Result<(), Fault> {
             const PER_GENERATOR: usize = size_of::<Generator>() + size_of::<Mark>() + Layers::BYTES_PER_ROW;
             // While a table grows, it takes its old size and twice that.
@@ -124,12 +125,8 @@ impl<'a> Homology<'a> {
     fn add_plain_edges(&mut self, Place { slot, back, ahead }: Place, stage: Stage, left: &mut [u8]) {
         let Self { lattice, edges: [along_z, along_y, along_x], parents, .. } = self;
         let (width, row) = (lattice.width(), |step: isize| slot.wrapping_add_signed(step));
-        let (left, stages) = (&mut left[..width], [0, 1, 2].map(|axis| &lattice.edges[axis][slot..][..width]));
-        for x in 0..width {
-            left[x] = u8::from(stages[0][x] == stage)
-                | u8::from(stages[1][x] == stage) << 1
-                | u8::from(stages[2][x] == stage) << 2;
-        }
+        lattice.flag(&lattice.edges, slot, stage, left);
+        let left = &mut left[..width];
         // The square before it along z has the edge, and two of that square's others are equal.
         for (axis, sets) in [(1, along_y), (2, along_x)] {
             let (len, before) = (width + 1 - axis, row(back[0]));
@@ -141,7 +138,8 @@ impl<'a> Homology<'a> {
                 let (a, b, c) = (sides[0][x], sides[1][x], opposite[x]);
                 let is_known = (a.max(b).max(c) != UNKNOWN) & (squares[x] <= stage) & ((a == b) | (a == c) | (b == c));
                 let is_done = is_known & (left[x] >> axis & 1 == 1);
-                own[x] = if is_done { a ^ b ^ c } else { own[x] };
+                // The edge is unknown so far. A choice here would become a branch.
+                own[x] &= a ^ b ^ c | u32::from(is_done).wrapping_sub(1);
                 left[x] ^= u8::from(is_done) << axis;
             }
         }
@@ -153,8 +151,8 @@ impl<'a> Homology<'a> {
         let (own, ends, sets) = (&own[..width], &mut ends[..width], &mut along_z[slot..][..width]);
         for x in 0..width {
             let is_done = (left[x] & 1 == 1) & (own[x] != NOT_YET) & (ends[x] == NOT_YET);
-            ends[x] = if is_done { FROM_BACK } else { ends[x] };
-            sets[x] = if is_done { ZERO } else { sets[x] };
+            ends[x] |= FROM_BACK * u8::from(is_done);
+            sets[x] &= ZERO | u32::from(is_done).wrapping_sub(1);
             left[x] ^= u8::from(is_done);
         }
     }
@@ -218,11 +216,30 @@ impl<'a> Homology<'a> {
         }
     }
 
+    #[inline(always)]
+    fn sets_of(&self, place: Place, across: usize) -> [u32; 4] {
+        let sides = Self::sides(place, across);
+        let set = |i: usize| self.edges[sides[i].0][sides[i].1];
+        [set(0), set(1), set(2), set(3)]
+    }
+
+    /// Whether a square is the last one with a relation on the cube before it. The others then add up to its own.
+    #[inline]
+    fn is_redundant(&self, place: Place, across: usize, stage: Stage) -> bool {
+        let Some(cube) = place.before(across) else { return false };
+        let squares = |axis: usize| [cube.slot, cube.slot.wrapping_add_signed(cube.ahead[axis])];
+        let of = |axis: usize, side: usize| self.lattice.squares[axis][squares(axis)[side]];
+        let stages = [[of(0, 0), of(0, 1)], [of(1, 0), of(1, 1)], [of(2, 0), of(2, 1)]];
+        let is_done = |axis: usize| {
+            stages[axis][1] < stage || cancel(self.sets_of(Place { slot: squares(axis)[1], ..cube }, axis))
+        };
+        stages.as_flattened().iter().all(|&own| own <= stage) && (0..across).all(is_done)
+    }
+
     #[inline]
     fn add_square(&mut self, place: Place, across: usize, stage: Stage) {
-        let sides = Self::sides(place, across);
-        let sets = [0, 1, 2, 3].map(|i| self.edges[sides[i].0][sides[i].1]);
-        if !cancel(sets) {
+        let sets = self.sets_of(place, across);
+        if !cancel(sets) && !self.is_redundant(place, across, stage) {
             self.add_relation(sets, stage);
         }
     }
@@ -263,6 +280,12 @@ impl<'a> Homology<'a> {
         Vec::new()
     }
 
+    /// The loops that the death voxel ends.
+    pub fn deaths(&self) -> usize {
+        let older = self.generators.iter().filter(|generator| generator.stage < AT_DEATH);
+        older.filter(|generator| matches!(generator.relation, Some((_, AT_DEATH)))).count()
+    }
+
     /// The relations of a stage that end a loop which is born with the birth voxel.
     fn born_and_dying(&self, stage: Stage) -> impl Iterator<Item = &[u32]> {
         let relations = self
@@ -291,7 +314,7 @@ impl<'a> Homology<'a> {
 
     /// The set of an edge that is in the box, and has entered by the birth.
     fn set_of(&self, Edge { from, axis }: Edge) -> u32 {
-        self.edges[axis][self.lattice.slot(from).expect("the edge is in the box")]
+        self.edges[axis][self.lattice.place_of(from).expect("the edge is in the box").slot]
     }
 
     /// What remains of a cycle's class at a stage.
@@ -333,10 +356,10 @@ impl<'a> Homology<'a> {
         if is_right(&birth.shortest) {
             return Ok(Some(birth.shortest.clone()));
         }
-        let maze = &mut Maze::new(space, self, room);
+        let maze = || Maze::new(space, self, room);
         if !dies {
             let bounds = Bounds { edges: usize::MAX, vertices: usize::MAX };
-            return shortest(maze, &birth.roots, |mark| mark.new != 0, bounds);
+            return shortest(maze(), &birth.roots, |mark| mark.new != 0, bounds);
         }
         let Some(relation) = self.born_and_dying(AT_DEATH).next() else { return Ok(None) };
         // The shortest loop may only lack some older ones. If it is a sibling's, the relation itself is a cycle.
@@ -345,12 +368,15 @@ impl<'a> Homology<'a> {
             && rest.last().is_some_and(|&last| self.generators[last as usize].stage == BEFORE_BIRTH);
         let mut plain = if lacks_older { birth.shortest.clone() } else { Chain::default() };
         self.lift(&space, if lacks_older { &rest } else { relation }, &mut plain);
+        // Marks are only hashes, so what they lead to is checked.
+        let bounds = Bounds { edges: plain.len() + 1, vertices: SEARCH_VERTICES };
+        let single = shortest(maze(), &birth.roots, |mark| mark.new != 0 && mark.lasting == 0, bounds)?;
+        if let Some(single) = single.filter(is_right) {
+            return Ok(Some(single));
+        }
         let mut tight = plain.clone();
-        tighten(maze, &mut tight)?;
-        let bounds = Bounds { edges: tight.len() + 1, vertices: SEARCH_VERTICES };
-        let single = shortest(maze, &birth.roots, |mark| mark.new != 0 && mark.lasting == 0, bounds)?;
-        // Marks are only hashes, so what they have led to is checked.
-        Ok(single.into_iter().chain([tight, plain]).find(is_right))
+        tighten(&mut maze(), &mut tight)?;
+        Ok([tight, plain].into_iter().find(is_right))
     }
 }
 
@@ -359,12 +385,17 @@ impl Walls for Homology<'_> {
         let is_marked = |axis: usize, slot: usize| {
             self.marks.get(self.edges[axis][slot] as usize).is_some_and(|&mark| mark != Mark::default())
         };
-        self.lattice.exits(corner, exits, is_marked);
+        self.lattice.exits(corner, exits, BEFORE_BIRTH, is_marked);
         Ok(())
     }
 
-    fn mark(&self, edge: Edge) -> Mark {
-        self.marks[self.set_of(edge) as usize]
+    fn marks(&self, vertex: Vertex) -> [Mark; 6] {
+        let Place { slot, back, .. } = self.lattice.place_of(vertex).expect("the vertex is in the box");
+        std::array::from_fn(|number| {
+            let step = Step(number as u8);
+            let from = if step.is_forwards() { slot } else { slot.wrapping_add_signed(back[step.axis()]) };
+            self.marks.get(self.edges[step.axis()][from] as usize).copied().unwrap_or_default()
+        })
     }
 }
 
@@ -376,16 +407,4 @@ fn mark_of(marks: &[Mark], generators: &[u32]) -> Mark {
 #[inline(always)]
 fn cancel([a, b, c, d]: [u32; 4]) -> bool {
     (a ^ b == c ^ d) & ((a == b) | (a == c) | (a == d))
-}
-
-/// Calls `visit` with the index and the number of each set bit. The length is a multiple of 8.
-#[inline]
-fn each_flag(flags: &[u8], mut visit: impl FnMut(usize, usize)) {
-    for (number, &bytes) in flags.as_chunks::<8>().0.iter().enumerate() {
-        let mut bits = u64::from_le_bytes(bytes);
-        while bits != 0 {
-            visit(8 * number + bits.trailing_zeros() as usize / 8, bits.trailing_zeros() as usize % 8);
-            bits &= bits - 1;
-        }
-    }
 }

@@ -8,7 +8,7 @@ use crate::scan::Fault;
 use rustc_hash::FxHashMap;
 use std::array::from_fn;
 use std::ops::BitXor;
-use voxtile_base::{Lease, Room};
+use voxtile_base::{Lease, Room, grow_to, set_bits};
 
 /// Bricks have so many vertices along each axis, in C order, and start at its multiples.
 pub const EDGE: usize = 1 << EDGE_BITS;
@@ -17,6 +17,8 @@ const IN_BRICK: usize = EDGE.pow(3);
 
 /// In a vertex's exits: one of them may have a mark, or lead across a face that wraps.
 pub const MARKED: u8 = 1 << 6;
+/// Likewise: the vertex lies in the [corridor](Maze::confine).
+const IN_CORRIDOR: u8 = 1 << 7;
 
 const UNSET: u32 = u32::MAX;
 
@@ -42,8 +44,8 @@ pub trait Walls {
     /// Gives each vertex of the brick at a `corner` a bit for each step whose edge has entered, and maybe [`MARKED`].
     fn exits(&self, corner: Vertex, exits: &mut [u8]) -> Result<(), Fault>;
 
-    /// The mark of an edge that has entered.
-    fn mark(&self, edge: Edge) -> Mark;
+    /// The mark of each step from a vertex, if its edge has entered.
+    fn marks(&self, vertex: Vertex) -> [Mark; 6];
 }
 
 /// How a vertex has been reached.
@@ -82,6 +84,8 @@ pub struct Maze<'a> {
     grown: usize,
     /// Most edges have no mark, so most nodes share their parent's sum.
     sums: Vec<Mark>,
+    /// Whether only the corridor's vertices get children.
+    is_confined: bool,
     room: &'a Room,
     lease: Lease,
 }
@@ -89,7 +93,8 @@ pub struct Maze<'a> {
 impl<'a> Maze<'a> {
     pub fn new(space: Space, walls: &'a dyn Walls, room: &'a Room) -> Self {
         let (bricks, firsts, exits, nodes, tree, sums) = Default::default();
-        Self { space, walls, bricks, firsts, exits, nodes, tree, grown: 0, sums, room, lease: room.lease() }
+        let lease = room.lease();
+        Self { space, walls, bricks, firsts, exits, nodes, tree, grown: 0, sums, is_confined: false, room, lease }
     }
 
     fn cover(&mut self) -> Result<(), Fault> {
@@ -125,6 +130,9 @@ impl<'a> Maze<'a> {
         let first = u32::try_from(self.nodes.len() + IN_BRICK).map_err(|_| Fault::OutOfRoom)? - IN_BRICK as u32;
         self.bricks.push(Brick { corner, beside: [UNSET; 6] });
         self.firsts.insert(corner, first);
+        if self.nodes.len() == self.nodes.capacity() {
+            grow_to(&mut self.nodes, (first as usize * 5 / 4 + 1).next_multiple_of(IN_BRICK));
+        }
         self.nodes.resize(self.nodes.len() + IN_BRICK, Node::UNREACHED);
         self.exits.resize(self.nodes.len(), 0);
         self.walls.exits(corner, &mut self.exits[first as usize..])?;
@@ -158,6 +166,47 @@ impl<'a> Maze<'a> {
         Ok(self.bricks[brick].beside[usize::from(step.0)] + place)
     }
 
+    /// Where one of a vertex's `exits` leads.
+    #[inline(always)]
+    fn across(&mut self, id: u32, step: Step, exits: u8) -> Result<u32, Fault> {
+        if exits & MARKED != 0 && self.space.0.wraps[step.axis()] {
+            return self.id(self.space.take(self.vertex(id), step).1);
+        }
+        self.beside(id, step, true)
+    }
+
+    /// Keeps later trees to the *corridor*: the vertices of this one on the way from its root to one of some `ends`, or on a
+    /// detour of at most as many steps as that end comes with.
+    pub fn confine(&mut self, ends: impl Iterator<Item = (Vertex, usize)>) -> Result<(), Fault> {
+        // The vertices that are reached backwards with each number of steps to spare.
+        let (mut spare, mut lease) = (Vec::<Vec<u32>>::new(), self.room.lease());
+        for (vertex, steps) in ends {
+            spare.resize(spare.len().max(steps + 1), Vec::new());
+            spare[steps].push(self.id(vertex)?);
+        }
+        for steps in (0..spare.len()).rev() {
+            let mut count = 0usize;
+            while let Some(id) = spare[steps].pop() {
+                let (depth, exits) = (self.nodes[id as usize].depth(), self.exits[id as usize]);
+                self.exits[id as usize] |= IN_CORRIDOR;
+                for step in open_steps(if exits & IN_CORRIDOR == 0 { exits } else { 0 }) {
+                    let to = self.across(id, step, exits)?;
+                    let left = (steps + depth).checked_sub(1 + self.nodes[to as usize].depth());
+                    if let Some(left) = left.filter(|_| self.exits[to as usize] & IN_CORRIDOR == 0) {
+                        spare[left.min(steps)].push(to);
+                    }
+                }
+                count += 1;
+                if count.is_multiple_of(IN_BRICK) {
+                    lease.cover(spare.iter().map(|ids| 2 * ids.capacity() * size_of::<u32>()).sum())?;
+                    self.room.control().check()?;
+                }
+            }
+        }
+        self.is_confined = true;
+        Ok(())
+    }
+
     /// Begins a new tree.
     pub fn plant(&mut self, root: Vertex) -> Result<(), Fault> {
         self.cover()?;
@@ -169,12 +218,13 @@ impl<'a> Maze<'a> {
     }
 
     /// Gives nodes their children for as long as it `goes_on`, which is told the next node's depth and the size of the tree.
-    /// `close` gets each new edge between two nodes of the tree whose cycle through the root has a mark, with that mark and
-    /// the cycle's length.
+    /// `close` gets each new edge between two nodes of the tree whose cycle through the root has a mark that `is_wanted`,
+    /// with the cycle's length.
     pub fn grow(
         &mut self,
         goes_on: impl Fn(usize, usize) -> bool,
-        mut close: impl FnMut(Edge, Mark, usize),
+        is_wanted: impl Fn(Mark) -> bool,
+        mut close: impl FnMut(Edge, usize),
     ) -> Result<(), Fault> {
         while let Some(&id) = self.tree.get(self.grown) {
             let (node, exits) = (self.nodes[id as usize], self.exits[id as usize]);
@@ -185,8 +235,11 @@ impl<'a> Maze<'a> {
             if self.grown.is_multiple_of(IN_BRICK) {
                 self.cover()?;
             }
+            if self.is_confined && exits & IN_CORRIDOR == 0 {
+                continue;
+            }
             if exits & MARKED != 0 || !self.grow_plainly(id, node, exits)? {
-                self.grow_with_marks(id, node, exits, &mut close)?;
+                self.grow_with_marks(id, node, exits, &is_wanted, &mut close)?;
             }
         }
         Ok(())
@@ -221,22 +274,23 @@ impl<'a> Maze<'a> {
         id: u32,
         node: Node,
         exits: u8,
-        close: &mut dyn FnMut(Edge, Mark, usize),
+        is_wanted: impl Fn(Mark) -> bool,
+        close: &mut dyn FnMut(Edge, usize),
     ) -> Result<(), Fault> {
-        let vertex = self.vertex(id);
-        for step in Step::all().filter(|step| exits >> step.0 & 1 == 1) {
-            let (edge, there) = self.space.take(vertex, step);
-            let to = if there == step.from(vertex) { self.beside(id, step, true) } else { self.id(there) }?;
+        let marks = if exits & MARKED != 0 { self.walls.marks(self.vertex(id)) } else { Default::default() };
+        for step in open_steps(exits) {
+            let to = self.across(id, step, exits)?;
             let other = self.nodes[to as usize];
             // An edge to a node nearer the root has been seen from there.
             if other.depth() < node.depth() {
                 continue;
             }
-            let own = if exits & MARKED != 0 { self.walls.mark(edge) } else { Mark::default() };
+            let own = marks[usize::from(step.0)];
             let sum = self.sums[node.mark as usize] ^ own;
             if other.way != UNSET {
-                let mark = sum ^ self.sums[other.mark as usize];
-                (mark != Mark::default()).then(|| close(edge, mark, node.depth() + 1 + other.depth()));
+                if is_wanted(sum ^ self.sums[other.mark as usize]) {
+                    close(self.space.take(self.vertex(id), step).0, node.depth() + 1 + other.depth());
+                }
                 continue;
             }
             let mut child = Node { way: (node.way | 7) + 1 + u32::from(step.0), ..node };
@@ -270,4 +324,9 @@ impl<'a> Maze<'a> {
             Some(edge)
         })
     }
+}
+
+#[inline(always)]
+fn open_steps(exits: u8) -> impl Iterator<Item = Step> {
+    set_bits((exits & (MARKED - 1)).into()).map(|step| Step(step as u8))
 }

@@ -2,43 +2,39 @@
 //! voxel and no earlier.
 //!
 //! Only four *stages* matter, so the work is that of segmented data. `birth` finds the shortest loop through the birth
-//! voxel. A box around it then grows until its own `homology` has the pair. A cycle that is a boundary in the box is
-//! one in the volume. But outside the box it could become one earlier, if the birth voxel starts several loops. That is
-//! ruled out if all the others die earlier in the box, or else if the cycle is no boundary before the death even when
-//! all outside the box counts as filled.
+//! voxel. That is mostly the pair's, which its `filling` in a box shows. If not, a box around it grows until its own
+//! `homology` has the pair.
+//!
+//! A cycle that is a boundary in the box is one in the volume. But outside the box it could become one earlier, if the
+//! birth voxel starts several loops and the death voxel ends several. That is ruled out if all the others of the birth
+//! die earlier in the box, or else if the cycle is no boundary before the death even when all outside the box counts as
+//! filled. All this holds for a pair of the volume. A foreign one is refused where a box shows it to be that.
 
 mod birth;
 mod chain;
+mod filling;
 mod homology;
 mod lattice;
 mod maze;
 mod search;
 mod sets;
+mod stages;
 
 pub use chain::Walk;
 
-use crate::scan::{Ends, Entry, Fault, Scan};
+use crate::scan::{Ends, Fault, Scan};
 use birth::Birth;
 use chain::{Chain, Space};
+use filling::{Filling, filling};
 use homology::Homology;
 use lattice::Lattice;
+use stages::Stages;
 use std::array;
 use std::path::Path;
-use voxtile_base::{Control, Domain, Room, Unwrapped};
+use voxtile_base::{Control, Domain, Limit, Room, Unwrapped};
 
-/// When a cell enters, as far as the pair is concerned.
-type Stage = u8;
-const BEFORE_BIRTH: Stage = 0;
-const AT_BIRTH: Stage = 1;
-const BEFORE_DEATH: Stage = 2;
-const AT_DEATH: Stage = 3;
-/// After the death, or never.
-const ABSENT: Stage = 4;
-
-/// The limits under which [`Scan::classes`] gives stages. What never dies ends after the last finite time.
-fn limits(Ends { birth, death }: &Ends) -> [Entry; 2] {
-    [*birth, death.unwrap_or((f64::MAX, [usize::MAX; 3]))]
-}
+/// In a box of up to so many voxels the homology is quick, and it refuses more foreign pairs than a filling does.
+static SMALL_BOX: Limit = Limit::new("VOXTILE_TEST_SMALL_BOX", 1 << 13);
 
 /// The memory that would let the search for a loop go on.
 #[derive(Clone, Copy)]
@@ -59,14 +55,28 @@ pub struct Loop {
 /// Finds a pair's loop in so many `bytes`.
 pub fn find(scan: &Scan, ends: &Ends, bytes: u64, control: &Control) -> Result<Loop, Fault> {
     let (space, room) = (Space::of(scan), Room::new(bytes, 0, Path::new(""), control));
-    let birth = Birth::of(scan, ends, &room)?;
+    let stages = &Stages::new(scan, ends, &room, bytes);
+    let birth = Birth::of(stages)?;
     let result =
         |chain: &Chain, needs| Loop { walks: chain.walks(&space, &birth.edges), shortest: birth.shortest.len(), needs };
     // The only loop of a voxel is the pair's. If it never dies, the first box serves only to catch a foreign pair.
     let is_known = ends.death.is_none() && birth.most_siblings == 0;
     let mut voxels = first_box(&scan.domain, &result(&birth.shortest, None).walks, ends);
+    let mut probe = is_only_loop(stages, &birth)?.then_some(voxels);
     loop {
-        match in_box(scan, ends, &birth, &voxels, &room) {
+        // A filling is so much cheaper than the homology, so its box may be as much larger.
+        const LEAD: usize = 16;
+        let reach = if voxels.voxels() <= SMALL_BOX.get() { 0 } else { LEAD * voxels.voxels() };
+        while let Some(wide) = probe.take_if(|wide| wide.voxels() <= reach) {
+            let lattice = Lattice::new(stages, &wide, filling::BYTES_PER_SLOT);
+            match lattice.and_then(|lattice| filling(scan, &lattice, &birth.shortest, &room)) {
+                Ok(Filling::AtDeath) => return Ok(result(&birth.shortest, None)),
+                Ok(Filling::Beyond) => probe = Some(grown(&scan.domain, &wide)),
+                Ok(Filling::Otherwise) | Err(Fault::OutOfRoom) => {}
+                Err(fault) => return Err(fault),
+            }
+        }
+        match in_box(stages, &birth, &voxels) {
             Ok(Some(chain)) => return Ok(result(&chain, None)),
             Ok(None) | Err(Fault::OutOfRoom) if is_known => return Ok(result(&birth.shortest, None)),
             Ok(None) if voxels.shape == scan.domain.region.shape() => {
@@ -79,9 +89,21 @@ pub fn find(scan: &Scan, ends: &Ends, bytes: u64, control: &Control) -> Result<L
     }
 }
 
+/// Whether the pair dies, and its birth voxel or its death voxel can belong to no other loop.
+fn is_only_loop(stages @ &Stages { scan, ends, room, .. }: &Stages, birth: &Birth) -> Result<bool, Fault> {
+    let Some((_, voxel)) = ends.death else { return Ok(false) };
+    if birth.most_siblings == 0 {
+        return Ok(true);
+    }
+    // A larger box cannot add to the loops that the voxel ends.
+    let around = fitted(&scan.domain, voxel.map(|at| at as isize - 2), voxel.map(|at| at as isize + 3));
+    Ok(Homology::new(&Lattice::new(stages, &around, 0)?, room)?.deaths() == 1)
+}
+
 /// The pair's loop, if the box shows it to be that.
-fn in_box(scan: &Scan, ends: &Ends, birth: &Birth, voxels: &Unwrapped, room: &Room) -> Result<Option<Chain>, Fault> {
-    let mut lattice = Lattice::new(scan, ends, voxels, room)?;
+fn in_box(stages: &Stages, birth: &Birth, voxels: &Unwrapped) -> Result<Option<Chain>, Fault> {
+    let &Stages { scan, ends, room, .. } = stages;
+    let mut lattice = Lattice::new(stages, voxels, Homology::BYTES_PER_SLOT)?;
     let homology = Homology::new(&lattice, room)?;
     if homology.earlier_deaths > birth.most_siblings {
         return Err(Fault::Foreign("each loop that is born at its voxel dies earlier"));
@@ -89,7 +111,7 @@ fn in_box(scan: &Scan, ends: &Ends, birth: &Birth, voxels: &Unwrapped, room: &Ro
     let Some(chain) = homology.representative(Space::of(scan), birth, ends.death.is_some(), room)? else {
         return Ok(None);
     };
-    if homology.earlier_deaths == birth.most_siblings {
+    if homology.earlier_deaths == birth.most_siblings || ends.death.is_some() && homology.deaths() == 1 {
         return Ok(Some(chain));
     }
     drop(homology);
