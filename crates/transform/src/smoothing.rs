@@ -7,7 +7,7 @@
 
 use std::path::Path;
 use voxtile_base::{
-    Control, Domain, Dtype, Filtration, Region, Resources, Result, Shape, Unwrapped, vectorised, with_dtype,
+    Control, Domain, Dtype, Filtration, Region, Resources, Result, Shape, Unwrapped, set_len, vectorised, with_dtype,
 };
 use voxtile_volume::{Findings, Reader, Volume};
 
@@ -43,9 +43,8 @@ impl Smoothing {
 
     /// The memory that reading a box of this shape takes beyond what a [`Reader`] does.
     pub fn memory(&self, shape: Shape) -> usize {
-        let padded: usize = shape.iter().map(|extent| extent + 2).product();
-        let table = table_len(self.dtype).min(padded) * size_of::<Place<u16>>();
-        self.ladder.map_or(0, |_| padded * (self.dtype.size() + size_of::<Vote>()) + table)
+        let [depth, height, width] = shape.map(|extent| extent + 2);
+        self.ladder.map_or(0, |_| height * width * (depth * self.dtype.size() + 5 * size_of::<Vote>()))
     }
 
     /// As [`Volume::reader`], for smoothed values.
@@ -89,21 +88,24 @@ impl Smoothed<'_> {
     }
 
     /// As [`Reader::read`]. `out` must be aligned for the volume's type.
+    #[allow(clippy::unnecessary_cast)] // One of the types is `i32`.
     pub fn read(&self, region: &Region, out: &mut [u8]) -> Result<()> {
         let Smoothing { dtype, ladder: Some(ladder), domain } = self.smoothing else {
             return self.reader.read(region, out);
         };
         let around = domain.around(region, [1; 3]);
         with_dtype!(dtype, T => {
-            let mut values = vec![T::default(); around.voxels()];
+            let mut values = Vec::new();
+            set_len(&mut values, around.voxels());
             domain.gather(&around, &mut values, |part, out| self.reader.read(part, bytemuck::cast_slice_mut(out)))?;
             let (out, convert) = (bytemuck::cast_slice_mut(out), |level: f64| level as T);
-            if const { size_of::<T>() <= 2 } && values.len() > table_len(dtype) {
-                let table = Vec::from_iter((0..table_len(dtype)).map(|bits| ladder.place(bits as T, convert)));
-                let table = &table[..1 << (8 * size_of::<T>().min(2))];
-                vectorised!(smooth(&values, &around, region, out, |value| table[value as usize % table.len()]));
+            if const { size_of::<T>() <= 2 } {
+                let (limits, convert) = ([T::MIN as i32, T::MAX as i32], |level: i32| level as T);
+                vectorised!(smooth(&values, &around, region, out, #[inline(always)] move |value: T| {
+                    ladder.place_narrow(value as i32, limits, convert)
+                }));
             } else {
-                vectorised!(smooth(&values, &around, region, out, #[inline(always)] |value| ladder.place(value, convert)));
+                vectorised!(smooth(&values, &around, region, out, #[inline(always)] move |value| ladder.place(value, convert)));
             }
         });
         Ok(())
@@ -144,20 +146,33 @@ impl Ladder {
             levels: [level(0.0), level(1.0)],
         }
     }
+
+    /// The same for a value of up to 16 bits, whose type has these limits, in arithmetic that has vector instructions.
+    #[inline(always)]
+    fn place_narrow<T>(self, value: i32, [least, most]: [i32; 2], convert: impl Fn(i32) -> T) -> Place<T> {
+        /// From here on, a float's last bit is worth 1, so adding this rounds.
+        const ROUNDING: f32 = (3 << 22) as f32;
+        // All longer steps give the same places.
+        let step = self.step.min((1 << 18) as f64) as i32;
+        let rounded = (value as f32 + 0.5) * (step as f32).recip() - 0.5 + ROUNDING;
+        let rung = rounded.to_bits().wrapping_sub(ROUNDING.to_bits()) as i32;
+        let (below, lower) = (rung.wrapping_mul(step), (rung as Vote).wrapping_mul(2));
+        let above = below.wrapping_add(step).min(most);
+        Place {
+            nearest: lower.wrapping_add(2 * Vote::from(2 * (value - below) >= step)),
+            lower,
+            levels: [convert(below.max(least)), convert(if above - value < step { above } else { value })],
+        }
+    }
 }
 
 /// Where a value lies on the ladder.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Place<T> {
     nearest: Vote,
     lower: Vote,
     /// What it may become.
     levels: [T; 2],
-}
-
-/// The values of a narrow type, whose places are looked up.
-fn table_len(dtype: Dtype) -> usize {
-    if dtype.size() <= 2 { 1 << (8 * dtype.size()) } else { 0 }
 }
 
 #[inline(always)]
@@ -166,45 +181,65 @@ fn smooth<T: Copy + Default>(
     around: &Unwrapped,
     region: &Region,
     out: &mut [T],
-    place: impl Fn(T) -> Place<T>,
+    place: impl Fn(T) -> Place<T> + Copy,
 ) {
     /// Voxels whose scores stay in registers.
-    const LANES: usize = 32;
-    let ([depth, height, width], [_, rows, columns]) = (region.shape(), around.shape);
-    let skip = around.offset_of(region.start);
-    let padded_row = |z: usize, y: usize| (z * (height + 2) + y) * (width + 2);
-    let mut votes = vec![NO_VOTE; padded_row(depth + 2, 0) + LANES];
-    for (i, row) in values.chunks(columns).enumerate() {
-        let first = padded_row(i / rows + 1 - skip[0], i % rows + 1 - skip[1]) + 1 - skip[2];
-        for (vote, &value) in votes[first..].iter_mut().zip(row) {
-            *vote = place(value).nearest;
+    const LANES: usize = 64;
+    let ([depth, height, width], [slices, rows, columns]) = (region.shape(), around.shape);
+    let (skip, stride) = (around.offset_of(region.start), width + 2);
+    // The last three slices of votes have a border. The others have the same stride, and start at the first voxel.
+    let chunks = (height * stride).div_ceil(LANES);
+    let mut votes: [_; 3] = std::array::from_fn(|_| vec![NO_VOTE; chunks * LANES + 2 * stride + 2]);
+    let (mut lower, mut scores) = (vec![[0; LANES]; chunks], vec![[0i16; LANES]; chunks]);
+    for ahead in 0..depth + 2 {
+        votes.rotate_left(1);
+        let Some(z) = (ahead + skip[0]).checked_sub(1) else { continue };
+        if z == slices {
+            votes[2].fill(NO_VOTE);
         }
-    }
-
-    let offsets: [usize; 27] = std::array::from_fn(|i| padded_row(i / 9, i / 3 % 3) + i % 3);
-    let (mut lower, mut scores) = (vec![[0; LANES]; width.div_ceil(LANES)], vec![[0i16; LANES]; width.div_ceil(LANES)]);
-    let mut levels = vec![[T::default(); 2]; width];
-    for (i, out) in out.chunks_mut(width).enumerate() {
-        let (z, y) = (i / height, i % height);
-        let row = &values[((z + skip[0]) * rows + y + skip[1]) * columns + skip[2]..][..width];
-        for ((lower, levels), &value) in lower.as_flattened_mut().iter_mut().zip(&mut levels).zip(row) {
-            Place { lower: *lower, levels: *levels, .. } = place(value);
+        for (y, row) in values.chunks_exact(columns).skip(z * rows).take(rows).enumerate() {
+            set_each(&mut votes[2][(y + 1 - skip[1]) * stride + 1 - skip[2]..], row, |value| place(value).nearest);
+        }
+        let Some(z) = ahead.checked_sub(2) else { continue };
+        let row = |y: usize| &values[((z + skip[0]) * rows + y + skip[1]) * columns + skip[2]..][..width];
+        for y in 0..height {
+            set_each(&mut lower.as_flattened_mut()[y * stride..], row(y), |value| place(value).lower);
         }
         for (number, (scores, lower)) in scores.iter_mut().zip(&lower).enumerate() {
-            let (votes, mut sums) = (&votes[padded_row(z, y) + number * LANES..], [0; LANES]);
-            for offset in offsets {
-                add_sides(&mut sums, &votes[offset..], lower);
+            let mut sums = [0; LANES];
+            for votes in &votes {
+                for y in 0..3 {
+                    let votes = &votes[number * LANES + y * stride..][..LANES + 2];
+                    for x in 0..3 {
+                        add_sides(&mut sums, &votes[x..], lower);
+                    }
+                }
             }
             // The voxel's own vote counts a half more, which breaks a tie.
             for sum in &mut sums {
                 *sum *= 2;
             }
-            add_sides(&mut sums, &votes[offsets[13]..], lower);
+            add_sides(&mut sums, &votes[1][number * LANES + stride + 1..], lower);
             *scores = sums;
         }
-        for ((out, levels), &score) in out.iter_mut().zip(&levels).zip(scores.as_flattened()) {
-            *out = levels[usize::from(score > 0)];
+        for (y, out) in out[z * height * width..][..height * width].chunks_exact_mut(width).enumerate() {
+            choose(out, row(y), &scores.as_flattened()[y * stride..], place);
         }
+    }
+}
+
+#[inline(always)]
+fn set_each<T: Copy>(votes: &mut [Vote], values: &[T], of: impl Fn(T) -> Vote) {
+    for (vote, &value) in votes.iter_mut().zip(values) {
+        *vote = of(value);
+    }
+}
+
+#[inline(always)]
+fn choose<T: Copy>(out: &mut [T], values: &[T], scores: &[i16], place: impl Fn(T) -> Place<T>) {
+    for ((out, &value), &score) in out.iter_mut().zip(values).zip(scores) {
+        let [below, above] = place(value).levels;
+        *out = if score > 0 { above } else { below };
     }
 }
 
@@ -231,10 +266,7 @@ mod tests {
     }
 
     fn smoothed(bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
-        smoothed_in(SHAPE, bytes, dtype, epsilon, region)
-    }
-
-    fn smoothed_in(shape: Shape, bytes: &[u8], dtype: Dtype, epsilon: f64, region: Region) -> Vec<f64> {
+        let shape = SHAPE;
         let volume = Volume::from_memory(bytes, 0, shape, c_strides(shape, dtype.size()), dtype, false).unwrap();
         let smoothing = Smoothing::new(shape, dtype, &Filtration { epsilon, ..Filtration::default() }).unwrap();
         let (resources, control) = (Resources::new(1, 0), Control::default());
@@ -269,15 +301,16 @@ mod tests {
     }
 
     #[test]
-    fn looking_places_up_changes_no_value() {
-        let (mut random, shape) = (fastrand::Rng::with_seed(2), [42, 41, 40]);
-        for (dtype, epsilon) in [(Dtype::U8, 9.0), (Dtype::I8, 40.0), (Dtype::U16, 9000.0), (Dtype::I16, 7000.0)] {
-            let bytes = Vec::from_iter((0..2 * 42 * 41 * 40).map(|_| random.u8(..)));
-            let of = |region| smoothed_in(shape, &bytes, dtype, epsilon, region);
-            // The whole has more voxels than its type has values, and a corner has fewer.
-            let (whole, corner) = (of(Region::whole(shape)), Region::whole([5; 3]));
-            let expected = cells(corner, [1; 3]).map(|([z, y, x], _)| whole[(z * 41 + y) * 40 + x]);
-            assert!(expected.eq(of(corner)), "{dtype}");
+    #[allow(clippy::unnecessary_cast)]
+    fn narrow_values_have_the_places_of_any_others() {
+        for epsilon in (1..40).chain([99, 254, 255, 4095, 9000, 32_767, 65_534, 65_535, 131_070, 262_143, 1 << 30]) {
+            let ladder = Ladder::new(Dtype::U16, epsilon.into()).unwrap();
+            for dtype in [Dtype::U8, Dtype::I8, Dtype::U16, Dtype::I16] {
+                with_dtype!(dtype, T => for value in T::MIN as i32..=T::MAX as i32 {
+                    let narrow = ladder.place_narrow(value, [T::MIN as i32, T::MAX as i32], |level| level as T);
+                    assert_eq!(narrow, ladder.place(value as T, |level| level as T), "{dtype} {value} {epsilon}");
+                });
+            }
         }
     }
 
