@@ -125,7 +125,13 @@ impl Partial {
                 "another voxtile process has taken over this work's output; if it has ended, run the same command again",
             )),
         };
-        if delivered.is_ok() || is_own(destination.path()) {
+        // One that began at the same moment has a file of its own, with the same bytes.
+        let is_equal = |other: File| {
+            other.metadata().is_ok_and(|other| other.len() == self.len)
+                && stored_checksum(&other, 0, self.len)
+                    .is_some_and(|sum| Some(sum) == stored_checksum(&self.file, 0, self.len))
+        };
+        if delivered.is_ok() || File::open(destination.path()).is_ok_and(is_equal) {
             sync_folder(destination.folder());
             self.earlier.iter().for_each(|attempt| attempt.discard(destination.folder()));
             return names::remove(&self.path);
@@ -136,6 +142,15 @@ impl Partial {
     /// Removes a file that no process will resume.
     pub fn discard(self) {
         let _ = fs::remove_file(&self.path);
+    }
+}
+
+impl Drop for Partial {
+    /// Another process may have delivered the output and removed the work. Nobody else then knows of this file.
+    fn drop(&mut self) {
+        if self.journal.path().try_exists().is_ok_and(|exists| !exists) {
+            let _ = fs::remove_file(&self.path);
+        }
     }
 }
 
