@@ -6,7 +6,6 @@ options    threads, construction, value type, --dims and constant regions, as ra
 domains    --periodic, --cylinder and --threshold beside a plain run, each verified
 serial     the share of the work that threads cannot split, and the speed-up that follows
 methods    --method acyclic beside the default on .npy files, which must give the same values
-builds     commands beside those of the build --earlier, which must give the same results
 contrived  volumes that leave much over, under the least budget that voxtile names
 """
 
@@ -195,36 +194,6 @@ def methods(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     print_table(["scan", "ε", "pairs", "`sweep`: cells kept", "s", "MiB", "`acyclic`: cells kept", "s", "MiB"], rows)
 
 
-def builds(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
-    ct, rock = (voxtile.synth(kind, args.edge, folder) for kind in ("ct", "segmented"))
-    pairs, distance, output = folder / "pairs.parquet", folder / "distance.npy", folder / "output.parquet"
-    cases: dict[str, list[str | Path]] = {
-        "`run`": ["run", ct, "-o", pairs],
-        "`summary`": ["summary", pairs],
-        "`verify`": ["verify", ct, pairs],
-        "`run --min-persistence 10000`": ["run", ct, "--min-persistence", "10000", "-o", output],
-        "`--signed-distance 0.5` of `segmented`": ["convert", rock, "--signed-distance", "0.5", "-o", distance],
-        "`run` on that distance": ["run", distance, "-o", output],
-        **{f"`{s.stem}`, `--method acyclic`": ["run", s, "--method", "acyclic", "-o", output] for s in args.scans},
-    }
-    rows = []
-    for name, words in cases.items():
-        seconds, counts = [], set()
-        for build in [Voxtile(args.earlier), voxtile] * args.repeat:
-            if "-o" in words:
-                Path(words[-1]).unlink(missing_ok=True)
-            seconds.append(build(*words).seconds)
-            if words[0] == "run":
-                dims = json.loads(voxtile("summary", words[-1], "--json").output)["dims"]
-                counts.add(str([(dim["pairs"], dim["total_persistence"]) for dim in dims]))
-        if len(counts) > 1:
-            sys.exit(f"{name}: the builds disagree")
-        earlier, now = np.reshape(seconds, (-1, 2)).T
-        rows.append([name, f"{np.median(earlier):.2f}", f"{np.median(now):.2f}", f"{np.median(earlier / now):.2f}"])
-        print(rows[-1], file=sys.stderr)
-    print_table([f"{args.edge}³", "earlier: median s", "this build", "× as fast"], rows)
-
-
 def contrived_volumes(edge: int) -> dict[str, NDArray[Any]]:
     z, y, x = np.ogrid[:edge, :edge, :edge]
     rows = (edge + 1) // 2
@@ -270,10 +239,9 @@ def contrived(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parts = {part.__name__: part for part in (sizes, options, domains, serial, methods, builds, contrived)}
+    parts = {part.__name__: part for part in (sizes, options, domains, serial, methods, contrived)}
     parser.add_argument("part", choices=parts)
     parser.add_argument("scans", nargs="*", type=Path)
-    parser.add_argument("--earlier", type=Path, help="another build of voxtile")
     parser.add_argument("--edge", type=int, default=512)
     parser.add_argument("--cases", nargs="+", default=["ct:256:512M", "ct:1024:512M"], metavar="KIND:EDGE:BUDGET")
     parser.add_argument("--interrupt-over", type=float, default=200, help="interrupt runs planned to take this long")
