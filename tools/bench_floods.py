@@ -51,7 +51,6 @@ def run(args: argparse.Namespace, voxtile: Voxtile, folder: Path) -> None:
     for command in args.commands:
         name, *flags = command.split()
         output = folder / ("pairs.parquet" if name == "run" else "out.npy")
-        flags = [flag.replace("TABLE", str(folder / "table.parquet")) for flag in flags]
         done = voxtile(name, volume, "-o", output, "--force", *budget, *flags)
         output.unlink()
         first = first or done.seconds
@@ -86,7 +85,7 @@ def main() -> None:
     parser.add_argument("--memory", default="512M")
     parser.add_argument("--min-persistence", default="3000")
     floods = [f"{name} --min-persistence 3000" for name in ("segment", "denoise")]
-    parser.add_argument("--commands", nargs="+", default=["run", *floods, "segment --min-persistence 0 --table TABLE"])
+    parser.add_argument("--commands", nargs="+", default=["run", *floods])
     add_common_arguments(parser)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as folder:
