@@ -1,10 +1,7 @@
 //! The volume as its filtration sees it.
 
 use crate::Selection;
-use voxtile_base::boxes::cells;
-use voxtile_base::{
-    Construction, Control, Domain, Dtype, Error, Halt, Region, Resources, Result, Shape, Unwrapped, vectorised,
-};
+use voxtile_base::{Construction, Control, Domain, Dtype, Error, Halt, Region, Resources, Result, Shape, vectorised};
 use voxtile_diagram::Pair;
 use voxtile_transform::{Buffers, Field};
 use voxtile_volume::Info;
@@ -101,38 +98,17 @@ impl<'a> Scan<'a> {
         Ok(Ends { birth, death })
     }
 
-    /// Sets `out` to the class of each voxel of `voxels`. `out` has the shape `shape`, and starts at the box's corner.
-    /// A voxel's class is 2 for each of the `limits` that it comes after, and 1 for one that it is.
-    pub fn classes(
-        &self,
-        voxels: &Unwrapped,
-        limits: [Entry; 2],
-        out: &mut [u8],
-        shape: Shape,
-        control: &Control,
-    ) -> Result<()> {
-        let buffers = &mut Buffers::<f64>::default();
-        for (part, offset) in self.domain.parts(voxels) {
-            for (_, block) in cells(Region::whole(part.shape()), READ) {
-                control.check()?;
-                let first = [0, 1, 2].map(|axis| offset[axis] + block.start[axis]);
-                let moved = |corner: [usize; 3]| [0, 1, 2].map(|axis| corner[axis] + part.start[axis]);
-                let block = Region { start: moved(block.start), end: moved(block.end) };
-                let (times, [depth, height, width]) = (self.field.load(block, buffers)?, block.shape());
-                vectorised!(for z in 0..depth {
-                    for y in 0..height {
-                        let out = &mut out[((first[0] + z) * shape[1] + first[1] + y) * shape[2] + first[2]..][..width];
-                        classes_in_row(
-                            &times.row(z + 1, y + 1)[1..],
-                            [block.start[0] + z, block.start[1] + y, block.start[2]],
-                            limits,
-                            out,
-                        );
-                    }
-                })
+    /// The class of each voxel of a box no larger than [`READ`], in C order. A voxel's class is 2 for each of the `limits`
+    /// that it comes after, and 1 for one that it is.
+    pub fn classes(&self, region: Region, limits: [Entry; 2]) -> Result<Vec<u8>> {
+        let (buffers, mut classes) = (&mut Buffers::<f64>::default(), vec![0; region.voxels()]);
+        let (times, [_, height, width], start) = (self.field.load(region, buffers)?, region.shape(), region.start);
+        vectorised!(for (z, slice) in classes.chunks_exact_mut(height * width).enumerate() {
+            for (y, out) in slice.chunks_exact_mut(width).enumerate() {
+                classes_in_row(&times.row(z + 1, y + 1)[1..], [start[0] + z, start[1] + y, start[2]], limits, out);
             }
-        }
-        Ok(())
+        });
+        Ok(classes)
     }
 }
 

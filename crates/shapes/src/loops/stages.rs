@@ -71,8 +71,7 @@ impl<'a> Stages<'a> {
     fn of(&self, region: Region) -> Result<Vec<Stage>, Fault> {
         // What never dies ends after the last finite time.
         let limits = [self.ends.birth, self.ends.death.unwrap_or((f64::MAX, [usize::MAX; 3]))];
-        let mut stages = vec![ABSENT; region.voxels()];
-        self.scan.classes(&region.into(), limits, &mut stages, region.shape(), self.room.control())?;
-        Ok(stages)
+        self.room.control().check()?;
+        Ok(self.scan.classes(region, limits)?)
     }
 }
